@@ -1,0 +1,37 @@
+scenario ?= smoke
+PYTHON ?= python3
+BIN := .venv/bin
+result = outputs/$(basename $(notdir $(scenario))).h5
+
+.PHONY: run summary report paper test lint bench
+
+run: .venv/.ready
+	$(BIN)/navsense run "$(scenario)" $(args)
+
+summary report: .venv/.ready
+	$(BIN)/navsense $@ "$(result)" $(args)
+
+paper: .venv/.ready
+	$(BIN)/navsense paper --out outputs/paper $(args)
+
+test: .venv/.ready-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal $(args)
+
+lint: .venv/.ready-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.ready
+	$(BIN)/python tests/benchmark.py $(args)
+
+.venv/.ready: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "navsense needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.ready-dev: .venv/.ready
+	$(BIN)/pip install --quiet --editable ".[dev,itu]"
+	touch $@

@@ -1,0 +1,50 @@
+"""Simulate LEO constellations that navigate and sense with one signal.
+
+The names in `__all__` are the public API; every submodule is internal. They load on first use, so that
+the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simulator.beamforming.problem import Problem, Solution
+    from simulator.common import InputError, Status
+    from simulator.engine.groups import View
+    from simulator.results.reader import Result, open_result
+    from simulator.runner import run
+    from simulator.scenario.loading import load_scenario
+    from simulator.scenario.schema import Scenario
+
+__version__ = "1.0.0"
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "Scenario",
+    "Solution",
+    "Status",
+    "View",
+    "load_scenario",
+    "open_result",
+    "run",
+]
+
+_HOMES = {
+    "InputError": "common",
+    "Problem": "beamforming.problem",
+    "Result": "results.reader",
+    "Scenario": "scenario.schema",
+    "Solution": "beamforming.problem",
+    "Status": "common",
+    "View": "engine.groups",
+    "load_scenario": "scenario.loading",
+    "open_result": "results.reader",
+    "run": "runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simulator' has no attribute {name!r}")
+    return getattr(import_module(f"simulator.{_HOMES[name]}"), name)

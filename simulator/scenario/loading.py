@@ -1,0 +1,69 @@
+"""Finding and reading scenario files and the files that they name."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from simulator.common import InputError
+from simulator.reading.text import decode, marked_encoding, read_bytes
+from simulator.scenario.schema import Scenario, build_scenario, lower_keys, resolve_paths
+
+MAX_SCENARIO_BYTES = 4 * 2**20
+CATALOGUE_HINT = (
+    "Current element sets are free from CelesTrak, for example "
+    "https://celestrak.org/NORAD/elements/gp.php?GROUP=starlink&FORMAT=csv; "
+    "save one and name it with --set constellation.elements=FILE"
+)
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    """The scenarios inside the wheel or, in a checkout, in `scenarios/`."""
+    here = Path(__file__).parent
+    folder = here / "shipped" if (here / "shipped").is_dir() else here.parents[1] / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_scenario(source: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a TOML file, or a shipped scenario by name, then apply dotted changes such as `{"seed": 2}`."""
+    path, shipped = Path(source), shipped_scenarios()
+    folder = path.absolute().parent
+    if not path.exists() or path.is_dir():
+        name = str(source).lower().removesuffix(".toml")
+        if name not in shipped:
+            raise InputError(f"{source}: no such scenario file; the shipped ones are {', '.join(shipped)}")
+        path, folder = shipped[name], Path.cwd()
+    table = lower_keys(_read_toml(path))
+    resolve_paths(table, lambda name: str(_beside(folder, name)))
+    return build_scenario(table, changes or {}, str(source))
+
+
+def _beside(folder: Path, name: str) -> Path:
+    path = folder / name
+    return path if path.exists() else folder / name.replace("\\", "/")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    data = read_bytes(path, MAX_SCENARIO_BYTES)
+    text = decode(data, str(path))
+    try:
+        table = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
+        raise InputError(
+            f"{path}: not valid TOML: {error}: {line!r:.80}. Write key = value, with a decimal point in "
+            'numbers, straight "quotes" around text, / in paths and # before remarks'
+        ) from None
+    if marked_encoding(data) is None and not repr(table).isascii():
+        raise InputError(f"{path}: a name or path is in a code page that the file does not state; save it as UTF-8")
+    return table
+
+
+def read_inputs(scenario: Scenario) -> dict[str, bytes]:
+    """The content of every file that a scenario names, by path."""
+    elements = scenario.constellation.elements
+    if elements is not None and not Path(elements).exists():
+        raise InputError(f"constellation.elements: {elements} does not exist. {CATALOGUE_HINT}")
+    return {path: read_bytes(Path(path)) for path in scenario.input_files}

@@ -1,0 +1,194 @@
+"""The whole scenario: its cross-checks, its error messages, and how it is changed and written."""
+
+import tomllib
+from collections.abc import Callable, Mapping
+from difflib import SequenceMatcher
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from simulator.common import InputError
+from simulator.scenario.fields import Section, all_keys, allowed, setting
+from simulator.scenario.system import Array, Group, Link, Navigation, Output, Sensing, Solver
+from simulator.scenario.world import City, Constellation, Site, Time, Users, Weather
+
+MAX_BEAM_WEIGHTS = 20_000_000
+MAX_SDP_UNKNOWNS = 2_000_000
+SIGNAL_SAMPLES = (256, 4_000_000)
+
+
+class Scenario(Section):
+    """Every setting of a run. It is immutable: `replace` gives a changed, validated copy."""
+
+    seed: int = setting(1, "Seed of every random draw.", "", 0, 2**32 - 1)
+    time: Time = Time()
+    constellation: Constellation = Constellation()
+    site: Site = Site()
+    group: Group = Group()
+    array: Array = Array()
+    link: Link = Link()
+    weather: Weather = Weather()
+    city: City = City()
+    users: Users = Users()
+    navigation: Navigation = Navigation()
+    sensing: Sensing = Sensing()
+    solver: Solver = Solver()
+    output: Output = Output()
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with some dotted keys changed, such as `{"array.nx": 8}`. None restores a default."""
+        return build_scenario(self.model_dump(exclude_none=True), changes)
+
+    def to_toml(self) -> str:
+        """A scenario file that gives this scenario again."""
+        return tomli_w.dumps(self.model_dump(exclude_none=True))
+
+    @property
+    def input_files(self) -> list[str]:
+        paths = [self.constellation.elements, *self.users.tracks, *(ue.track for ue in self.users.single)]
+        return list(dict.fromkeys(path for path in paths if path is not None))
+
+    @property
+    def samples(self) -> float:
+        """Samples in one measurement window, B·T."""
+        return self.link.bandwidth_mhz * 1e6 * self.navigation.integration_s
+
+    @model_validator(mode="after")
+    def _check_navigation(self) -> Self:
+        navigation, data_s = self.navigation, (self.time.frame_us - self.time.syn_us) / 1e6
+        if navigation.integration_s > data_s:
+            raise ValueError(
+                f"navigation.integration_s ({navigation.integration_s} s) is longer than the data subframe, "
+                f"time.frame_s - time.syn_s = {data_s} s"
+            )
+        names = ["position_weight", "velocity_weight", "time_weight"]
+        shared = [getattr(navigation, name) for name in names]
+        weights = [shared] if self.users.total > len(self.users.single) else []
+        for ue in self.users.single:
+            own = [getattr(ue, name) for name in names]
+            weights.append([b if a is None else a for a, b in zip(own, shared, strict=True)])
+        if not all(map(any, weights)):
+            raise ValueError("a UE's position_weight, velocity_weight and time_weight are all 0; raise one")
+        return self
+
+    @model_validator(mode="after")
+    def _check_signal_frames(self) -> Self:
+        for frame in self.navigation.signal_frames:
+            if not 0 <= frame < self.time.frames:
+                raise ValueError(
+                    f"navigation.signal_frames holds {frame}, but frames run from 0 to {self.time.frames - 1}"
+                )
+        if self.navigation.signal_frames and not SIGNAL_SAMPLES[0] <= self.samples <= SIGNAL_SAMPLES[1]:
+            raise ValueError(
+                f"navigation.signal_frames needs {SIGNAL_SAMPLES[0]} to {SIGNAL_SAMPLES[1]:,} samples a window; "
+                f"link.bandwidth_mhz × navigation.integration_s gives {self.samples:,.0f}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        stacked, beams = self.group.size * self.array.antennas, self.users.total + 1
+        if stacked * beams > MAX_BEAM_WEIGHTS:
+            raise ValueError(
+                f"group.size × antennas × UEs is {stacked * beams:,} beam weights a frame, "
+                f"over the limit of {MAX_BEAM_WEIGHTS:,}"
+            )
+        if self.solver.form == "sdp" and stacked**2 * beams > MAX_SDP_UNKNOWNS:
+            raise ValueError(
+                f'solver.form = "sdp" would have {stacked**2 * beams:,} unknowns, over the limit of '
+                f'{MAX_SDP_UNKNOWNS:,}; use "dual", or fewer antennas or UEs'
+            )
+        return self
+
+
+KEYS = all_keys(Scenario)
+
+
+def build_scenario(table: Mapping[str, Any], changes: Mapping[str, Any], source: str = "") -> Scenario:
+    """Validate a table of settings after some dotted changes, whose paths start at the working directory."""
+    merged = lower_keys(table)
+    for key, value in changes.items():
+        _assign(merged, key.strip().lower(), value)
+    resolve_paths(merged, lambda path: str(Path(path).absolute()))
+    try:
+        return Scenario.model_validate(merged)
+    except ValidationError as error:
+        faults = [_explain(fault) for fault in error.errors()]
+        raise InputError((f"{source}: " if source else "") + "; ".join(faults[:5])) from None
+
+
+def lower_keys(value: Any) -> Any:
+    """A deep copy with its keys in lower case."""
+    if isinstance(value, Mapping):
+        names = [str(key).strip().lower() for key in value]
+        if twice := {name for name in names if names.count(name) > 1}:
+            raise InputError(f"the key {min(twice)} is given twice, in different letter case; keep one")
+        return dict(zip(names, map(lower_keys, value.values()), strict=True))
+    if isinstance(value, list | tuple):
+        return [lower_keys(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def resolve_paths(value: Any, resolve: Callable[[str], str], is_path: bool = False) -> Any:
+    """Rewrite, in place, every path in a table of settings."""
+    if isinstance(value, dict):
+        for key in value:
+            value[key] = resolve_paths(value[key], resolve, key in ("elements", "tracks", "track"))
+    elif isinstance(value, list):
+        return [resolve_paths(item, resolve, is_path) for item in value]
+    elif is_path and isinstance(value, str):
+        return resolve(str(Path(value).expanduser()) if value.startswith("~/") else value)
+    return value
+
+
+def parse_value(key: str, text: str) -> Any:
+    """A value typed on the command line: TOML if it reads as TOML, else bare text or a list of it."""
+    text = text.strip()
+    field = KEYS.get(key.strip().lower())
+    if field and allowed(field) == "text" and not text.startswith(("'", '"')):
+        return text
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if text.startswith("[") and text.endswith("]"):
+            return [item.strip() for item in text[1:-1].split(",")]
+        return text
+
+
+def _assign(table: Any, key: str, value: Any) -> None:
+    *parents, last = key.split(".")
+    if ".".join(part for part in key.split(".") if not part.isdigit()) not in KEYS:
+        raise InputError(_unknown(key))
+    try:
+        for part in parents:
+            table = table[int(part)] if part.isdigit() else table.setdefault(part, {})
+        if value is None:
+            table.pop(last, None)
+        else:
+            table[int(last) if last.isdigit() else last] = lower_keys(value)
+    except (LookupError, TypeError, AttributeError):
+        raise InputError(f"{key}: no such item; items of a list count from 0, as in users.single.0.name") from None
+
+
+def _unknown(key: str) -> str:
+    def likeness(known: str) -> float:
+        whole = SequenceMatcher(None, key, known).ratio()
+        return whole + SequenceMatcher(None, key.rpartition(".")[2], known.rpartition(".")[2]).ratio()
+
+    return f"unknown key {key}; did you mean {max(KEYS, key=likeness)}?"
+
+
+def _explain(fault: ErrorDetails) -> str:
+    place = ".".join(map(str, fault["loc"]))
+    key = ".".join(part for part in fault["loc"] if isinstance(part, str))
+    if fault["type"] == "extra_forbidden":
+        return _unknown(key)
+    if fault["type"] == "value_error":
+        return (f"{place}: " if place else "") + str(fault["ctx"]["error"])
+    field = KEYS[key]
+    given = "is missing" if fault["type"] == "missing" else f"= {fault['input']!r:.60} is not allowed"
+    meaning = f" ({field.description.rstrip('.')})" if field.description else ""
+    return f"{place} {given}: it takes {allowed(field)}{meaning}"
