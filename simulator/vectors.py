@@ -57,6 +57,12 @@ def unit(a: Vector) -> Vector:
 
 
 @kernel
+def in_axes(axes: Floats, index: int, a: Vector) -> Vector:
+    """The components of a along the three rows of axes[index]."""
+    return dot(cell(axes, index, 0), a), dot(cell(axes, index, 1), a), dot(cell(axes, index, 2), a)
+
+
+@kernel
 def add_outer(matrix: Symmetric, a: Vector, weight: float) -> Symmetric:
     """matrix + weight · a aᵀ"""
     xx, xy, xz, yy, yz, zz = matrix
@@ -112,3 +118,10 @@ def accumulate(total: Complexes, a: Complexes, factor: complex) -> None:
     """total += factor · a"""
     for n in range(len(a)):
         total[n] += factor * a[n]
+
+
+@kernel
+def rescale(a: Floats | Complexes, factor: float) -> None:
+    """a *= factor"""
+    for n in range(len(a)):
+        a[n] *= factor

@@ -1,0 +1,108 @@
+"""The last step of every solver: onto the power limits and the SAINR floor."""
+
+import math
+
+import numpy as np
+
+from simulator.beamforming.problem import Problem
+from simulator.beamforming.receiver import Reception, arrivals, illumination, receive
+from simulator.common import Complexes, Floats
+from simulator.compiled import kernel
+from simulator.vectors import energy, inner, power, rescale
+
+_LEAST_NAVIGATION_SHARE = 1e-7
+_SENSING_W, _SENSING_CAP_W, _NAVIGATION_W, _NAVIGATION_CAP_W, _LEAK, _CLUTTER, _ECHO_RE, _ECHO_IM = range(8)
+
+
+def settled(problem: Problem, w: Complexes, v: Complexes) -> tuple[Complexes, Complexes] | None:
+    """Copies of the beams on the constraints, or None if their directions cannot reach the floor."""
+    w, v = w.copy(), v.copy()
+    arriving = arrivals(problem.r, problem.r_e)
+    for _ in range(2):  # the second pass has the receiver that the rescaled beams give
+        reception = receive(arriving, problem.coherence, illumination(problem.h, problem.e, w), problem.receiver)
+        if not onto_constraints(problem, reception, w, v):
+            return None
+    return w, v
+
+
+@kernel
+def onto_constraints(problem: Problem, reception: Reception, w: Complexes, v: Complexes) -> bool:
+    """Rescale beams in place so that the SAINR is at the floor; False if their directions cannot reach it.
+
+    All sensing beams take one factor θ, which keeps their nulls, and each satellite's navigation beams take
+    what power is left. The receiver is held, and MVDR can only do better.
+    """
+    totals = _totals(problem, reception, w, v)
+    theta = _find_factor(totals, problem.power_w, problem.floor, reception.noise)
+    if math.isnan(theta):
+        return False
+    for k in range(len(w)):
+        sensing, navigation = _factors(totals, k, problem.power_w, theta)
+        rescale(w[k], math.sqrt(sensing))
+        for m in range(v.shape[1]):
+            rescale(v[k, m], math.sqrt(navigation))
+    return True
+
+
+@kernel
+def _totals(problem: Problem, reception: Reception, w: Complexes, v: Complexes) -> Floats:
+    totals, lit, limit_w = np.zeros((len(w), 8)), illumination(problem.h, problem.e, w), problem.power_w
+    for k in range(len(w)):
+        own = totals[k]
+        echo = problem.coherence[k] * inner(problem.h[k], w[k])
+        own[_SENSING_W], own[_ECHO_RE], own[_ECHO_IM] = energy(w[k]), echo.real, echo.imag
+        for m in range(v.shape[1]):
+            own[_NAVIGATION_W] += energy(v[k, m])
+            own[_LEAK] += power(inner(problem.h[k], v[k, m]))
+        for j in range(lit.shape[1]):
+            own[_CLUTTER] += reception.passes[k, j] * lit[k, j]
+        own[_SENSING_CAP_W] = limit_w * (1 - _LEAST_NAVIGATION_SHARE * (own[_NAVIGATION_W] > 0))
+        has_slack = limit_w - own[_SENSING_W] > 1.1 * own[_NAVIGATION_W]  # by choice, so it stays
+        own[_NAVIGATION_CAP_W] = own[_NAVIGATION_W] if has_slack else limit_w
+    return totals
+
+
+@kernel
+def _factors(totals: Floats, k: int, limit_w: float, theta: float) -> tuple[float, float]:
+    """Factors on satellite k's sensing power and navigation power."""
+    sensing = min(theta, totals[k, _SENSING_CAP_W] / totals[k, _SENSING_W])
+    left_w = min(limit_w - sensing * totals[k, _SENSING_W], totals[k, _NAVIGATION_CAP_W])
+    return sensing, left_w / totals[k, _NAVIGATION_W] if totals[k, _NAVIGATION_W] > 0 else 0.0
+
+
+@kernel
+def _surplus(totals: Floats, limit_w: float, floor: float, noise: float, theta: float) -> float:
+    """SAINR / floor − 1"""
+    t, disturbance = 0j, noise
+    for k in range(len(totals)):
+        sensing, navigation = _factors(totals, k, limit_w, theta)
+        t += math.sqrt(sensing) * complex(totals[k, _ECHO_RE], totals[k, _ECHO_IM])
+        disturbance += sensing * totals[k, _CLUTTER] + navigation * totals[k, _LEAK]
+    return power(t) / (floor * disturbance) - 1
+
+
+@kernel
+def _find_factor(totals: Floats, limit_w: float, floor: float, noise: float) -> float:
+    """Widen a bracket around θ = 1, then close it by the Illinois rule. The result is on the feasible side."""
+    full = limit_w / totals[:, _SENSING_W].max()  # beyond it some beams are clipped, so it is tried first
+    near = far = 1.0
+    near_surplus = far_surplus = _surplus(totals, limit_w, floor, noise, 1.0)
+    reach = 1e-3
+    while (far_surplus >= 0) == (near_surplus >= 0):
+        if reach > 1e12 or math.isnan(far_surplus):
+            return 1.0 if near_surplus >= 0 else math.nan
+        near, near_surplus = far, far_surplus
+        far = 1 / (1 + reach) if near_surplus >= 0 else 1 + reach
+        far, reach = full if near < full < far else far, 8 * reach
+        far_surplus = _surplus(totals, limit_w, floor, noise, far)
+    for _ in range(100):
+        if 0 <= far_surplus < 1e-10:
+            break
+        theta = (near * far_surplus - far * near_surplus) / (far_surplus - near_surplus)
+        surplus = _surplus(totals, limit_w, floor, noise, theta)
+        if (surplus >= 0) != (far_surplus >= 0):
+            near, near_surplus = far, far_surplus
+        else:
+            near_surplus /= 2
+        far, far_surplus = theta, surplus
+    return far if far_surplus >= 0 else near

@@ -1,0 +1,1 @@
+"""The SimPy processes: orbits, UE motion, handovers, weather and frames."""

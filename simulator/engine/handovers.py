@@ -1,0 +1,84 @@
+"""The serving group from frame to frame, and the events that its changes make."""
+
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.common import MICROSECONDS, Flags, InputError, Integers
+from simulator.engine.groups import GroupPolicy, View
+from simulator.engine.world import World
+from simulator.orbits.propagation import Sky
+
+
+class Handover(NamedTuple):
+    time: int
+    leaving: int
+    joining: int
+    reason: str
+
+
+class Roster:
+    """Applies a policy to one block of sky after another."""
+
+    def __init__(self, world: World, policy: GroupPolicy, swap_reason: str, ids: list[int]) -> None:
+        self.ids = ids  # of the serving satellites, central first
+        self.rows = np.empty(0, dtype=np.int64)  # their rows in the sky
+        self._world, self._policy, self._swap_reason = world, policy, swap_reason
+        self._size = world.scenario.group.size
+
+    def enter(self, sky: Sky, starts_us: Integers, decayed: set[int]) -> None:
+        """Take up the sky of the frames that start at these times."""
+        self._sky, self._decayed = sky, decayed
+        self._usable = sky.sin_elevation >= self._world.budget.sin_mask
+        for failure in self._world.scenario.constellation.failures:
+            self._usable[:, sky.ids == failure.satellite] &= ~self._is_failed(failure.satellite, starts_us)[:, None]
+        row_of = {satellite: row for row, satellite in enumerate(sky.ids.tolist())}
+        self._slots = [row_of.get(satellite, -1) for satellite in self.ids] + [-1] * (self._size - len(self.ids))
+        self._is_entering = True
+
+    def update(self, index: int, now_us: int) -> list[Handover]:
+        """Choose the group for a frame of the block."""
+        sky, usable = self._sky, self._usable[index]
+        kept = np.array([row if row >= 0 and usable[row] else -1 for row in self._slots])
+        view = View(sky.ids, sky.state[index, 0], sky.sin_elevation[index], sky.range_m[index], usable)
+        chosen = np.asarray(self._policy(view, kept)).tolist()
+        if chosen == self._slots == kept.tolist() and not self._is_entering:
+            return []
+        rows = [row for row in chosen if row != -1]
+        in_view = set(np.flatnonzero(usable).tolist())
+        if len(rows) > self._size or len(set(rows)) < len(rows) or not in_view.issuperset(rows):
+            raise InputError(f"the group policy chose rows {chosen}; it may choose up to {self._size} usable ones, once each")
+        self._slots, self._is_entering = rows + [-1] * (self._size - len(rows)), False
+        self.rows = np.array(rows, dtype=np.int64)
+        before, self.ids = self.ids, sky.ids[self.rows].tolist()
+        return self._events(before, set(sky.ids[usable].tolist()), now_us) if now_us else []
+
+    def _events(self, before: list[int], usable: set[int], now_us: int) -> list[Handover]:
+        leavers = [satellite for satellite in before if satellite not in self.ids]
+        joiners = [satellite for satellite in self.ids if satellite not in before]
+        events = [
+            Handover(now_us, leaver, joiner, self._reason(leaver, usable, now_us))
+            for leaver, joiner in zip_longest(leavers, joiners, fillvalue=-1)
+        ]
+        if before and self.ids and before[0] != self.ids[0]:
+            events.append(Handover(now_us, before[0], self.ids[0], "central"))
+        return events
+
+    def _reason(self, leaver: int, usable: set[int], now_us: int) -> str:
+        if leaver < 0:
+            return "risen"
+        if leaver in usable:
+            return self._swap_reason
+        if self._is_failed(leaver, np.array([now_us]))[0]:
+            return "failed"
+        return "decayed" if leaver in self._decayed else "set"
+
+    def _is_failed(self, satellite: int, times_us: Integers) -> Flags:
+        failed = np.zeros(len(times_us), dtype=bool)
+        for failure in self._world.scenario.constellation.failures:
+            if failure.satellite == satellite:
+                since_us = times_us - round(failure.start_s * MICROSECONDS)
+                lasts_us = np.inf if failure.duration_s is None else round(failure.duration_s * MICROSECONDS)
+                failed |= (since_us >= 0) & (since_us < lasts_us)
+        return failed

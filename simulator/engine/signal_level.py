@@ -1,0 +1,1 @@
+def signal_errors(*a): pass

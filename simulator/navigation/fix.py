@@ -1,0 +1,117 @@
+"""The paper's estimators: Bancroft, iterated weighted least squares, and velocity from Doppler.
+
+Satellite states [link, 6] are those at transmission, in the ECEF axes of that moment. Each estimator turns
+them by Earth's rotation during the flight.
+"""
+
+import math
+
+import numpy as np
+
+from simulator.common import LIGHT_SPEED_MPS, Floats
+from simulator.compiled import kernel
+from simulator.earth import EARTH_RATE_RAD_PER_S, MEAN_RADIUS_M
+from simulator.navigation.geometry import eliminate_clock, link_weight
+from simulator.vectors import (
+    NOTHING,
+    Vector,
+    add_outer,
+    applied,
+    dot,
+    inverted,
+    length,
+    minus,
+    moved,
+    row,
+    scaled,
+)
+
+SETTLED_M = 0.05  # a Gauss-Newton step this small leaves an error of nanometres
+MAX_STEPS = 20
+
+
+@kernel
+def turned(vector: Vector, flight_m: float) -> Vector:
+    """A vector in the ECEF axes that hold once light has travelled `flight_m`."""
+    angle = EARTH_RATE_RAD_PER_S / LIGHT_SPEED_MPS * flight_m
+    cos = 1 - angle * angle / 2
+    return cos * vector[0] + angle * vector[1], cos * vector[1] - angle * vector[0], vector[2]
+
+
+@kernel
+def sight(sent: Floats, k: int, position_m: Vector) -> tuple[float, Vector]:
+    """Range to satellite k and the unit vector towards it."""
+    line = minus(turned(row(sent, k), length(minus(row(sent, k), position_m))), position_m)
+    range_m = length(line)
+    return range_m, scaled(line, 1 / range_m)
+
+
+@kernel
+def closing_rate(sent: Floats, k: int, position_m: Vector) -> tuple[float, Vector]:
+    """Range rate of satellite k for a UE at rest, and the unit vector towards it."""
+    range_m, toward = sight(sent, k, position_m)
+    return dot(turned((sent[k, 3], sent[k, 4], sent[k, 5]), range_m), toward), toward
+
+
+@kernel
+def bancroft(sent: Floats, ranges_m: Floats) -> tuple[Vector, float]:
+    """Position and clock bias (as a distance) in closed form; of the two roots, the one nearer the ground.
+
+    With ⟨,⟩ the Lorentz product, each link gives ⟨sₖ, y⟩ = ⟨sₖ, sₖ⟩/2 + Λ for sₖ = (qₖ, ρₖ), y = (p, bias)
+    and Λ = ⟨y, y⟩/2. Least squares gives y = u + Λ·v, and Λ follows from a quadratic.
+    """
+    offset_m = ranges_m.mean()  # a common shift of the ranges only shifts the bias
+    gram, mixed, ranges2 = NOTHING, (0.0, 0.0, 0.0), 0.0
+    u, u_bias, v = (0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0)
+    for k in range(len(ranges_m)):
+        q, rho = row(sent, k), ranges_m[k] - offset_m
+        half = (dot(q, q) - rho * rho) / 2
+        gram, mixed, ranges2 = add_outer(gram, q, 1.0), moved(mixed, q, rho), ranges2 + rho * rho
+        u, u_bias, v = moved(u, q, half), u_bias + rho * half, moved(v, q, 1.0)
+    inverse = inverted(gram)
+    lean = applied(inverse, mixed)
+    schur = ranges2 - dot(mixed, lean)
+    u_bias, v_bias = (dot(lean, u) - u_bias) / schur, dot(lean, v) / schur
+    u, v = moved(applied(inverse, u), lean, u_bias), moved(applied(inverse, v), lean, v_bias)
+
+    a, b, c = dot(v, v) - v_bias**2, dot(u, v) - u_bias * v_bias - 1, dot(u, u) - u_bias**2
+    root = math.sqrt(max(b * b - a * c, 0.0))
+    first, second = (-b - root) / a, (-b + root) / a
+    if abs(length(moved(u, v, second)) - MEAN_RADIUS_M) < abs(length(moved(u, v, first)) - MEAN_RADIUS_M):
+        first = second
+    return moved(u, v, first), u_bias + first * v_bias + offset_m
+
+
+@kernel
+def position_fix(sent: Floats, ranges_m: Floats, by_elevation: bool) -> tuple[Vector, float]:
+    """Position and clock bias (as a distance): Bancroft, then δ = (ZᵀΦZ)⁻¹ZᵀΦy until it settles."""
+    position_m, bias_m = bancroft(sent, ranges_m)
+    links = len(ranges_m)
+    toward, weights, residual_m = np.empty((links, 3)), np.empty(links), np.empty(links)
+    for _ in range(MAX_STEPS):
+        for k in range(links):
+            range_m, direction = sight(sent, k, position_m)
+            toward[k, 0], toward[k, 1], toward[k, 2] = direction
+            weights[k] = link_weight(direction, position_m, by_elevation)
+            residual_m[k] = ranges_m[k] - range_m - bias_m
+        inverse, mean, total = eliminate_clock(toward, weights)
+        pull, common_m = (0.0, 0.0, 0.0), 0.0
+        for k in range(links):
+            pull = moved(pull, minus(mean, row(toward, k)), weights[k] * residual_m[k])
+            common_m += weights[k] * residual_m[k] / total
+        step_m = applied(inverse, pull)
+        position_m, bias_m = moved(position_m, step_m, 1.0), bias_m + common_m + dot(mean, step_m)
+        if not length(step_m) > SETTLED_M:
+            break
+    return position_m, bias_m
+
+
+@kernel
+def velocity_fix(sent: Floats, rates_mps: Floats, weights: Floats, position_m: Vector) -> Vector:
+    """The velocity γ that best explains range rates (η − γ)ᵀu, weighted by their inverse variances."""
+    fisher, pull = NOTHING, (0.0, 0.0, 0.0)
+    for k in range(len(rates_mps)):
+        at_rest_mps, toward = closing_rate(sent, k, position_m)
+        fisher = add_outer(fisher, toward, weights[k])
+        pull = moved(pull, toward, weights[k] * (at_rest_mps - rates_mps[k]))
+    return applied(inverted(fisher), pull)

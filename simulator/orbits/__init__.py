@@ -1,0 +1,1 @@
+"""Satellites: Walker shells, element files, SGP4 propagation and frames."""

@@ -1,0 +1,119 @@
+"""SGP4 for a whole constellation: every satellite coarsely, and finely those that can be in view.
+
+The fine states come from SGP4 at ten Chebyshev nodes across a block of frames. Over the few minutes of a
+block the polynomial through them stays within a millimetre of SGP4 itself.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from sgp4.api import SatrecArray
+from sgp4.earth_gravity import wgs72
+
+from simulator.common import Flags, Floats, Integers
+from simulator.compiled import kernel
+from simulator.earth import Place
+from simulator.orbits.elements import ElementSet
+from simulator.orbits.frames import julian_date, sidereal_angle_rad, teme_to_ecef
+from simulator.vectors import cell, dot, length, minus, row
+
+NODES = chebyshev.chebpts1(10)
+_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
+_PAST_SAMPLES = 48
+
+
+class Sky(NamedTuple):
+    """The satellites that come into view during a block of frames."""
+
+    ids: Integers  # [satellite]
+    state: Floats  # [frame, instant, satellite, 6]: ECEF position and velocity
+    sin_elevation: Floats  # [frame, satellite], from the site at each frame's first instant
+    range_m: Floats  # [frame, satellite]
+
+
+class Propagator:
+    """All satellites of a run. `dead` marks those that SGP4 has given up on; they never return."""
+
+    def __init__(self, sets: Sequence[ElementSet], start: datetime, ut1_minus_utc_s: float = 0.0) -> None:
+        self.ids = np.array([elements.satellite_id for elements in sets])
+        self.dead = np.zeros(len(sets), dtype=bool)
+        self._start, self._ut1_minus_utc_s = start, ut1_minus_utc_s
+        self._records = [elements.satrec() for elements in sets]
+        self._all = SatrecArray(self._records)
+        # A decayed satellite can come back with no error code, far above any orbit that it had.
+        self._ceiling_m = np.array([1.1e3 * wgs72.radiusearthkm * (1 + each.alta) for each in self._records])
+        self._mark_earlier_decays(np.array([(elements.epoch - start).total_seconds() for elements in sets]))
+
+    def states(self, elapsed_s: Floats, rows: Integers | None = None) -> tuple[Floats, Flags]:
+        """ECEF states [satellite, time, 6] straight from SGP4, and which of them are sound."""
+        array = self._all if rows is None else SatrecArray([self._records[index] for index in rows])
+        day, fraction = julian_date(self._start, elapsed_s)
+        error, position_km, velocity_kmps = array.sgp4(day, fraction)
+        angle_rad = sidereal_angle_rad(day, fraction + self._ut1_minus_utc_s / 86_400)
+        state = teme_to_ecef(1e3 * position_km, 1e3 * velocity_kmps, angle_rad)
+        ceiling_m = self._ceiling_m if rows is None else self._ceiling_m[rows]
+        return state, (error == 0) & (1e3 * _lengths(position_km) < ceiling_m[:, None])
+
+    def sky(self, elapsed_s: Floats, site: Place, mask_rad: float) -> Sky:
+        """The sky over a site at the instants [frame, instant] of one block."""
+        middle_s, half_s = (elapsed_s.max() + elapsed_s.min()) / 2, max(np.ptp(elapsed_s) / 2, 1.0)
+        coarse, sound = self.states(np.array([middle_s]))
+        self.dead |= ~sound[:, 0]
+        rows = np.flatnonzero(~self.dead & _can_be_seen(coarse[:, 0], half_s, site, mask_rad))
+        nodes, sound = self.states(middle_s + half_s * NODES, rows)
+        self.dead[rows] |= ~sound.all(axis=1)
+
+        weights = chebyshev.chebvander((elapsed_s - middle_s) / half_s, len(NODES) - 1) @ _TO_COEFFICIENTS
+        rows, nodes = rows[~self.dead[rows]], nodes[~self.dead[rows]]
+        position_m = _interpolate(weights[:, 0], nodes[..., :3])
+        sin_elevation, range_m = _look(position_m, site.position_m[None], site.axes)
+        seen = np.flatnonzero((sin_elevation >= np.sin(mask_rad)).any(axis=0))
+        return Sky(
+            self.ids[rows[seen]],
+            _interpolate(weights, nodes[seen]),
+            sin_elevation.take(seen, axis=1),
+            range_m.take(seen, axis=1),
+        )
+
+    def _mark_earlier_decays(self, epochs_s: Floats) -> None:
+        if epochs_s.min() < 0:
+            steps = min(_PAST_SAMPLES, int(-epochs_s.min() // 21_600) + 1)
+            for elapsed_s in np.linspace(epochs_s.min(), 0, steps + 1)[1:]:
+                self.dead |= (epochs_s <= elapsed_s) & ~self.states(np.array([elapsed_s]))[1][:, 0]
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def _interpolate(weights: Floats, nodes: Floats) -> Floats:
+    """[..., satellite, component] from weights [..., node] and values [satellite, node, component]."""
+    return np.tensordot(weights, nodes, axes=(-1, 1))
+
+
+def _can_be_seen(state: Floats, within_s: float, site: Place, mask_rad: float) -> Flags:
+    """Whether each satellite could rise above the mask within some time of its state [satellite, 6]."""
+    position_m, velocity_mps = state[:, :3], state[:, 3:]
+    radius_m, site_radius_m = _lengths(position_m), np.linalg.norm(site.position_m)
+    with np.errstate(invalid="ignore"):  # dead satellites
+        climb_m = np.abs(np.einsum("si,si->s", position_m, velocity_mps)) / radius_m * within_s + 2 * within_s**2
+        lowest_rad = mask_rad - np.radians(0.3)  # the vertical is up to 0.2° from the radial
+        reach_rad = np.arccos(site_radius_m * np.cos(lowest_rad) / (radius_m + climb_m)) - lowest_rad
+        travel_rad = 1.05 * _lengths(velocity_mps) * within_s / (radius_m - climb_m)
+        apart_rad = np.arccos(np.minimum(position_m @ site.position_m / (radius_m * site_radius_m), 1))
+    return apart_rad <= reach_rad + travel_rad
+
+
+@kernel
+def _look(position_m: Floats, site_m: Floats, site_axes: Floats) -> tuple[Floats, Floats]:
+    """Sine of the elevation, and range, of positions [frame, satellite, xyz]."""
+    sin_elevation, range_m = np.empty(position_m.shape[:2]), np.empty(position_m.shape[:2])
+    for frame in range(position_m.shape[0]):
+        for satellite in range(position_m.shape[1]):
+            line = minus(cell(position_m, frame, satellite), row(site_m, 0))
+            range_m[frame, satellite] = length(line)
+            sin_elevation[frame, satellite] = dot(line, row(site_axes, 2)) / range_m[frame, satellite]
+    return sin_elevation, range_m

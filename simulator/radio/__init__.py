@@ -1,0 +1,1 @@
+"""The radio path: arrays, link budget, weather, street canyons and waveforms."""

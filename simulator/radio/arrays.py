@@ -1,0 +1,59 @@
+"""Uniform planar arrays at half-wavelength spacing: their axes, steering vectors and gain."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import jv
+
+from simulator.common import Complexes, Floats, from_db
+from simulator.compiled import kernel
+from simulator.earth import Place
+from simulator.scenario.system import Array
+from simulator.vectors import Vector, cross, dot, row, scaled, unit
+
+
+class Panel(NamedTuple):
+    """The array that every satellite carries."""
+
+    nx: int
+    ny: int
+    gain: float
+    is_fixed: bool
+    fixed_x: Vector  # the axes that all arrays share under fixed pointing: the site's north and east
+    fixed_y: Vector
+
+
+def build_panel(array: Array, site: Place) -> Panel:
+    pattern = beam_pattern(math.radians(array.pointing_error_deg), math.radians(array.beamwidth_deg))
+    east, north, _ = (tuple(axis) for axis in site.axes.tolist())
+    return Panel(array.nx, array.ny, from_db(array.gain_dbi) * pattern, array.pointing == "fixed", north, east)
+
+
+def beam_pattern(angle_rad: float, half_power_rad: float) -> float:
+    """(J₁(u)/2u + 36·J₃(u)/u³)² with u = 2.071·sin(angle)/sin(half-power angle)."""
+    u = 2.071 * math.sin(angle_rad) / math.sin(half_power_rad)
+    return 1.0 if u < 1e-6 else float((jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3) ** 2)
+
+
+@kernel
+def array_axes(panel: Panel, state: Floats, k: int) -> tuple[Vector, Vector]:
+    """x and y of satellite k's array, from states [slot, 6]: z to Earth's centre, y ∥ z × velocity."""
+    if panel.is_fixed:
+        return panel.fixed_x, panel.fixed_y
+    z = scaled(unit(row(state, k)), -1.0)
+    y = unit(cross(z, (state[k, 3], state[k, 4], state[k, 5])))
+    return cross(y, z), y
+
+
+@kernel
+def steer(out: Complexes, panel: Panel, axes: tuple[Vector, Vector], toward: Vector, factor: complex) -> None:
+    """Write factor · a for a unit direction; a has unit norm and antenna index ix·Ny + iy."""
+    step_x = cmath.rect(1.0, np.pi * dot(toward, axes[0]))
+    step_y = cmath.rect(1.0, np.pi * dot(toward, axes[1]))
+    out[0] = factor * (1 / math.sqrt(panel.nx * panel.ny))
+    for n in range(1, panel.ny):
+        out[n] = out[n - 1] * step_y
+    for n in range(panel.ny, panel.nx * panel.ny):
+        out[n] = out[n - panel.ny] * step_x

@@ -1,0 +1,50 @@
+"""Street canyons: a UE in the middle of a straight street that runs along its heading.
+
+Each plot of the map holds a building of Rayleigh-distributed height, or none, fixed by the seed. A link is
+blocked if it meets the facade below the roof of the plot there, so blockage is steady in time and the same
+for UEs in the same place.
+"""
+
+import math
+from typing import NamedTuple
+
+from simulator.compiled import kernel
+from simulator.draws import stream, subkey, uniform
+from simulator.scenario.world import City
+from simulator.vectors import Vector
+
+PLOT_M = 25.0
+
+# Mean building height, street width and built share, fitted to 3GPP TR 38.811 table 6.6.1-1.
+PRESETS = {
+    "open": (0.0, 20.0, 1.0),
+    "suburban": (8.0, 30.0, 0.25),
+    "urban": (20.0, 25.0, 0.8),
+    "dense": (35.0, 20.0, 0.7),
+}
+
+
+class Canyon(NamedTuple):
+    key: int
+    building_height_m: float
+    street_width_m: float
+    built_share: float
+
+
+def build_canyon(city: City, seed: int) -> Canyon:
+    given = city.building_height_m, city.street_width_m, city.built_share
+    values = (preset if own is None else own for own, preset in zip(given, PRESETS[city.preset], strict=True))
+    return Canyon(stream(seed, "buildings"), *values)
+
+
+@kernel
+def is_blocked(canyon: Canyon, place: Vector, heading_rad: float, toward: Vector) -> bool:
+    """For a place as east, north and height above the street, and a unit direction as east, north, up."""
+    if canyon.building_height_m == 0:
+        return False
+    across = abs(toward[0] * math.cos(heading_rad) - toward[1] * math.sin(heading_rad))
+    to_facade_m = canyon.street_width_m / 2 / max(across, 1e-6)
+    east_m, north_m = place[0] + to_facade_m * toward[0], place[1] + to_facade_m * toward[1]
+    plot = subkey(subkey(canyon.key, math.floor(east_m / PLOT_M)), math.floor(north_m / PLOT_M))
+    roof_m = canyon.building_height_m * math.sqrt(-4 / math.pi * math.log(uniform(plot, 0)))
+    return uniform(plot, 1) < canyon.built_share and place[2] + to_facade_m * toward[2] < roof_m

@@ -1,0 +1,1 @@
+"""Remote sensing: the scene, its echoes, the SAINR and imaging."""

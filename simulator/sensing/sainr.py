@@ -1,0 +1,72 @@
+"""The SAINR that a frame's final beamformers give."""
+
+import numpy as np
+
+from simulator.common import Complexes, Floats
+from simulator.compiled import kernel
+from simulator.sensing.echoes import Echoes
+from simulator.vectors import accumulate, energy, inner, power
+
+MVDR, UNIFORM, UNSTEERED = range(3)
+RECEIVERS = {"mvdr": MVDR, "uniform": UNIFORM, "unsteered": UNSTEERED}
+
+
+@kernel
+def fixed_receiver(r: Complexes, receiver: int) -> Complexes:
+    """Weights z of equal size with zᴴr = 1: steered along r, or all with one phase."""
+    z = r.copy()
+    if receiver == UNSTEERED:
+        total = r.sum()
+        z[:] = total * (1 / max(power(total), 1e-200))
+    return z
+
+
+@kernel
+def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, receiver: int) -> float:
+    """Γ = |t|² / (leak + zᴴCz), where C = I + Σ |eᴴw|² r_e r_eᴴ holds the noise and the ambiguities.
+
+    The navigation beams' echoes, and what asynchrony scatters of the sensing echoes, arrive along r itself,
+    so that no receiver can reject them: they are the leak.
+    """
+    slots, areas, _ = echoes.e.shape
+    t, leak, lit = 0j, 0.0, np.empty((slots, areas))
+    for k in range(slots):
+        echo = inner(echoes.h[k], w[k])
+        t += coherence[k] * echo
+        leak += (1 - coherence[k] ** 2) * power(echo)
+        for m in range(v.shape[1]):
+            leak += power(inner(echoes.h[k], v[k, m]))
+        for l in range(areas):
+            lit[k, l] = power(inner(echoes.e[k, l], w[k]))
+    if receiver == MVDR:
+        return power(t) / (leak + 1 / _whitened_energy(echoes.r, echoes.r_e, lit))
+    z = fixed_receiver(echoes.r, receiver)
+    return power(t) / (leak + inner(z, _covariance_times(z, echoes.r_e, lit)).real)
+
+
+@kernel
+def _covariance_times(x: Complexes, r_e: Complexes, lit: Floats) -> Complexes:
+    """Cx"""
+    result = x.copy()
+    for k in range(lit.shape[0]):
+        for l in range(lit.shape[1]):
+            accumulate(result, r_e[k, l], lit[k, l] * inner(r_e[k, l], x))
+    return result
+
+
+@kernel
+def _whitened_energy(r: Complexes, r_e: Complexes, lit: Floats) -> float:
+    """rᴴC⁻¹r by conjugate gradients. As C ⪰ I, the squared residual bounds what is missing."""
+    residual, direction = r.copy(), r.copy()
+    total, remaining = 0.0, energy(r)
+    for _ in range(10 * len(r)):
+        image = _covariance_times(direction, r_e, lit)
+        step = remaining / inner(direction, image).real
+        total += step * remaining
+        accumulate(residual, image, -step + 0j)
+        previous, remaining = remaining, energy(residual)
+        if remaining < 1e-9 * total:
+            break
+        for n in range(len(r)):
+            direction[n] = residual[n] + remaining / previous * direction[n]
+    return total

@@ -1,0 +1,73 @@
+"""The sensing area and each satellite's ambiguity areas."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erf
+
+from simulator.common import Complexes, Floats, from_db, watts
+from simulator.draws import stream
+from simulator.earth import Place, point_in_disc
+from simulator.radio.arrays import Panel
+from simulator.scenario.schema import Scenario
+from simulator.users.population import check_near_site, site_of
+
+
+class Areas(NamedTuple):
+    """What one group sees. Area 0 of every slot is the sensing area; the others are its ambiguity areas."""
+
+    position_m: Floats  # [slot, area, xyz]
+    reflection_m2: Complexes  # [slot, area]: βg′ times the two distances
+    coherence: Floats  # [slot]: the share of its echo's amplitude that stays aligned with the central one
+
+
+class Scene:
+    def __init__(self, scenario: Scenario, panel: Panel, wavelength_m: float) -> None:
+        self._seed, self._settings = scenario.seed, scenario.sensing
+        self.target = _target(scenario)
+        self.noise_w = watts(self._settings.noise_dbm)
+        # The bistatic radar equation: |βg′|² = b²λ²σG / ((4π)³ dₖ² d₀²).
+        strength = from_db(self._settings.rcs_dbsm + self._settings.processing_gain_db)
+        self.reflection_m2 = panel.gain * wavelength_m * math.sqrt(strength / (4 * math.pi) ** 3)
+        self._coherence = asynchronous_factor(
+            self._settings.timing_error_ns * 1e-9 * scenario.link.bandwidth_mhz * 1e6,
+            math.radians(self._settings.phase_error_deg),
+        )
+        self._known: dict[int, tuple[Floats, Complexes]] = {}
+
+    def areas(self, ids: list[int]) -> Areas:
+        """A satellite's areas depend on the seed and its id alone."""
+        self._known = {each: self._known.get(each) or self._draw(each) for each in ids}
+        areas = 1 + self._settings.ambiguity_areas
+        return Areas(
+            np.array([self._known[each][0] for each in ids]).reshape(-1, areas, 3),
+            np.array([self._known[each][1] for each in ids], dtype=complex).reshape(-1, areas),
+            np.where(np.arange(len(ids)) == 0, 1.0, self._coherence),
+        )
+
+    def _draw(self, satellite_id: int) -> tuple[Floats, Complexes]:
+        rng = np.random.default_rng(stream(self._seed, "areas", satellite_id))
+        area, bearing, phase = rng.random((1 + self._settings.ambiguity_areas, 3)).T
+        offset_m = self._settings.ambiguity_radius_km * 1e3 * np.sqrt(area) * np.exp(2j * np.pi * bearing)
+        position_m = self.target.ground(np.stack([offset_m.real, offset_m.imag], axis=-1))
+        size = np.full(len(area), math.sqrt(from_db(self._settings.ambiguity_db)))
+        position_m[0], size[0] = self.target.position_m, 1.0
+        return position_m, self.reflection_m2 * size * np.exp(2j * np.pi * phase)
+
+
+def asynchronous_factor(timing_error_samples: float, phase_error_rad: float) -> float:
+    """E[sinc(Bτ)·exp(jφ)] for Gaussian errors τ and φ of these RMS sizes. It is 1 in perfect synchrony."""
+    x = math.pi * timing_error_samples / math.sqrt(2)
+    timing = math.sqrt(math.pi) * float(erf(x)) / (2 * x) if x > 0 else 1.0
+    return min(timing, 1.0) * math.exp(-(phase_error_rad**2) / 2)
+
+
+def _target(scenario: Scenario) -> Place:
+    sensing, site = scenario.sensing, site_of(scenario)
+    if sensing.latitude_deg is None or sensing.longitude_deg is None:
+        rng = np.random.default_rng(stream(scenario.seed, "target"))
+        return Place.at(site.ground(point_in_disc(scenario.site.radius_km * 1e3, rng)))
+    target = Place.from_degrees(sensing.latitude_deg, sensing.longitude_deg, site.height_m)
+    check_near_site(target.position_m[None], "the sensing area", scenario)
+    return target

@@ -1,0 +1,1 @@
+"""UEs: their motion, track files and clocks."""

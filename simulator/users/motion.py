@@ -1,0 +1,137 @@
+"""Motion models. Each gives waypoints; a cubic through them makes velocity the derivative of position."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from simulator.common import Floats
+from simulator.earth import Place, point_in_disc
+
+# ECEF positions and velocities [time, xyz] at some rising times since the start.
+Motion = Callable[[Floats], tuple[Floats, Floats]]
+# Time, then position and velocity on the map, each as east + j·north.
+Waypoint = tuple[float, complex, complex]
+
+BLOCK_M = 200.0
+_WAYPOINTS_AT_ONCE = 256
+
+
+class Gait(NamedTuple):
+    """How a kind of UE moves through the street grid."""
+
+    speed_mps: float
+    corner_m: float  # distance before a crossing at which it stops or starts to turn
+    corner_speed_mps: float
+    stop_chance: float
+    longest_stop_s: float
+
+
+PEDESTRIAN = Gait(speed_mps=1.4, corner_m=2.0, corner_speed_mps=1.2, stop_chance=0.3, longest_stop_s=40.0)
+VEHICLE = Gait(speed_mps=13.0, corner_m=10.0, corner_speed_mps=5.0, stop_chance=0.35, longest_stop_s=60.0)
+DRONE_SPEED_MPS = 15.0
+ANTENNA_HEIGHT_M = {"pedestrian": 1.5, "vehicle": 1.5, "drone": 120.0, "fixed": 10.0}
+
+
+def street_waypoints(
+    gait: Gait, centre: complex, radius_m: float, rng: np.random.Generator
+) -> Iterator[Waypoint]:
+    """A wander from the origin along a north-south grid, turning back at the edge of a disc."""
+    block_m = min(BLOCK_M, radius_m / 2)
+    corner_m = min(gait.corner_m, block_m / 4)
+    slow_mps = min(gait.corner_speed_mps, gait.speed_mps)
+
+    def onward(crossing: complex, heading: complex) -> complex:
+        turns = [1, 1j, -1j] if rng.random() < 0.6 else [1j, -1j, 1] if rng.random() < 0.5 else [-1j, 1j, 1]
+        ways = [heading * turn for turn in turns]
+        return min(ways, key=lambda way: max(abs(crossing + way * block_m - centre), radius_m))
+
+    heading = onward(0j, 1j ** int(rng.integers(4)))
+    time_s, crossing, place, speed = 0.0, 0j, 0j, slow_mps
+    yield time_s, place, heading * speed
+    while True:
+        crossing += heading * block_m
+        leaving, stops = onward(crossing, heading), rng.random() < gait.stop_chance
+        cruise = gait.speed_mps * rng.uniform(0.8, 1.0)
+        entry, through = crossing - heading * corner_m, cruise if leaving == heading else slow_mps
+        legs = [((place + entry) / 2, heading, cruise), (entry, heading, 0.0 if stops else through)]
+        legs.append((crossing + leaving * corner_m, leaving, min(through, slow_mps) if stops else through))
+        for goal, direction, goal_speed in legs:
+            if speed == 0:
+                time_s += rng.uniform(5, gait.longest_stop_s)
+                yield time_s, place, 0j
+            bend = 1.0 if direction == heading else 1.11  # a quarter circle against its chord
+            time_s += 2 * bend * abs(goal - place) / (speed + goal_speed)
+            place, speed = goal, goal_speed
+            yield time_s, place, direction * speed
+        heading = leaving
+
+
+def drone_waypoints(
+    speed_mps: float, centre: complex, radius_m: float, rng: np.random.Generator
+) -> Iterator[Waypoint]:
+    """Straight flights of up to 3 km from the origin towards points of a disc, with a hover after each."""
+    time_s, place = 0.0, 0j
+    while True:
+        yield time_s, place, 0j
+        way = centre + complex(*point_in_disc(radius_m, rng)) - place
+        distance_m, direction = min(abs(way), 3000.0), way / abs(way)
+        top_mps = min(speed_mps, np.sqrt(distance_m))  # it accelerates at 2 m/s²
+        ramp_m, ramp_s = top_mps**2 / 4, top_mps / 2
+        time_s += ramp_s
+        yield time_s, place + direction * ramp_m, direction * top_mps
+        time_s += (distance_m - 2 * ramp_m) / top_mps
+        yield time_s, place + direction * (distance_m - ramp_m), direction * top_mps
+        time_s, place = time_s + ramp_s, place + direction * distance_m
+        yield time_s, place, 0j
+        time_s += rng.uniform(5, 30)
+
+
+class Wander:
+    """Motion through endless waypoints on the map around a place. It keeps only the nearby ones."""
+
+    def __init__(self, origin: Place, height_m: float, waypoints: Iterator[Waypoint]) -> None:
+        self._origin, self._height_m, self._waypoints = origin, height_m, waypoints
+        self._kept = [next(waypoints)]
+        self._spline: CubicHermiteSpline = None
+
+    def __call__(self, elapsed_s: Floats) -> tuple[Floats, Floats]:
+        if self._kept[-1][0] <= elapsed_s[-1]:
+            while self._kept[-1][0] <= elapsed_s[-1]:
+                passed = sum(waypoint[0] <= elapsed_s[0] for waypoint in self._kept)
+                self._kept = self._kept[max(passed - 1, 0) :]
+                self._kept.extend(itertools.islice(self._waypoints, _WAYPOINTS_AT_ONCE))
+            times_s, places, velocities = (np.array(column) for column in zip(*self._kept, strict=True))
+            ahead, behind = self._ecef(places + velocities), self._ecef(places - velocities)
+            self._spline = CubicHermiteSpline(times_s, self._ecef(places), (ahead - behind) / 2)
+        return self._spline(elapsed_s), self._spline(elapsed_s, 1)
+
+    def _ecef(self, places: Floats) -> Floats:
+        return self._origin.ground(np.stack([places.real, places.imag], axis=-1), self._height_m)
+
+
+def standing_at(position_m: Floats) -> Motion:
+    return lambda elapsed_s: (np.tile(position_m, (len(elapsed_s), 1)), np.zeros((len(elapsed_s), 3)))
+
+
+def build_motion(
+    kind: str,
+    origin: Place,
+    height_m: float,
+    speed_mps: float | None,
+    site: Place,
+    radius_m: float,
+    rng: np.random.Generator,
+) -> Motion:
+    """A motion that starts at `origin` and stays within the site, or near its origin if that is outside."""
+    if kind == "fixed":
+        return standing_at(origin.ground(np.zeros(2), height_m))
+    centre = complex(*origin.local(site.position_m)[:2])
+    centre = centre if abs(centre) <= radius_m else 0j
+    if kind == "drone":
+        return Wander(origin, height_m, drone_waypoints(speed_mps or DRONE_SPEED_MPS, centre, radius_m, rng))
+    gait = PEDESTRIAN if kind == "pedestrian" else VEHICLE
+    gait = gait._replace(speed_mps=speed_mps or gait.speed_mps)
+    return Wander(origin, height_m, street_waypoints(gait, centre, radius_m, rng))
