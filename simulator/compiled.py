@@ -14,7 +14,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from platformdirs import user_cache_path
+
+from simulator.common import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
@@ -30,6 +33,23 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=bool(root), error_model="numpy")(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+class _FirstCompilation(event.Listener):
+    """Explains the wait."""
+
+    has_spoken = False
+
+    def on_start(self, start: event.Event) -> None:
+        if not self.has_spoken and start.data["dispatcher"].py_func.__module__.startswith("simulator."):
+            self.has_spoken = True
+            log.info("compiling kernels; this takes up to a minute or two, and later runs skip it")
+
+    def on_end(self, end: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())
 
 
 @cache

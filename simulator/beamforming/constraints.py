@@ -19,7 +19,9 @@ def settled(problem: Problem, w: Complexes, v: Complexes) -> tuple[Complexes, Co
     w, v = w.copy(), v.copy()
     arriving = arrivals(problem.r, problem.r_e)
     for _ in range(2):  # the second pass has the receiver that the rescaled beams give
-        reception = receive(arriving, problem.coherence, illumination(problem.h, problem.e, w), problem.receiver)
+        reception = receive(
+            arriving, problem.coherence, illumination(problem.h, problem.e, w), problem.receiver
+        )
         if not onto_constraints(problem, reception, w, v):
             return None
     return w, v

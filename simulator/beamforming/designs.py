@@ -25,12 +25,18 @@ def build_beamformer(settings: Solver) -> Beamformer:
     if settings.design == "navigation_only":
         return lambda problem, previous: navigation_only(problem, previous, settings.tolerance)
     if settings.design == "zero_forcing":
-        return lambda problem, previous: zero_forcing(problem, settings.tolerance) or _paused(problem, settings)
+        return lambda problem, previous: (
+            zero_forcing(problem, settings.tolerance) or _paused(problem, settings)
+        )
     form = DualForm(settings) if settings.form == "dual" else _convex_form(settings, settings.form)
 
     def algorithm1(problem: Problem, previous: Solution | None) -> Solution:
         reached, sensing = sensing_ceiling(problem, 1.1 * problem.floor)
-        return form(problem, sensing, previous) if reached >= MARGIN * problem.floor else _paused(problem, settings)
+        return (
+            form(problem, sensing, previous)
+            if reached >= MARGIN * problem.floor
+            else _paused(problem, settings)
+        )
 
     return algorithm1
 
@@ -38,7 +44,9 @@ def build_beamformer(settings: Solver) -> Beamformer:
 def navigation_only(problem: Problem, previous: Solution | None, tolerance: float) -> Solution:
     start_x = beam_gains(problem.b, previous.v) if previous else np.zeros(problem.served.shape)
     v, steps = navigation_beams(problem, start_x, tolerance / 10)
-    return Solution(np.zeros_like(problem.h), v, Status.CONVERGED if steps < MAX_STEPS else Status.NOT_CONVERGED, steps)
+    return Solution(
+        np.zeros_like(problem.h), v, Status.CONVERGED if steps < MAX_STEPS else Status.NOT_CONVERGED, steps
+    )
 
 
 def _paused(problem: Problem, settings: Solver) -> Solution:
@@ -75,7 +83,9 @@ class DualForm:
         if tried[-1].status != Status.CONVERGED:
             log.debug("dual did not converge; trying socp")
             tried.append(self._last_resort(problem, sensing, _least_error(problem, tried)))
-        best = tried[-1] if tried[-1].status == Status.CONVERGED else _least_error(problem, tried) or tried[-1]
+        best = (
+            tried[-1] if tried[-1].status == Status.CONVERGED else _least_error(problem, tried) or tried[-1]
+        )
         return best._replace(iterations=sum(each.iterations for each in tried))
 
     @cached_property
@@ -102,7 +112,9 @@ def checked(beamformer: Beamformer) -> Beamformer:
     def solve(problem: Problem, previous: Solution | None) -> Solution:
         solution = beamformer(problem, previous)
         if not isinstance(solution, Solution):
-            raise InputError(f"the beamformer must return a simulator.Solution, not {type(solution).__name__}")
+            raise InputError(
+                f"the beamformer must return a simulator.Solution, not {type(solution).__name__}"
+            )
         w, v = (np.array(beams, dtype=complex, order="C") for beams in solution[:2])
         if (w.shape, v.shape) != (problem.h.shape, problem.b.shape):
             raise InputError(

@@ -18,11 +18,15 @@ _NO_PRICE = -230.0  # log φ of a UE that is not served
 
 
 @kernel
-def dual_form(problem: Problem, w: Complexes, v: Complexes, memory: Floats, rule: Rule) -> tuple[Complexes, Complexes, int, int, Floats]:
+def dual_form(
+    problem: Problem, w: Complexes, v: Complexes, memory: Floats, rule: Rule
+) -> tuple[Complexes, Complexes, int, int, Floats]:
     """The fields of a `Solution`, from those of the previous one. Zeros and unknown prices start cold."""
     reach, overlap = split_links(problem)
     memory = memory.copy()
-    start = starting_point(problem, reach, beam_gains(problem.b, v), illumination(problem.h, problem.e, w), memory)
+    start = starting_point(
+        problem, reach, beam_gains(problem.b, v), illumination(problem.h, problem.e, w), memory
+    )
     found = find_prices(problem, reach, start, rule)
     v = _navigation_beams(problem, reach, overlap, found.prices, found.x)
     status = Status.CONVERGED.value if found.converged else Status.NOT_CONVERGED.value
@@ -51,7 +55,12 @@ def _is_served(problem: Problem, m: int) -> bool:
 def split_links(problem: Problem) -> tuple[Reach, Complexes]:
     """The links' reach, and the overlap c [slot, ue] for which b − c·h is across h."""
     shape = problem.served.shape
-    along, across, glare, overlap = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, np.complex128)
+    along, across, glare, overlap = (
+        np.zeros(shape),
+        np.zeros(shape),
+        np.zeros(shape),
+        np.zeros(shape, np.complex128),
+    )
     for k in range(shape[0]):
         strength = max(energy(problem.h[k]), 1e-300)
         for m in range(shape[1]):
@@ -94,7 +103,9 @@ def _cold_prices(problem: Problem, reach: Reach, x: Floats) -> Floats:
         prices[k] = (total / problem.power_w) ** 2
         for m in range(count):
             if x[k, m] > 0:
-                prices[slots + 1 + m] += math.sqrt(prices[k] * omega[k, m] / (reach.along[k, m] + reach.across[k, m]))
+                prices[slots + 1 + m] += math.sqrt(
+                    prices[k] * omega[k, m] / (reach.along[k, m] + reach.across[k, m])
+                )
     typical, inverse = prices[:slots].mean(), 0.0
     for k in range(slots):
         prices[k] = 0.5 * (prices[k] + typical)
@@ -117,7 +128,9 @@ def _fill_in(y: Floats, cold: Floats, slots: int) -> None:
 
 
 @kernel
-def _navigation_beams(problem: Problem, reach: Reach, overlap: Complexes, prices: Prices, x: Floats) -> Complexes:
+def _navigation_beams(
+    problem: Problem, reach: Reach, overlap: Complexes, prices: Prices, x: Floats
+) -> Complexes:
     """v ∝ b − a·c·h with a = μ‖h‖²/(λ + μ‖h‖²), scaled to the gain x."""
     v = np.zeros(problem.b.shape, np.complex128)
     for k, m in np.ndindex(x.shape):

@@ -27,7 +27,9 @@ class Covariance(NamedTuple):
     lit: Floats  # [slot, 1 + area]
 
     def towards(self, newer: "Covariance", share: float) -> "Covariance":
-        return Covariance(self.leak + share * (newer.leak - self.leak), self.lit + share * (newer.lit - self.lit))
+        return Covariance(
+            self.leak + share * (newer.leak - self.leak), self.lit + share * (newer.lit - self.lit)
+        )
 
     def reception(self, problem: Problem) -> Reception:
         return receive(arrivals(problem.r, problem.r_e), problem.coherence, self.lit, problem.receiver)
@@ -61,21 +63,28 @@ class Hold:
             reception = self._held.reception(problem)
             return Floor(eta, eta * reception.passes, eta * reception.noise)
         most = problem.power_w * float(problem.coherence @ np.linalg.norm(problem.h, axis=1)) ** 2
-        return Floor(0.0, np.zeros_like(self._held.lit), min(eta * self._held.disturbance(problem), 0.9999 * most))
+        return Floor(
+            0.0, np.zeros_like(self._held.lit), min(eta * self._held.disturbance(problem), 0.9999 * most)
+        )
 
     def update(self, covariance: Covariance, sainr: float) -> bool:
         """Take a share of the new R; returns whether the SAINR has come to rest on the floor.
 
         A relaxed update takes less after each overshoot, by the secant rule. The printed one never does.
         """
-        last, self._miss = self._miss, covariance.disturbance(self._problem) - self._held.disturbance(self._problem)
+        last, self._miss = (
+            self._miss,
+            covariance.disturbance(self._problem) - self._held.disturbance(self._problem),
+        )
         if self._share < 1 and last * self._miss < 0:
             self._share = max(self._share / (1 - self._miss / last), self._share / 4)
         self._held = self._held.towards(covariance, self._share)
         return self.is_receiver or abs(sainr / self._problem.floor - 1) < 10 * self._tolerance
 
 
-def feasible_start(problem: Problem, sensing: Complexes, previous: Solution | None) -> tuple[Complexes, Complexes]:
+def feasible_start(
+    problem: Problem, sensing: Complexes, previous: Solution | None
+) -> tuple[Complexes, Complexes]:
     """Beams that meet the constraints: the previous ones where that works and is better, else matched ones.
 
     `sensing` is a w that reaches the floor when there is no navigation.
@@ -84,8 +93,14 @@ def feasible_start(problem: Problem, sensing: Complexes, previous: Solution | No
     v = navigation_beams(problem, np.zeros(problem.served.shape), 1e-3)[0]
     starts = [(w, _filling(problem, w, v))]
     if previous is not None:
-        w = np.where(previous.w.any(axis=1, keepdims=True), previous.w, w * np.exp(1j * _echo_phase(problem, previous.w)))
-        v = np.where(previous.v.any(axis=2, keepdims=True) & problem.served[..., None], previous.v, starts[0][1])
+        w = np.where(
+            previous.w.any(axis=1, keepdims=True),
+            previous.w,
+            w * np.exp(1j * _echo_phase(problem, previous.w)),
+        )
+        v = np.where(
+            previous.v.any(axis=2, keepdims=True) & problem.served[..., None], previous.v, starts[0][1]
+        )
         starts.append((w, _filling(problem, w, v)))
     feasible = [beams for start in starts if (beams := settled(problem, *start))]
     if not feasible:  # the margin is thinner than the rescaling can find
@@ -122,7 +137,9 @@ def solved(program: cp.Problem, solver: str, **options: object) -> bool:
     return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
 
-def conclude(problem: Problem, iterates: list[tuple[Complexes, Complexes]], converged: bool, iterations: int) -> Solution:
+def conclude(
+    problem: Problem, iterates: list[tuple[Complexes, Complexes]], converged: bool, iterations: int
+) -> Solution:
     """The last iterate, put onto the constraints. Without convergence, the best of all; the first is feasible."""
     served = problem.served[..., None]
     if converged and (final := settled(problem, iterates[-1][0], iterates[-1][1] * served)):

@@ -57,7 +57,9 @@ class Navigation(NamedTuple):
 
 
 @kernel
-def sensing_direction(span: Span, prices: Prices, reception: Reception, coherence: Floats, coherent: bool) -> Sensing:
+def sensing_direction(
+    span: Span, prices: Prices, reception: Reception, coherence: Floats, coherent: bool
+) -> Sensing:
     """The span holds h, then e, then b."""
     vectors, areas = span.vectors, reception.passes.shape[1]
     slots, count, _ = vectors.shape
@@ -116,7 +118,10 @@ def sensing_size(sensing: Sensing, leak: Floats, reception: Reception, floor: fl
         excess, slope = size * margin - reception.noise, margin
         for m in range(len(leak)):
             growth = math.sqrt(1 + size * sensing.interference[m])
-            excess, slope = excess - leak[m] * growth, slope - leak[m] * sensing.interference[m] / (2 * growth)
+            excess, slope = (
+                excess - leak[m] * growth,
+                slope - leak[m] * sensing.interference[m] / (2 * growth),
+            )
         size -= excess / slope
         if not excess / slope > 1e-7 * size:
             break

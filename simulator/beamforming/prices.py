@@ -63,7 +63,9 @@ def _prices(y: Floats, slots: int, leak_for_floor: float) -> Prices:
 
 
 @kernel
-def respond(problem: Problem, span: Span, reach: Reach, prices: Prices, reception: Reception, omega: Floats) -> Response:
+def respond(
+    problem: Problem, span: Span, reach: Reach, prices: Prices, reception: Reception, omega: Floats
+) -> Response:
     """One iteration. Besides the prices' own steps, it scales all x by s so that Σ λ_k (P_k − P) = 0.
 
     That stands for dividing every price by s². φ then follows s, and dearer nulls cost sensing power;
@@ -129,7 +131,9 @@ def _staleness(reception: Reception, held: Floats, lit: Floats) -> float:
     for k in range(lit.shape[0]):
         for j in range(1, lit.shape[1]):
             change = reception.passes[k, j] * (lit[k, j] - held[k, j])
-            total += change**2 / (reception.passes[k, j] * (lit[k, j] + held[k, j]) + reception.noise / lit.size)
+            total += change**2 / (
+                reception.passes[k, j] * (lit[k, j] + held[k, j]) + reception.noise / lit.size
+            )
     return total
 
 

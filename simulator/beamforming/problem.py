@@ -58,7 +58,9 @@ class Solution(NamedTuple):
         prices = self.prices
         if prices is not None:
             order = np.array([*old_slots, *range(len(self.w), prices.shape[1])])
-            prices = np.vstack([np.where(order >= 0, prices[0, order], np.nan), prices[1:][np.ix_(order, order)]])
+            prices = np.vstack(
+                [np.where(order >= 0, prices[0, order], np.nan), prices[1:][np.ix_(order, order)]]
+            )
         w, v = self.w[old_slots] * stays[:, None], self.v[old_slots] * stays[:, None, None]
         return self._replace(w=w, v=v, prices=prices)
 

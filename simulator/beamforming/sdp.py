@@ -52,10 +52,16 @@ def traces(problem: Problem, matrices: Any) -> Traces:
 
     def on_own_block(vectors: Complexes) -> Any:
         """`outer_rows` of Δₖᵀa for vectors [slot, vector, antenna]."""
-        return sparse.csr_array(outer_rows(np.einsum("kjn,kq->kjqn", vectors, np.eye(slots)).reshape(-1, slots * antennas)))
+        return sparse.csr_array(
+            outer_rows(np.einsum("kjn,kq->kjqn", vectors, np.eye(slots)).reshape(-1, slots * antennas))
+        )
 
     stacked_b = problem.b.transpose(1, 0, 2).reshape(ues, -1)
-    at_ues = outer_rows(stacked_b) if problem.coherent else sparse.hstack([sparse.eye_array(ues)] * slots) @ on_own_block(problem.b)
+    at_ues = (
+        outer_rows(stacked_b)
+        if problem.coherent
+        else sparse.hstack([sparse.eye_array(ues)] * slots) @ on_own_block(problem.b)
+    )
     areas = np.concatenate([problem.h[:, None], problem.e], axis=1)
     diagonal = np.arange(slots * antennas) * (slots * antennas + 1)
     return Traces(
@@ -80,7 +86,9 @@ def rank_penalty(matrices: Any, leading: Complexes) -> Any:
     return sum(lib.real(row @ each.flatten(order="C")) for row, each in zip(rows, matrices, strict=True))
 
 
-def error_inequalities(problem: Problem, m: int, now: Traces, last: Traces, scale: float) -> tuple[Any, list[Any]]:
+def error_inequalities(
+    problem: Problem, m: int, now: Traces, last: Traces, scale: float
+) -> tuple[Any, list[Any]]:
     """UE m's weighted error over `scale`, as tr Ω + Ω′ + tr Ω″, and the four LMIs that bound it."""
     links = np.flatnonzero(problem.served[:, m])
     noise = 1 + last.interference[m]
@@ -104,7 +112,9 @@ def error_inequalities(problem: Problem, m: int, now: Traces, last: Traces, scal
     ]
 
 
-def penalised_step(problem: Problem, matrices: Complexes, floor: Floor, penalty: float) -> tuple[Complexes, float] | None:
+def penalised_step(
+    problem: Problem, matrices: Complexes, floor: Floor, penalty: float
+) -> tuple[Complexes, float] | None:
     """Solve the paper's convex problem once. Returns the new matrices and the price of the SAINR floor."""
     last, size = traces(problem, matrices), matrices.shape[1]
     value = _value(problem, last)
@@ -119,7 +129,9 @@ def penalised_step(problem: Problem, matrices: Complexes, floor: Floor, penalty:
         error, inequalities = error_inequalities(problem, m, now, last, value)
         cost, constraints = cost + error, constraints + inequalities
     program = cp.Problem(cp.Minimize(cost), constraints)
-    if not (size <= INTERIOR_POINT_SIZE and solved(program, cp.CLARABEL)) and not solved(program, cp.SCS, eps_abs=1e-6, eps_rel=1e-6, max_iters=5000):
+    if not (size <= INTERIOR_POINT_SIZE and solved(program, cp.CLARABEL)) and not solved(
+        program, cp.SCS, eps_abs=1e-6, eps_rel=1e-6, max_iters=5000
+    ):
         return None
     return np.array([each.value for each in lifted]), float(reaches_floor.dual_value) * value / last.echo
 
@@ -128,7 +140,13 @@ def is_printed_rule(settings: Solver) -> bool:
     return settings.hold == "covariance" and settings.damping == 1 and not settings.scale_penalty
 
 
-def sdp_form(settings: Solver, problem: Problem, sensing: Complexes, previous: Solution | None, watch: Watcher | None = None) -> Solution:
+def sdp_form(
+    settings: Solver,
+    problem: Problem,
+    sensing: Complexes,
+    previous: Solution | None,
+    watch: Watcher | None = None,
+) -> Solution:
     iterates = [feasible_start(problem, sensing, previous)]  # step 1
     w, v = iterates[0]
     stacked = np.vstack([w.ravel(), v.transpose(1, 0, 2).reshape(v.shape[1], -1)])
@@ -144,7 +162,9 @@ def sdp_form(settings: Solver, problem: Problem, sensing: Complexes, previous: S
         penalty = factor * (0.01 * value / problem.power_w if settings.scale_penalty else 1)
         if not (step := penalised_step(problem, matrices, floor, penalty)):  # steps 4 and 5
             break
-        matrices = step[0] if is_printed_rule(settings) else _controlled(problem, matrices, *step, floor, penalty)
+        matrices = (
+            step[0] if is_printed_rule(settings) else _controlled(problem, matrices, *step, floor, penalty)
+        )
         now = traces(problem, matrices)
         last, value, covariance = value, _value(problem, now), Covariance(now.leak, now.lit)
         if not np.isfinite(value):
@@ -165,14 +185,18 @@ def eigenbeams(matrices: Complexes, slots: int) -> tuple[Complexes, Complexes]:
     return beams[0], beams[1:].transpose(1, 0, 2)
 
 
-def _controlled(problem: Problem, old: Complexes, new: Complexes, floor_price: float, floor: Floor, penalty: float) -> Complexes:
+def _controlled(
+    problem: Problem, old: Complexes, new: Complexes, floor_price: float, floor: Floor, penalty: float
+) -> Complexes:
     """The SCA model is no bound, so halve the step until it lowers the true Lagrangian."""
     leading = _leading(old)[1]
 
     def merit(matrices: Complexes) -> float:
         now = traces(problem, matrices)
         shortfall = max(-floor_surplus(now, floor), 0)
-        return float(_value(problem, now) + penalty * rank_penalty(matrices, leading) + 2 * floor_price * shortfall)
+        return float(
+            _value(problem, now) + penalty * rank_penalty(matrices, leading) + 2 * floor_price * shortfall
+        )
 
     before = merit(old)
     for _ in range(6):

@@ -42,7 +42,12 @@ class Step:
         noise = cp.Variable(ues)  # √(1 + I)
         names = ["weight", "x_along", "x_across", "x_cross", "cost_along", "cost_across", "leak"]
         self.p = p = {name: cp.Parameter(links) for name in names}
-        p |= {"quiet": cp.Parameter(ues), "echo": cp.Parameter(self.w.shape), "constant": cp.Parameter(), "size": cp.Parameter()}
+        p |= {
+            "quiet": cp.Parameter(ues),
+            "echo": cp.Parameter(self.w.shape),
+            "constant": cp.Parameter(),
+            "size": cp.Parameter(),
+        }
         self.b = [cp.Parameter((2 * ues, 2 * width)) for _ in range(slots)]
         self.e = [cp.Parameter((2 * areas, 2 * width)) for _ in range(slots)]
 
@@ -78,7 +83,9 @@ class SocpForm:
         self._settings = settings
         self._steps: dict[tuple[int, int, int, int, bool], Step] = {}
 
-    def __call__(self, problem: Problem, sensing: Complexes, previous: Solution | None, watch: Watcher | None = None) -> Solution:
+    def __call__(
+        self, problem: Problem, sensing: Complexes, previous: Solution | None, watch: Watcher | None = None
+    ) -> Solution:
         settings = self._settings
         iterates = [feasible_start(problem, sensing, previous)]
         w, v = iterates[0]
@@ -104,7 +111,9 @@ class SocpForm:
                 return conclude(problem, iterates, True, iteration)
         return conclude(problem, iterates, False, iteration)
 
-    def _step(self, problem: Problem, w: Complexes, v: Complexes, floor: Floor) -> tuple[Complexes, Complexes] | None:
+    def _step(
+        self, problem: Problem, w: Complexes, v: Complexes, floor: Floor
+    ) -> tuple[Complexes, Complexes] | None:
         vectors, areas = stack(problem.h, problem.e, problem.b), floor.lit_weight.shape[1]
         basis = np.linalg.qr(vectors.transpose(0, 2, 1))[0]  # w gains nothing outside the channels' span
         vectors = vectors @ basis.conj()
@@ -138,15 +147,21 @@ class SocpForm:
         for name, value in values.items():
             step.p[name].value = value
         for k in range(len(w)):
-            step.b[k].value = _as_real(vectors[k, areas:] * (size * served.any(axis=0) / np.sqrt(noise2))[:, None])
-            step.e[k].value = _as_real(vectors[k, :areas] * (size / t * np.sqrt(floor.lit_weight[k]))[:, None])
+            step.b[k].value = _as_real(
+                vectors[k, areas:] * (size * served.any(axis=0) / np.sqrt(noise2))[:, None]
+            )
+            step.e[k].value = _as_real(
+                vectors[k, :areas] * (size / t * np.sqrt(floor.lit_weight[k]))[:, None]
+            )
         if not solved(step.program, cp.CLARABEL, accept_unknown=True):
             return None
 
         real, imaginary = np.split(step.w.value, 2, axis=1)
         along = overlap[..., None] * problem.h[:, None]
         v = _with_power(along, along_w * step.along.value)
-        v += _with_power(problem.b - along, across_w * step.across.value * (reach.across > 1e-12 * reach.along))
+        v += _with_power(
+            problem.b - along, across_w * step.across.value * (reach.across > 1e-12 * reach.along)
+        )
         return size * np.einsum("knd,kd->kn", basis, real + 1j * imaginary), v
 
 

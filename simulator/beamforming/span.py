@@ -59,7 +59,9 @@ def _among_vectors(span: Span, price: Floats, load: Floats, share: Floats) -> Co
             factor = root[k, i] / price[k]
             c[line] += _times(gram[k, i, 0], factor * share[k])
             for j in range(i + 1):
-                matrix[line, j + own * (k if j < own else slots - 1)] += _times(gram[k, i, j], factor * root[k, j])
+                matrix[line, j + own * (k if j < own else slots - 1)] += _times(
+                    gram[k, i, j], factor * root[k, j]
+                )
     for line in range(size):
         matrix[line, line] += 1
     _cholesky_solve(matrix, first, c)
@@ -116,7 +118,9 @@ def _cholesky_solve(matrix: Complexes, first: Integers, x: Complexes) -> None:
         pivot = matrix[i, i].real
         for j in range(first[i], i):
             total = matrix[i, j]
-            for n in range(np.uint64(max(first[i], first[j])), np.uint64(j)):  # unsigned: no wrap-around check
+            for n in range(
+                np.uint64(max(first[i], first[j])), np.uint64(j)
+            ):  # unsigned: no wrap-around check
                 total -= matrix[i, n] * matrix[j, n].conjugate()
             matrix[i, j] = _times(total, inverse_root[j])
             pivot -= power(matrix[i, j])

@@ -33,7 +33,10 @@ def zero_forcing(problem: Problem, tolerance: float) -> Solution | None:
     directions = directions * (strengths > 1e-9 * strengths[:, :1])[..., None]
     parts = np.einsum("kdn,kn->kd", directions.conj(), problem.h)[..., None] * directions
     rank = int(directions.any(axis=2).sum(axis=1).max())
-    sensing = [_unit(problem.h - parts[:, :nulls].sum(axis=1)) for nulls in range(min(rank, problem.h.shape[1] - 1) + 1)]
+    sensing = [
+        _unit(problem.h - parts[:, :nulls].sum(axis=1))
+        for nulls in range(min(rank, problem.h.shape[1] - 1) + 1)
+    ]
 
     if len(sensing) > rank and (kept >= KEPT_SHARES[0])[problem.served].all():
         if exact := _best_split(problem, sensing[-1], navigation[0], AFFORDABLE, tolerance):
@@ -51,7 +54,9 @@ def _unit(vectors: Complexes) -> Complexes:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-150)
 
 
-def _best_split(problem: Problem, w: Complexes, v: Complexes, margin: float, tolerance: float) -> Solution | None:
+def _best_split(
+    problem: Problem, w: Complexes, v: Complexes, margin: float, tolerance: float
+) -> Solution | None:
     """With the directions fixed, each satellite is an array of one antenna, and the same prices apply."""
 
     def through(channels: Complexes) -> Complexes:
@@ -66,12 +71,21 @@ def _best_split(problem: Problem, w: Complexes, v: Complexes, margin: float, tol
     iterations, fallback = 0, None
     for rule in (Rule(True, tolerance, 100, False), Rule(True, tolerance, 2000, True)):
         lit = np.zeros((len(w), 1 + problem.e.shape[1]))
-        found = find_prices(narrow, reach, starting_point(narrow, reach, np.zeros_like(gain), lit, unknown_prices(narrow)), rule)
+        found = find_prices(
+            narrow,
+            reach,
+            starting_point(narrow, reach, np.zeros_like(gain), lit, unknown_prices(narrow)),
+            rule,
+        )
         iterations += found.iterations
         beams = settled(problem, found.w * w, v * np.sqrt(found.x / np.maximum(gain, 1e-300))[..., None])
         if beams and found.converged:
             return Solution(*beams, Status.CONVERGED, iterations)
         fallback = beams or fallback
-    even = v * problem.served[..., None] * np.sqrt(0.5 * problem.power_w / np.maximum(problem.served.sum(axis=1), 1))[:, None, None]
+    even = (
+        v
+        * problem.served[..., None]
+        * np.sqrt(0.5 * problem.power_w / np.maximum(problem.served.sum(axis=1), 1))[:, None, None]
+    )
     beams = fallback or settled(problem, loudest * w * np.sqrt(0.5), even)
     return Solution(*beams, Status.NOT_CONVERGED, iterations) if beams else None

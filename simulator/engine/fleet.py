@@ -29,7 +29,9 @@ def move_fleet(world: World, first_frame: int, design_s: Floats, clock: Floats, 
     for m, ue in enumerate(world.ues):
         states = ue.motion(design_s)
         if not all(np.shape(each) == (len(design_s), 3) and np.isfinite(each).all() for each in states):
-            raise InputError(f"the motion of UE {m} must give finite positions and velocities, each [time, 3]")
+            raise InputError(
+                f"the motion of UE {m} must give finite positions and velocities, each [time, 3]"
+            )
         position_m[:, m], velocity_mps[:, m] = states
     offset_m = position_m - world.site.position_m
     for axis in range(2):  # not a matrix product, whose rounding could depend on the block's length

@@ -59,7 +59,9 @@ def detect(world: World, moment: Moment) -> Frame:
     state, ues, areas = moment.state[DESIGN], moment.terminals, moment.service.areas
     links = trace_links(state, ues, moment.phase_rad, moment.loss_db, world.budget, world.panel, world.canyon)
     geometry = fix_geometry(links.toward, links.alpha, ues.position_m, world.by_elevation)
-    served, jacobian, omega, upsilon = objective_weights(links.alpha, geometry, world.precision, world.weights)
+    served, jacobian, omega, upsilon = objective_weights(
+        links.alpha, geometry, world.precision, world.weights
+    )
     if not np.count_nonzero(served):
         return Frame(moment, links, geometry, None, None)
     echoes = trace_echoes(state, areas, moment.clearness, world.panel, world.scene.noise_w)
@@ -88,7 +90,13 @@ def impairments(world: World, moment: Moment) -> Floats:
         return np.zeros((*moment.phase_rad.shape, 2))
     service, ues = moment.service, moment.terminals
     return range_errors(
-        world.impairments, service.ids, service.link_keys, moment.state[DESIGN], ues.position_m, ues.axes, moment.design_s
+        world.impairments,
+        service.ids,
+        service.link_keys,
+        moment.state[DESIGN],
+        ues.position_m,
+        ues.axes,
+        moment.design_s,
     )
 
 
@@ -102,7 +110,9 @@ def sense(world: World, frame: Frame, solution: Solution) -> tuple[float, float]
         trace_echoes(moment.state[instant], areas, moment.clearness, world.panel, world.scene.noise_w)
         for instant in (DATA_START, DATA_END)
     ]
-    middle, start, end = (sainr(each, areas.coherence, w, v, world.receiver) for each in (frame.echoes, *edges))
+    middle, start, end = (
+        sainr(each, areas.coherence, w, v, world.receiver) for each in (frame.echoes, *edges)
+    )
     return _decibels(middle), _decibels(min(start, end))
 
 

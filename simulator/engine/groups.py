@@ -46,7 +46,9 @@ def build_policy(world: World) -> GroupPolicy:
     settings, sensing = world.scenario.group, world.scenario.sensing
     margin_rad, margin_m = math.radians(settings.hysteresis_deg), settings.hysteresis_km * 1e3
     if settings.selection == "nearest":
-        return lambda view, group: nearest(view.sin_elevation, view.range_m, view.usable, group, margin_rad, margin_m)
+        return lambda view, group: nearest(
+            view.sin_elevation, view.range_m, view.usable, group, margin_rad, margin_m
+        )
     position, velocity, time = world.weights.mean(axis=0).tolist()
     forecast = Forecast(
         np.array([world.site.position_m, world.site.axes[2]]),
@@ -63,7 +65,12 @@ def build_policy(world: World) -> GroupPolicy:
 
 @kernel
 def nearest(
-    sin_elevation: Floats, range_m: Floats, usable: Flags, current: Integers, margin_rad: float, margin_m: float
+    sin_elevation: Floats,
+    range_m: Floats,
+    usable: Flags,
+    current: Integers,
+    margin_rad: float,
+    margin_m: float,
 ) -> Integers:
     """The highest satellite and those nearest the site. An outsider must be nearer by the margin."""
     group = current.copy()
@@ -90,7 +97,8 @@ def _take_highest(sin_elevation: Floats, usable: Flags, group: Integers, margin_
         if usable[each] and (highest < 0 or sin_elevation[each] > sin_elevation[highest]):
             highest = each
     if highest == central or (
-        central >= 0 and math.asin(min(sin_elevation[highest], 1.0)) < math.asin(sin_elevation[central]) + margin_rad
+        central >= 0
+        and math.asin(min(sin_elevation[highest], 1.0)) < math.asin(sin_elevation[central]) + margin_rad
     ):
         return -1
     group[0] = highest
@@ -111,7 +119,9 @@ def _nearest_outsider(range_m: Floats, usable: Flags, group: Integers) -> int:
 
 
 @kernel
-def by_geometry(view: View, current: Integers, margin_rad: float, ratio: float, forecast: Forecast) -> Integers:
+def by_geometry(
+    view: View, current: Integers, margin_rad: float, ratio: float, forecast: Forecast
+) -> Integers:
     """The highest satellite and the auxiliaries of least predicted error, by the best single swaps.
 
     A swap with a serving satellite must cut the prediction by `ratio`. One that joined in this frame is
@@ -132,7 +142,11 @@ def by_geometry(view: View, current: Integers, margin_rad: float, ratio: float, 
     floor = forecast.floor if _ceiling(view.range_m, closest, forecast) > forecast.floor else 0.0
     scratch = np.empty(len(group)), np.empty((len(group), 3)), np.empty((len(group), 4))
     for _ in range(4 * len(group)):
-        best, best_slot, best_joiner = _predicted(sights, view.range_m, group, forecast, floor, scratch), 0, -1
+        best, best_slot, best_joiner = (
+            _predicted(sights, view.range_m, group, forecast, floor, scratch),
+            0,
+            -1,
+        )
         for joiner in range(len(view.usable)):
             if not view.usable[joiner] or joiner in group:
                 continue
@@ -154,7 +168,9 @@ def _sights(view: View, forecast: Forecast) -> Floats:
     """Direction, sine of elevation and squared range [now or ahead, satellite, 5]. Setting costs dearly."""
     sights, state = np.empty((2, len(view.ids), 5)), view.state
     for when, each in np.ndindex(sights.shape[:2]):
-        position_m = moved(row(state, each), (state[each, 3], state[each, 4], state[each, 5]), when * LOOK_AHEAD_S)
+        position_m = moved(
+            row(state, each), (state[each, 3], state[each, 4], state[each, 5]), when * LOOK_AHEAD_S
+        )
         line = minus(position_m, row(forecast.site, 0))
         toward = scaled(line, 1 / length(line))
         sine = dot(toward, row(forecast.site, 1))
@@ -176,7 +192,12 @@ def _ceiling(range_m: Floats, group: Integers, forecast: Forecast) -> float:
 
 @kernel
 def _predicted(
-    sights: Floats, range_m: Floats, group: Integers, forecast: Forecast, floor: float, scratch: tuple[Floats, Floats, Floats]
+    sights: Floats,
+    range_m: Floats,
+    group: Integers,
+    forecast: Forecast,
+    floor: float,
+    scratch: tuple[Floats, Floats, Floats],
 ) -> float:
     """The objective at the site's centre, now plus ahead, if every link got the power that sensing leaves."""
     weights, toward, jacobian = scratch
@@ -190,7 +211,10 @@ def _predicted(
         carry_through(toward, weights, jacobian)
         error += forecast.velocity_weight * trace(inverted(fisher))
         for k, member in enumerate(group):
-            gain = forecast.position_weight * dot(row(jacobian, k), row(jacobian, k)) + forecast.clock_weight * jacobian[k, 3] ** 2
+            gain = (
+                forecast.position_weight * dot(row(jacobian, k), row(jacobian, k))
+                + forecast.clock_weight * jacobian[k, 3] ** 2
+            )
             error += gain * sights[when, member, 4]
     if not error < 1e60:
         return 1e60

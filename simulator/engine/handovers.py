@@ -32,9 +32,13 @@ class Roster:
         self._sky, self._decayed = sky, decayed
         self._usable = sky.sin_elevation >= self._world.budget.sin_mask
         for failure in self._world.scenario.constellation.failures:
-            self._usable[:, sky.ids == failure.satellite] &= ~self._is_failed(failure.satellite, starts_us)[:, None]
+            self._usable[:, sky.ids == failure.satellite] &= ~self._is_failed(failure.satellite, starts_us)[
+                :, None
+            ]
         row_of = {satellite: row for row, satellite in enumerate(sky.ids.tolist())}
-        self._slots = [row_of.get(satellite, -1) for satellite in self.ids] + [-1] * (self._size - len(self.ids))
+        self._slots = [row_of.get(satellite, -1) for satellite in self.ids] + [-1] * (
+            self._size - len(self.ids)
+        )
         self._is_entering = True
 
     def update(self, index: int, now_us: int) -> list[Handover]:
@@ -48,7 +52,9 @@ class Roster:
         rows = [row for row in chosen if row != -1]
         in_view = set(np.flatnonzero(usable).tolist())
         if len(rows) > self._size or len(set(rows)) < len(rows) or not in_view.issuperset(rows):
-            raise InputError(f"the group policy chose rows {chosen}; it may choose up to {self._size} usable ones, once each")
+            raise InputError(
+                f"the group policy chose rows {chosen}; it may choose up to {self._size} usable ones, once each"
+            )
         self._slots, self._is_entering = rows + [-1] * (self._size - len(rows)), False
         self.rows = np.array(rows, dtype=np.int64)
         before, self.ids = self.ids, sky.ids[self.rows].tolist()

@@ -12,7 +12,16 @@ from simulator.engine.signal_level import signal_errors
 from simulator.engine.world import World
 
 PARTS = ("position_{}_m", "velocity_{}_mps", "time_{}_s")
-_INTEGERS = ("time", "data_start", "design_time", "status", "iterations", "warm_started", "handovers_so_far", "satellites_decayed")
+_INTEGERS = (
+    "time",
+    "data_start",
+    "design_time",
+    "status",
+    "iterations",
+    "warm_started",
+    "handovers_so_far",
+    "satellites_decayed",
+)
 _FLOATS = ("pvt_error", "sainr_db", "sainr_edge_db", "solve_time_s")
 
 
@@ -27,14 +36,21 @@ class Batch:
         self._world, slots, ues = world, world.scenario.group.size, len(world.ues)
         self._beams_every = world.scenario.output.beams_every
         self._signal_frames = set(world.scenario.navigation.signal_frames)
-        self._integers: list[tuple[int, ...]] = []
+        self._integers: list[tuple[Any, ...]] = []
         self._floats: list[tuple[float, ...]] = []
         self._ids, self._state = np.full((capacity, slots), -1), np.full((capacity, slots, 6), np.nan)
         self._powers = np.full((capacity, 2, slots), np.nan)
         self._bounds, self._errors = np.full((2, capacity, 3, ues), np.nan)
         self._of_ues: list[tuple[Any, ...]] = []
 
-    def add(self, frame: Frame, solution: Solution, times_us: tuple[int, int, int], counts: tuple[bool, int, int], solve_s: float) -> None:
+    def add(
+        self,
+        frame: Frame,
+        solution: Solution,
+        times_us: tuple[int, int, int],
+        counts: tuple[bool, int, int],
+        solve_s: float,
+    ) -> None:
         """Measure one frame. `counts` are: warm started, handovers so far, satellites decayed."""
         world, moment, row = self._world, frame.moment, self.count
         slots, truth = len(moment.service.ids), moment.truth
@@ -50,8 +66,14 @@ class Batch:
             self.snapshots.append(_snapshot(world, frame, solution))
         if moment.frame in self._signal_frames:
             errors = signal_errors(world, frame, solution)
-            self.signals.append({"frame": moment.frame} | {name.format("error"): errors[n] for n, name in enumerate(PARTS)})
+            self.signals.append(
+                {"frame": moment.frame} | {name.format("error"): errors[n] for n, name in enumerate(PARTS)}
+            )
         self.count += 1
+
+    @property
+    def statuses(self) -> list[Status]:
+        return [row[_INTEGERS.index("status")] for row in self._integers]
 
     def rows(self) -> dict[str, Any]:
         """Every dataset on the time axis."""

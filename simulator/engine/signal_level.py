@@ -1,1 +1,2 @@
-def signal_errors(*a): pass
+def signal_errors(*a):
+    pass

@@ -66,11 +66,17 @@ class Simulation:
         self.trace: list[tuple[int, str]] | None = None  # set it to a list to log every event
         self.frame: Frame  # the latest
 
-        self._frame_us, self._syn_us, self._frames = scenario.time.frame_us, scenario.time.syn_us, scenario.time.frames
+        self._frame_us, self._syn_us, self._frames = (
+            scenario.time.frame_us,
+            scenario.time.syn_us,
+            scenario.time.frames,
+        )
         self._design_us = scenario.time.design_us
         self._block_frames = min(BLOCK_FRAMES, max(BLOCK_US // self._frame_us, 1))
         self._beamformer = checked(beamformer) if beamformer else build_beamformer(scenario.solver)
-        self._keeps_start = scenario.solver.warm_start and bool(beamformer or scenario.solver.design != "zero_forcing")
+        self._keeps_start = scenario.solver.warm_start and bool(
+            beamformer or scenario.solver.design != "zero_forcing"
+        )
         reason = "policy" if group_policy else scenario.group.selection
         self._roster = Roster(world, group_policy or build_policy(world), reason, self.state.group)
         self._propagator = Propagator(world.satellites, world.start, scenario.time.ut1_minus_utc_s)
@@ -93,7 +99,9 @@ class Simulation:
         for frames in self._blocks():
             self._note("orbits")
             starts_us = frames * self._frame_us
-            sky = self._propagator.sky((starts_us[:, None] + offsets_us) / MICROSECONDS, self.world.site, mask_rad)
+            sky = self._propagator.sky(
+                (starts_us[:, None] + offsets_us) / MICROSECONDS, self.world.site, mask_rad
+            )
             yield self._skies.put((sky, starts_us, self._propagator.dead.copy()))
             yield self.env.timeout(int(starts_us[-1]) + self._frame_us - self.env.now)
 
@@ -135,11 +143,17 @@ class Simulation:
         old_slots = [state.group.index(satellite) if satellite in state.group else -1 for satellite in ids]
         if ids != state.group:
             phases = [
-                state.phase_rad[old] if old >= 0 else [math.tau * uniform(key, -1 - state.frame) for key in own]
+                state.phase_rad[old]
+                if old >= 0
+                else [math.tau * uniform(key, -1 - state.frame) for key in own]
                 for old, own in zip(old_slots, keys, strict=True)
             ]
             state.group, state.phase_rad = ids, np.array(phases).reshape(-1, len(world.ues))
-            state.solution = state.solution.carried(old_slots) if state.solution and any(old >= 0 for old in old_slots) else None
+            state.solution = (
+                state.solution.carried(old_slots)
+                if state.solution and any(old >= 0 for old in old_slots)
+                else None
+            )
         yield self.env.timeout(0)
         link_keys = np.array(keys, dtype=np.int64).reshape(-1, len(world.ues))
         return Service(np.array(ids, dtype=np.int64), link_keys, world.scene.areas(ids))
@@ -156,7 +170,11 @@ class Simulation:
             if index == len(times_s):
                 fleet: Fleet
                 fleet, design_s = yield self._fleets.get()
-                times_s, storms_db, index = design_s.tolist(), storm_loss_db(settings.storms, design_s).tolist(), 0
+                times_s, storms_db, index = (
+                    design_s.tolist(),
+                    storm_loss_db(settings.storms, design_s).tolist(),
+                    0,
+                )
             self._note("weather")
             ues = Terminals(fleet.position_m[index], fleet.axes[index], fleet.street[index])
             truth = Truth(ues.position_m, fleet.velocity_mps[index], fleet.clock[index])
@@ -167,7 +185,9 @@ class Simulation:
             walk_phases(state.phase_rad, service.link_keys, state.frame, step_rad)
             index += 1
             self._channel_known.fire(
-                Moment(state.frame, now[0], service, satellites, ues, truth, state.phase_rad, loss_db, clearness)
+                Moment(
+                    state.frame, now[0], service, satellites, ues, truth, state.phase_rad, loss_db, clearness
+                )
             )
 
     def frames(self) -> Process:

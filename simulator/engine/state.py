@@ -58,4 +58,11 @@ class State:
     def most_bytes(world: World) -> int:
         slots, ues = world.scenario.group.size, len(world.ues)
         beams = 16 * slots * (ues + 1) * world.scenario.array.antennas
-        return 8192 + beams + 8 * (slots + ues + 2) ** 2 + 8 * slots * (ues + 1) + 64 * ues + len(world.satellites)
+        return (
+            8192
+            + beams
+            + 8 * (slots + ues + 2) ** 2
+            + 8 * slots * (ues + 1)
+            + 64 * ues
+            + len(world.satellites)
+        )

@@ -28,7 +28,9 @@ class World:
         self, scenario: Scenario, inputs: Mapping[str, bytes], motions: Mapping[int, Motion] | None = None
     ) -> None:
         self.satellites, self.start = load_satellites(scenario, inputs)
-        self.scenario = scenario.model_copy(update={"time": scenario.time.model_copy(update={"start": self.start})})
+        self.scenario = scenario.model_copy(
+            update={"time": scenario.time.model_copy(update={"start": self.start})}
+        )
         self.site = site_of(scenario)
         self.ues = populate(scenario, inputs)
         for index, motion in (motions or {}).items():

@@ -24,7 +24,9 @@ def build_precision(scenario: Scenario) -> Precision:
     bandwidth_hz, window_s = scenario.link.bandwidth_mhz * 1e6, scenario.navigation.integration_s
     wavelength_m = LIGHT_SPEED_MPS / (scenario.link.carrier_ghz * 1e9)
     information = 8 * math.pi**2 * scenario.samples / 12
-    return Precision((LIGHT_SPEED_MPS / bandwidth_hz) ** 2 / information, (wavelength_m / window_s) ** 2 / information)
+    return Precision(
+        (LIGHT_SPEED_MPS / bandwidth_hz) ** 2 / information, (wavelength_m / window_s) ** 2 / information
+    )
 
 
 @kernel

@@ -53,7 +53,9 @@ def _wander_m(source: Source, owner: int, elapsed_s: float) -> float:
 
 
 @kernel
-def _link_error_m(sources: Impairments, satellite: int, link: int, toward: Vector, sine: float, time_s: float) -> float:
+def _link_error_m(
+    sources: Impairments, satellite: int, link: int, toward: Vector, sine: float, time_s: float
+) -> float:
     """Orbit and clock belong to the satellite, the atmosphere to the site, and multipath to the link."""
     error_m = _wander_m(sources.clock, satellite, time_s)
     for axis in range(3):
@@ -67,7 +69,13 @@ def _link_error_m(sources: Impairments, satellite: int, link: int, toward: Vecto
 
 @kernel
 def range_errors(
-    sources: Impairments, ids: Integers, link_keys: Integers, state: Floats, position_m: Floats, axes: Floats, elapsed_s: float
+    sources: Impairments,
+    ids: Integers,
+    link_keys: Integers,
+    state: Floats,
+    position_m: Floats,
+    axes: Floats,
+    elapsed_s: float,
 ) -> Floats:
     """Each link's range error and its rate of change, [slot, ue, 2]."""
     errors = np.empty((len(ids), len(position_m), 2))
@@ -78,6 +86,8 @@ def range_errors(
                 satellite_m = moved(row(state, k), (state[k, 3], state[k, 4], state[k, 5]), step_s)
                 toward = unit(minus(satellite_m, row(position_m, m)))
                 sine = dot(toward, cell(axes, m, 2))
-                errors[k, m, later] = _link_error_m(sources, ids[k], link_keys[k, m], toward, sine, elapsed_s + step_s)
+                errors[k, m, later] = _link_error_m(
+                    sources, ids[k], link_keys[k, m], toward, sine, elapsed_s + step_s
+                )
             errors[k, m, 1] = (errors[k, m, 1] - errors[k, m, 0]) / _RATE_STEP_S
     return errors

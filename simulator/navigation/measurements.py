@@ -20,7 +20,9 @@ class Truth(NamedTuple):
 
 
 @kernel
-def observe(state: Floats, k: int, position_m: Vector, velocity_mps: Vector, sent: Floats, link: int) -> tuple[float, float]:
+def observe(
+    state: Floats, k: int, position_m: Vector, velocity_mps: Vector, sent: Floats, link: int
+) -> tuple[float, float]:
     """True range and range rate of satellite k. Its state at transmission goes to row `link` of `sent`."""
     motion = (state[k, 3], state[k, 4], state[k, 5])
     flight_s = length(minus(row(state, k), position_m)) / LIGHT_SPEED_MPS
@@ -46,7 +48,12 @@ def fix_errors(
 ) -> None:
     """Write the size of each UE's position, velocity and time error to out [3, ue]."""
     slots, count = sinr.shape
-    sent, ranges_m, rates_mps, weights = np.empty((slots, 6)), np.empty(slots), np.empty(slots), np.empty(slots)
+    sent, ranges_m, rates_mps, weights = (
+        np.empty((slots, 6)),
+        np.empty(slots),
+        np.empty(slots),
+        np.empty(slots),
+    )
     for m in range(count):
         out[0, m] = out[1, m] = out[2, m] = math.nan
         position_m, velocity_mps = row(truth.position_m, m), row(truth.velocity_mps, m)

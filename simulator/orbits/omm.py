@@ -77,7 +77,9 @@ def _leaves(segment: str) -> dict[str, str]:
     parser = expat.ParserCreate()
     parser.StartElementHandler = lambda name, attributes: pieces.clear()
     parser.CharacterDataHandler = pieces.append
-    parser.EndElementHandler = lambda name: fields.setdefault(_key(name.split(":")[-1]), "".join(pieces).strip())
+    parser.EndElementHandler = lambda name: fields.setdefault(
+        _key(name.split(":")[-1]), "".join(pieces).strip()
+    )
     parser.Parse(segment, True)
     return fields
 
@@ -141,7 +143,9 @@ def _elements(fields: dict[str, str], decimal_comma: bool, day_first: bool | Non
         if (given := fields.get(_key(name))) and given.upper() not in accepted:
             raise ValueError(f"{name} is {given}, where SGP4 needs {accepted[0]}")
     if not re.search(r":\d\d:\d\d|T\d{6}", text("EPOCH")):
-        raise ValueError(f"EPOCH {text('EPOCH')!r} has no seconds (cut by a spreadsheet?); use the original file")
+        raise ValueError(
+            f"EPOCH {text('EPOCH')!r} has no seconds (cut by a spreadsheet?); use the original file"
+        )
     if not (satellite_id := number("NORAD_CAT_ID")).is_integer():
         raise ValueError(f"NORAD_CAT_ID {satellite_id} is not a whole number")
     return ElementSet(

@@ -99,7 +99,9 @@ def _can_be_seen(state: Floats, within_s: float, site: Place, mask_rad: float) -
     position_m, velocity_mps = state[:, :3], state[:, 3:]
     radius_m, site_radius_m = _lengths(position_m), np.linalg.norm(site.position_m)
     with np.errstate(invalid="ignore"):  # dead satellites
-        climb_m = np.abs(np.einsum("si,si->s", position_m, velocity_mps)) / radius_m * within_s + 2 * within_s**2
+        climb_m = (
+            np.abs(np.einsum("si,si->s", position_m, velocity_mps)) / radius_m * within_s + 2 * within_s**2
+        )
         lowest_rad = mask_rad - np.radians(0.3)  # the vertical is up to 0.2° from the radial
         reach_rad = np.arccos(site_radius_m * np.cos(lowest_rad) / (radius_m + climb_m)) - lowest_rad
         travel_rad = 1.05 * _lengths(velocity_mps) * within_s / (radius_m - climb_m)

@@ -28,7 +28,9 @@ class Panel(NamedTuple):
 def build_panel(array: Array, site: Place) -> Panel:
     pattern = beam_pattern(math.radians(array.pointing_error_deg), math.radians(array.beamwidth_deg))
     east, north, _ = (tuple(axis) for axis in site.axes.tolist())
-    return Panel(array.nx, array.ny, from_db(array.gain_dbi) * pattern, array.pointing == "fixed", north, east)
+    return Panel(
+        array.nx, array.ny, from_db(array.gain_dbi) * pattern, array.pointing == "fixed", north, east
+    )
 
 
 def beam_pattern(angle_rad: float, half_power_rad: float) -> float:

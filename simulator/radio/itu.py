@@ -25,7 +25,9 @@ def itu_loss_table(site: Site, carrier_ghz: float, tilt_deg: float = CIRCULAR_TI
     the commonest rain that P.618 covers, the loss tapers to zero.
     """
     if not CARRIER_RANGE_GHZ[0] <= carrier_ghz <= CARRIER_RANGE_GHZ[1]:
-        raise InputError(f'weather.model = "itu" holds for link.carrier_ghz from 1 to 55 GHz, not {carrier_ghz}')
+        raise InputError(
+            f'weather.model = "itu" holds for link.carrier_ghz from 1 to 55 GHz, not {carrier_ghz}'
+        )
     itur = _import_itur()
     place = site.latitude_deg, (site.longitude_deg + 180) % 360 - 180
     elevations_deg = np.maximum(ELEVATIONS_DEG, 5.0)

@@ -42,7 +42,9 @@ def build_rain(scenario: Scenario) -> Rain:
         weather.wind_mps * math.cos(wind_rad),
         -weather.rain_mean_db if is_paper else 0.0,
         math.sqrt(weather.rain_variance_db2) if is_paper else 0.0,
-        itu_loss_table(scenario.site, scenario.link.carrier_ghz) if weather.model == "itu" else np.empty((0, 0)),
+        itu_loss_table(scenario.site, scenario.link.carrier_ghz)
+        if weather.model == "itu"
+        else np.empty((0, 0)),
     )
 
 
@@ -57,7 +59,13 @@ def storm_loss_db(storms: tuple[Storm, ...], elapsed_s: Floats) -> Floats:
 
 @kernel
 def link_losses_db(
-    rain: Rain, state: Floats, position_m: Floats, axes: Floats, map_m: Floats, elapsed_s: float, storm_db: float
+    rain: Rain,
+    state: Floats,
+    position_m: Floats,
+    axes: Floats,
+    map_m: Floats,
+    elapsed_s: float,
+    storm_db: float,
 ) -> Floats:
     """Loss [slot, place] from satellites [slot, 6] to places, given in ECEF, by their axes and on the map."""
     loss_db = np.empty((len(state), len(position_m)))

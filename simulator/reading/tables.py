@@ -34,13 +34,17 @@ def find_table(text: str, source: str, is_header: Callable[[list[str]], bool]) -
     return None
 
 
-def _rows(body: str, separator: str, header: list[str], above: int, source: str) -> list[tuple[int, list[str]]]:
+def _rows(
+    body: str, separator: str, header: list[str], above: int, source: str
+) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=separator != "\t")
     rows = []
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
-            repeats_header = cells and plain_name(cells[0]) == header[0] and [*map(plain_name, cells)] == header
+            repeats_header = (
+                cells and plain_name(cells[0]) == header[0] and [*map(plain_name, cells)] == header
+            )
             if any(cells) and not cells[0].startswith("#") and not repeats_header:
                 rows.append((above + reader.line_num, cells))
     except csv.Error as error:

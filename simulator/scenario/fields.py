@@ -10,7 +10,9 @@ from pydantic.fields import FieldInfo
 from simulator.reading.times import as_utc, parse_time
 
 
-def setting(default: Any, meaning: str, unit: str = "", low: float | None = None, high: float | None = None) -> Any:
+def setting(
+    default: Any, meaning: str, unit: str = "", low: float | None = None, high: float | None = None
+) -> Any:
     """A scenario key. Its unit and range reach the error messages and the manual."""
     extra = {"unit": unit, "low": low, "high": high}
     return Field(default, description=meaning, ge=low, le=high, json_schema_extra=dict(extra))

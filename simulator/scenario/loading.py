@@ -57,7 +57,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
             'numbers, straight "quotes" around text, / in paths and # before remarks'
         ) from None
     if marked_encoding(data) is None and not repr(table).isascii():
-        raise InputError(f"{path}: a name or path is in a code page that the file does not state; save it as UTF-8")
+        raise InputError(
+            f"{path}: a name or path is in a code page that the file does not state; save it as UTF-8"
+        )
     return table
 
 

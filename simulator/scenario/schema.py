@@ -1,6 +1,5 @@
 """The whole scenario: its cross-checks, its error messages, and how it is changed and written."""
 
-import tomllib
 from collections.abc import Callable, Mapping
 from difflib import SequenceMatcher
 from pathlib import Path
@@ -132,7 +131,7 @@ def lower_keys(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def resolve_paths(value: Any, resolve: Callable[[str], str], is_path: bool = False) -> Any:
+def resolve_paths(value: Any, resolve: Callable[[str], Any], is_path: bool = False) -> Any:
     """Rewrite, in place, every path in a table of settings."""
     if isinstance(value, dict):
         for key in value:
@@ -142,20 +141,6 @@ def resolve_paths(value: Any, resolve: Callable[[str], str], is_path: bool = Fal
     elif is_path and isinstance(value, str):
         return resolve(str(Path(value).expanduser()) if value.startswith("~/") else value)
     return value
-
-
-def parse_value(key: str, text: str) -> Any:
-    """A value typed on the command line: TOML if it reads as TOML, else bare text or a list of it."""
-    text = text.strip()
-    field = KEYS.get(key.strip().lower())
-    if field and allowed(field) == "text" and not text.startswith(("'", '"')):
-        return text
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        if text.startswith("[") and text.endswith("]"):
-            return [item.strip() for item in text[1:-1].split(",")]
-        return text
 
 
 def _assign(table: Any, key: str, value: Any) -> None:
@@ -170,7 +155,9 @@ def _assign(table: Any, key: str, value: Any) -> None:
         else:
             table[int(last) if last.isdigit() else last] = lower_keys(value)
     except (LookupError, TypeError, AttributeError):
-        raise InputError(f"{key}: no such item; items of a list count from 0, as in users.single.0.name") from None
+        raise InputError(
+            f"{key}: no such item; items of a list count from 0, as in users.single.0.name"
+        ) from None
 
 
 def _unknown(key: str) -> str:

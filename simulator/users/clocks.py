@@ -20,7 +20,9 @@ def switched_on(key: int, oscillator: str) -> tuple[float, float]:
 
 
 @kernel
-def run_clocks(clock: Floats, noise: Floats, keys: Integers, first_frame: int, frames: int, step_s: float) -> Floats:
+def run_clocks(
+    clock: Floats, noise: Floats, keys: Integers, first_frame: int, frames: int, step_s: float
+) -> Floats:
     """Bias and drift [frame, ue, 2] in the frames from `first_frame`, given them in the frame before."""
     result = np.empty((frames, len(keys), 2))
     for m in range(len(keys)):

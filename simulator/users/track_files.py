@@ -34,7 +34,9 @@ def read_track(data: bytes, source: str) -> list[Point]:
                 "are not a place; give decimal degrees, and check that the two are not swapped"
             )
         if abs(point.height_m) > 100_000:
-            raise InputError(f"{source}, {point.where}: a height of {point.height_m} m is not near the ground")
+            raise InputError(
+                f"{source}, {point.where}: a height of {point.height_m} m is not near the ground"
+            )
     return points
 
 
@@ -96,7 +98,9 @@ def _sentences(text: str, source: str) -> Iterator[_Sentence]:
             except (ValueError, TypeError, AttributeError):
                 damaged.append(number)
     if damaged:
-        log.warning("%s: %d damaged NMEA sentences skipped, the first on line %d", source, len(damaged), damaged[0])
+        log.warning(
+            "%s: %d damaged NMEA sentences skipped, the first on line %d", source, len(damaged), damaged[0]
+        )
 
 
 def _parse_sentence(text: str, where: str) -> _Sentence | None:

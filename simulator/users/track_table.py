@@ -19,7 +19,15 @@ _TIME = (
     r"(utc|iso|gmt|local|elapsed|unix)?(?P<unit>s|sec|secs|seconds|ms|millis|milliseconds|us|ns|nanos|min)?"
 )
 _DATE = r"(utc|gps|local)?date(utc)?"
-_TIME_UNITS_S = {"ms": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "ns": 1e-9, "nanos": 1e-9, "min": 60}
+_TIME_UNITS_S = {
+    "ms": 1e-3,
+    "millis": 1e-3,
+    "milliseconds": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+    "nanos": 1e-9,
+    "min": 60,
+}
 _HEIGHT_UNITS_M = {"ft": 0.3048, "feet": 0.3048, "km": 1000.0}
 _BLANKS = ("", "nan", "null", "none", "n/a", "na", "#n/a", "-")
 
@@ -37,7 +45,9 @@ class Point(NamedTuple):
 def read_track_table(text: str, source: str) -> list[Point]:
     table = find_table(text, source, lambda header: all(_column(header, p) for p in (_LATITUDE, _LONGITUDE)))
     if table is None:
-        raise InputError(f"{source}: not GPX or NMEA, and no CSV header names a latitude and a longitude column")
+        raise InputError(
+            f"{source}: not GPX or NMEA, and no CSV header names a latitude and a longitude column"
+        )
     latitude, longitude, height, time, date = (
         _column(table.header, pattern) for pattern in (_LATITUDE, _LONGITUDE, _HEIGHT, _TIME, _DATE)
     )
@@ -103,7 +113,10 @@ def _degrees(cell: str, decimal_comma: bool, hemispheres: str) -> float:
 
 
 def _times(
-    stamps: list[str], column: str, comma: bool, parsed: Callable[[list[str], Callable[[str], float]], list[float]]
+    stamps: list[str],
+    column: str,
+    comma: bool,
+    parsed: Callable[[list[str], Callable[[str], float]], list[float]],
 ) -> list[float]:
     first = next(filter(None, stamps), "")
     if not first:

@@ -33,7 +33,9 @@ def replay(points: list[Point], source: str, users: Users, ground_m: float) -> t
         times_s = np.round(times_s - times_s[0], 6)
         _check_speed(steps_m, times_s, source)
     else:
-        log.warning("%s has no times; it is followed at users.track_speed_mps = %g", source, users.track_speed_mps)
+        log.warning(
+            "%s has no times; it is followed at users.track_speed_mps = %g", source, users.track_speed_mps
+        )
         position_m, steps_m = position_m[np.r_[True, steps_m > 1e-3]], steps_m[steps_m > 1e-3]
         times_s = np.r_[0, np.cumsum(steps_m)] / users.track_speed_mps
     if len(position_m) == 1:

@@ -1,0 +1,166 @@
+"""The `navsense` command. Each subcommand imports what it needs, so that none waits for the others'."""
+
+import argparse
+import logging
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from simulator import __version__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, signal.default_int_handler)
+    try:
+        return _dispatch(options)
+    except KeyboardInterrupt:
+        print(f"\nnavsense: interrupted{options.cure}", file=sys.stderr)
+        return 130
+
+
+def _dispatch(options: argparse.Namespace) -> int:
+    from simulator.common import InputError, log
+
+    log.handlers, log.propagate = [_Messages()], False
+    log.setLevel(logging.INFO)
+    try:
+        return options.act(options) or 0
+    except InputError as error:
+        print(f"navsense: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        sys.stdout = None  # the reader has gone, as `head` does
+        return 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"navsense: {place}{error.strerror or error}{options.cure}", file=sys.stderr)
+        return 1
+
+
+class _Messages(logging.Handler):
+    """Log lines on standard error, above any progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        tqdm.write(
+            ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), sys.stderr
+        )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="navsense", description="Simulate LEO constellations that navigate and sense with one signal."
+    )
+    parser.add_argument("--version", action="version", version=f"navsense {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(
+        name: str, act: Callable[[argparse.Namespace], int | None], meaning: str, cure: str = ""
+    ) -> Any:
+        each = commands.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
+        each.set_defaults(act=act, cure=cure)
+        if name in ("run", "sweep"):
+            each.add_argument(
+                "scenario", help="a TOML file, or a shipped scenario such as smoke or urban_24h"
+            )
+            each.add_argument(
+                "--set", action="append", default=[], metavar="KEY=VALUE", help="change one key"
+            )
+        return each.add_argument
+
+    add = command("run", _run, "simulate a scenario", "; the same command with --resume goes on from here")
+    add("--out", type=Path, metavar="FILE", help="default: outputs/NAME.h5; an earlier result is kept")
+    add("--resume", action="store_true", help="finish an interrupted run")
+
+    add = command("summary", _summary, "availability, errors, SAINR, handovers and convergence")
+    add("files", nargs="+", type=Path, metavar="FILE", help="results, shown side by side")
+    add("--json", action="store_true", help="an object for one file, a list of them for several")
+
+    add = command("report", _report, "one self-contained HTML page")
+    add("file", type=Path, metavar="FILE")
+    add("--out", type=Path, metavar="FILE.html", help="default: beside the result")
+
+    add = command("export", _export, "a tidy table, or a scene for Cesium")
+    add("file", type=Path, metavar="FILE")
+    add("--out", type=Path, required=True, metavar="FILE", help="ending in .csv, .parquet or .czml")
+    add(
+        "--variables",
+        metavar="A,B,...",
+        help="datasets by name, or handovers; default: all that are not by slot",
+    )
+    add("--start", metavar="TIME", help="seconds since the run's start, or a UTC date and time")
+    add("--end", metavar="TIME", help="likewise; frames that start at or after it are left out")
+
+    add = command(
+        "sweep", _sweep, "a grid of runs, in parallel", "; the same command runs the remaining cases"
+    )
+    add("--vary", action="append", default=[], metavar="KEY=A,B,...", help="one axis of the grid")
+    add("--seeds", type=int, default=1, metavar="N", help="seeds for each point, counted from the scenario's")
+    add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: a local cluster")
+    add("--workers", type=int, metavar="N", help="processes of the local cluster; default: one a core")
+    add("--out", type=Path, required=True, metavar="DIR")
+
+    add = command("paper", _paper, "the paper's experiments, as figures and tables")
+    add("--quick", action="store_true", help="fewer geometries and points")
+    add("--out", type=Path, required=True, metavar="DIR")
+    return parser
+
+
+def _scenario(options: argparse.Namespace) -> Any:
+    from simulator.scenario.loading import load_scenario
+    from simulator.scenario.typed import parse_changes
+
+    return load_scenario(options.scenario, parse_changes(options.set))
+
+
+def _run(options: argparse.Namespace) -> None:
+    scenario = _scenario(options)  # before the slow imports, so that a mistake is reported at once
+
+    from simulator.results.tally import closing_lines
+    from simulator.runner import default_result, run
+
+    out = options.out or default_result(options.scenario)
+    path = run(scenario, out, resume=options.resume, progress=True)
+    print(f"{closing_lines(path)}\nresult      {out}")
+
+
+def _summary(options: argparse.Namespace) -> None:
+    from simulator.results.summary import as_json, as_text, summarise_file
+
+    print((as_json if options.json else as_text)([summarise_file(path) for path in options.files]))
+
+
+def _report(options: argparse.Namespace) -> None:
+    from simulator.results.report import write_report
+
+    print(write_report(options.file, options.out or options.file.with_suffix(".html")))
+
+
+def _export(options: argparse.Namespace) -> None:
+    from simulator.results.export import export
+
+    variables = options.variables and [name.strip() for name in options.variables.split(",")]
+    print(export(options.file, options.out, variables, options.start, options.end))
+
+
+def _sweep(options: argparse.Namespace) -> int:
+    from simulator.scenario.typed import parse_grid
+
+    scenario, grid = _scenario(options), parse_grid(options.vary)
+
+    from simulator.studies.sweep import sweep
+
+    failures = sweep(scenario, grid, options.seeds, options.out, options.scheduler, options.workers)
+    print(options.out / "summary.csv")
+    return 1 if failures else 0
+
+
+def _paper(options: argparse.Namespace) -> None:
+    from simulator.studies.paper import reproduce
+
+    print(*reproduce(options.out, options.quick), sep="\n")

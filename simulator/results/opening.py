@@ -1,0 +1,49 @@
+"""Opening a result with h5py, and how much of it is complete."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from simulator.common import InputError
+from simulator.results.layout import COLUMNS, FORMAT_VERSION
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    """A result of a format that this release reads, whether it is finished, running or killed."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such result file; `navsense run` makes one")
+    try:
+        file = h5py.File(path)
+    except OSError as error:
+        cause = f"it is damaged or in use: {error}" if h5py.is_hdf5(path) else "it is not HDF5"
+        raise InputError(f"{path}: cannot be opened as a navsense result ({cause})") from None
+    with file:
+        version = file.attrs.get("format_version")
+        if (
+            not isinstance(version, np.integer)
+            or "scenario" not in file.attrs
+            or "frames_written" not in file
+        ):
+            raise InputError(f"{path}: is HDF5, but not a navsense result")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: has format version {version}, newer than the {FORMAT_VERSION} that this release reads; "
+                "upgrade navsense"
+            )
+        if lost := [name for name in COLUMNS if name not in file and not name.startswith("checkpoint/")]:
+            raise InputError(f"{path}: is a damaged navsense result: it lacks {lost[0]}")
+        yield file
+
+
+def written(file: h5py.File) -> dict[str, int]:
+    """Complete entries on each axis that fills as a run goes. They rest on one reading of the count."""
+    frames = int(file["frames_written"][()])
+    sizes = {"time": frames, "event": int(file["handovers_so_far"][frames - 1]) if frames else 0}
+    for axis, group in [("snapshot", "beams"), ("window", "signal")]:
+        taken = file[group]["frame"][:]
+        sizes[axis] = int(np.count_nonzero((taken >= 0) & (taken < frames)))
+    return sizes
