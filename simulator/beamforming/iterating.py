@@ -18,6 +18,7 @@ from simulator.scenario.system import Solver
 # Called with the objective and the SAINR (a ratio) at the start and after each iteration.
 Watcher = Callable[[float, float], None]
 _SCS_INTERRUPTED = -5
+MOST_PARAMETERS = 6000  # CVXPY takes gigabytes to compile a larger program once; it is built anew instead
 
 
 class Covariance(NamedTuple):
@@ -124,8 +125,8 @@ def _filling(problem: Problem, w: Complexes, v: Complexes) -> Complexes:
 
 def solved(program: cp.Problem, solver: str, **options: object) -> bool:
     """Whether the solver gave a usable point."""
-    # CVXPY's default backend takes gigabytes to compile a program with this many parameters.
-    data, chain, inverse = program.get_problem_data(solver, solver_opts=options, canon_backend="COO")
+    is_large = sum(each.size for each in program.parameters()) > MOST_PARAMETERS
+    data, chain, inverse = program.get_problem_data(solver, solver_opts=options, ignore_dpp=is_large)
     try:
         with warnings.catch_warnings(action="ignore"):  # of inaccuracy, which the last step mends
             answer = chain.solve_via_data(program, data, solver_opts=options)

@@ -4,11 +4,11 @@ The step numbers in comments are the paper's. Every matrix inequality is scaled,
 order one at the last iterate; that leaves its solutions as they are.
 """
 
-from typing import Any, NamedTuple
+from datetime import timedelta
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from simulator.beamforming.iterating import (
     Covariance,
@@ -19,71 +19,22 @@ from simulator.beamforming.iterating import (
     feasible_start,
     solved,
 )
+from simulator.beamforming.lifting import Traces, eigenbeams, known, leading, lift, rank_penalty, traces, unknowns
 from simulator.beamforming.problem import Problem, Solution, lifted_objective
-from simulator.common import Complexes, Floats
+from simulator.common import Complexes
+from simulator.scenario.schema import Scenario
 from simulator.scenario.system import Solver
 
 ITERATIONS = 60
-INTERIOR_POINT_SIZE = 12  # NK up to which Clarabel is used; beyond it SCS is much the faster
+INTERIOR_POINT_SIZE = 20  # NK up to which Clarabel is used; beyond it SCS is much the faster
+# The program comes scaled. Left to rescale it, SCS does not settle at the default size.
+SCS_OPTIONS = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 5000, "normalize": False, "adaptive_scale": False, "scale": 0.01}
 LEAST_TOLERANCE = 1e-4
-
-
-class Traces(NamedTuple):
-    """All that the problem reads off W and the Vₘ, as numbers or as CVXPY expressions."""
-
-    x: Any  # [slot, ue]
-    interference: Any  # [ue]
-    echo: Any  # |t|²
-    leak: Any
-    lit: Any  # [slot, 1 + area]
-    power_w: Any  # [slot]
-
-
-def outer_rows(vectors: Complexes) -> Complexes:
-    """Rows that take a flattened matrix X to aᴴXa, for vectors a [..., n]."""
-    return np.einsum("...i,...j->...ij", vectors.conj(), vectors).reshape(-1, vectors.shape[-1] ** 2)
-
-
-def traces(problem: Problem, matrices: Any) -> Traces:
-    """For the matrices W, V₁ … V_M, each NK × NK."""
-    lib: Any = np if isinstance(matrices, np.ndarray) else cp
-    slots, ues, antennas = problem.b.shape
-    w, *v = (matrix.flatten(order="C") for matrix in matrices)
-
-    def on_own_block(vectors: Complexes) -> Any:
-        """`outer_rows` of Δₖᵀa for vectors [slot, vector, antenna]."""
-        return sparse.csr_array(
-            outer_rows(np.einsum("kjn,kq->kjqn", vectors, np.eye(slots)).reshape(-1, slots * antennas))
-        )
-
-    stacked_b = problem.b.transpose(1, 0, 2).reshape(ues, -1)
-    at_ues = (
-        outer_rows(stacked_b)
-        if problem.coherent
-        else sparse.hstack([sparse.eye_array(ues)] * slots) @ on_own_block(problem.b)
-    )
-    areas = np.concatenate([problem.h[:, None], problem.e], axis=1)
-    diagonal = np.arange(slots * antennas) * (slots * antennas + 1)
-    return Traces(
-        x=lib.vstack([lib.real(on_own_block(problem.b[:, m, None]) @ v[m]) for m in range(ues)]).T,
-        interference=lib.real(at_ues @ w),
-        echo=lib.real(outer_rows((problem.coherence[:, None] * problem.h).ravel()) @ w)[0],
-        leak=lib.real(on_own_block(problem.h[:, None]) @ sum(v)).sum(),
-        lit=lib.real(on_own_block(areas) @ w).reshape((slots, -1), order="C"),
-        power_w=np.kron(np.eye(slots), np.ones(antennas)) @ lib.real(sum(v, w)[diagonal]),
-    )
 
 
 def floor_surplus(now: Traces, floor: Floor) -> Any:
     weighted = floor.lit_weight.ravel() @ now.lit.flatten(order="C")
     return now.echo - floor.leak_weight * now.leak - weighted - floor.constant
-
-
-def rank_penalty(matrices: Any, leading: Complexes) -> Any:
-    """Σ tr X − ιᴴXι, with ι the leading eigenvectors of the last iterate."""
-    lib: Any = np if isinstance(matrices, np.ndarray) else cp
-    rows = np.eye(leading.shape[1]).ravel() - outer_rows(leading)
-    return sum(lib.real(row @ each.flatten(order="C")) for row, each in zip(rows, matrices, strict=True))
 
 
 def error_inequalities(
@@ -116,28 +67,37 @@ def penalised_step(
     problem: Problem, matrices: Complexes, floor: Floor, penalty: float
 ) -> tuple[Complexes, float] | None:
     """Solve the paper's convex problem once. Returns the new matrices and the price of the SAINR floor."""
-    last, size = traces(problem, matrices), matrices.shape[1]
+    last = traces(problem, known(matrices))
     value = _value(problem, last)
-    variables = [cp.Variable((size, size), hermitian=True) for _ in matrices]
-    powers_w = np.maximum(np.trace(matrices, axis1=1, axis2=2).real, 1e-6 * problem.power_w) / len(problem.h)
-    lifted = [float(power_w) * variable for power_w, variable in zip(powers_w, variables, strict=True)]
+    lifted = unknowns(problem, matrices, penalty / value)
     now = traces(problem, lifted)
     reaches_floor = floor_surplus(now, floor) / last.echo >= 0
-    constraints = [reaches_floor, now.power_w / problem.power_w <= 1, *(each >> 0 for each in variables)]
-    cost = penalty / value * rank_penalty(lifted, _leading(matrices)[1])
+    constraints = [reaches_floor, now.power_w / problem.power_w <= 1, *(each.core >> 0 for each in lifted)]
+    cost = penalty / value * rank_penalty(lifted, leading(matrices)[1])
     for m in np.flatnonzero(problem.served.any(axis=0)):
         error, inequalities = error_inequalities(problem, m, now, last, value)
         cost, constraints = cost + error, constraints + inequalities
     program = cp.Problem(cp.Minimize(cost), constraints)
-    if not (size <= INTERIOR_POINT_SIZE and solved(program, cp.CLARABEL)) and not solved(
-        program, cp.SCS, eps_abs=1e-6, eps_rel=1e-6, max_iters=5000
-    ):
+    is_small = len(matrices[0]) <= INTERIOR_POINT_SIZE
+    if not (is_small and solved(program, cp.CLARABEL)) and not solved(program, cp.SCS, **SCS_OPTIONS):
         return None
     return np.array([each.value for each in lifted]), float(reaches_floor.dual_value) * value / last.echo
 
 
 def is_printed_rule(settings: Solver) -> bool:
     return settings.hold == "covariance" and settings.damping == 1 and not settings.scale_penalty
+
+
+def expected_time(scenario: Scenario, frames: int) -> str:
+    """A warning of how long a run will take, from timings on one core of a current server."""
+    slots, ues = scenario.group.size, scenario.users.total
+    width = slots * min(scenario.array.antennas, 2 + scenario.sensing.ambiguity_areas + ues)
+    iteration_s = (0.008 * (ues + 1) * slots**2 + 6 * (width / 80) ** 2.5) * (1 if scenario.solver.scale_penalty else 3)
+    total = timedelta(seconds=round(iteration_s * min(scenario.solver.max_iterations or 12, 12) * frames))
+    return (
+        f'solver.form = "sdp" takes roughly {iteration_s:.2g} s an iteration and 5 to 20 iterations a frame: '
+        f'about {total} (h:mm:ss) for {frames:,} frames'
+    )
 
 
 def sdp_form(
@@ -148,10 +108,8 @@ def sdp_form(
     watch: Watcher | None = None,
 ) -> Solution:
     iterates = [feasible_start(problem, sensing, previous)]  # step 1
-    w, v = iterates[0]
-    stacked = np.vstack([w.ravel(), v.transpose(1, 0, 2).reshape(v.shape[1], -1)])
-    matrices = np.einsum("mi,mj->mij", stacked, stacked.conj())
-    now, factor, converged = traces(problem, matrices), settings.penalty, False
+    matrices = lift(*iterates[0])
+    now, factor, converged = traces(problem, known(matrices)), settings.penalty, False
     covariance, value = Covariance(now.leak, now.lit), _value(problem, now)
     tolerance, watch = max(settings.tolerance, LEAST_TOLERANCE), watch or (lambda value, sainr: None)
     watch(value, now.echo / covariance.disturbance(problem))
@@ -165,37 +123,30 @@ def sdp_form(
         matrices = (
             step[0] if is_printed_rule(settings) else _controlled(problem, matrices, *step, floor, penalty)
         )
-        now = traces(problem, matrices)
+        now = traces(problem, known(matrices))
         last, value, covariance = value, _value(problem, now), Covariance(now.leak, now.lit)
         if not np.isfinite(value):
             break
-        iterates.append(eigenbeams(matrices, len(w)))  # step 13, for whichever iterate is kept
+        iterates.append(eigenbeams(matrices, len(problem.h)))  # step 13, for whichever iterate is kept
         sainr = now.echo / covariance.disturbance(problem)
         watch(value, sainr)
         if hold.update(covariance, sainr) and abs(last - value) < tolerance * value:  # steps 3 and 6
-            converged = rank_penalty(matrices, _leading(matrices)[1]) <= settings.penalty_tolerance  # step 7
+            converged = rank_penalty(known(matrices), leading(matrices)[1]) <= settings.penalty_tolerance  # step 7
             factor *= settings.penalty_growth  # step 8
     return conclude(problem, iterates, converged, iteration)
-
-
-def eigenbeams(matrices: Complexes, slots: int) -> tuple[Complexes, Complexes]:
-    """w and v by eigenvalue decomposition."""
-    largest, leading = _leading(matrices)
-    beams = (np.sqrt(np.maximum(largest, 0))[:, None] * leading).reshape(len(matrices), slots, -1)
-    return beams[0], beams[1:].transpose(1, 0, 2)
 
 
 def _controlled(
     problem: Problem, old: Complexes, new: Complexes, floor_price: float, floor: Floor, penalty: float
 ) -> Complexes:
     """The SCA model is no bound, so halve the step until it lowers the true Lagrangian."""
-    leading = _leading(old)[1]
+    vectors = leading(old)[1]
 
     def merit(matrices: Complexes) -> float:
-        now = traces(problem, matrices)
+        now = traces(problem, known(matrices))
         shortfall = max(-floor_surplus(now, floor), 0)
         return float(
-            _value(problem, now) + penalty * rank_penalty(matrices, leading) + 2 * floor_price * shortfall
+            _value(problem, now) + penalty * rank_penalty(known(matrices), vectors) + 2 * floor_price * shortfall
         )
 
     before = merit(old)
@@ -208,8 +159,3 @@ def _controlled(
 
 def _value(problem: Problem, now: Traces) -> float:
     return lifted_objective(problem, now.x * problem.served, now.interference)
-
-
-def _leading(matrices: Complexes) -> tuple[Floats, Complexes]:
-    values, vectors = np.linalg.eigh(matrices)
-    return values[:, -1], vectors[:, :, -1]

@@ -8,7 +8,6 @@ from simulator.beamforming.problem import Solution
 from simulator.common import Status
 from simulator.engine.frame import DESIGN, Frame, navigate, powers, sense
 from simulator.engine.handovers import Handover
-from simulator.engine.signal_level import signal_errors
 from simulator.engine.world import World
 
 PARTS = ("position_{}_m", "velocity_{}_mps", "time_{}_s")
@@ -65,6 +64,8 @@ class Batch:
         if self._beams_every and moment.frame % self._beams_every == 0:
             self.snapshots.append(_snapshot(world, frame, solution))
         if moment.frame in self._signal_frames:
+            from simulator.engine.signal_level import signal_errors  # its imports are slow
+
             errors = signal_errors(world, frame, solution)
             self.signals.append(
                 {"frame": moment.frame} | {name.format("error"): errors[n] for n, name in enumerate(PARTS)}

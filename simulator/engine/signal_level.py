@@ -1,2 +1,64 @@
-def signal_errors(*a):
-    pass
+"""A frame's navigation at the level of samples, for the frames in `navigation.signal_frames`."""
+
+import numpy as np
+
+from simulator.beamforming.problem import Solution
+from simulator.common import LIGHT_SPEED_MPS, LINKS_FOR_A_FIX, Floats
+from simulator.draws import stream
+from simulator.engine.frame import DESIGN, Frame, impairments
+from simulator.engine.world import World
+from simulator.navigation.fix import position_fix
+from simulator.navigation.measurements import observe
+from simulator.navigation.receiver import DELAY_SEARCH, DOPPLER_SEARCH, likeliest_velocity, measure
+from simulator.navigation.window import Arrival, received
+from simulator.radio.waveforms import Codes
+
+PRIOR_SHARE = 0.75  # of the receiver's search, by which its prior delay and Doppler may be wrong
+
+
+def signal_errors(world: World, frame: Frame, solution: Solution, trial: int = 0) -> Floats:
+    """Size of each UE's position, velocity and time error, [3, ue]. Another `trial` has other codes and noise."""
+    scenario, moment = world.scenario, frame.moment
+    rng = np.random.default_rng(stream(scenario.seed, "samples", moment.frame, trial))
+    codes = Codes(*frame.links.alpha.shape, round(scenario.samples), rng)
+    samples_per_m, cycles_per_mps = scales(world)
+    errors = np.full((3, len(world.ues)), np.nan)
+    for m in np.flatnonzero(np.isfinite(frame.geometry.pdop)).tolist():
+        arrivals, sent = arrivals_at(world, frame, solution, m)
+        if len(arrivals) < LINKS_FOR_A_FIX:
+            continue
+        sensing = np.einsum("kn,kn->k", frame.links.channel[:, m].conj(), solution.w)
+        samples = received(codes, arrivals, sensing.sum(keepdims=True) if world.coherent else sensing, rng)
+        misses = PRIOR_SHARE * rng.uniform(-1, 1, (len(arrivals), 2)) * [DELAY_SEARCH, DOPPLER_SEARCH]
+        priors = [
+            Arrival(each.slot, each.delay + late, each.doppler + high, np.zeros(codes.ues, complex))
+            for each, (late, high) in zip(arrivals, misses, strict=True)
+        ]
+        measured = measure(samples, codes, m, priors)
+        ranges_m = np.array([each.delay for each in measured]) / samples_per_m
+        position_m, bias_m = position_fix(sent, ranges_m, world.by_elevation)
+        velocity_mps = likeliest_velocity(measured, sent, position_m, cycles_per_mps)
+        errors[0, m] = np.linalg.norm(position_m - moment.truth.position_m[m])
+        errors[1, m] = np.linalg.norm(velocity_mps - moment.truth.velocity_mps[m])
+        errors[2, m] = abs(bias_m / LIGHT_SPEED_MPS - moment.truth.clock[m, 0])
+    return errors
+
+
+def scales(world: World) -> tuple[float, float]:
+    """Samples of delay for each metre of range, and cycles of Doppler for each m/s of closing speed."""
+    rate_hz = world.scenario.link.bandwidth_mhz * 1e6
+    return rate_hz / LIGHT_SPEED_MPS, round(world.scenario.samples) / rate_hz / world.budget.wavelength_m
+
+
+def arrivals_at(world: World, frame: Frame, solution: Solution, m: int) -> tuple[list[Arrival], Floats]:
+    """The satellites whose beam reaches UE m, and their states at transmission [link, 6]."""
+    moment, (samples_per_m, cycles_per_mps) = frame.moment, scales(world)
+    amplitudes = np.einsum("kn,kjn->kj", frame.links.channel[:, m].conj(), solution.v)
+    position_m, velocity_mps, (bias_s, _) = (tuple(each[m]) for each in moment.truth)
+    slots, extra = np.flatnonzero(amplitudes[:, m]).tolist(), impairments(world, moment)[:, m]
+    arrivals, sent = [], np.empty((len(slots), 6))
+    for link, k in enumerate(slots):
+        range_m, rate_mps = observe(moment.state[DESIGN], k, position_m, velocity_mps, sent, link) + extra[k]
+        delay = (range_m + LIGHT_SPEED_MPS * bias_s) * samples_per_m
+        arrivals.append(Arrival(k, delay, -rate_mps * cycles_per_mps, amplitudes[k]))
+    return arrivals, sent

@@ -80,9 +80,10 @@ class Scenario(Section):
                 raise ValueError(
                     f"navigation.signal_frames holds {frame}, but frames run from 0 to {self.time.frames - 1}"
                 )
-        if self.navigation.signal_frames and not SIGNAL_SAMPLES[0] <= self.samples <= SIGNAL_SAMPLES[1]:
+        least = max(SIGNAL_SAMPLES[0], 8 * self.group.size * self.users.total)
+        if self.navigation.signal_frames and not least <= self.samples <= SIGNAL_SAMPLES[1]:
             raise ValueError(
-                f"navigation.signal_frames needs {SIGNAL_SAMPLES[0]} to {SIGNAL_SAMPLES[1]:,} samples a window; "
+                f"navigation.signal_frames needs {least:,} to {SIGNAL_SAMPLES[1]:,} samples a window; "
                 f"link.bandwidth_mhz × navigation.integration_s gives {self.samples:,.0f}"
             )
         return self
