@@ -136,7 +136,7 @@ def _summary(options: argparse.Namespace) -> None:
 
 
 def _report(options: argparse.Namespace) -> None:
-    from simulator.results.report import write_report
+    from simulator.results.report.page import write_report
 
     print(write_report(options.file, options.out or options.file.with_suffix(".html")))
 

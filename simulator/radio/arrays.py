@@ -11,7 +11,7 @@ from simulator.common import Complexes, Floats, from_db
 from simulator.compiled import kernel
 from simulator.earth import Place
 from simulator.scenario.system import Array
-from simulator.vectors import Vector, cross, dot, row, scaled, unit
+from simulator.vectors import Vector, cross, dot, inner, length, minus, power, row, scaled, unit
 
 
 class Panel(NamedTuple):
@@ -59,3 +59,16 @@ def steer(out: Complexes, panel: Panel, axes: tuple[Vector, Vector], toward: Vec
         out[n] = out[n - 1] * step_y
     for n in range(panel.ny, panel.nx * panel.ny):
         out[n] = out[n - panel.ny] * step_x
+
+
+@kernel
+def flux_density(panel: Panel, state: Floats, beams: Complexes, places_m: Floats) -> Floats:
+    """W/m² at places [place, xyz] from beams [slot, antenna], with the satellites' powers added."""
+    flux, a = np.zeros(len(places_m)), np.empty(beams.shape[1], np.complex128)
+    for k in range(len(state)):
+        axes = array_axes(panel, state, k)
+        for n in range(len(places_m)):
+            line = minus(row(places_m, n), row(state, k))
+            steer(a, panel, axes, unit(line), 1 + 0j)
+            flux[n] += panel.gain * power(inner(a, beams[k])) / (4 * np.pi * length(line) ** 2)
+    return flux

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -23,6 +23,14 @@ def writable(path: str | Path) -> Path:
         raise InputError(f"{path}: is a folder or a device; give the name of a file")
     if not os.access(real.parent, os.W_OK):
         raise InputError(f"{path}: its folder cannot be written; choose another place")
+    return real
+
+
+def derived_from(result: Path, inputs: Iterable[str], out: Path) -> Path:
+    """`writable`, for an export or report, which must not replace its result or that run's inputs."""
+    real = writable(out)
+    if any(real == Path(each).resolve() for each in (result, *inputs)):
+        raise InputError(f"{out}: is the result or one of its run's input files; choose another --out")
     return real
 
 
