@@ -200,7 +200,7 @@ class Simulation:
             self.frame = frame = detect(self.world, (yield self._channel_known.next))
             self._note("solve")
             began, is_warm = time.perf_counter(), bool(frame.problem and state.solution)
-            solution = self._beamformer(frame.problem, state.solution) if frame.problem else _silence(frame)
+            solution = self._beamformer(frame.problem, state.solution) if frame.problem else silence(frame)
             solve_s = time.perf_counter() - began
             is_start = self._keeps_start and solution.status <= Status.NOT_CONVERGED
             state.solution = solution if is_start else None
@@ -240,7 +240,7 @@ class Simulation:
             self.trace.append((int(self.env.now), event))
 
 
-def _silence(frame: Frame) -> Solution:
+def silence(frame: Frame) -> Solution:
     channel = frame.links.channel
     return Solution(np.zeros_like(channel[:, 0]), np.zeros_like(channel), Status.OUTAGE)
 
@@ -249,7 +249,7 @@ def first_frame(world: World) -> Frame:
     """Frame 0 of a world with its problem unsolved, for studies of a single geometry."""
 
     def idle(*_: object) -> Solution:
-        return _silence(simulation.frame)
+        return silence(simulation.frame)
 
     simulation = Simulation(world, lambda batch, state: None, beamformer=idle)
     simulation._frames = 1

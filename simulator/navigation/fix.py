@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.common import LIGHT_SPEED_MPS, Floats
 from simulator.compiled import kernel
-from simulator.earth import EARTH_RATE_RAD_PER_S, MEAN_RADIUS_M
+from simulator.earth import EARTH_RATE_RAD_PER_S, EQUATORIAL_RADIUS_M, FLATTENING
 from simulator.navigation.geometry import eliminate_clock, link_weight
 from simulator.vectors import (
     NOTHING,
@@ -54,6 +54,12 @@ def closing_rate(sent: Floats, k: int, position_m: Vector) -> tuple[float, Vecto
 
 
 @kernel
+def _off_ground_m(position_m: Vector) -> float:
+    x, y, z = position_m
+    return abs(length((x, y, z / (1 - FLATTENING))) - EQUATORIAL_RADIUS_M)
+
+
+@kernel
 def bancroft(sent: Floats, ranges_m: Floats) -> tuple[Vector, float]:
     """Position and clock bias (as a distance) in closed form; of the two roots, the one nearer the ground.
 
@@ -77,7 +83,7 @@ def bancroft(sent: Floats, ranges_m: Floats) -> tuple[Vector, float]:
     a, b, c = dot(v, v) - v_bias**2, dot(u, v) - u_bias * v_bias - 1, dot(u, u) - u_bias**2
     root = math.sqrt(max(b * b - a * c, 0.0))
     first, second = (-b - root) / a, (-b + root) / a
-    if abs(length(moved(u, v, second)) - MEAN_RADIUS_M) < abs(length(moved(u, v, first)) - MEAN_RADIUS_M):
+    if _off_ground_m(moved(u, v, second)) < _off_ground_m(moved(u, v, first)):
         first = second
     return moved(u, v, first), u_bias + first * v_bias + offset_m
 

@@ -18,9 +18,9 @@ PLOT_M = 25.0
 # Mean building height, street width and built share, fitted to 3GPP TR 38.811 table 6.6.1-1.
 PRESETS = {
     "open": (0.0, 20.0, 1.0),
-    "suburban": (8.0, 30.0, 0.25),
-    "urban": (20.0, 25.0, 0.8),
-    "dense": (35.0, 20.0, 0.7),
+    "suburban": (15.0, 20.0, 0.21),
+    "urban": (22.0, 25.0, 0.82),
+    "dense": (44.0, 20.0, 0.7),
 }
 
 

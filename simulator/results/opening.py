@@ -47,3 +47,11 @@ def written(file: h5py.File) -> dict[str, int]:
         taken = file[group]["frame"][:]
         sizes[axis] = int(np.count_nonzero((taken >= 0) & (taken < frames)))
     return sizes
+
+
+def is_finished(path: Path) -> bool:
+    try:
+        with opened(path) as file:
+            return bool(file["frames_written"][()] == len(file["time"]))
+    except InputError:
+        return False

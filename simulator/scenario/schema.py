@@ -144,10 +144,14 @@ def resolve_paths(value: Any, resolve: Callable[[str], Any], is_path: bool = Fal
     return value
 
 
-def _assign(table: Any, key: str, value: Any) -> None:
-    *parents, last = key.split(".")
+def check_key(key: str) -> None:
     if ".".join(part for part in key.split(".") if not part.isdigit()) not in KEYS:
         raise InputError(_unknown(key))
+
+
+def _assign(table: Any, key: str, value: Any) -> None:
+    check_key(key)
+    *parents, last = key.split(".")
     try:
         for part in parents:
             table = table[int(part)] if part.isdigit() else table.setdefault(part, {})

@@ -1,0 +1,29 @@
+"""Matplotlib figures, drawn without a display."""
+
+import warnings
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simulator.results.files import staged
+
+
+def new_figure(rows: int, columns: int, title: str) -> tuple[Figure, list[Axes]]:
+    figure = Figure((2 + 4.2 * columns, 1.2 + 3.3 * rows), layout="constrained")
+    figure.suptitle(title)
+    panels = list(figure.subplots(rows, columns, squeeze=False).ravel())
+    for axes in panels:
+        axes.grid(alpha=0.25, which="both")
+    return figure, panels
+
+
+def literal(text: str) -> str:
+    """Matplotlib reads text between dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
+def save(figure: Figure, path: Path) -> None:
+    with staged(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(draft, format="png", dpi=130)
