@@ -35,7 +35,7 @@ def _row(case: Case, folder: Path) -> dict[str, Any]:
         return row | {"file": "", "error": case.error}
     summary = summarise_file(folder / case.file_name)
     figures = {key: summary[key] for key in ("frames", "status", "availability", "pvt_error", *ERRORS, "sainr", "iterations")}
-    flat = pd.json_normalize(figures, sep="_").astype(object).iloc[0].to_dict()
+    flat = pd.json_normalize(figures, sep="_").to_dict("records")[0]
     return row | {"file": case.file_name, "error": "", **flat, "handovers": summary["handovers"]["events"]}
 
 
