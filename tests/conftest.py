@@ -1,0 +1,40 @@
+import logging
+import signal
+
+import pytest
+from helpers import Outcome
+from hypothesis import settings
+
+from simulator import load_scenario, run
+from simulator.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def smoke_file(tmp_path_factory):
+    """Every test process starts with it, so that the kernels are compiled before any subprocess needs them."""
+    return run(load_scenario("smoke"), tmp_path_factory.mktemp("smoke") / "smoke.h5")
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def navsense(capsys):
+    """The command line, in this process."""
+    log = logging.getLogger("navsense")
+
+    def call(*arguments):
+        handlers = {each: signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            return Outcome(main([str(each) for each in arguments]), *capsys.readouterr())
+        finally:
+            log.handlers, log.propagate = [], True
+            for each, handler in handlers.items():
+                signal.signal(each, handler)
+
+    return call

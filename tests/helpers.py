@@ -1,0 +1,85 @@
+"""What several test files need."""
+
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+import pytest
+
+from simulator import load_scenario, open_result, run
+from simulator.studies.geometries import solve
+
+ROOT = Path(__file__).parents[1]
+NAVSENSE = [sys.executable, "-m", "simulator"]
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def public_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the public data file {name} is not in ../shared/data")
+    return path
+
+
+def smoke(changes=None, frames=None):
+    return load_scenario("smoke", ({"time.duration_s": frames} if frames else {}) | (changes or {}))
+
+
+def simulated(changes=None, frames=None, **options):
+    return open_result(run(smoke(changes, frames), "result.h5", **options))
+
+
+def one_frame(changes=None):
+    return solve(smoke(changes))
+
+
+def datasets(path):
+    """Every dataset that two equal runs share, by plain h5py."""
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+    del found["solve_time_s"]
+    return found
+
+
+def assert_same_file(path, other):
+    first, second = datasets(path), datasets(other)
+    assert first.keys() == second.keys()
+    for name in first:
+        np.testing.assert_array_equal(first[name], second[name], err_msg=name)
+
+
+def wait_until(condition, what):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.01)
+
+
+def rms(values, axis=None):
+    return np.sqrt(np.mean(np.square(values), axis=axis))
+
+
+def unit(vectors):
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+# The same text as people and their programs save it.
+SAVED_AS = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "Windows-1252": lambda text: text.encode("cp1252"),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "non-breaking spaces": lambda text: text.replace(" ", "\u00a0").encode(),
+    "empty rows": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
+}

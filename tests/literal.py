@@ -1,0 +1,60 @@
+"""The paper's formulas with its full matrices, on a snapshot of a result. Nothing here comes from the package."""
+
+import numpy as np
+from helpers import unit
+
+C = 299_792_458.0
+
+
+def steering(position_m, velocity_mps, place_m, nx, ny):
+    z = -unit(position_m)
+    y = unit(np.cross(z, velocity_mps))
+    toward = unit(place_m - position_m)
+    theta, phi = np.arccos(toward @ z), np.arctan2(toward @ y, toward @ np.cross(y, z))
+    ix, iy = np.divmod(np.arange(nx * ny), ny)
+    return np.exp(1j * np.pi * np.sin(theta) * (ix * np.cos(phi) + iy * np.sin(phi))) / np.sqrt(nx * ny)
+
+
+class Snapshot:
+    def __init__(self, result, index):
+        self.scenario, beams = result.scenario, result.beams.isel(snapshot=index)
+        self.frame = result.frames.isel(time=int(beams["frame"]))
+        self.beams = {name: beams[name].values for name in beams}
+        self.q, self.eta = self.frame["satellite_position_m"].values, self.frame["satellite_velocity_mps"].values
+
+    def a(self, k, place_m):
+        return steering(self.q[k], self.eta[k], place_m, self.scenario.array.nx, self.scenario.array.ny)
+
+    def sainr_db(self):
+        beams, sensing = self.beams, self.scenario.sensing
+        w, v, target_m = beams["w"], beams["v"], beams["target_position_m"]
+        a_r = self.a(0, target_m)
+        wanted, covariance = 0, 10 ** (sensing.noise_dbm / 10 - 3) * np.eye(len(a_r), dtype=complex)
+        for k in range(len(w)):
+            through = beams["target_gain"][k] * np.outer(a_r, self.a(k, target_m).conj())
+            wanted = wanted + through @ w[k]
+            echoes = [through @ beam for beam in v[k]]
+            for place_m, gain in zip(beams["ambiguity_position_m"][k], beams["ambiguity_gain"][k], strict=True):
+                echoes.append(gain * np.outer(self.a(0, place_m), self.a(k, place_m).conj()) @ w[k])
+            covariance += sum(np.outer(echo, echo.conj()) for echo in echoes)
+        z = np.linalg.solve(covariance, wanted) if sensing.receiver == "mvdr" else a_r
+        return 10 * np.log10(abs(np.vdot(z, wanted)) ** 2 / np.vdot(z, covariance @ z).real)
+
+    def variances(self, m):
+        """Position, velocity and time, of UE m."""
+        link, window_s = self.scenario.link, self.scenario.navigation.integration_s
+        bandwidth_hz, p = link.bandwidth_mhz * 1e6, self.frame["ue_position_m"].values[m]
+        rows = np.array([self.beams["alpha"][k, m] * self.a(k, p).conj() for k in range(len(self.q))])
+        sensing, own = (rows * self.beams["w"]).sum(axis=1), (rows * self.beams["v"][:, m]).sum(axis=1)
+        is_coherent = self.scenario.sensing.interference == "coherent"
+        interference = abs(sensing.sum()) ** 2 if is_coherent else (abs(sensing) ** 2).sum()
+        usable = self.beams["alpha"][:, m] != 0
+        sinr = abs(own[usable]) ** 2 / (1.380649e-23 * link.noise_temperature_k * bandwidth_hz + interference)
+        information = 8 * np.pi**2 * bandwidth_hz * window_s * sinr / 12
+        u = unit(self.q[usable] - p)
+        z = np.column_stack([-u, np.ones(len(u))])
+        phi = np.diag(u @ unit(p)) if self.scenario.navigation.weighting == "elevation" else np.eye(len(u))
+        j = np.linalg.inv(z.T @ phi @ z) @ z.T @ phi
+        covariance = j @ np.diag((C / bandwidth_hz) ** 2 / information) @ j.T
+        fisher = u.T @ np.diag(information * (window_s * link.carrier_ghz * 1e9 / C) ** 2) @ u
+        return np.array([np.trace(covariance[:3, :3]), np.trace(np.linalg.inv(fisher)), covariance[3, 3] / C**2])
