@@ -85,7 +85,7 @@ def test_one_transmitters_main_lobe_is_that_of_its_bandwidth_and_aperture(apertu
     ends_m = world.scene.target.local(state[None, :2, :3] + APERTURE_S * np.array([-0.5, 0.5])[:, None, None] * state[:2, 3:])
     gradient = (ends_m / np.linalg.norm(ends_m, axis=2, keepdims=True)).sum(axis=1)[:, :2] / 299_792_458
     cell_m2 = 0.886**2 / abs(np.linalg.det([20e6 * gradient.mean(axis=0), 35e9 * (gradient[1] - gradient[0])]))
-    only, pixels_m = np.eye(5)[1], pixel_grid(60, 1)
+    only, pixels_m = np.eye(5)[1], pixel_grid(200, 2)
     image = sar.back_project(sar.echoes(only, np.zeros((1, 2)), np.ones(1)), pixels_m, only)
     assert point_quality(image, pixels_m, np.zeros(2)).resolution_m == pytest.approx(np.sqrt(cell_m2), rel=0.05)
 

@@ -8,6 +8,9 @@ for UEs in the same place.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from simulator.common import Floats
 from simulator.compiled import kernel
 from simulator.draws import stream, subkey, uniform
 from simulator.scenario.world import City
@@ -35,6 +38,14 @@ def build_canyon(city: City, seed: int) -> Canyon:
     given = city.building_height_m, city.street_width_m, city.built_share
     values = (preset if own is None else own for own, preset in zip(given, PRESETS[city.preset], strict=True))
     return Canyon(stream(seed, "buildings"), *values)
+
+
+def line_of_sight_share(canyon: Canyon, elevation_rad: Floats, height_m: float = 1.5) -> Floats:
+    """The chance that `is_blocked` is false at each elevation, over all places and headings."""
+    across = np.sin((np.arange(90) + 0.5) * np.pi / 180)
+    needed_m = height_m + canyon.street_width_m / 2 * np.tan(elevation_rad)[:, None] / across
+    taller = np.exp(-np.pi / 4 * (needed_m / max(canyon.building_height_m, 1e-9)) ** 2)
+    return 1 - canyon.built_share * taller.mean(axis=1)
 
 
 @kernel

@@ -52,6 +52,8 @@ def _draw(table: pd.DataFrame, keys: list[str], path: Path) -> None:
             bars = (stats["mean"] - stats["min"]).clip(lower=0), (stats["max"] - stats["mean"]).clip(lower=0)
             axes.errorbar(stats.index, stats["mean"], bars, fmt="o-" if is_numeric else "o", capsize=3, label=literal(label))
         axes.set(xlabel=along, title=meaning)
+        if is_numeric and places.nunique() <= MOST_IN_LEGEND:
+            axes.set_xticks(places.unique())
         if meaning.startswith("share"):
             axes.set_ylim(-0.03, 1.03)
         elif table[column].notna().any():

@@ -81,12 +81,13 @@ def _draw(table: pd.DataFrame, title: str, path: Path) -> None:
             axes.plot(partial["x"], partial["mean"], linewidth=0, markerfacecolor="white", **style)
         axes.set(title=panel, xlabel=x_label, ylabel=y_label, yscale="linear" if y_label.endswith("dB") else "log")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        axes.legend(fontsize="small")
+    limits = np.array([axes.get_ylim() for axes in all_axes])
+    is_comparable = table["y_label"].nunique() == 1 and limits[:, 0].max() < limits[:, 1].min()
+    for axes in all_axes:
+        if is_comparable:
+            axes.set_ylim(limits.min(), limits.max())
         if axes.get_yscale() == "log" and np.ptp(np.log10(axes.get_ylim())) < 1:
             axes.yaxis.set_major_formatter(plain := FuncFormatter(lambda value, _: f"{value:g}"))
             axes.yaxis.set_minor_formatter(plain)
-        axes.legend(fontsize="small")
-    if len(all_axes) > 1 and table["y_label"].nunique() == 1:
-        limits = np.array([axes.get_ylim() for axes in all_axes])
-        for axes in all_axes:
-            axes.set_ylim(limits.min(), limits.max())
     save(figure, path)

@@ -1,0 +1,107 @@
+"""What a group would give, predicted from its geometry alone. The `geometry` policy ranks groups by it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.common import LIGHT_SPEED_MPS, Floats, Integers, from_db
+from simulator.compiled import kernel
+from simulator.engine.world import World
+from simulator.navigation.geometry import carry_through
+from simulator.radio.canyon import line_of_sight_share
+from simulator.vectors import NOTHING, add_outer, cell, dot, inverted, length, minus, moved, row, trace, unit
+
+LOOK_AHEAD_S = 40.0
+ONE_PLACE_KM = 50.0  # a smaller site is judged at its centre, and a larger one at three places around it
+SENSING_EXPONENT = 4  # the error grows about as (1 − floor/ceiling) to minus this power
+BLOCKAGE_EXPONENT = 4  # a link's variance counts as divided by its chance of line of sight to this power
+
+
+class Forecast(NamedTuple):
+    places_m: Floats  # [place, xyz]
+    target_m: Floats  # [1, xyz]
+    position_weight: float  # each on the variance that a range variance of 1 m² gives
+    velocity_weight: float
+    clock_weight: float
+    echo_m4: float  # SNR of one satellite's echo at full power, times dₖ²d₀²
+    ambiguity: float  # all of a satellite's ambiguity echoes against that one
+    floor: float  # 0 where there is no sensing
+    doubt: Floats  # factor on a link's variance, by hundredths of the sine of its elevation
+
+
+class Outlook(NamedTuple):
+    """Every satellite as seen from each place, now and ahead."""
+
+    sights: Floats  # [view, satellite, 5]: direction, sine of elevation, and relative range variance
+    target_m: Floats  # [satellite]: range to the sensing area
+    weights: Floats  # the rest is room for one group's geometry
+    toward: Floats
+    jacobian: Floats
+
+
+def build_forecast(world: World) -> Forecast:
+    scenario, sensing = world.scenario, world.scenario.sensing
+    bearings = np.radians([0, 120, 240])
+    ring_m = 700 * scenario.site.radius_km * np.column_stack([np.sin(bearings), np.cos(bearings)])
+    sines = np.linspace(0, 1, 101)
+    position, velocity, time = world.weights.mean(axis=0).tolist()
+    return Forecast(
+        world.site.ground(ring_m if scenario.site.radius_km > ONE_PLACE_KM else np.zeros((1, 2))),
+        world.scene.target.position_m[None],
+        position,
+        velocity * world.precision.rate_m2ps2 / world.precision.range_m2,
+        time / LIGHT_SPEED_MPS**2,
+        world.scene.reflection_m2**2 * world.power_w / world.scene.noise_w,
+        sensing.ambiguity_areas * from_db(sensing.ambiguity_db),
+        0.0 if scenario.solver.design == "navigation_only" else world.floor,
+        np.where(sines < world.budget.sin_mask, 4, 1) / np.maximum(line_of_sight_share(world.canyon, np.arcsin(sines)), 0.01) ** BLOCKAGE_EXPONENT,
+    )
+
+
+@kernel
+def look_out(state: Floats, slots: int, forecast: Forecast) -> Outlook:
+    """For satellite states [satellite, 6]."""
+    sights, target_m = np.empty((2 * len(forecast.places_m), len(state), 5)), np.empty(len(state))
+    for each in range(len(state)):
+        target_m[each] = length(minus(row(state, each), row(forecast.target_m, 0)))
+        for view in range(len(sights)):
+            place_m, motion = row(forecast.places_m, view // 2), (state[each, 3], state[each, 4], state[each, 5])
+            line = minus(moved(row(state, each), motion, view % 2 * LOOK_AHEAD_S), place_m)
+            sine = max(dot(unit(line), unit(place_m)), 0.01)
+            sights[view, each, 0], sights[view, each, 1], sights[view, each, 2] = unit(line)
+            sights[view, each, 3] = sine
+            sights[view, each, 4] = dot(line, line) * forecast.doubt[math.floor(100 * sine)]
+    return Outlook(sights, target_m, np.empty(slots), np.empty((slots, 3)), np.empty((slots, 4)))
+
+
+@kernel
+def ceiling(outlook: Outlook, group: Integers, forecast: Forecast) -> float:
+    """SAINR of matched beams at full power."""
+    amplitude, powers = 0.0, 0.0
+    for member in group:
+        amplitude, powers = amplitude + 1 / outlook.target_m[member], powers + 1 / outlook.target_m[member] ** 2
+    snr_m2 = forecast.echo_m4 / outlook.target_m[group[0]] ** 2
+    return float(snr_m2 * amplitude**2 / (1 + forecast.ambiguity * snr_m2 * powers))
+
+
+@kernel
+def predicted_error(outlook: Outlook, group: Integers, forecast: Forecast, floor: float) -> float:
+    """The objective with equal power on every link, up to a factor. A group under the floor ranks last."""
+    sights, _, weights, toward, jacobian = outlook
+    error = 0.0
+    for view in range(len(sights)):
+        fisher = NOTHING
+        for k, member in enumerate(group):
+            toward[k, 0], toward[k, 1], toward[k, 2] = cell(sights, view, member)
+            weights[k] = sights[view, member, 3]
+            fisher = add_outer(fisher, row(toward, k), 1 / sights[view, member, 4])
+        carry_through(toward, weights, jacobian)
+        error += forecast.velocity_weight * trace(inverted(fisher))
+        for k, member in enumerate(group):
+            gain = forecast.position_weight * dot(row(jacobian, k), row(jacobian, k))
+            error += (gain + forecast.clock_weight * jacobian[k, 3] ** 2) * sights[view, member, 4]
+    if not error < 1e60:
+        return 1e90
+    share = floor / ceiling(outlook, group, forecast)
+    return error / (1 - share) ** SENSING_EXPONENT if share < 0.999 else 1e75 * share**10
