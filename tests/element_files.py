@@ -1,0 +1,62 @@
+"""Made-up element sets, written in every format."""
+
+import json
+from pathlib import Path
+
+from sgp4.io import fix_checksum
+
+
+def fields(number=1, **changes):
+    return {
+        "OBJECT_NAME": f"DEMO-{number}",
+        "EPOCH": "2026-03-01T12:00:00.000000",
+        "MEAN_MOTION": 15.05,
+        "ECCENTRICITY": 0.0001234,
+        "INCLINATION": 53.05,
+        "RA_OF_ASC_NODE": number * 15.0 % 360,
+        "ARG_OF_PERICENTER": 90.5,
+        "MEAN_ANOMALY": number * 137.5 % 360,
+        "NORAD_CAT_ID": number,
+        "BSTAR": 0.00012,
+    } | changes
+
+
+def tle_lines(each, number=None, day="26060.50000000", bstar=" 12000-3"):
+    number = number or f"{each['NORAD_CAT_ID']:05}"
+    first = f"1 {number}U 26001A   {day}  .00000000  00000-0 {bstar} 0  999"
+    second = (
+        f"2 {number} {each['INCLINATION']:8.4f} {each['RA_OF_ASC_NODE']:8.4f} {round(each['ECCENTRICITY'] * 1e7):07} "
+        f"{each['ARG_OF_PERICENTER']:8.4f} {each['MEAN_ANOMALY']:8.4f} {each['MEAN_MOTION']:11.8f}    1"
+    )
+    return [each["OBJECT_NAME"], fix_checksum(first), fix_checksum(second)]
+
+
+def as_tle(sets):
+    return "".join(line + "\n" for each in sets for line in tle_lines(each))
+
+
+def as_csv(sets):
+    return "".join(",".join(map(str, row)) + "\n" for row in [sets[0], *(each.values() for each in sets)])
+
+
+def as_json(sets):
+    return json.dumps(sets, indent=1)
+
+
+def as_kvn(sets):
+    return "".join("CCSDS_OMM_VERS = 2.0\n" + "".join(f"{key} = {value}\n" for key, value in each.items()) for each in sets)
+
+
+def as_xml(sets):
+    segments = ("".join(f"<{key}>{value}</{key}>" for key, value in each.items()) for each in sets)
+    body = "".join(f"<omm><body><segment>{segment}</segment></body></omm>\n" for segment in segments)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<ndm xmlns="urn:ccsds:schema:ndmxml">\n{body}</ndm>\n'
+
+
+WRITERS = {"tle": as_tle, "csv": as_csv, "json": as_json, "kvn": as_kvn, "xml": as_xml}
+
+
+def write_catalogue(name, kind="tle"):
+    """Enough satellites for a service."""
+    Path(name).write_text(WRITERS[kind]([fields(number) for number in range(1, 1201)]))
+    return name

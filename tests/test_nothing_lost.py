@@ -1,0 +1,138 @@
+"""Kills, full disks, other readers and other writers."""
+
+import errno
+import random
+import resource
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from element_files import write_catalogue
+from helpers import NAVSENSE, assert_same_file, datasets, smoke, wait_until
+
+from simulator import InputError, open_result, run
+from simulator.engine import simulation
+from simulator.results.writer import Writer
+
+FRAMES = 12_000
+COMMAND = ["run", "smoke", "--set", f"time.duration_s={FRAMES}", "--out", "run.h5", "--resume"]
+# Small batches, so that a kill is likely to land in the middle of a write.
+WRITING_OFTEN = [
+    NAVSENSE[0],
+    "-c",
+    "import sys, simulator.cli, simulator.engine.simulation as s; s.BATCH_ROWS = 30; sys.exit(simulator.cli.main())",
+]
+
+
+def frames_written():
+    if not Path("run.h5").exists():
+        return 0
+    with h5py.File("run.h5") as file:
+        return int(file["frames_written"][()])
+
+
+def assert_written_rows_are_right(whole):
+    part, full = open_result("run.h5"), open_result(whole)
+    count = part.frames.sizes["time"]
+    assert part.frames.drop_vars("solve_time_s").equals(full.frames.drop_vars("solve_time_s").isel(time=slice(count)))
+    assert part.beams.equals(full.beams.isel(snapshot=full.beams["frame"] < count))
+    assert part.handovers.values.tolist() == full.handovers[full.handovers["time"] < full["time"].values[count]].values.tolist()
+
+
+def failing_after(monkeypatch, writes):
+    """Let a resumed run's disk fill up at one of its writes."""
+    put, left = Writer.put, iter(range(writes))
+
+    def limited(*arguments):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        put(*arguments)
+
+    monkeypatch.setattr(Writer, "put", limited)
+    monkeypatch.setattr(simulation, "BATCH_ROWS", 70)
+
+
+def broken_run(scenario, monkeypatch, writes=200):
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        failing_after(patch, writes)
+        run(scenario, "run.h5", resume=True)
+
+
+def test_kills_at_random_moments_lose_nothing_and_resume_gives_the_same_file(navsense):
+    whole, rng = run(smoke(frames=FRAMES), "whole.h5"), random.Random(1)
+    for stop, expected in [*[(signal.SIGKILL, -9)] * 4, (signal.SIGINT, 130), (signal.SIGTERM, 130)]:
+        before = frames_written()
+        with subprocess.Popen([*WRITING_OFTEN, *COMMAND], stderr=subprocess.PIPE, text=True) as process:
+            try:
+                wait_until(lambda before=before: frames_written() > before, "the run to write")
+                time.sleep(rng.uniform(0, 0.1))
+            finally:
+                process.send_signal(stop)
+            assert "Traceback" not in process.communicate()[1] and process.returncode == expected
+        assert_written_rows_are_right(whole)
+    assert navsense(*COMMAND).status == 0
+    assert_same_file("run.h5", whole)
+
+
+def test_a_running_file_can_be_read_but_not_written_by_another(navsense):
+    longer = [*COMMAND, "--set", "time.duration_s=100000"]
+    with subprocess.Popen([*NAVSENSE, *longer], stderr=subprocess.DEVNULL) as process:
+        try:
+            wait_until(frames_written, "the run to write")
+            running = open_result("run.h5")
+            assert not running.finished and (running["status"] == 0).all()
+            assert "of 100,000" in navsense("summary", "run.h5").out
+            for arguments in (longer, ["run", "smoke", "--out", "run.h5"]):
+                status, _, err = navsense(*arguments)
+                assert status == 2 and "another run is writing it" in err
+        finally:
+            process.kill()
+
+
+def test_a_failure_at_each_write_of_a_batch_loses_nothing(monkeypatch):
+    scenario = smoke({"city.preset": "urban", "group.selection": "geometry", "navigation.errors": "full"}, frames=400)
+    whole = run(scenario, "whole.h5")
+    broken_run(scenario, monkeypatch)
+    for writes in range(45, 85):
+        broken_run(scenario, monkeypatch, writes)
+        assert_written_rows_are_right(whole)
+    assert 256 < frames_written() < 400
+    assert_same_file(run(scenario, "run.h5", resume=True), whole)
+
+
+@pytest.mark.parametrize("changes", [{"solver.form": "socp"}, {"solver.design": "navigation_only"}, {"site.mask_deg": 38}], ids=str)
+def test_resume_is_exact_for_other_solvers_and_outages(changes, monkeypatch):
+    scenario = smoke(changes, frames=20)
+    broken_run(scenario, monkeypatch, writes=120)
+    assert 0 < frames_written() < 20
+    assert_same_file(run(scenario, "run.h5", resume=True), run(scenario, "whole.h5"))
+
+
+def test_a_disk_that_fills_at_the_start_leaves_the_earlier_result(smoke_file):
+    Path("run.h5").write_bytes(smoke_file.read_bytes())
+    done = subprocess.run(
+        [*NAVSENSE, *COMMAND[:-1]],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**22, 2**22)),
+    )
+    assert done.returncode == 1 and "File too large" in done.stderr and "Traceback" not in done.stderr
+    assert [path.name for path in Path().iterdir()] == ["run.h5"]
+    assert_same_file("run.h5", smoke_file)
+
+
+def test_resume_names_a_changed_setting_or_input_and_touches_nothing(monkeypatch):
+    scenario = smoke({"constellation.elements": write_catalogue("mine.tle")})
+    broken_run(scenario, monkeypatch)
+    before = Path("run.h5").read_bytes()
+    with pytest.raises(InputError, match=r"array\.nx was 4 and is now 2"):
+        run(scenario.replace({"array.nx": 2}), "run.h5", resume=True)
+    write_catalogue("mine.tle", "csv")
+    with pytest.raises(InputError, match=r"the content of \S*mine\.tle .* has changed"):
+        run(scenario, "run.h5", resume=True)
+    assert Path("run.h5").read_bytes() == before
+    assert np.all(datasets("run.h5")["status"][frames_written() + 7 :] == -1)
