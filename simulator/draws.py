@@ -21,7 +21,7 @@ def stream(seed: int, *purpose: object) -> int:
 @kernel
 def subkey(key: int, index: int) -> int:
     """An independent key for each index: the SplitMix64 mixing function."""
-    x = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    x = np.uint64(key) + (np.uint64(np.int64(index)) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int(np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(1)))

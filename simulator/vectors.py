@@ -72,10 +72,16 @@ def add_outer(matrix: Symmetric, a: Vector, weight: float) -> Symmetric:
 
 @kernel
 def inverted(matrix: Symmetric) -> Symmetric:
+    """Of a positive definite matrix, through LDLᵀ; NaN if it is singular. Cofactors would hide that in rounding."""
     xx, xy, xz, yy, yz, zz = matrix
-    a, b, c = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
-    s = 1 / (xx * a + xy * b + xz * c)
-    return a * s, b * s, c * s, (xx * zz - xz * xz) * s, (xy * xz - xx * yz) * s, (xx * yy - xy * xy) * s
+    a, b = xy / xx, xz / xx
+    second = yy - a * xy
+    c = (yz - a * xz) / second
+    third = zz - b * xz - c * c * second
+    p, q = 1 / xx, 1 / second
+    r = 1 / third if min(xx, second, third) > 1e-15 * (xx + yy + zz) else math.nan
+    d = a * c - b
+    return p + a * a * q + d * d * r, -a * q - c * d * r, d * r, q + c * c * r, -c * r, r
 
 
 @kernel

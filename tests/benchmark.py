@@ -19,7 +19,12 @@ from simulator.orbits.frames import julian_date
 
 SCRATCH = tempfile.TemporaryDirectory(prefix="navsense-bench-")
 FOLDER = Path(SCRATCH.name)
-PRINTED = {"solver.form": "sdp", "solver.hold": "covariance", "solver.damping": 1, "solver.scale_penalty": False}
+PRINTED = {
+    "solver.form": "sdp",
+    "solver.hold": "covariance",
+    "solver.damping": 1,
+    "solver.scale_penalty": False,
+}
 
 
 def show(measure, value, target, is_met, detail):
@@ -30,7 +35,10 @@ def command(*arguments):
     """Seconds and peak megabytes of one `navsense` process."""
     began = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-m", "simulator", *arguments], cwd=FOLDER, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [sys.executable, "-m", "simulator", *arguments],
+        cwd=FOLDER,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
     )
     peak_kb = 0
     while process.poll() is None:  # a child's ru_maxrss would count this process's own peak
@@ -77,13 +85,18 @@ def day(_):
     for elapsed_s in hours:
         array.sgp4(*julian_date(start, elapsed_s))
     baseline_s, (day_s, _) = time.perf_counter() - began, one_day()
-    detail = f"{day_s:.1f} s against {baseline_s:.1f} s; {(FOLDER / 'day.h5').stat().st_size / 1e6:.0f} MB file"
+    detail = (
+        f"{day_s:.1f} s against {baseline_s:.1f} s; {(FOLDER / 'day.h5').stat().st_size / 1e6:.0f} MB file"
+    )
     show("urban_24h / plain SGP4", f"{day_s / baseline_s:.2f}", "≤ 1, aim 0.25", day_s <= baseline_s, detail)
 
 
 def socp(_):
     (dual_s, values), result = warm_dual(), simulated(120, {"solver.form": "socp"})[1]
-    socp_s, gap = result["solve_time_s"].values[1:].mean(), np.abs(values[:120] / result["pvt_error"].values - 1).max()
+    socp_s, gap = (
+        result["solve_time_s"].values[1:].mean(),
+        np.abs(values[:120] / result["pvt_error"].values - 1).max(),
+    )
     detail = f"{socp_s * 1e3:.0f} ms against {dual_s * 1e6:.0f} µs, both warm"
     show("socp frame / dual frame", f"{socp_s / dual_s:,.0f}", "≥ 100", socp_s >= 100 * dual_s, detail)
     show("  their objectives differ by", f"{gap:.3%}", "≤ 0.2%", gap <= 0.002, "the most in 120 frames")
@@ -92,7 +105,13 @@ def socp(_):
 def sdp(_):
     step_s = simulated(1, PRINTED | {"solver.max_iterations": 1})[1]["solve_time_s"].item()
     ratio = 10 * step_s / warm_dual()[0]
-    show("ten printed sdp iterations / dual frame", f"{ratio:,.0f}", "≥ 100,000", ratio >= 1e5, f"{step_s:.1f} s an iteration")
+    show(
+        "ten printed sdp iterations / dual frame",
+        f"{ratio:,.0f}",
+        "≥ 100,000",
+        ratio >= 1e5,
+        f"{step_s:.1f} s an iteration",
+    )
 
 
 def scale(options):
@@ -112,23 +131,50 @@ def scale(options):
 
 
 def ten_days(_):
-    (day_s, day_mb), (long_s, long_mb) = one_day(), command("run", "urban_24h", "--set", "time.duration_s=864000", "--out", "ten.h5")
+    (day_s, day_mb), (long_s, long_mb) = (
+        one_day(),
+        command("run", "urban_24h", "--set", "time.duration_s=864000", "--out", "ten.h5"),
+    )
     (FOLDER / "ten.h5").unlink()
-    show("ten days / one: time", f"{long_s / day_s:.1f}", "≤ 11", long_s <= 11 * day_s, f"{long_s:.0f} s against {day_s:.1f} s")
+    show(
+        "ten days / one: time",
+        f"{long_s / day_s:.1f}",
+        "≤ 11",
+        long_s <= 11 * day_s,
+        f"{long_s:.0f} s against {day_s:.1f} s",
+    )
     is_met = long_mb <= min(1.2 * day_mb, 500)
-    show("  peak memory", f"{long_mb / day_mb:.2f}", "≤ 1.2, 500 MB", is_met, f"{long_mb:.0f} MB against {day_mb:.0f} MB")
+    show(
+        "  peak memory",
+        f"{long_mb / day_mb:.2f}",
+        "≤ 1.2, 500 MB",
+        is_met,
+        f"{long_mb:.0f} MB against {day_mb:.0f} MB",
+    )
 
 
 def start(_):
     for arguments, limit_s in [(["--help"], 0.5), (["run", "smoke"], 3)]:
         seconds = float(np.median([command(*arguments)[0] for _ in range(3)]))
-        show(f"navsense {' '.join(arguments)}", f"{seconds:.2f} s", f"< {limit_s} s", seconds < limit_s, "median of three")
+        show(
+            f"navsense {' '.join(arguments)}",
+            f"{seconds:.2f} s",
+            f"< {limit_s} s",
+            seconds < limit_s,
+            "median of three",
+        )
 
 
 def report(_):
     one_day()
     seconds, megabytes = command("report", "day.h5")[0], (FOLDER / "day.html").stat().st_size / 1e6
-    show("report of a day", f"{seconds:.1f} s", "< 20 s, 10 MB", seconds < 20 and megabytes < 10, f"{megabytes:.1f} MB")
+    show(
+        "report of a day",
+        f"{seconds:.1f} s",
+        "< 20 s, 10 MB",
+        seconds < 20 and megabytes < 10,
+        f"{megabytes:.1f} MB",
+    )
 
 
 def sweep(_):
@@ -143,7 +189,9 @@ MEASURES = {each.__name__: each for each in (day, socp, sdp, scale, ten_days, st
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="*", help=", ".join(MEASURES))
-    parser.add_argument("--catalogue", help="a Starlink element file; without one, a Walker shell of its size")
+    parser.add_argument(
+        "--catalogue", help="a Starlink element file; without one, a Walker shell of its size"
+    )
     options = parser.parse_args()
     if unknown := set(options.measures) - set(MEASURES):
         parser.error(f"no measure is called {unknown.pop()}")

@@ -4,6 +4,7 @@ import signal
 import pytest
 from helpers import Outcome
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from simulator import load_scenario, run
 from simulator.cli import main
@@ -16,6 +17,12 @@ settings.load_profile("seeded")
 def smoke_file(tmp_path_factory):
     """Every test process starts with it, so that the kernels are compiled before any subprocess needs them."""
     return run(load_scenario("smoke"), tmp_path_factory.mktemp("smoke") / "smoke.h5")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -44,7 +44,10 @@ def as_json(sets):
 
 
 def as_kvn(sets):
-    return "".join("CCSDS_OMM_VERS = 2.0\n" + "".join(f"{key} = {value}\n" for key, value in each.items()) for each in sets)
+    return "".join(
+        "CCSDS_OMM_VERS = 2.0\n" + "".join(f"{key} = {value}\n" for key, value in each.items())
+        for each in sets
+    )
 
 
 def as_xml(sets):
@@ -58,5 +61,6 @@ WRITERS = {"tle": as_tle, "csv": as_csv, "json": as_json, "kvn": as_kvn, "xml": 
 
 def write_catalogue(name, kind="tle"):
     """Enough satellites for a service."""
-    Path(name).write_text(WRITERS[kind]([fields(number) for number in range(1, 1201)]))
+    sets = [fields(number, MEAN_ANOMALY=round(number * 137.5077 % 360, 4)) for number in range(1, 1201)]
+    Path(name).write_text(WRITERS[kind](sets))
     return name

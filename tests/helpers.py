@@ -45,7 +45,9 @@ def datasets(path):
     """Every dataset that two equal runs share, by plain h5py."""
     found = {}
     with h5py.File(path) as file:
-        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+        file.visititems(
+            lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None
+        )
     del found["solve_time_s"]
     return found
 

@@ -20,7 +20,10 @@ class Snapshot:
         self.scenario, beams = result.scenario, result.beams.isel(snapshot=index)
         self.frame = result.frames.isel(time=int(beams["frame"]))
         self.beams = {name: beams[name].values for name in beams}
-        self.q, self.eta = self.frame["satellite_position_m"].values, self.frame["satellite_velocity_mps"].values
+        self.q, self.eta = (
+            self.frame["satellite_position_m"].values,
+            self.frame["satellite_velocity_mps"].values,
+        )
 
     def a(self, k, place_m):
         return steering(self.q[k], self.eta[k], place_m, self.scenario.array.nx, self.scenario.array.ny)
@@ -34,7 +37,9 @@ class Snapshot:
             through = beams["target_gain"][k] * np.outer(a_r, self.a(k, target_m).conj())
             wanted = wanted + through @ w[k]
             echoes = [through @ beam for beam in v[k]]
-            for place_m, gain in zip(beams["ambiguity_position_m"][k], beams["ambiguity_gain"][k], strict=True):
+            for place_m, gain in zip(
+                beams["ambiguity_position_m"][k], beams["ambiguity_gain"][k], strict=True
+            ):
                 echoes.append(gain * np.outer(self.a(0, place_m), self.a(k, place_m).conj()) @ w[k])
             covariance += sum(np.outer(echo, echo.conj()) for echo in echoes)
         z = np.linalg.solve(covariance, wanted) if sensing.receiver == "mvdr" else a_r
@@ -57,4 +62,6 @@ class Snapshot:
         j = np.linalg.inv(z.T @ phi @ z) @ z.T @ phi
         covariance = j @ np.diag((C / bandwidth_hz) ** 2 / information) @ j.T
         fisher = u.T @ np.diag(information * (window_s * link.carrier_ghz * 1e9 / C) ** 2) @ u
-        return np.array([np.trace(covariance[:3, :3]), np.trace(np.linalg.inv(fisher)), covariance[3, 3] / C**2])
+        return np.array(
+            [np.trace(covariance[:3, :3]), np.trace(np.linalg.inv(fisher)), covariance[3, 3] / C**2]
+        )

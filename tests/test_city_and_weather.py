@@ -26,9 +26,21 @@ def losses_db(rain, times_s, place=(0.0, 0.0, 0.0)):
 
 @pytest.mark.parametrize("preset", LINE_OF_SIGHT_3GPP)
 def test_street_presets_follow_the_3gpp_table(preset):
-    canyon, rng, elevations = build_canyon(City(preset=preset), 1), np.random.default_rng(1), np.radians(np.arange(10, 91, 10))
+    canyon, rng, elevations = (
+        build_canyon(City(preset=preset), 1),
+        np.random.default_rng(1),
+        np.radians(np.arange(10, 91, 10)),
+    )
     draws = np.column_stack([rng.uniform(-1e4, 1e4, (3000, 2)), rng.uniform(0, 2 * np.pi, 3000)])
-    seen = [np.mean([not is_blocked(canyon, (x, y, 1.5), heading, (np.cos(up), 0.0, np.sin(up))) for x, y, heading in draws]) for up in elevations]
+    seen = [
+        np.mean(
+            [
+                not is_blocked(canyon, (x, y, 1.5), heading, (np.cos(up), 0.0, np.sin(up)))
+                for x, y, heading in draws
+            ]
+        )
+        for up in elevations
+    ]
     np.testing.assert_allclose(seen, line_of_sight_share(canyon, elevations), atol=0.03)
     assert np.abs(100 * np.array(seen) - LINE_OF_SIGHT_3GPP[preset]).mean() < 5
 

@@ -57,13 +57,29 @@ def test_the_stored_scenario_runs_again_as_it_is(navsense, smoke_file):
     ids=["help", "run"],
 )
 def test_heavy_libraries_are_imported_only_when_used(arguments, spared):
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "simulator", *arguments], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "simulator", *arguments],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "simulator.cli" in imported and not imported & spared
 
 
 def test_the_public_api_is_small_and_whole():
-    names = ["InputError", "Problem", "Result", "Scenario", "Solution", "Status", "View", "load_scenario", "open_result", "run"]
+    names = [
+        "InputError",
+        "Problem",
+        "Result",
+        "Scenario",
+        "Solution",
+        "Status",
+        "View",
+        "load_scenario",
+        "open_result",
+        "run",
+    ]
     assert [getattr(simulator, name).__name__ for name in simulator.__all__] == names
     path = simulator.run(simulator.load_scenario("smoke").replace({"time.duration_s": 2}))
     assert path == Path("outputs/run.h5").resolve() and datasets(path)["frames_written"] == 2

@@ -43,7 +43,9 @@ def assert_feasible(solved):
 
 def history(form, problem):
     values = []
-    solution = form(problem, sensing_ceiling(problem, 1.1 * problem.floor)[1], None, lambda *pair: values.append(pair))
+    solution = form(
+        problem, sensing_ceiling(problem, 1.1 * problem.floor)[1], None, lambda *pair: values.append(pair)
+    )
     return solution, *np.array(values).T
 
 
@@ -102,9 +104,13 @@ def test_sdp_runs_in_the_simulator_and_first_says_how_long_it_takes(caplog):
     assert "an iteration" in caplog.text
 
 
-@pytest.mark.parametrize("changes", [{}, {"solver.hold": "covariance"}, {"sensing.interference": "independent"}], ids=str)
+@pytest.mark.parametrize(
+    "changes", [{}, {"solver.hold": "covariance"}, {"sensing.interference": "independent"}], ids=str
+)
 def test_warm_starts_halve_the_iterations_and_end_at_the_cold_value(changes):
-    warm, cold = (simulated(changes | {"users.count": 10, "solver.warm_start": each}, 600) for each in (True, False))
+    warm, cold = (
+        simulated(changes | {"users.count": 10, "solver.warm_start": each}, 600) for each in (True, False)
+    )
     assert warm["warm_started"][1:].all() and not cold["warm_started"].any() and len(warm.handovers) > 20
     assert (warm["status"] == Status.CONVERGED).all()
     assert warm["iterations"].mean() <= cold["iterations"].mean() / 2

@@ -33,7 +33,10 @@ def test_each_baseline_runs_within_the_constraints(changes):
 
 @pytest.mark.parametrize("place", [{}, WIDE], ids=["city", "wide"])
 def test_algorithm_1_lies_between_navigation_only_and_zero_forcing(place):
-    values = [one_frame(place | {"solver.design": each}).objective for each in ("navigation_only", "algorithm1", "zero_forcing")]
+    values = [
+        one_frame(place | {"solver.design": each}).objective
+        for each in ("navigation_only", "algorithm1", "zero_forcing")
+    ]
     assert values == sorted(values)
 
 
@@ -54,7 +57,10 @@ def test_scipy_finds_no_better_power_split_for_zero_forcing():
     def slack(logs):
         new_w, new_v = beams(logs)
         power_w = (abs(new_w) ** 2).sum(axis=1) + (abs(new_v) ** 2).sum(axis=(1, 2))
-        return [*(1 - power_w), sainr(solved.frame.echoes, problem.coherence, new_w, new_v, 0) / problem.floor - 1]
+        return [
+            *(1 - power_w),
+            sainr(solved.frame.echoes, problem.coherence, new_w, new_v, 0) / problem.floor - 1,
+        ]
 
     best = minimize(
         lambda logs: objective(problem, *beams(logs)) / solved.objective,
@@ -68,8 +74,13 @@ def test_scipy_finds_no_better_power_split_for_zero_forcing():
 def test_navigation_only_is_the_optimum_that_cvxpy_finds():
     solved = one_frame({"solver.design": "navigation_only", "navigation.velocity_weight": 0})
     problem = solved.frame.problem
-    power_w, cost = cp.Variable((5, 5)), problem.range_weight / (abs(problem.b) ** 2).sum(axis=2) / solved.objective
-    program = cp.Problem(cp.Minimize(cp.sum(cp.multiply(cost, cp.inv_pos(power_w)))), [cp.sum(power_w, axis=1) <= 1])
+    power_w, cost = (
+        cp.Variable((5, 5)),
+        problem.range_weight / (abs(problem.b) ** 2).sum(axis=2) / solved.objective,
+    )
+    program = cp.Problem(
+        cp.Minimize(cp.sum(cp.multiply(cost, cp.inv_pos(power_w)))), [cp.sum(power_w, axis=1) <= 1]
+    )
     assert program.solve(cp.CLARABEL) == pytest.approx(1, rel=1e-5)
     assert not solved.solution.w.any()
 

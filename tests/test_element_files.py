@@ -17,7 +17,10 @@ from simulator.orbits.propagation import Propagator
 
 THREE = [fields(number) for number in (1, 2, 3)]
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
-EXPECTED = [ElementSet(n, f"DEMO-{n}", NOON, 15.05, 0.0001234, 53.05, 15.0 * n, 90.5, 137.5 * n % 360, 0.00012) for n in (1, 2, 3)]
+EXPECTED = [
+    ElementSet(n, f"DEMO-{n}", NOON, 15.05, 0.0001234, 53.05, 15.0 * n, 90.5, 137.5 * n % 360, 0.00012)
+    for n in (1, 2, 3)
+]
 
 
 def read(text):
@@ -58,9 +61,22 @@ def test_large_ids_and_nameless_sets():
 
 
 def test_tle_and_omm_give_the_same_run():
-    paths = [run(smoke({"constellation.elements": write_catalogue(kind, kind)}, 30), f"{kind}.h5") for kind in ("tle", "xml")]
+    paths = [
+        run(smoke({"constellation.elements": write_catalogue(kind, kind)}, 30), f"{kind}.h5")
+        for kind in ("tle", "xml")
+    ]
     assert_same_file(*paths)
     assert (datasets(paths[0])["status"] == 0).any()
+
+
+def test_docked_satellites_give_no_false_fix():
+    Path("docked.tle").write_text(as_tle([fields(number) for number in range(1, 1201)]))  # in 144 places
+    result = simulated({"constellation.elements": "docked.tle"}, frames=1500)
+    places = np.array(
+        [len(np.unique(row[~np.isnan(row[:, 0])], axis=0)) for row in result["satellite_position_m"].values]
+    )
+    assert ((result["usable_links"] >= 4).all("ue") & (places < 4)).any()
+    assert not result["available"][places < 4].any()
 
 
 @pytest.mark.parametrize(
@@ -83,7 +99,9 @@ def test_public_files_are_read_whole(name, count, caplog):
 
 def test_oneweb_as_tle_and_as_omm_agree_to_the_tles_rounding():
     names = ("oneweb_2026-03.tle", "celestrak_oneweb_2026-03.json")
-    first, second = (simulated({"constellation.elements": public_data(f"elements/{name}")}, 30) for name in names)
+    first, second = (
+        simulated({"constellation.elements": public_data(f"elements/{name}")}, 30) for name in names
+    )
     np.testing.assert_array_equal(first["satellite_id"], second["satellite_id"])
     np.testing.assert_allclose(first["satellite_position_m"], second["satellite_position_m"], atol=3, rtol=0)
 
@@ -94,7 +112,9 @@ def test_of_duplicates_the_set_nearest_the_start_is_used():
 
 
 def test_name_filter():
-    assert [each.satellite_id for each in loaded(as_tle(THREE), {"constellation.name_filter": "d*-2"})[0]] == [2]
+    assert [
+        each.satellite_id for each in loaded(as_tle(THREE), {"constellation.name_filter": "d*-2"})[0]
+    ] == [2]
     with pytest.raises(InputError, match="its first is 'DEMO-1'"):
         loaded(as_tle(THREE), {"constellation.name_filter": "starlink"})
 
@@ -108,11 +128,17 @@ def test_stale_elements_get_a_warning(caplog):
     ("text", "warning"),
     [
         (as_tle(THREE).replace("275.0000", "276.0000"), "line 6: the checksum"),
-        (as_tle(THREE).replace(tle_lines(THREE[1])[2], tle_lines(THREE[1])[2][:40]), "line 6: the line is cut short"),
+        (
+            as_tle(THREE).replace(tle_lines(THREE[1])[2], tle_lines(THREE[1])[2][:40]),
+            "line 6: the line is cut short",
+        ),
         (as_csv(THREE).replace("275.0", "n/a"), "line 3: MEAN_ANOMALY"),
         (as_xml(THREE).replace("275.0</", "275.0<"), "line 4: broken XML"),
         (WRITERS["json"](THREE).replace("275.0", "275..0"), "line 14: broken JSON"),
-        (WRITERS["kvn"]([THREE[0], THREE[1] | {"REF_FRAME": "GCRF"}, THREE[2]]), "line 12: REF_FRAME is GCRF"),
+        (
+            WRITERS["kvn"]([THREE[0], THREE[1] | {"REF_FRAME": "GCRF"}, THREE[2]]),
+            "line 12: REF_FRAME is GCRF",
+        ),
     ],
     ids=lambda value: value[:26] if value.startswith("line") else "",
 )
@@ -157,10 +183,21 @@ def test_a_decayed_satellite_is_counted_and_never_returns():
     assert simulated(changes | {"time.start": "2026-09-01"}, frames=600)["satellites_decayed"].item() == 1
 
 
-@given(st.sampled_from(list(WRITERS)), st.integers(1, 99_999), st.integers(0, 1_800_000), st.integers(0, 9_000_000))
+@given(
+    st.sampled_from(list(WRITERS)),
+    st.integers(1, 99_999),
+    st.integers(0, 1_800_000),
+    st.integers(0, 9_000_000),
+)
 def test_any_elements_come_back_as_written(kind, number, inclination, eccentricity):
-    (found,) = read(WRITERS[kind]([fields(number, INCLINATION=inclination / 1e4, ECCENTRICITY=eccentricity / 1e7)]))
-    assert (found.satellite_id, found.inclination_deg, found.eccentricity) == (number, inclination / 1e4, eccentricity / 1e7)
+    (found,) = read(
+        WRITERS[kind]([fields(number, INCLINATION=inclination / 1e4, ECCENTRICITY=eccentricity / 1e7)])
+    )
+    assert (found.satellite_id, found.inclination_deg, found.eccentricity) == (
+        number,
+        inclination / 1e4,
+        eccentricity / 1e7,
+    )
 
 
 @given(st.sampled_from(list(WRITERS)), st.floats(0, 1), st.integers(0, 40), st.binary(max_size=6))

@@ -18,7 +18,11 @@ def events_of(scenario):
 
 @pytest.mark.parametrize(
     ("frame_s", "syn_s", "duration_s", "frames", "frame_us", "syn_us"),
-    [(0.1, 0.03, 10, 100, 100_000, 30_000), (0.7, 0.1, 210, 300, 700_000, 100_000), (0.7, 0.3, 2.5, 3, 700_000, 300_000)],
+    [
+        (0.1, 0.03, 10, 100, 100_000, 30_000),
+        (0.7, 0.1, 210, 300, 700_000, 100_000),
+        (0.7, 0.3, 2.5, 3, 700_000, 300_000),
+    ],
 )
 def test_boundaries_are_exact(frame_s, syn_s, duration_s, frames, frame_us, syn_us):
     changes = {"time.frame_s": frame_s, "time.syn_s": syn_s, "time.duration_s": duration_s}
@@ -51,7 +55,9 @@ def test_every_frame_is_solved_once_and_handovers_fall_before_its_solve():
 
 def test_a_failure_inside_a_data_subframe_takes_effect_in_the_next_syn_sfr():
     central = simulated(frames=1)["satellite_id"].values[0, 0]
-    result = simulated({"constellation.failures": [{"satellite": int(central), "start_s": 3.5, "duration_s": 2}]}, 8)
+    result = simulated(
+        {"constellation.failures": [{"satellite": int(central), "start_s": 3.5, "duration_s": 2}]}, 8
+    )
     assert [central in row for row in result["satellite_id"].values] == [True] * 4 + [False] * 2 + [True] * 2
     failed = result.handovers.query("reason == 'failed'")
     assert failed["leaving"].tolist() == [central] and failed["time"].iloc[0] == result["time"].values[4]

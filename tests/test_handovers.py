@@ -21,7 +21,9 @@ def test_without_hysteresis_the_group_is_the_highest_satellite_and_the_nearest()
 
 def test_hysteresis_saves_handovers():
     eager = simulated({"group.hysteresis_deg": 0, "group.hysteresis_km": 0}, frames=900)
-    assert len(simulated({"group.hysteresis_deg": 10, "group.hysteresis_km": 200}, 900).handovers) < len(eager.handovers)
+    assert len(simulated({"group.hysteresis_deg": 10, "group.hysteresis_km": 200}, 900).handovers) < len(
+        eager.handovers
+    )
 
 
 @pytest.mark.parametrize("changes", [{}, {"group.selection": "geometry"}, {"site.mask_deg": 38}], ids=str)
@@ -49,7 +51,9 @@ def test_a_group_shrinks_to_four_and_then_is_an_outage():
 
 
 def test_geometry_cuts_londons_99th_percentile_threefold_with_under_twice_the_handovers():
-    nearest, chosen = (simulated(LONDON | {"group.selection": each}, frames=7200) for each in ("nearest", "geometry"))
+    nearest, chosen = (
+        simulated(LONDON | {"group.selection": each}, frames=7200) for each in ("nearest", "geometry")
+    )
     assert 3 * chosen["position_bound_m"].quantile(0.99) < nearest["position_bound_m"].quantile(0.99)
     assert len(chosen.handovers) <= 2 * len(nearest.handovers)
     assert (chosen["status"] == Status.CONVERGED).all()

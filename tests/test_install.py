@@ -40,10 +40,25 @@ def git_url(source):
 
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_an_installed_copy_runs_smoke(package, source, smoke_file):
-    call(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index", "--target", "site", package(source))
+    call(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+        "--target",
+        "site",
+        package(source),
+    )
     shutil.rmtree(source)
     env = os.environ | {"PYTHONPATH": str(Path("site").absolute()), "NUMBA_DISABLE_JIT": "1"}
-    assert call(sys.executable, "-c", "import simulator; print(simulator.__file__)", env=env).startswith(env["PYTHONPATH"])
+    assert call(sys.executable, "-c", "import simulator; print(simulator.__file__)", env=env).startswith(
+        env["PYTHONPATH"]
+    )
     assert "5 converged" in call("site/bin/navsense", "run", "smoke", "--set", "time.duration_s=5", env=env)
-    np.testing.assert_allclose(datasets("outputs/smoke.h5")["pvt_error"], datasets(smoke_file)["pvt_error"][:5], rtol=1e-6)
+    np.testing.assert_allclose(
+        datasets("outputs/smoke.h5")["pvt_error"], datasets(smoke_file)["pvt_error"][:5], rtol=1e-6
+    )
     assert Path("site/simulator/results/report/page.html").exists()

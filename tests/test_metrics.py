@@ -52,7 +52,12 @@ def test_logged_gains_follow_the_link_budget_and_radar_equation():
         {"sensing.interference": "independent", "array.nx": 3, "array.ny": 5},
         {"sensing.receiver": "uniform", "navigation.weighting": "equal", "site.radius_km": 300},
         {"solver.design": "zero_forcing", "site.radius_km": 300},
-        {"solver.hold": "covariance", "sensing.ambiguity_db": -10, "sensing.ambiguity_radius_km": 200, "sensing.min_sainr_db": 3},
+        {
+            "solver.hold": "covariance",
+            "sensing.ambiguity_db": -10,
+            "sensing.ambiguity_radius_km": 200,
+            "sensing.min_sainr_db": 3,
+        },
         {"city.preset": "urban", "group.size": 8},
     ],
     ids=str,
@@ -68,13 +73,17 @@ def test_a_snapshot_gives_its_frames_metrics_by_the_papers_formulas(changes):
         assert frame["pvt_error"] == pytest.approx((variances @ [1, 10, 1e9]).mean(), rel=1e-6)
         assert frame["sainr_db"] == pytest.approx(snapshot.sainr_db(), abs=1e-6)
         np.testing.assert_allclose(frame["sensing_power_w"], (abs(snapshot.beams["w"]) ** 2).sum(axis=1))
-        np.testing.assert_allclose(frame["navigation_power_w"], (abs(snapshot.beams["v"]) ** 2).sum(axis=(1, 2)))
+        np.testing.assert_allclose(
+            frame["navigation_power_w"], (abs(snapshot.beams["v"]) ** 2).sum(axis=(1, 2))
+        )
 
 
 def test_rms_position_and_time_errors_are_within_5_percent_of_their_bounds():
     result = simulated(frames=2000)
     for name in ("position_{}_m", "time_{}_s"):
-        assert rms(result[name.format("error")].values) == pytest.approx(rms(result[name.format("bound")].values), rel=0.05)
+        assert rms(result[name.format("error")].values) == pytest.approx(
+            rms(result[name.format("bound")].values), rel=0.05
+        )
     assert rms(result["velocity_error_mps"].values) > rms(result["velocity_bound_mps"].values)
 
 
@@ -85,8 +94,12 @@ def test_edge_sainr_is_that_of_the_held_beams_on_the_moved_satellites():
         snapshot = Snapshot(result, 0)
         old_m, gravity = snapshot.q, -3.986e14 * snapshot.q / np.linalg.norm(snapshot.q, axis=1)[:, None] ** 3
         snapshot.q = old_m + snapshot.eta * shift_s + gravity * shift_s**2 / 2
-        before, after = (np.linalg.norm(q - snapshot.beams["target_position_m"], axis=1) for q in (old_m, snapshot.q))
-        snapshot.beams["target_gain"] = snapshot.beams["target_gain"] * before * before[0] / (after * after[0])
+        before, after = (
+            np.linalg.norm(q - snapshot.beams["target_position_m"], axis=1) for q in (old_m, snapshot.q)
+        )
+        snapshot.beams["target_gain"] = (
+            snapshot.beams["target_gain"] * before * before[0] / (after * after[0])
+        )
         values_db.append(snapshot.sainr_db())
     assert result["sainr_edge_db"].item() == pytest.approx(min(values_db), abs=0.02)
     assert result["sainr_edge_db"].item() < simulated(frames=1)["sainr_edge_db"].item() < 10
@@ -96,7 +109,9 @@ def test_an_unreachable_floor_pauses_sensing_and_serves_navigation(caplog):
     result = simulated({"sensing.min_sainr_db": 30}, frames=5)
     assert (result["status"] == Status.SAINR_OUT_OF_REACH).all()
     assert result["sainr_db"].isnull().all() and (result["sensing_power_w"] == 0).all()
-    np.testing.assert_allclose(result["pvt_error"], simulated({"solver.design": "navigation_only"}, 5)["pvt_error"], rtol=1e-4)
+    np.testing.assert_allclose(
+        result["pvt_error"], simulated({"solver.design": "navigation_only"}, 5)["pvt_error"], rtol=1e-4
+    )
     assert caplog.text.count("out of reach") == 1
 
 
@@ -110,7 +125,10 @@ def test_too_few_satellites_are_an_outage_with_a_warning(caplog):
 def test_paper_baseline_keeps_everything_where_the_central_satellite_is_above_50_degrees():
     result = open_result(run("paper_baseline"))
     for frame, central_m in enumerate(result["satellite_position_m"].values[:, 0]):
-        for place_m in [*result["ue_position_m"].values[frame], result.beams["target_position_m"].values[frame]]:
+        for place_m in [
+            *result["ue_position_m"].values[frame],
+            result.beams["target_position_m"].values[frame],
+        ]:
             east, north, up = Place.at(place_m).local(central_m)
             assert math.degrees(math.atan2(up, math.hypot(east, north))) > 50
     assert (result["status"] == Status.CONVERGED).all()
@@ -118,7 +136,9 @@ def test_paper_baseline_keeps_everything_where_the_central_satellite_is_above_50
 
 def test_solver_array_and_power_settings_leave_the_world_as_it_is():
     first = one_frame().frame
-    other = one_frame({"array.nx": 2, "array.power_dbm": 35, "sensing.min_sainr_db": 3, "solver.hold": "covariance"}).frame
+    other = one_frame(
+        {"array.nx": 2, "array.power_dbm": 35, "sensing.min_sainr_db": 3, "solver.hold": "covariance"}
+    ).frame
     np.testing.assert_array_equal(first.links.alpha, other.links.alpha)
     np.testing.assert_array_equal(first.echoes.gain, other.echoes.gain)
 

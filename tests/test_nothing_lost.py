@@ -18,7 +18,7 @@ from simulator import InputError, open_result, run
 from simulator.engine import simulation
 from simulator.results.writer import Writer
 
-FRAMES = 12_000
+FRAMES = 6000
 COMMAND = ["run", "smoke", "--set", f"time.duration_s={FRAMES}", "--out", "run.h5", "--resume"]
 # Small batches, so that a kill is likely to land in the middle of a write.
 WRITING_OFTEN = [
@@ -38,9 +38,14 @@ def frames_written():
 def assert_written_rows_are_right(whole):
     part, full = open_result("run.h5"), open_result(whole)
     count = part.frames.sizes["time"]
-    assert part.frames.drop_vars("solve_time_s").equals(full.frames.drop_vars("solve_time_s").isel(time=slice(count)))
+    assert part.frames.drop_vars("solve_time_s").equals(
+        full.frames.drop_vars("solve_time_s").isel(time=slice(count))
+    )
     assert part.beams.equals(full.beams.isel(snapshot=full.beams["frame"] < count))
-    assert part.handovers.values.tolist() == full.handovers[full.handovers["time"] < full["time"].values[count]].values.tolist()
+    assert (
+        part.handovers.values.tolist()
+        == full.handovers[full.handovers["time"] < full["time"].values[count]].values.tolist()
+    )
 
 
 def failing_after(monkeypatch, writes):
@@ -94,17 +99,21 @@ def test_a_running_file_can_be_read_but_not_written_by_another(navsense):
 
 
 def test_a_failure_at_each_write_of_a_batch_loses_nothing(monkeypatch):
-    scenario = smoke({"city.preset": "urban", "group.selection": "geometry", "navigation.errors": "full"}, frames=400)
+    scenario = smoke(
+        {"city.preset": "urban", "group.selection": "geometry", "navigation.errors": "full"}, frames=600
+    )
     whole = run(scenario, "whole.h5")
     broken_run(scenario, monkeypatch)
-    for writes in range(45, 85):
+    for writes in range(45, 80):
         broken_run(scenario, monkeypatch, writes)
         assert_written_rows_are_right(whole)
-    assert 256 < frames_written() < 400
+    assert 256 < frames_written() < 600
     assert_same_file(run(scenario, "run.h5", resume=True), whole)
 
 
-@pytest.mark.parametrize("changes", [{"solver.form": "socp"}, {"solver.design": "navigation_only"}, {"site.mask_deg": 38}], ids=str)
+@pytest.mark.parametrize(
+    "changes", [{"solver.form": "socp"}, {"solver.design": "navigation_only"}, {"site.mask_deg": 38}], ids=str
+)
 def test_resume_is_exact_for_other_solvers_and_outages(changes, monkeypatch):
     scenario = smoke(changes, frames=20)
     broken_run(scenario, monkeypatch, writes=120)

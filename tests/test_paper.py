@@ -11,11 +11,15 @@ from simulator.studies.geometries import geometry, solve
 
 
 def test_every_experiment_gives_a_figure_and_a_table_with_its_trend(navsense, monkeypatch):
-    monkeypatch.setattr(paper, "STUDIES", {name: study._replace(quick_geometries=1) for name, study in paper.STUDIES.items()})
+    monkeypatch.setattr(
+        paper, "STUDIES", {name: study._replace(quick_geometries=1) for name, study in paper.STUDIES.items()}
+    )
     status, out, _ = navsense("paper", "--quick", "--out", "figures")
     figures = [Path(line) for line in out.splitlines()]
     assert status == 0 and len(figures) == 10
-    assert all(path.read_bytes().startswith(b"\x89PNG") and path.with_suffix(".csv").exists() for path in figures)
+    assert all(
+        path.read_bytes().startswith(b"\x89PNG") and path.with_suffix(".csv").exists() for path in figures
+    )
 
     def means(name):
         return pd.read_csv(f"figures/{name}.csv").pivot_table("mean", "x", "line", sort=False)
@@ -27,7 +31,16 @@ def test_every_experiment_gives_a_figure_and_a_table_with_its_trend(navsense, mo
 
 @pytest.mark.parametrize("altitude_km", [450, 650])
 def test_a_geometry_fills_the_area_above_50_degrees(altitude_km):
-    moment = solve(geometry(3, {"constellation.altitude_km": altitude_km, "users.count": 100, "solver.design": "navigation_only"})).frame.moment
+    moment = solve(
+        geometry(
+            3,
+            {
+                "constellation.altitude_km": altitude_km,
+                "users.count": 100,
+                "solver.design": "navigation_only",
+            },
+        )
+    ).frame.moment
     local_m = np.array([Place.at(each).local(moment.state[0, 0, :3]) for each in moment.truth.position_m])
     assert 49.9 < np.degrees(np.arcsin(local_m[:, 2] / np.linalg.norm(local_m, axis=1))).min() < 52
 

@@ -55,7 +55,9 @@ def test_a_good_run_draws_every_chart_and_zooms(shown, smoke_file):
 
 def test_trouble_is_explained_and_names_stay_text(shown):
     page = shown(simulated({"site.mask_deg": 33, "users.single": [{"name": NAME}]}, frames=600).path)
-    assert "outage in" in page.inner_text("#verdict") and "only 3 of 5 satellites in view" in page.inner_text("#spells")
+    assert "outage in" in page.inner_text("#verdict") and "only 3 of 5 satellites in view" in page.inner_text(
+        "#spells"
+    )
     assert "outage" in page.text_content("#over_time")
     assert NAME in page.inner_text("#ues") and not page.locator("#bold").count()
     assert page.locator("#tracks .legendtext").first.text_content() == NAME

@@ -56,7 +56,12 @@ def test_foreign_newer_and_cut_files_get_a_clear_message(smoke_file):
     Path("cut.h5").write_bytes(smoke_file.read_bytes()[:50_000])
     with h5py.File(shutil.copy(smoke_file, "newer.h5"), "r+") as file:
         file.attrs["format_version"] = 2
-    for name, message in [("text", "not HDF5"), ("foreign", "not a navsense result"), ("cut", "damaged"), ("newer", "upgrade navsense")]:
+    for name, message in [
+        ("text", "not HDF5"),
+        ("foreign", "not a navsense result"),
+        ("cut", "damaged"),
+        ("newer", "upgrade navsense"),
+    ]:
         with pytest.raises(InputError, match=message):
             open_result(f"{name}.h5")
 
@@ -64,17 +69,28 @@ def test_foreign_newer_and_cut_files_get_a_clear_message(smoke_file):
 def test_a_version_1_result_opens_whole():
     result, stored = open_result(VERSION_1), datasets(VERSION_1)
     assert result.finished and len(result.handovers) == len(stored["handovers/time"]) > 0
-    groups = {"": result.frames, "beams": result.beams, "signal": result.signal, "handovers": result.handovers}
+    groups = {
+        "": result.frames,
+        "beams": result.beams,
+        "signal": result.signal,
+        "handovers": result.handovers,
+    }
     for path, values in stored.items():
         group, _, name = path.rpartition("/")
         if name not in ("frames_written", "event"):
             found = np.asarray(groups[group][name])
             if found.dtype.kind == "M":
                 found = (found - np.datetime64("2026-01-01")) // np.timedelta64(1, "us")
-            np.testing.assert_array_equal(found, values.astype(str) if values.dtype.kind in "OS" else values, err_msg=path)
+            np.testing.assert_array_equal(
+                found, values.astype(str) if values.dtype.kind in "OS" else values, err_msg=path
+            )
 
 
 def test_a_version_1_scenario_still_loads_and_the_tools_read_its_result(navsense):
-    assert load_scenario(VERSION_1.with_suffix(".toml")).array.nx == open_result(VERSION_1).scenario.array.nx == 2
+    assert (
+        load_scenario(VERSION_1.with_suffix(".toml")).array.nx
+        == open_result(VERSION_1).scenario.array.nx
+        == 2
+    )
     for arguments in (["summary"], ["export", "--out", "a.csv"], ["export", "--out", "a.czml"]):
         assert navsense(*arguments, VERSION_1).status == 0

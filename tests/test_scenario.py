@@ -10,7 +10,9 @@ from simulator.scenario.loading import shipped_scenarios
 from simulator.scenario.schema import build_scenario
 from simulator.scenario.typed import parse_changes, parse_grid
 
-TEXT = '# Près de Hangzhou, à 30°\nseed = 7\n\n[time]\nstart = 2026-03-01T08:00:00\n\n[solver]\nform = "socp"\n'
+TEXT = (
+    '# Près de Hangzhou, à 30°\nseed = 7\n\n[time]\nstart = 2026-03-01T08:00:00\n\n[solver]\nform = "socp"\n'
+)
 
 
 def written(text, name="mine.toml"):
@@ -40,7 +42,9 @@ def test_letter_case_and_quoted_times_do_not_matter():
 
 
 def test_paths_start_at_the_file_or_with_set_at_the_working_directory():
-    scenario = written('[users]\ntracks = ["a.gpx"]', "sub/mine.toml").replace({"constellation.elements": "b.tle"})
+    scenario = written('[users]\ntracks = ["a.gpx"]', "sub/mine.toml").replace(
+        {"constellation.elements": "b.tle"}
+    )
     assert scenario.input_files == [str(Path.cwd() / "b.tle"), str(Path.cwd() / "sub" / "a.gpx")]
 
 
@@ -49,7 +53,10 @@ def test_paths_start_at_the_file_or_with_set_at_the_working_directory():
     [
         ({"array.power": 30}, "unknown key array.power; did you mean array.power_dbm"),
         ({"site.min_sainr_db": 3}, "did you mean sensing.min_sainr_db"),
-        ({"site.latitude_deg": 91}, "site.latitude_deg = 91 is not allowed: it takes a number from -90 to 90 deg"),
+        (
+            {"site.latitude_deg": 91},
+            "site.latitude_deg = 91 is not allowed: it takes a number from -90 to 90 deg",
+        ),
         ({"site.radius_km": float("nan")}, "site.radius_km = nan is not allowed"),
         ({"array.nx": True}, "array.nx = 'true' is not allowed"),
         ({"solver.form": "fast"}, 'one of "dual", "socp", "sdp"'),
@@ -80,4 +87,6 @@ def test_broken_toml_names_its_line():
 def test_values_typed_on_the_command_line():
     typed = ["array.nx=8", "solver.form=socp", "users.tracks=[a.gpx, b.csv]", "constellation.elements=2026"]
     assert list(parse_changes(typed).values()) == [8, "socp", ["a.gpx", "b.csv"], "2026"]
-    assert parse_grid(["users.motions=[fixed,drone],vehicle"]) == {"users.motions": [["fixed", "drone"], "vehicle"]}
+    assert parse_grid(["users.motions=[fixed,drone],vehicle"]) == {
+        "users.motions": [["fixed", "drone"], "vehicle"]
+    }

@@ -28,7 +28,14 @@ def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
     arrivals = arrivals_at(world, frame, solution, 0)[0]
     fisher = fisher_matrix(Codes(5, 5, 400_000, np.random.default_rng(1)), arrivals, 0, noise=1.0)
     snr = np.array([abs(each.amplitudes[0]) ** 2 for each in arrivals])
-    root = np.sqrt(np.concatenate([snr / (variance * scale**2) for variance, scale in zip(world.precision, scales(world), strict=True)]))
+    root = np.sqrt(
+        np.concatenate(
+            [
+                snr / (variance * scale**2)
+                for variance, scale in zip(world.precision, scales(world), strict=True)
+            ]
+        )
+    )
     np.testing.assert_allclose(fisher / np.outer(root, root), np.eye(10), atol=0.01)
 
 
@@ -70,30 +77,44 @@ def test_sainr_measured_on_samples_is_within_a_fifth_of_a_decibel(changes):
 
 def test_the_asynchronous_factor_is_its_expectation_and_costs_accuracy():
     late, turn = np.random.default_rng(1).normal(size=(2, 400_000))
-    assert asynchronous_factor(0.4, 0.5) == pytest.approx(np.mean(np.sinc(0.4 * late) * np.cos(0.5 * turn)), abs=0.003)
+    assert asynchronous_factor(0.4, 0.5) == pytest.approx(
+        np.mean(np.sinc(0.4 * late) * np.cos(0.5 * turn)), abs=0.003
+    )
     assert one_frame({"sensing.phase_error_deg": 20}).objective > one_frame().objective
 
 
 @pytest.fixture
 def aperture():
     world, frame, *_ = one_frame()
-    return Aperture(frame.moment.state[DESIGN], world.scene.target, 35e9, 20e6), world, frame.moment.state[DESIGN]
+    return (
+        Aperture(frame.moment.state[DESIGN], world.scene.target, 35e9, 20e6),
+        world,
+        frame.moment.state[DESIGN],
+    )
 
 
 def test_one_transmitters_main_lobe_is_that_of_its_bandwidth_and_aperture(aperture):
     sar, world, state = aperture
-    ends_m = world.scene.target.local(state[None, :2, :3] + APERTURE_S * np.array([-0.5, 0.5])[:, None, None] * state[:2, 3:])
+    ends_m = world.scene.target.local(
+        state[None, :2, :3] + APERTURE_S * np.array([-0.5, 0.5])[:, None, None] * state[:2, 3:]
+    )
     gradient = (ends_m / np.linalg.norm(ends_m, axis=2, keepdims=True)).sum(axis=1)[:, :2] / 299_792_458
-    cell_m2 = 0.886**2 / abs(np.linalg.det([20e6 * gradient.mean(axis=0), 35e9 * (gradient[1] - gradient[0])]))
+    cell_m2 = 0.886**2 / abs(
+        np.linalg.det([20e6 * gradient.mean(axis=0), 35e9 * (gradient[1] - gradient[0])])
+    )
     only, pixels_m = np.eye(5)[1], pixel_grid(200, 2)
     image = sar.back_project(sar.echoes(only, np.zeros((1, 2)), np.ones(1)), pixels_m, only)
-    assert point_quality(image, pixels_m, np.zeros(2)).resolution_m == pytest.approx(np.sqrt(cell_m2), rel=0.05)
+    assert point_quality(image, pixels_m, np.zeros(2)).resolution_m == pytest.approx(
+        np.sqrt(cell_m2), rel=0.05
+    )
 
 
 def test_images_clear_as_the_sainr_rises(aperture):
     sar, shares, truth_m, pixels_m = aperture[0], np.full(5, 0.2), np.array([7.0, -5.0]), pixel_grid(100, 3)
     clean, rng = sar.echoes(shares, truth_m[None], np.ones(1)), np.random.default_rng(1)
-    images = sar.back_project(np.array([disturbed(clean, 10 ** (db / 10), rng) for db in (15, 25, 60)]), pixels_m, np.ones(5))
+    images = sar.back_project(
+        np.array([disturbed(clean, 10 ** (db / 10), rng) for db in (15, 25, 60)]), pixels_m, np.ones(5)
+    )
     low, middle, high = (point_quality(image, pixels_m, truth_m) for image in images)
     assert low.peak_to_background_db + 3 < middle.peak_to_background_db < high.peak_to_background_db
     assert high.location_error_m < 0.3 and low.location_error_m < low.resolution_m / 2

@@ -17,24 +17,40 @@ from simulator.studies.cases import plan
 
 
 def test_a_local_sweep_equals_single_runs_reports_failures_and_skips_finished_cases(navsense):
-    arguments = ["sweep", "smoke", "--vary", "array.nx=2,4", "--vary", "users.tracks=[],=bad.csv", "--seeds", 2, "--out", "out"]
+    arguments = [
+        "sweep",
+        "smoke",
+        "--vary",
+        "array.nx=2,4",
+        "--vary",
+        "users.tracks=[],=bad.csv",
+        "--seeds",
+        2,
+        "--out",
+        "out",
+    ]
     Path("=bad.csv").write_text("no track here")
     status, _, err = navsense(*arguments)
     table = pd.read_csv("out/summary.csv")
     assert status == 1 and err.count(" failed: ") == 4 and "8/8" in err
-    assert table["error"].notna().tolist() == [False, False, True, True] * 2 and table["seed"].tolist() == [1, 2] * 4
+    assert (
+        table["error"].notna().tolist() == [False, False, True, True] * 2
+        and table["seed"].tolist() == [1, 2] * 4
+    )
     assert table["users.tracks"][2] == "'=bad.csv" and Path("out/summary.png").stat().st_size > 10_000
     assert_same_file(Path("out", table["file"][1]), run(smoke({"array.nx": 2, "seed": 2}), "single.h5"))
 
     written = {path: path.stat().st_mtime_ns for path in Path("out").glob("*.h5")}
-    status, _, err = navsense(*arguments[:4], *arguments[6:])
+    status, _, err = navsense(*arguments[:5], "users.tracks=[]", *arguments[6:])
     assert status == 0 and "4 of 4 cases are finished already" in err
     assert written == {path: path.stat().st_mtime_ns for path in Path("out").glob("*.h5")}
 
 
 def test_a_changed_setting_or_input_is_another_case():
     def name(changes):
-        return plan(smoke({"constellation.elements": "mine.tle"} | changes), {"array.nx": [2]}, 1)[0].file_name
+        return plan(smoke({"constellation.elements": "mine.tle"} | changes), {"array.nx": [2]}, 1)[
+            0
+        ].file_name
 
     write_catalogue("mine.tle")
     first = name({})
@@ -44,20 +60,39 @@ def test_a_changed_setting_or_input_is_another_case():
 
 
 def test_a_cluster_with_no_shared_disk_survives_the_death_of_a_worker():
-    scenario, address_file = smoke({"constellation.elements": write_catalogue("mine.tle")}, 1500), Path("address.json").absolute()
+    scenario, address_file = (
+        smoke({"constellation.elements": write_catalogue("mine.tle")}, 1500),
+        Path("address.json").absolute(),
+    )
     expected = run(scenario.replace({"seed": 4}), "single.h5")
     with ExitStack() as stack:
 
         def start(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--scheduler-file", address_file]
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                "--host",
+                "127.0.0.1",
+                "--scheduler-file",
+                address_file,
+            ]
             command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | {"TMPDIR": str(Path.cwd())}))
+            process = stack.enter_context(
+                subprocess.Popen(
+                    command, stderr=subprocess.DEVNULL, env=os.environ | {"TMPDIR": str(Path.cwd())}
+                )
+            )
             stack.callback(process.kill)
             return process
 
         pool = stack.enter_context(ThreadPoolExecutor(1))
         start("scheduler", "--port", "0")
-        victim, _ = (start("worker", "--no-nanny", "--nthreads", "1", "--name", name) for name in ("victim", "survivor"))
+        victim, _ = (
+            start("worker", "--no-nanny", "--nthreads", "1", "--name", name)
+            for name in ("victim", "survivor")
+        )
         wait_until(lambda: address_file.exists() and address_file.stat().st_size, "the scheduler")
         address = json.loads(address_file.read_text())["address"]
         with Client(address, set_as_default=False) as watcher:

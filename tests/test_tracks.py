@@ -15,7 +15,12 @@ from simulator.scenario.world import Users
 from simulator.users.track_files import read_track
 from simulator.users.tracks import replay
 
-POINTS = [(0, 30.27, 120.16, 12.5), (10, 30.2705, 120.1605, 13.5), (20, 30.271, 120.1615, 14.5), (30, 30.2712, 120.162, 15.5)]
+POINTS = [
+    (0, 30.27, 120.16, 12.5),
+    (10, 30.2705, 120.1605, 13.5),
+    (20, 30.271, 120.1615, 14.5),
+    (30, 30.2712, 120.162, 15.5),
+]
 
 
 def as_csv(points=POINTS, header="time,latitude,longitude,altitude", stamp="2026-03-14T10:00:{:02}Z"):
@@ -23,7 +28,9 @@ def as_csv(points=POINTS, header="time,latitude,longitude,altitude", stamp="2026
 
 
 def as_gpx(version="1.1", inner="<ele>{h}</ele><time>2026-03-14T10:00:{t:02}Z</time>"):
-    points = [f'<trkpt lat="{lat}" lon="{lon}">{inner.format(t=t, h=h)}</trkpt>\n' for t, lat, lon, h in POINTS]
+    points = [
+        f'<trkpt lat="{lat}" lon="{lon}">{inner.format(t=t, h=h)}</trkpt>\n' for t, lat, lon, h in POINTS
+    ]
     segments = "".join(f"<trkseg>{''.join(part)}</trkseg>" for part in (points[:2], points[2:]))
     space = f"http://www.topografix.com/GPX/{version.replace('.', '/')}"
     return f'<?xml version="1.0"?>\n<gpx version="{version}" xmlns="{space}"><trk><name>Café</name>{segments}</trk></gpx>'
@@ -39,7 +46,9 @@ def as_nmea(wrapper="{}", start_s=36_000):
 
 
 def values(data):
-    found = np.array([point[1:] for point in read_track(data if isinstance(data, bytes) else data.encode(), "file")])
+    found = np.array(
+        [point[1:] for point in read_track(data if isinstance(data, bytes) else data.encode(), "file")]
+    )
     return found - [found[0, 0], 0, 0, 0]
 
 
@@ -61,7 +70,9 @@ SPELLINGS = {
     "title": "Morning drive\n\n" + as_csv() + ",,,\n",
     "other names": as_csv(header="Timestamp,LAT,Lng,Elevation (m)"),
     "Unix seconds": as_csv(stamp="17734824{:02}"),
-    "Unix milliseconds": as_csv(header="UnixTimeMillis,LatitudeDegrees,LongitudeDegrees,AltitudeMeters", stamp="17734824{:02}000"),
+    "Unix milliseconds": as_csv(
+        header="UnixTimeMillis,LatitudeDegrees,LongitudeDegrees,AltitudeMeters", stamp="17734824{:02}000"
+    ),
     "elapsed seconds": as_csv(header="t,lat,lon,h", stamp="{}"),
     "offset": as_csv(stamp="2026-03-14 18:00:{:02}+08:00"),
     "day first": as_csv(stamp="14/03/2026 10:00:{:02}"),
@@ -78,7 +89,9 @@ def test_a_time_with_no_zone_is_utc_on_every_machine(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setenv("TZ", "CST-8")
         time.tzset()
-        found = [read_track(text.replace("Z", "").encode(), "file")[0].time_s for text in (as_csv(), as_gpx())]
+        found = [
+            read_track(text.replace("Z", "").encode(), "file")[0].time_s for text in (as_csv(), as_gpx())
+        ]
     time.tzset()
     assert found == [1_773_482_400] * 2
 
@@ -104,7 +117,9 @@ def test_bad_tracks_name_their_cause(text, message):
 def test_a_track_passes_through_its_points_and_rests_at_its_end():
     motion, _ = motion_of(as_csv())
     times_s, latitude, longitude, height_m = np.array(POINTS).T
-    np.testing.assert_allclose(motion(times_s)[0], to_ecef(np.radians(latitude), np.radians(longitude), height_m), atol=1e-6, rtol=0)
+    np.testing.assert_allclose(
+        motion(times_s)[0], to_ecef(np.radians(latitude), np.radians(longitude), height_m), atol=1e-6, rtol=0
+    )
     position_m, velocity_mps = motion(np.arange(0, 40, 0.01))
     np.testing.assert_allclose(np.gradient(position_m, 0.01, axis=0)[1:], velocity_mps[1:], atol=0.02)
     assert not velocity_mps[3000:].any()
@@ -112,7 +127,12 @@ def test_a_track_passes_through_its_points_and_rests_at_its_end():
 
 def test_a_gap_is_crossed_from_rest_to_rest():
     motion, _ = motion_of(as_csv([*POINTS[:2], (200, *POINTS[2][1:]), (210, *POINTS[3][1:])], stamp="{}"))
-    assert (np.linalg.norm(motion(np.array([5.0, 10, 100, 200]))[1], axis=1) > 1e-9).tolist() == [True, False, True, False]
+    assert (np.linalg.norm(motion(np.array([5.0, 10, 100, 200]))[1], axis=1) > 1e-9).tolist() == [
+        True,
+        False,
+        True,
+        False,
+    ]
 
 
 def test_a_track_with_no_times_or_heights_is_walked_on_the_ground(caplog):
@@ -133,10 +153,18 @@ def test_a_track_is_the_first_ue_and_must_be_near_the_site():
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("etrex20x_car.gpx", 104), ("gpsbabel_2004.nmea", 154), ("gpx10_multitrack_korita.gpx", 513), ("gsdc2022_ground_truth.csv", 200), ("strava_no_time.gpx", 113)],
+    [
+        ("etrex20x_car.gpx", 104),
+        ("gpsbabel_2004.nmea", 154),
+        ("gpx10_multitrack_korita.gpx", 513),
+        ("gsdc2022_ground_truth.csv", 200),
+        ("strava_no_time.gpx", 113),
+    ],
 )
 def test_public_tracks_replay_at_plausible_speeds(name, count):
-    motion, points_m = replay(read_track(public_data(f"tracks/{name}").read_bytes(), name), name, Users(), 0.0)
+    motion, points_m = replay(
+        read_track(public_data(f"tracks/{name}").read_bytes(), name), name, Users(), 0.0
+    )
     assert len(points_m) == count
     assert 0 < np.linalg.norm(motion(np.arange(0, 3600, 0.5))[1], axis=1).max() < 40
 

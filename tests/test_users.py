@@ -14,7 +14,9 @@ def moved(kind, times_s, radius_km=15):
     return ue.motion(times_s)
 
 
-@pytest.mark.parametrize(("kind", "top_mps"), [("pedestrian", 1.4), ("vehicle", 13), ("drone", 15), ("fixed", 0)])
+@pytest.mark.parametrize(
+    ("kind", "top_mps"), [("pedestrian", 1.4), ("vehicle", 13), ("drone", 15), ("fixed", 0)]
+)
 def test_velocity_is_the_derivative_of_position(kind, top_mps):
     position_m, velocity_mps = moved(kind, np.arange(0, 2000, 0.02))
     np.testing.assert_allclose(np.gradient(position_m, 0.02, axis=0)[1:-1], velocity_mps[1:-1], atol=0.05)
@@ -31,7 +33,12 @@ def test_a_vehicle_keeps_to_the_grid_stops_and_turns():
 
 @pytest.mark.parametrize("kind", ["pedestrian", "vehicle", "drone"])
 def test_ues_stay_within_the_site_all_day(kind):
-    assert np.linalg.norm(SITE.local(moved(kind, np.arange(0, 86_400.0, 5), radius_km=1)[0])[:, :2], axis=1).max() < 1020
+    assert (
+        np.linalg.norm(
+            SITE.local(moved(kind, np.arange(0, 86_400.0, 5), radius_km=1)[0])[:, :2], axis=1
+        ).max()
+        < 1020
+    )
 
 
 def test_clocks_have_the_allan_variance_of_their_oscillator():
@@ -46,8 +53,12 @@ def test_clocks_have_the_allan_variance_of_their_oscillator():
 def test_single_ues_and_the_sensing_area_go_where_they_are_put():
     mast = {"name": "mast", "latitude_deg": 30.3, "longitude_deg": 120.2, "height_m": 40, "clock": "rubidium"}
     place = {"sensing.latitude_deg": 30.25, "sensing.longitude_deg": 120.1}
-    plain, favoured = (simulated(place | {"users.single": [mast | own]}, 10) for own in ({}, {"position_weight": 100}))
-    np.testing.assert_allclose(plain["ue_position_m"][0, 0], to_ecef(*np.radians([30.3, 120.2]), 40), atol=1e-3, rtol=0)
+    plain, favoured = (
+        simulated(place | {"users.single": [mast | own]}, 10) for own in ({}, {"position_weight": 100})
+    )
+    np.testing.assert_allclose(
+        plain["ue_position_m"][0, 0], to_ecef(*np.radians([30.3, 120.2]), 40), atol=1e-3, rtol=0
+    )
     np.testing.assert_allclose(plain.beams["target_position_m"][0], to_ecef(*np.radians([30.25, 120.1]), 0))
     assert np.ptp(plain["ue_clock_bias_s"].values[:, 0]) < np.ptp(plain["ue_clock_bias_s"].values[:, 1]) / 20
     assert (favoured["position_bound_m"][:, 0] < plain["position_bound_m"][:, 0] / 1.5).all()
@@ -55,7 +66,11 @@ def test_single_ues_and_the_sensing_area_go_where_they_are_put():
 
 def test_a_motion_from_python_moves_its_ue():
     def eastward(elapsed_s):
-        return SITE.position_m + np.outer(20 * elapsed_s, SITE.axes[0]), np.tile(20 * SITE.axes[0], (len(elapsed_s), 1))
+        return SITE.position_m + np.outer(20 * elapsed_s, SITE.axes[0]), np.tile(
+            20 * SITE.axes[0], (len(elapsed_s), 1)
+        )
 
     result = simulated(frames=3, motions={2: eastward})
-    np.testing.assert_allclose(SITE.local(result["ue_position_m"].values[:, 2])[:, 0], [11, 31, 51], atol=1e-6)
+    np.testing.assert_allclose(
+        SITE.local(result["ue_position_m"].values[:, 2])[:, 0], [11, 31, 51], atol=1e-6
+    )

@@ -66,7 +66,9 @@ def unknowns(problem: Problem, matrices: Complexes, penalty_per_w: float) -> lis
         spanning /= np.maximum(np.linalg.norm(spanning, axis=2, keepdims=True), 1e-150)
         basis = block_diag(*(orth(each.T, rcond=1e-9) for each in spanning))
         power_w = max(np.trace(matrix).real, 1e-6 * problem.power_w) / slots
-        cost = (1 / power_w + penalty_per_w) * np.eye(len(vector)) - penalty_per_w * np.outer(vector, vector.conj())
+        cost = (1 / power_w + penalty_per_w) * np.eye(len(vector)) - penalty_per_w * np.outer(
+            vector, vector.conj()
+        )
         if not variables:  # W also pays for its interference
             cost += loud.T @ loud.conj()
         values, axes = np.linalg.eigh(basis.conj().T @ cost @ basis)
@@ -85,7 +87,9 @@ def traces(problem: Problem, matrices: Sequence[Lifted]) -> Traces:
         echo=w.gains((problem.coherence[:, None] * problem.h).reshape(1, 1, size))[0],
         leak=sum(each.gains(_on_own_block(problem.h[:, None]).reshape(1, slots, size)) for each in v)[0],
         lit=w.gains(_on_own_block(areas).reshape(-1, 1, size)).reshape((slots, -1), order="C"),
-        power_w=sum(each.gains(np.eye(size, dtype=complex).reshape(slots, antennas, size)) for each in matrices),
+        power_w=sum(
+            each.gains(np.eye(size, dtype=complex).reshape(slots, antennas, size)) for each in matrices
+        ),
     )
 
 

@@ -19,7 +19,16 @@ from simulator.beamforming.iterating import (
     feasible_start,
     solved,
 )
-from simulator.beamforming.lifting import Traces, eigenbeams, known, leading, lift, rank_penalty, traces, unknowns
+from simulator.beamforming.lifting import (
+    Traces,
+    eigenbeams,
+    known,
+    leading,
+    lift,
+    rank_penalty,
+    traces,
+    unknowns,
+)
 from simulator.beamforming.problem import Problem, Solution, lifted_objective
 from simulator.common import Complexes
 from simulator.scenario.schema import Scenario
@@ -28,7 +37,14 @@ from simulator.scenario.system import Solver
 ITERATIONS = 60
 INTERIOR_POINT_SIZE = 20  # NK up to which Clarabel is used; beyond it SCS is much the faster
 # The program comes scaled. Left to rescale it, SCS does not settle at the default size.
-SCS_OPTIONS = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 5000, "normalize": False, "adaptive_scale": False, "scale": 0.01}
+SCS_OPTIONS = {
+    "eps_abs": 1e-6,
+    "eps_rel": 1e-6,
+    "max_iters": 5000,
+    "normalize": False,
+    "adaptive_scale": False,
+    "scale": 0.01,
+}
 LEAST_TOLERANCE = 1e-4
 
 
@@ -92,11 +108,13 @@ def expected_time(scenario: Scenario, frames: int) -> str:
     """A warning of how long a run will take, from timings on one core of a current server."""
     slots, ues = scenario.group.size, scenario.users.total
     width = slots * min(scenario.array.antennas, 2 + scenario.sensing.ambiguity_areas + ues)
-    iteration_s = (0.008 * (ues + 1) * slots**2 + 6 * (width / 80) ** 2.5) * (1 if scenario.solver.scale_penalty else 3)
+    iteration_s = (0.008 * (ues + 1) * slots**2 + 6 * (width / 80) ** 2.5) * (
+        1 if scenario.solver.scale_penalty else 3
+    )
     total = timedelta(seconds=round(iteration_s * min(scenario.solver.max_iterations or 12, 12) * frames))
     return (
         f'solver.form = "sdp" takes roughly {iteration_s:.2g} s an iteration and 5 to 20 iterations a frame: '
-        f'about {total} (h:mm:ss) for {frames:,} frames'
+        f"about {total} (h:mm:ss) for {frames:,} frames"
     )
 
 
@@ -131,7 +149,9 @@ def sdp_form(
         sainr = now.echo / covariance.disturbance(problem)
         watch(value, sainr)
         if hold.update(covariance, sainr) and abs(last - value) < tolerance * value:  # steps 3 and 6
-            converged = rank_penalty(known(matrices), leading(matrices)[1]) <= settings.penalty_tolerance  # step 7
+            converged = (
+                rank_penalty(known(matrices), leading(matrices)[1]) <= settings.penalty_tolerance
+            )  # step 7
             factor *= settings.penalty_growth  # step 8
     return conclude(problem, iterates, converged, iteration)
 
@@ -146,7 +166,9 @@ def _controlled(
         now = traces(problem, known(matrices))
         shortfall = max(-floor_surplus(now, floor), 0)
         return float(
-            _value(problem, now) + penalty * rank_penalty(known(matrices), vectors) + 2 * floor_price * shortfall
+            _value(problem, now)
+            + penalty * rank_penalty(known(matrices), vectors)
+            + 2 * floor_price * shortfall
         )
 
     before = merit(old)

@@ -144,6 +144,8 @@ class SocpForm:
             "constant": floor.constant / t**2 if floor.leak_weight else 2 * math.sqrt(floor.constant) / t - 1,
             "size": size / math.sqrt(limit_w),
         }
+        if not all(np.isfinite(value).all() for value in values.values()):
+            return None
         for name, value in values.items():
             step.p[name].value = value
         for k in range(len(w)):

@@ -55,7 +55,8 @@ def build_forecast(world: World) -> Forecast:
         world.scene.reflection_m2**2 * world.power_w / world.scene.noise_w,
         sensing.ambiguity_areas * from_db(sensing.ambiguity_db),
         0.0 if scenario.solver.design == "navigation_only" else world.floor,
-        np.where(sines < world.budget.sin_mask, 4, 1) / np.maximum(line_of_sight_share(world.canyon, np.arcsin(sines)), 0.01) ** BLOCKAGE_EXPONENT,
+        np.where(sines < world.budget.sin_mask, 4, 1)
+        / np.maximum(line_of_sight_share(world.canyon, np.arcsin(sines)), 0.01) ** BLOCKAGE_EXPONENT,
     )
 
 
@@ -66,7 +67,10 @@ def look_out(state: Floats, slots: int, forecast: Forecast) -> Outlook:
     for each in range(len(state)):
         target_m[each] = length(minus(row(state, each), row(forecast.target_m, 0)))
         for view in range(len(sights)):
-            place_m, motion = row(forecast.places_m, view // 2), (state[each, 3], state[each, 4], state[each, 5])
+            place_m, motion = (
+                row(forecast.places_m, view // 2),
+                (state[each, 3], state[each, 4], state[each, 5]),
+            )
             line = minus(moved(row(state, each), motion, view % 2 * LOOK_AHEAD_S), place_m)
             sine = max(dot(unit(line), unit(place_m)), 0.01)
             sights[view, each, 0], sights[view, each, 1], sights[view, each, 2] = unit(line)
@@ -80,7 +84,10 @@ def ceiling(outlook: Outlook, group: Integers, forecast: Forecast) -> float:
     """SAINR of matched beams at full power."""
     amplitude, powers = 0.0, 0.0
     for member in group:
-        amplitude, powers = amplitude + 1 / outlook.target_m[member], powers + 1 / outlook.target_m[member] ** 2
+        amplitude, powers = (
+            amplitude + 1 / outlook.target_m[member],
+            powers + 1 / outlook.target_m[member] ** 2,
+        )
     snr_m2 = forecast.echo_m4 / outlook.target_m[group[0]] ** 2
     return float(snr_m2 * amplitude**2 / (1 + forecast.ambiguity * snr_m2 * powers))
 

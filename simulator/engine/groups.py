@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from simulator.common import Flags, Floats, Integers
 from simulator.compiled import kernel
 from simulator.engine.forecast import Forecast, build_forecast, ceiling, look_out, predicted_error

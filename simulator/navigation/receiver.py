@@ -21,6 +21,8 @@ DELAY_SEARCH = 8  # samples to each side of the prior
 DOPPLER_SEARCH = 32  # cycles a window, likewise
 _ACQUISITIONS, _PASSES = 2, 4
 _BLOCKS = 128
+_SHIFTS = np.arange(-DOPPLER_SEARCH, DOPPLER_SEARCH + 0.1, 0.25)
+_SHIFTED = np.exp(-2j * np.pi * np.outer(centred(_BLOCKS), _SHIFTS))
 
 
 class Measurement(NamedTuple):
@@ -46,11 +48,10 @@ def _acquire(samples: Complexes, code: Complexes, prior: Arrival) -> Arrival:
     """The highest correlation on a grid of whole samples and quarter cycles around the prior."""
     wiped, replica = samples * phasor(-prior.doppler, len(code)), arriving(code, prior.delay, 0).conj()
     lags = np.arange(-DELAY_SEARCH, DELAY_SEARCH + 1)
-    shifts = np.arange(-DOPPLER_SEARCH, DOPPLER_SEARCH + 0.1, 0.25)
     blocks = np.array([_block_sums(wiped * np.roll(replica, lag)) for lag in lags])
-    power = np.abs(blocks @ np.exp(-2j * np.pi * np.outer(centred(_BLOCKS), shifts)))
+    power = np.abs(blocks @ _SHIFTED)
     lag, shift = np.unravel_index(power.argmax(), power.shape)
-    return prior._replace(delay=prior.delay + lags[lag], doppler=prior.doppler + shifts[shift])
+    return prior._replace(delay=prior.delay + lags[lag], doppler=prior.doppler + _SHIFTS[shift])
 
 
 def _track(samples: Complexes, codes: Codes, fit: Arrival) -> Arrival:
@@ -58,7 +59,9 @@ def _track(samples: Complexes, codes: Codes, fit: Arrival) -> Arrival:
     ramp = centred(codes.samples)
 
     def aligned(fit: Arrival) -> tuple[Complexes, Complexes]:
-        spectrum = to_spectrum(samples * phasor(-fit.doppler, codes.samples)) * phasor(fit.delay, codes.samples)
+        spectrum = to_spectrum(samples * phasor(-fit.doppler, codes.samples)) * phasor(
+            fit.delay, codes.samples
+        )
         return spectrum, codes.despread(fit.slot, spectrum)
 
     spectrum, amplitudes = aligned(fit)
@@ -90,13 +93,17 @@ def _block_sums(samples: Complexes) -> Complexes:
     return np.add.reduceat(samples, np.arange(_BLOCKS) * len(samples) // _BLOCKS)
 
 
-def likeliest_velocity(measured: list[Measurement], sent: Floats, position_m: Vector, cycles_per_mps: float) -> Floats:
+def likeliest_velocity(
+    measured: list[Measurement], sent: Floats, position_m: Vector, cycles_per_mps: float
+) -> Floats:
     """The γ that maximises Σₖ |⟨uₖ(γ), yₖ⟩|²/‖uₖ‖², by a grid search and then a local refinement.
 
     The grid covers the main lobe around the velocity that the links' separate Doppler shifts suggest, in axes
     along which the lobe is round.
     """
-    at_rest_mps, toward = map(np.array, zip(*(closing_rate(sent, k, position_m) for k in range(len(measured))), strict=True))
+    at_rest_mps, toward = map(
+        np.array, zip(*(closing_rate(sent, k, position_m) for k in range(len(measured))), strict=True)
+    )
     blocks = np.array([each.despread for each in measured])
     strength = np.abs(blocks.sum(axis=1))
     share = strength / np.linalg.norm(strength)

@@ -20,7 +20,9 @@ class Arrival(NamedTuple):
         return arriving(codes.spectrum(self.slot, self.amplitudes), self.delay, self.doppler)
 
 
-def received(codes: Codes, arrivals: list[Arrival], sensing: Complexes, rng: np.random.Generator) -> Complexes:
+def received(
+    codes: Codes, arrivals: list[Arrival], sensing: Complexes, rng: np.random.Generator
+) -> Complexes:
     """All navigation beams, noise, and one Gaussian sensing signal for each amplitude in `sensing`."""
     total = white_noise((codes.samples,), rng)
     for amplitude in sensing:
@@ -36,6 +38,9 @@ def slopes(spectrum: Complexes, delay: float, doppler: float) -> tuple[Complexes
 
 def fisher_matrix(codes: Codes, arrivals: list[Arrival], m: int, noise: float) -> Floats:
     """The paper's full matrix (2/σ̃²)·Re Σₜ ∂μᴴ∂μ for UE m, over every delay and then every Doppler shift."""
-    pairs = [slopes(each.amplitudes[m] * codes.of_link(each.slot, m), each.delay, each.doppler) for each in arrivals]
+    pairs = [
+        slopes(each.amplitudes[m] * codes.of_link(each.slot, m), each.delay, each.doppler)
+        for each in arrivals
+    ]
     derivatives = np.concatenate(np.swapaxes(pairs, 0, 1))
     return 2 / noise * (derivatives.conj() @ derivatives.T).real

@@ -23,7 +23,11 @@ _CHUNK_ROWS = 200_000
 
 
 def export(
-    file: Path, out: Path, variables: Sequence[str] | None = None, start: str | None = None, end: str | None = None
+    file: Path,
+    out: Path,
+    variables: Sequence[str] | None = None,
+    start: str | None = None,
+    end: str | None = None,
 ) -> Path:
     """Write the frames that start from `start` and before `end`. The format follows the suffix of `out`."""
     suffix = out.suffix.lower()

@@ -17,7 +17,16 @@ FLOOR_TOLERANCE_DB = 0.001
 PERCENTILES = {"median": 50, "p95": 95, "p99": 99}
 QUANTITIES = {"position": "m", "velocity": "mps", "time": "s"}
 ERRORS = [f"{part}_{kind}_{unit}" for part, unit in QUANTITIES.items() for kind in ("bound", "error")]
-_NEEDED = [*ERRORS, "status", "available", "pvt_error", "sainr_db", "sainr_edge_db", "iterations", "warm_started"]
+_NEEDED = [
+    *ERRORS,
+    "status",
+    "available",
+    "pvt_error",
+    "sainr_db",
+    "sainr_edge_db",
+    "iterations",
+    "warm_started",
+]
 
 
 def summarise_file(path: Path) -> Summary:
@@ -56,7 +65,9 @@ def summarise(result: Result) -> Summary:
 
 def _service(result: Result, ues: int | slice) -> Summary:
     availability = _over(np.mean, result["available"].values[:, ues])
-    return {"availability": availability} | {name: _percentiles(result[name].values[:, ues]) for name in ERRORS}
+    return {"availability": availability} | {
+        name: _percentiles(result[name].values[:, ues]) for name in ERRORS
+    }
 
 
 def _sensing(result: Result) -> Summary:
@@ -129,9 +140,13 @@ def _by_ue(summaries: list[Summary], heads: list[str], title: str, keys: list[st
             return share(service[key])
         return " ".join(f"{figure(value):<8}" for value in service[key].values())
 
-    by_label = [{"all UEs": each} | {f"{ue['ue']} {ue['name']}": ue for ue in each["ues"]} for each in summaries]
+    by_label = [
+        {"all UEs": each} | {f"{ue['ue']} {ue['name']}": ue for ue in each["ues"]} for each in summaries
+    ]
     labels = dict.fromkeys(label for services in by_label for label in services)
-    rows = [[f"  {label}", *(cell(each.get(label), key) for each in by_label for key in keys)] for label in labels]
+    rows = [
+        [f"  {label}", *(cell(each.get(label), key) for each in by_label for key in keys)] for label in labels
+    ]
     return [[title, *heads], *rows]
 
 

@@ -59,7 +59,10 @@ class Aperture:
             focused = np.zeros_like(image, dtype=complex)
             for pulse, delay_s in enumerate(self.delays_s(k, pixels_m)):
                 cell, part = np.divmod(delay_s * self._bandwidth_hz * _OVERSAMPLING, 1)
-                near, far = (profiles[..., k, pulse, :].take(cell.astype(int) + n, axis=-1, mode="wrap") for n in (0, 1))
+                near, far = (
+                    profiles[..., k, pulse, :].take(cell.astype(int) + n, axis=-1, mode="wrap")
+                    for n in (0, 1)
+                )
                 focused += (near + part * (far - near)) * np.exp(2j * np.pi * lowest_hz * delay_s)
             image += weight * np.abs(focused) ** 2
         return image.reshape(*image.shape[:-1], *pixels_m.shape[:-1])

@@ -39,7 +39,9 @@ def record(
         late, turn = rng.standard_normal((2, pulses, 1)) * (k > 0)
         errors_rad = phase_error_rad * turn - 2 * np.pi * timing_error_samples * late * centred(PULSE_SAMPLES)
         sent = to_time(spectra * np.exp(1j * errors_rad))
-        by_target += np.vdot(echoes.h[k], w[k]) * sent.ravel() + to_time(codes.spectrum(k, v[k] @ echoes.h[k].conj()))
+        by_target += np.vdot(echoes.h[k], w[k]) * sent.ravel() + to_time(
+            codes.spectrum(k, v[k] @ echoes.h[k].conj())
+        )
         for l in range(areas):
             earlier = np.roll(sent, 1 + k * areas + l, axis=0).ravel()
             samples += np.outer(np.vdot(echoes.e[k, l], w[k]) * echoes.r_e[k, l], earlier)

@@ -56,7 +56,10 @@ def plan(scenario: Scenario, grid: Mapping[str, Sequence[Any]], seeds: int) -> l
             case.scenario = scenario.replace(case.changes)
             if (paths := tuple(case.scenario.input_files)) not in read:
                 inputs = read_inputs(case.scenario)
-                read[paths] = inputs, {path: hashlib.sha256(data).hexdigest() for path, data in inputs.items()}
+                read[paths] = (
+                    inputs,
+                    {path: hashlib.sha256(data).hexdigest() for path, data in inputs.items()},
+                )
             case.inputs, hashes = read[paths]
             case.file_name = _file_name(str(case), case.scenario, hashes)
         except InputError as error:

@@ -30,11 +30,16 @@ def write_comparison(cases: list[Case], table_path: Path) -> None:
 
 
 def _row(case: Case, folder: Path) -> dict[str, Any]:
-    row = {key: value if isinstance(value, int | float) else str(value) for key, value in case.changes.items()}
+    row = {
+        key: value if isinstance(value, int | float) else str(value) for key, value in case.changes.items()
+    }
     if case.error:
         return row | {"file": "", "error": case.error}
     summary = summarise_file(folder / case.file_name)
-    figures = {key: summary[key] for key in ("frames", "status", "availability", "pvt_error", *ERRORS, "sainr", "iterations")}
+    figures = {
+        key: summary[key]
+        for key in ("frames", "status", "availability", "pvt_error", *ERRORS, "sainr", "iterations")
+    }
     flat = pd.json_normalize(figures, sep="_").to_dict("records")[0]
     return row | {"file": case.file_name, "error": "", **flat, "handovers": summary["handovers"]["events"]}
 
@@ -47,10 +52,19 @@ def _draw(table: pd.DataFrame, keys: list[str], path: Path) -> None:
     labels = table[others].apply(lambda row: ", ".join(f"{key}={row[key]}" for key in others), axis=1)
     figure, panels = new_figure(2, 2, "Mean over the seeds, with their range")
     for axes, (column, meaning) in zip(panels, PANELS.items(), strict=True):
-        for label, values in table[column].astype(float).groupby(labels if others else lambda _: "", sort=False):
+        for label, values in (
+            table[column].astype(float).groupby(labels if others else lambda _: "", sort=False)
+        ):
             stats = values.groupby(places, sort=is_numeric).agg(["mean", "min", "max"])
             bars = (stats["mean"] - stats["min"]).clip(lower=0), (stats["max"] - stats["mean"]).clip(lower=0)
-            axes.errorbar(stats.index, stats["mean"], bars, fmt="o-" if is_numeric else "o", capsize=3, label=literal(label))
+            axes.errorbar(
+                stats.index,
+                stats["mean"],
+                bars,
+                fmt="o-" if is_numeric else "o",
+                capsize=3,
+                label=literal(label),
+            )
         axes.set(xlabel=along, title=meaning)
         if is_numeric and places.nunique() <= MOST_IN_LEGEND:
             axes.set_xticks(places.unique())
@@ -59,5 +73,7 @@ def _draw(table: pd.DataFrame, keys: list[str], path: Path) -> None:
         elif table[column].notna().any():
             axes.set_yscale("log")
     if others and labels.nunique() <= MOST_IN_LEGEND:
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+        figure.legend(
+            *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+        )
     save(figure, path)

@@ -64,7 +64,9 @@ def _history(seed: int, changes: Mapping[str, Any], rule: Mapping[str, Any]) -> 
     reached, sensing = sensing_ceiling(problem, 1.1 * problem.floor)
     history: list[tuple[float, float]] = []
     if reached >= MARGIN * problem.floor:
-        SocpForm(Solver(max_iterations=ITERATIONS, **rule))(problem, sensing, None, lambda *pair: history.append(pair))
+        SocpForm(Solver(max_iterations=ITERATIONS, **rule))(
+            problem, sensing, None, lambda *pair: history.append(pair)
+        )
     return history + history[-1:] * (ITERATIONS + 1 - len(history))
 
 
@@ -78,7 +80,9 @@ def convergence(seed: int, quick: bool) -> Iterator[Sample]:
 def designs(seed: int, quick: bool) -> Iterator[Sample]:
     for line, changes in DESIGNS.items():
         for floor_db in thinned(FLOORS_DB, quick):
-            yield Sample("", FLOOR, PVT, line, floor_db, _objective(seed, changes | {"sensing.min_sainr_db": floor_db}))
+            yield Sample(
+                "", FLOOR, PVT, line, floor_db, _objective(seed, changes | {"sensing.min_sainr_db": floor_db})
+            )
 
 
 def array_and_power(seed: int, quick: bool) -> Iterator[Sample]:
@@ -99,9 +103,14 @@ def constellation(seed: int, quick: bool) -> Iterator[Sample]:
     for selection in ("nearest", "geometry"):
         for altitude_km in (450, 550, 650):
             for per_plane in thinned((12, 15, 18, 24, 30, 36), quick):
-                orbits = {"constellation.altitude_km": altitude_km, "constellation.satellites": 72 * per_plane}
+                orbits = {
+                    "constellation.altitude_km": altitude_km,
+                    "constellation.satellites": 72 * per_plane,
+                }
                 value = _objective(seed, orbits | {"group.selection": selection})
-                yield Sample(f"group by {selection}", "satellites a plane", PVT, f"{altitude_km} km", per_plane, value)
+                yield Sample(
+                    f"group by {selection}", "satellites a plane", PVT, f"{altitude_km} km", per_plane, value
+                )
 
 
 def holds(seed: int, quick: bool) -> Iterator[Sample]:
@@ -117,7 +126,9 @@ def holds(seed: int, quick: bool) -> Iterator[Sample]:
         }
         for line, rule in rules.items():
             for iteration, (_, sainr) in enumerate(_history(seed, {"site.radius_km": 15}, rule)):
-                yield Sample("one frame at 15 km", "iteration", "SAINR, dB", line, iteration, 10 * math.log10(sainr))
+                yield Sample(
+                    "one frame at 15 km", "iteration", "SAINR, dB", line, iteration, 10 * math.log10(sainr)
+                )
 
 
 def receiver(seed: int, quick: bool) -> Iterator[Sample]:
@@ -126,7 +137,9 @@ def receiver(seed: int, quick: bool) -> Iterator[Sample]:
         changes = {"users.count": 4, "navigation.integration_s": 4096 / 20e6, "link.ue_gain_dbi": gain_dbi}
         solved = solve(geometry(seed, changes))
         errors = np.array([signal_errors(*solved[:3], trial) for trial in range(1 if quick else 6)])
-        for part, y_label in enumerate(["RMS position error, m", "RMS velocity error, m/s", "RMS time error, s"]):
+        for part, y_label in enumerate(
+            ["RMS position error, m", "RMS velocity error, m/s", "RMS time error, s"]
+        ):
             for line, values in [("signal-level receiver", errors[:, part]), ("bound", solved.bounds[part])]:
                 rms = math.sqrt(np.nanmean(values**2))
                 yield Sample(y_label.split()[1], "UE gain, dBi", y_label, line, gain_dbi, rms)

@@ -44,8 +44,12 @@ def geometry(seed: int, changes: Mapping[str, Any]) -> Scenario:
 @cache
 def _coverage(seed: int, orbits: tuple[tuple[str, Any], ...]) -> dict[str, float]:
     """The site below the satellite nearest the default site. A Walker shell's epoch is its run's start."""
-    scenario = Scenario().replace({"time.start": DEFAULT_START + timedelta(seconds=SPACING_S * seed), **dict(orbits)})
-    position_m = Propagator(*load_satellites(scenario, {})).states(np.array([scenario.time.design_us / 1e6]))[0][:, 0, :3]
+    scenario = Scenario().replace(
+        {"time.start": DEFAULT_START + timedelta(seconds=SPACING_S * seed), **dict(orbits)}
+    )
+    position_m = Propagator(*load_satellites(scenario, {})).states(np.array([scenario.time.design_us / 1e6]))[
+        0
+    ][:, 0, :3]
     below = Place.at(position_m[np.linalg.norm(position_m - site_of(scenario).position_m, axis=1).argmin()])
     horizon = MEAN_RADIUS_M * math.cos(LOWEST_ELEVATION_RAD) / (MEAN_RADIUS_M + below.height_m)
     return {
@@ -64,4 +68,6 @@ def solve(scenario: Scenario) -> Solved:
         return Solved(world, frame, silence(frame), math.nan, bounds, errors)
     solution = build_beamformer(scenario.solver)(frame.problem, None)
     value = navigate(world, frame, solution, bounds, errors)
-    return Solved(world, frame, solution, value if solution.status <= Status.NOT_CONVERGED else math.nan, bounds, errors)
+    return Solved(
+        world, frame, solution, value if solution.status <= Status.NOT_CONVERGED else math.nan, bounds, errors
+    )

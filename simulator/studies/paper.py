@@ -50,7 +50,11 @@ def reproduce(out: Path, quick: bool = False) -> list[Path]:
                 bar.update()
             table = averaged(samples)
             table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
-            _draw(table, f"{study.title}\nmean and middle half of {counts[name]} geometries", folder / f"{name}.png")
+            _draw(
+                table,
+                f"{study.title}\nmean and middle half of {counts[name]} geometries",
+                folder / f"{name}.png",
+            )
         images.draw_images(folder / "images.png", quick)
     return [out / f"{name}.png" for name in [*STUDIES, "images"]]
 
@@ -61,7 +65,9 @@ def averaged(samples: list[Sample]) -> pd.DataFrame:
     for key, group in pd.DataFrame(samples).groupby(list(Sample._fields[:-1]), sort=False):
         values, point = group["y"].dropna(), dict(zip(Sample._fields, key, strict=False))
         mean = values.mean() if point["y_label"].endswith("dB") else np.exp(np.log(values).mean())
-        spread = {name: values.quantile(share) for name, share in [("q25", 0.25), ("median", 0.5), ("q75", 0.75)]}
+        spread = {
+            name: values.quantile(share) for name, share in [("q25", 0.25), ("median", 0.5), ("q75", 0.75)]
+        }
         rows.append({**point, "mean": mean, **spread, "geometries": len(group), "feasible": len(values)})
     return pd.DataFrame(rows)
 
@@ -70,7 +76,9 @@ def _draw(table: pd.DataFrame, title: str, path: Path) -> None:
     """A point is hollow if some geometries cannot reach the floor, and left out if most cannot."""
     is_partial = table["feasible"] < table["geometries"]
     title += "; hollow where some miss the floor" if is_partial.any() else ""
-    panels = table[2 * table["feasible"] >= table["geometries"]].groupby(["panel", "x_label", "y_label"], sort=False)
+    panels = table[2 * table["feasible"] >= table["geometries"]].groupby(
+        ["panel", "x_label", "y_label"], sort=False
+    )
     figure, all_axes = new_figure(1, len(panels), title)
     for axes, ((panel, x_label, y_label), points) in zip(all_axes, panels, strict=True):
         for n, (line, own) in enumerate(points.groupby("line", sort=False)):
@@ -79,7 +87,9 @@ def _draw(table: pd.DataFrame, title: str, path: Path) -> None:
             axes.plot(own["x"], own["mean"], linewidth=1.2, label=line, **style)
             partial = own[is_partial[own.index]]
             axes.plot(partial["x"], partial["mean"], linewidth=0, markerfacecolor="white", **style)
-        axes.set(title=panel, xlabel=x_label, ylabel=y_label, yscale="linear" if y_label.endswith("dB") else "log")
+        axes.set(
+            title=panel, xlabel=x_label, ylabel=y_label, yscale="linear" if y_label.endswith("dB") else "log"
+        )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         axes.legend(fontsize="small")
     limits = np.array([axes.get_ylim() for axes in all_axes])

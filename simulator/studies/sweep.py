@@ -30,7 +30,9 @@ def sweep(
 ) -> list[Case]:
     """Run the cases that `out` lacks, then write its table and figure. Returns the cases that failed."""
     if workers is not None and (scheduler or workers < 1):
-        raise InputError("--workers takes 1 or more, and is for the local cluster; it does not go with --scheduler")
+        raise InputError(
+            "--workers takes 1 or more, and is for the local cluster; it does not go with --scheduler"
+        )
     cases = plan(scenario, grid, seeds)
     table = writable(out / "summary.csv")
     with sole_writer(table):
@@ -66,7 +68,10 @@ def _client(scheduler: str | None, workers: int) -> Iterator["Client"]:
     if scheduler is None:
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
         options = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "memory_limit": None}
-        with LocalCluster(n_workers=workers, threads_per_worker=1, **local, **options) as cluster, Client(cluster) as client:
+        with (
+            LocalCluster(n_workers=workers, threads_per_worker=1, **local, **options) as cluster,
+            Client(cluster) as client,
+        ):
             yield client
         return
     try:
@@ -90,7 +95,9 @@ def _run_all(client: "Client", cases: list[Case], folder: Path, shares_disk: boo
     sent: dict[int, Any] = {}
     for case in cases:
         if id(case.inputs) not in sent:  # as a task, not scattered, so that it outlives a worker
-            sent[id(case.inputs)] = client.submit(dict, list(case.inputs.items()), pure=False) if case.inputs else {}
+            sent[id(case.inputs)] = (
+                client.submit(dict, list(case.inputs.items()), pure=False) if case.inputs else {}
+            )
         path = folder / case.file_name if shares_disk else None
         waiting[client.submit(run_case, case.scenario, sent[id(case.inputs)], path, pure=False)] = case
     seen: set[str] = set()

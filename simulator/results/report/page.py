@@ -45,7 +45,9 @@ def write_report(file: Path, out: Path) -> Path:
         degraded=DEGRADED,
         spells=longest_spells(result, SPELLS_OF_EACH_KIND),
         # Plotly escapes <, > and / in its JSON, so no name can end the script.
-        charts={name: chart.to_json() for name, draw in CHARTS.items() if (chart := draw(result)) is not None},
+        charts={
+            name: chart.to_json() for name, draw in CHARTS.items() if (chart := draw(result)) is not None
+        },
         plotly=get_plotlyjs(),
     )
     with staged(target) as draft:

@@ -33,7 +33,9 @@ def sky_plot(result: Result) -> go.Figure:
 
     group = seen(position_m[worst], "group at the largest PVT error", ORANGE, 10)
     group.update(text=ids[worst].astype(str), mode="markers+text", textposition="top center")
-    figure = go.Figure([seen(sampled[:, 1:], "auxiliary", SKY, 3), seen(sampled[:, 0], "central", BLUE, 3), group])
+    figure = go.Figure(
+        [seen(sampled[:, 1:], "auxiliary", SKY, 3), seen(sampled[:, 0], "central", BLUE, 3), group]
+    )
     compass = {"direction": "clockwise", "tickvals": [0, 90, 180, 270], "ticktext": list("NESW")}
     polar = {"radialaxis": {"range": [90, 0], "ticksuffix": "°", "dtick": 30}, "angularaxis": compass}
     return styled(figure, 460, polar=polar, legend={"y": -0.08, "yanchor": "top"})
@@ -52,7 +54,9 @@ def tracks(result: Result) -> go.Figure:
         star = {"symbol": "star", "size": 14, "color": "black"}
         figure.add_scatter(x=east_km, y=north_km, name="sensing area", mode="markers", marker=star)
     legend = {"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top"}
-    return styled(figure, 460, legend=legend, xaxis_title="east, km", yaxis={"title": "north, km", "scaleanchor": "x"})
+    return styled(
+        figure, 460, legend=legend, xaxis_title="east, km", yaxis={"title": "north, km", "scaleanchor": "x"}
+    )
 
 
 def beam_pattern(result: Result) -> go.Figure | None:
@@ -78,7 +82,9 @@ def beam_pattern(result: Result) -> go.Figure | None:
         flux_db = 10 * np.log10(np.maximum(flux_density(panel, state, beams, ground_m), 1e-30))
         top_db = max(top_db, flux_db.max())
         image = flux_db.reshape(MAP_PIXELS, -1).astype(np.float32)
-        figure.add_heatmap(x=axis_km, y=axis_km, z=image, coloraxis="coloraxis", zsmooth="best", name="", row=1, col=column)
+        figure.add_heatmap(
+            x=axis_km, y=axis_km, z=image, coloraxis="coloraxis", zsmooth="best", name="", row=1, col=column
+        )
         for name, (points_m, symbol, colour) in marks.items():
             east_km, north_km, _ = site.local(points_m).T / 1e3
             marker = {"symbol": symbol, "color": colour, "size": 8, "line": {"width": 1, "color": "black"}}
@@ -86,7 +92,12 @@ def beam_pattern(result: Result) -> go.Figure | None:
             figure.add_scatter(x=east_km, y=north_km, row=1, col=column, **style)
     limits = {"range": axis_km[[0, -1]].tolist(), "constrain": "domain"}
     figure.update_xaxes(title="east, km", **limits).update_yaxes(**limits)
-    scale = {"colorscale": "Viridis", "cmin": top_db - MAP_RANGE_DB, "cmax": top_db, "colorbar_title": "dBW/m²"}
+    scale = {
+        "colorscale": "Viridis",
+        "cmin": top_db - MAP_RANGE_DB,
+        "cmax": top_db,
+        "colorbar_title": "dBW/m²",
+    }
     return styled(
         figure,
         500,

@@ -32,7 +32,9 @@ def _line(result: Result, values: Floats, name: str, colour: str) -> go.Scatter:
 
 def over_time(result: Result) -> go.Figure:
     figure = make_subplots(4, 1, shared_xaxes=True, row_heights=[3, 3, 2.2, 1.5], vertical_spacing=0.03)
-    error_m, bound_m = (np.fmax.reduce(result[f"position_{kind}_m"].values, axis=1) for kind in ("error", "bound"))
+    error_m, bound_m = (
+        np.fmax.reduce(result[f"position_{kind}_m"].values, axis=1) for kind in ("error", "bound")
+    )
     lines = [
         (1, result["pvt_error"].values, "PVT error", BLUE),
         (2, error_m, "largest position error", SKY),
@@ -45,8 +47,12 @@ def over_time(result: Result) -> go.Figure:
     floor_db = result.scenario.sensing.min_sainr_db
     figure.add_hline(floor_db, line={"dash": "dot", "width": 1, "color": GREY}, row=3, col=1)
     figure.add_traces(_event_marks(result), rows=4, cols=1)
-    figure.update_yaxes(title="PVT error", type="log", row=1).update_yaxes(title="position, m", type="log", row=2)
-    figure.update_yaxes(title="SAINR, dB", row=3).update_yaxes(type="category", fixedrange=True, automargin=True, row=4)
+    figure.update_yaxes(title="PVT error", type="log", row=1).update_yaxes(
+        title="position, m", type="log", row=2
+    )
+    figure.update_yaxes(title="SAINR, dB", row=3).update_yaxes(
+        type="category", fixedrange=True, automargin=True, row=4
+    )
     figure.update_xaxes(type="date").update_xaxes(title="UTC", row=4)
     return styled(figure, 680)
 
@@ -55,7 +61,13 @@ def _event_marks(result: Result) -> list[go.Scatter]:
     """A lane for handovers and one for each kind of trouble. No bucket with an event loses its mark."""
     times, events = result["time"].values, result.handovers
     frames = np.searchsorted(times, events["time"].to_numpy())
-    notes = (events["leaving"].astype(str) + " → " + events["joining"].astype(str) + ", " + events["reason"].astype(str)).to_numpy()
+    notes = (
+        events["leaving"].astype(str)
+        + " → "
+        + events["joining"].astype(str)
+        + ", "
+        + events["reason"].astype(str)
+    ).to_numpy()
     lanes = [("handover", GREY, frames, notes)]
     lanes += [(each.name, each.colour, np.flatnonzero(each.frames), None) for each in troubles(result)]
     marks = []
@@ -72,7 +84,11 @@ def _event_marks(result: Result) -> list[go.Scatter]:
                 showlegend=False,
                 mode="markers",
                 opacity=0.6 if text is not None else 1,
-                marker={"symbol": "line-ns", "size": 9, "line": {"color": colour, "width": 2 if text is None else 0.5}},
+                marker={
+                    "symbol": "line-ns",
+                    "size": 9,
+                    "line": {"color": colour, "width": 2 if text is None else 0.5},
+                },
             )
         )
     return marks
@@ -86,7 +102,11 @@ def group_timeline(result: Result) -> go.Figure:
     for slot, lane in enumerate(ids.T):
         firsts = np.flatnonzero(np.diff(lane, prepend=-2))
         ends = [*firsts[1:], len(lane)]
-        stays += [(slot, n % 2, a, b, lane[a]) for n, (a, b) in enumerate(zip(firsts, ends, strict=True)) if lane[a] >= 0]
+        stays += [
+            (slot, n % 2, a, b, lane[a])
+            for n, (a, b) in enumerate(zip(firsts, ends, strict=True))
+            if lane[a] >= 0
+        ]
     stays = sorted(stays, key=lambda stay: abs(stay[2] - worst))[: 2 * MOST_MARKS]
     slot, shade, first, end, satellite = np.array(stays, dtype=np.int64).reshape(-1, 5).T
     opens = max(min(worst - TIMELINE_FRAMES // 2, len(ids) - TIMELINE_FRAMES), 0)
@@ -95,8 +115,13 @@ def group_timeline(result: Result) -> go.Figure:
     for parity, colour in enumerate([BLUE, SKY]):
         own = shade == parity
         x = first_ms + frame_ms * np.column_stack([first[own], end[own], np.full(own.sum(), np.nan)]).ravel()
-        style = {"line": {"color": colour, "width": 20}, "hovertemplate": "satellite %{customdata}<extra></extra>"}
-        figure.add_scatter(x=x, y=slot[own].repeat(3), customdata=satellite[own].repeat(3), mode="lines", **style)
+        style = {
+            "line": {"color": colour, "width": 20},
+            "hovertemplate": "satellite %{customdata}<extra></extra>",
+        }
+        figure.add_scatter(
+            x=x, y=slot[own].repeat(3), customdata=satellite[own].repeat(3), mode="lines", **style
+        )
     wide = (first < closes) & (end > opens) & (end - first > (closes - opens) / 25)
     figure.add_scatter(
         x=first_ms + frame_ms * (first + end)[wide] / 2,
@@ -112,7 +137,11 @@ def group_timeline(result: Result) -> go.Figure:
         110 + 28 * len(slots),
         showlegend=False,
         dragmode="pan",
-        xaxis={"type": "date", "title": "UTC", "range": [first_ms + frame_ms * opens, first_ms + frame_ms * closes]},
+        xaxis={
+            "type": "date",
+            "title": "UTC",
+            "range": [first_ms + frame_ms * opens, first_ms + frame_ms * closes],
+        },
         yaxis={"range": [len(slots) - 0.5, -0.5], "tickvals": slots, "fixedrange": True, "showgrid": False},
         yaxis_ticktext=["central", *(f"slot {each}" for each in slots[1:])],
     )
@@ -129,7 +158,13 @@ def distributions(result: Result) -> go.Figure:
                 legend = {"name": kind, "legendgroup": kind, "showlegend": column == 1}
                 curve = go.Scatter(x=np.quantile(finite, shares), y=shares, line_color=colour, **legend)
                 figure.add_trace(curve, 1, column)
-        figure.update_xaxes(title=f"{part}, {unit.replace('mps', 'm/s')}", type="log", dtick=1, exponentformat="power", col=column)
+        figure.update_xaxes(
+            title=f"{part}, {unit.replace('mps', 'm/s')}",
+            type="log",
+            dtick=1,
+            exponentformat="power",
+            col=column,
+        )
     return styled(figure, 320, yaxis={"title": "share of fixes", "tickformat": ".0%"})
 
 
@@ -139,14 +174,27 @@ def power_split(result: Result) -> go.Figure:
     for use, colour in [("navigation", BLUE), ("sensing", GREEN)]:
         mean_w = np.nansum(result[f"{use}_power_w"].values, axis=1) / np.where(serving, serving, np.nan)
         figure.add_trace(_line(result, mean_w, use, colour))
-    return styled(figure, 320, xaxis={"type": "date", "title": "UTC"}, yaxis={"title": "W a satellite", "rangemode": "tozero"})
+    return styled(
+        figure,
+        320,
+        xaxis={"type": "date", "title": "UTC"},
+        yaxis={"title": "W a satellite", "rangemode": "tozero"},
+    )
 
 
 def convergence(result: Result) -> go.Figure:
     iterations, warm = result["iterations"].values, result["warm_started"].values
     figure = go.Figure()
-    for name, chosen, colour in [("warm start", warm, BLUE), ("cold start", ~warm & (iterations > 0), ORANGE)]:
+    for name, chosen, colour in [
+        ("warm start", warm, BLUE),
+        ("cold start", ~warm & (iterations > 0), ORANGE),
+    ]:
         values, frames = np.unique(iterations[chosen], return_counts=True)
         figure.add_bar(x=values, y=frames, name=name, marker_color=colour)
-    counts: dict[str, Any] = {"title": "frames", "type": "log", "dtick": 1, "range": [-0.3, np.log10(2 * len(warm))]}
+    counts: dict[str, Any] = {
+        "title": "frames",
+        "type": "log",
+        "dtick": 1,
+        "range": [-0.3, np.log10(2 * len(warm))],
+    }
     return styled(figure, 320, showlegend=True, xaxis_title="iterations in a frame", yaxis=counts)

@@ -31,7 +31,11 @@ def troubles(result: Result) -> list[Trouble]:
     kinds = [
         Trouble("outage", "#c0392b", status == Status.OUTAGE),
         Trouble("sensing paused", "#8e44ad", status == Status.SAINR_OUT_OF_REACH),
-        Trouble("a UE without a fix", "#e69f00", (status != Status.OUTAGE) & ~result["available"].values.all(axis=1)),
+        Trouble(
+            "a UE without a fix",
+            "#e69f00",
+            (status != Status.OUTAGE) & ~result["available"].values.all(axis=1),
+        ),
         Trouble("large PVT error", "#8c564b", error > DEGRADED * usual),
         Trouble("solver not converged", "#555555", status == Status.NOT_CONVERGED),
     ]
@@ -45,7 +49,9 @@ def longest_spells(result: Result, each_kind: int) -> list[Spell]:
         for first, end in sorted(longest):
             start = np.datetime_as_string(result["time"].values[first], "s").replace("T", " ")
             seconds = (end - first) * result.scenario.time.frame_s
-            spells.append(Spell(start, seconds, trouble.name, _cause(result, trouble.name, slice(first, end))))
+            spells.append(
+                Spell(start, seconds, trouble.name, _cause(result, trouble.name, slice(first, end)))
+            )
     return spells
 
 
@@ -54,9 +60,13 @@ def _cause(result: Result, trouble: str, span: slice) -> str:
     serving = int((result["satellite_id"].values[span] >= 0).sum(axis=1).min())
     causes = [f"only {serving} of {scenario.group.size} satellites in view"] * (serving < scenario.group.size)
     if trouble == "sensing paused":
-        causes.append(f"even at full power the echo is too weak for the floor of {scenario.sensing.min_sainr_db:g} dB")
+        causes.append(
+            f"even at full power the echo is too weak for the floor of {scenario.sensing.min_sainr_db:g} dB"
+        )
     elif trouble == "solver not converged":
-        causes.append(f"stopped after up to {result['iterations'].values[span].max()} iterations; its beams are feasible")
+        causes.append(
+            f"stopped after up to {result['iterations'].values[span].max()} iterations; its beams are feasible"
+        )
     elif trouble == "large PVT error":
         causes.append(_why_large(result, span))
     elif serving >= LINKS_FOR_A_FIX:
@@ -64,7 +74,9 @@ def _cause(result: Result, trouble: str, span: slice) -> str:
     failed = events[(events["time"] == result["time"].values[span.start]) & (events["reason"] == "failed")]
     causes += [f"satellite {satellite} failed" for satellite in failed["leaving"]]
     first_s, end_s = span.start * scenario.time.frame_s, span.stop * scenario.time.frame_s
-    if any(each.start_s < end_s and first_s < each.start_s + each.duration_s for each in scenario.weather.storms):
+    if any(
+        each.start_s < end_s and first_s < each.start_s + each.duration_s for each in scenario.weather.storms
+    ):
         causes.append("during a scripted storm")
     return "; ".join(causes)
 
@@ -83,7 +95,11 @@ def _why_large(result: Result, span: slice) -> str:
     worst = span.start + error[span].argmax()
     size = f"{error[worst] / np.nanmedian(error):,.0f} times the median"
     if (dilution := np.nanmax(pdop[worst])) > 2 * np.nanmedian(pdop):
-        return f"{size}: poor geometry, with a PDOP of {dilution:.0f} against the usual {np.nanmedian(pdop):.1f}"
-    if (used := np.nanmean(result["sensing_power_w"].values[worst])) > np.nanmean(result["navigation_power_w"].values[worst]):
+        return (
+            f"{size}: poor geometry, with a PDOP of {dilution:.0f} against the usual {np.nanmedian(pdop):.1f}"
+        )
+    if (used := np.nanmean(result["sensing_power_w"].values[worst])) > np.nanmean(
+        result["navigation_power_w"].values[worst]
+    ):
         return f"{size}: sensing takes {used:.2g} W a satellite, most of the power"
     return f"{size}: weak links, at an ordinary PDOP of {dilution:.1f}"
