@@ -49,7 +49,7 @@ def run(
     index) replace the scenario's own.
     """
     if not isinstance(scenario, Scenario):
-        scenario, out = load_scenario(scenario), out or default_result(scenario)
+        out, scenario = out or default_result(scenario), load_scenario(scenario)
     path = writable(out or default_result("run"))
     if any(path == Path(each).resolve() for each in scenario.input_files):
         raise InputError(f"{out}: is an input of this scenario; choose another --out")

@@ -72,7 +72,7 @@ def add_outer(matrix: Symmetric, a: Vector, weight: float) -> Symmetric:
 
 @kernel
 def inverted(matrix: Symmetric) -> Symmetric:
-    """Of a positive definite matrix, through LDLᵀ; NaN if it is singular. Cofactors would hide that in rounding."""
+    """Of a positive definite matrix, by LDLᵀ; NaN if it is singular, which cofactors would hide."""
     xx, xy, xz, yy, yz, zz = matrix
     a, b = xy / xx, xz / xx
     second = yy - a * xy

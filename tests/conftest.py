@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def smoke_file(tmp_path_factory):
-    """Every test process starts with it, so that the kernels are compiled before any subprocess needs them."""
+    """Every test process starts with it, so the kernels are compiled before a subprocess needs them."""
     return run(load_scenario("smoke"), tmp_path_factory.mktemp("smoke") / "smoke.h5")
 
 

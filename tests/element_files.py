@@ -25,7 +25,8 @@ def tle_lines(each, number=None, day="26060.50000000", bstar=" 12000-3"):
     number = number or f"{each['NORAD_CAT_ID']:05}"
     first = f"1 {number}U 26001A   {day}  .00000000  00000-0 {bstar} 0  999"
     second = (
-        f"2 {number} {each['INCLINATION']:8.4f} {each['RA_OF_ASC_NODE']:8.4f} {round(each['ECCENTRICITY'] * 1e7):07} "
+        f"2 {number} {each['INCLINATION']:8.4f} {each['RA_OF_ASC_NODE']:8.4f} "
+        f"{round(each['ECCENTRICITY'] * 1e7):07} "
         f"{each['ARG_OF_PERICENTER']:8.4f} {each['MEAN_ANOMALY']:8.4f} {each['MEAN_MOTION']:11.8f}    1"
     )
     return [each["OBJECT_NAME"], fix_checksum(first), fix_checksum(second)]

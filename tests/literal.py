@@ -1,4 +1,4 @@
-"""The paper's formulas with its full matrices, on a snapshot of a result. Nothing here comes from the package."""
+"""The paper's formulas with its full matrices, on a snapshot of a result. None uses the package."""
 
 import numpy as np
 from helpers import unit

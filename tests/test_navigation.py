@@ -83,7 +83,8 @@ def test_fixes_on_a_phones_real_pseudo_ranges():
         np.radians(truth.LatitudeDegrees), np.radians(truth.LongitudeDegrees), truth.AltitudeMeters
     )
     table["range_m"] = table.eval(
-        "RawPseudorangeMeters + SvClockBiasMeters - IsrbMeters - IonosphericDelayMeters - TroposphericDelayMeters"
+        "RawPseudorangeMeters + SvClockBiasMeters - IsrbMeters "
+        "- IonosphericDelayMeters - TroposphericDelayMeters"
     )
     epochs = table.dropna(subset="range_m").groupby("utcTimeMillis")
     assert len(epochs) == 5

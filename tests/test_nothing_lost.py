@@ -24,7 +24,8 @@ COMMAND = ["run", "smoke", "--set", f"time.duration_s={FRAMES}", "--out", "run.h
 WRITING_OFTEN = [
     NAVSENSE[0],
     "-c",
-    "import sys, simulator.cli, simulator.engine.simulation as s; s.BATCH_ROWS = 30; sys.exit(simulator.cli.main())",
+    "import sys, simulator.cli, simulator.engine.simulation as s\n"
+    "s.BATCH_ROWS = 30; sys.exit(simulator.cli.main())",
 ]
 
 

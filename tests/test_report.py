@@ -24,7 +24,7 @@ def browser():
 
 @pytest.fixture
 def shown(browser, navsense):
-    """Opens a result's report offline, and checks afterwards that the page fetched nothing and threw nothing."""
+    """Opens a result's report offline, and checks afterwards that it fetched and threw nothing."""
     page, faults = browser.new_page(offline=True), []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))

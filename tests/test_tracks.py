@@ -33,7 +33,8 @@ def as_gpx(version="1.1", inner="<ele>{h}</ele><time>2026-03-14T10:00:{t:02}Z</t
     ]
     segments = "".join(f"<trkseg>{''.join(part)}</trkseg>" for part in (points[:2], points[2:]))
     space = f"http://www.topografix.com/GPX/{version.replace('.', '/')}"
-    return f'<?xml version="1.0"?>\n<gpx version="{version}" xmlns="{space}"><trk><name>Café</name>{segments}</trk></gpx>'
+    track = f"<trk><name>Café</name>{segments}</trk>"
+    return f'<?xml version="1.0"?>\n<gpx version="{version}" xmlns="{space}">{track}</gpx>'
 
 
 def as_nmea(wrapper="{}", start_s=36_000):

@@ -24,7 +24,7 @@ def sensing_ceiling(problem: Problem, enough: float) -> tuple[float, Complexes]:
     λ_k moved towards the value that meets the power limit.
     """
     h, e, limit_w = problem.h, problem.e, problem.power_w
-    w = np.zeros(h.shape, np.complex128)
+    w: Complexes = np.zeros(h.shape, np.complex128)
     for k in range(len(h)):
         accumulate(w[k], h[k], math.sqrt(limit_w / max(energy(h[k]), 1e-300)) + 0j)
     lit, t = illumination(h, e, w), _echo(problem, w)

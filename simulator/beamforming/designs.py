@@ -118,7 +118,8 @@ def checked(beamformer: Beamformer) -> Beamformer:
         w, v = (np.array(beams, dtype=complex, order="C") for beams in solution[:2])
         if (w.shape, v.shape) != (problem.h.shape, problem.b.shape):
             raise InputError(
-                f"the beamformer gave w {w.shape} and v {v.shape}; this frame needs {problem.h.shape} and {problem.b.shape}"
+                f"the beamformer gave w {w.shape} and v {v.shape}; "
+                f"this frame needs {problem.h.shape} and {problem.b.shape}"
             )
         if not (np.isfinite(w).all() and np.isfinite(v).all() and 0 <= solution.status <= Status.OUTAGE):
             raise InputError("the beamformer gave beams that are not finite, or a status outside 0 to 3")

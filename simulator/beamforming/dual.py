@@ -137,6 +137,6 @@ def _navigation_beams(
         if x[k, m] > 0:
             kept = prices.power[k] / (prices.power[k] + prices.leak * reach.glare[k, m])
             size = math.sqrt(x[k, m]) / (reach.across[k, m] + kept * reach.along[k, m])
-            accumulate(v[k, m], problem.b[k, m], size + 0j)
-            accumulate(v[k, m], problem.h[k], size * (kept - 1) * overlap[k, m])
+            accumulate(v[k, m], problem.b[k, m], complex(size))
+            accumulate(v[k, m], problem.h[k], complex(size * (kept - 1) * overlap[k, m]))
     return v

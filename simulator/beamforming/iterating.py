@@ -141,7 +141,7 @@ def solved(program: cp.Problem, solver: str, **options: object) -> bool:
 def conclude(
     problem: Problem, iterates: list[tuple[Complexes, Complexes]], converged: bool, iterations: int
 ) -> Solution:
-    """The last iterate, put onto the constraints. Without convergence, the best of all; the first is feasible."""
+    """The last iterate, put onto the constraints; without convergence, the best. The first is feasible."""
     served = problem.served[..., None]
     if converged and (final := settled(problem, iterates[-1][0], iterates[-1][1] * served)):
         return Solution(*final, Status.CONVERGED, iterations)

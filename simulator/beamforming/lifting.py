@@ -1,4 +1,4 @@
-"""The lifted matrices W = w̃w̃ᴴ and Vₘ = ṽₘṽₘᴴ, each NK × NK, and the traces that the problem reads off them."""
+"""The lifted matrices W = w̃w̃ᴴ and Vₘ = ṽₘṽₘᴴ, each NK × NK, and the traces that are read off them."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -85,7 +85,7 @@ def traces(problem: Problem, matrices: Sequence[Lifted]) -> Traces:
         x=lib.vstack([v[m].gains(_on_own_block(problem.b[:, m, None])) for m in range(ues)]).T,
         interference=w.gains(_towards_ues(problem)),
         echo=w.gains((problem.coherence[:, None] * problem.h).reshape(1, 1, size))[0],
-        leak=sum(each.gains(_on_own_block(problem.h[:, None]).reshape(1, slots, size)) for each in v)[0],
+        leak=sum(each.gains(_on_own_block(problem.h[:, None]).reshape(1, slots, size))[0] for each in v),
         lit=w.gains(_on_own_block(areas).reshape(-1, 1, size)).reshape((slots, -1), order="C"),
         power_w=sum(
             each.gains(np.eye(size, dtype=complex).reshape(slots, antennas, size)) for each in matrices
@@ -96,7 +96,7 @@ def traces(problem: Problem, matrices: Sequence[Lifted]) -> Traces:
 def rank_penalty(matrices: Sequence[Lifted], vectors: Complexes) -> Any:
     """Σ tr X − ιᴴXι, with ι the leading eigenvectors of the last iterate."""
     across = np.eye(vectors.shape[1]) - np.einsum("mi,mj->mij", vectors.conj(), vectors)
-    return sum(each.gains(rows[None]) for each, rows in zip(matrices, across, strict=True))[0]
+    return sum(each.gains(rows[None])[0] for each, rows in zip(matrices, across, strict=True))
 
 
 def leading(matrices: Complexes) -> tuple[Floats, Complexes]:

@@ -43,5 +43,5 @@ def navigation_beams(problem: Problem, start_x: Floats, tolerance: float) -> tup
     v = np.zeros(b.shape, np.complex128)
     for k, m in np.ndindex(served.shape):
         if served[k, m]:
-            accumulate(v[k, m], b[k, m], math.sqrt(x[k, m]) / gain[k, m] + 0j)
+            accumulate(v[k, m], b[k, m], complex(math.sqrt(x[k, m]) / gain[k, m]))
     return v, steps

@@ -141,15 +141,16 @@ def _staleness(reception: Reception, held: Floats, lit: Floats) -> float:
 def _looseness(omega: Floats, touching: Floats, x: Floats) -> float:
     """How far, relatively, the velocity bound has lifted off the objective."""
     bound, value = 0.0, 0.0
-    for k, m in np.ndindex(x.shape):
-        if x[k, m] > 0:
-            bound, value = bound + omega[k, m] / x[k, m], value + touching[k, m] / x[k, m]
+    for k in range(x.shape[0]):
+        for m in range(x.shape[1]):
+            if x[k, m] > 0:
+                bound, value = bound + omega[k, m] / x[k, m], value + touching[k, m] / x[k, m]
     return abs(bound / value - 1)
 
 
 @kernel
 def find_prices(problem: Problem, reach: Reach, start: Start, rule: Rule) -> Equilibrium:
-    """Iterate to the fixed point. `start.y` and `start.gain` are updated in place, ready for a like problem."""
+    """Iterate to the fixed point. `start.y` and `start.gain` are updated in place, for the next frame."""
     y, lit, slots = start.y, start.lit, len(problem.h)
     vectors = stack(problem.h, problem.e, problem.b)
     span = span_of(vectors, lit.shape[1] if problem.coherent else vectors.shape[1])

@@ -90,7 +90,7 @@ def penalised_step(
     reaches_floor = floor_surplus(now, floor) / last.echo >= 0
     constraints = [reaches_floor, now.power_w / problem.power_w <= 1, *(each.core >> 0 for each in lifted)]
     cost = penalty / value * rank_penalty(lifted, leading(matrices)[1])
-    for m in np.flatnonzero(problem.served.any(axis=0)):
+    for m in np.flatnonzero(problem.served.any(axis=0)).tolist():
         error, inequalities = error_inequalities(problem, m, now, last, value)
         cost, constraints = cost + error, constraints + inequalities
     program = cp.Problem(cp.Minimize(cost), constraints)

@@ -20,7 +20,7 @@ class Secants(NamedTuple):
     gain: Floats  # [unknown, unknown], applied from the right
     basis: Floats  # [DEPTH, unknown]: the orthonormal changes of step that the gain fits
     last: Floats  # [2, unknown]: y and its step
-    count: Integers  # [1]: of basis vectors, or −1 while there is no last point
+    filled: Integers  # [1]: of basis vectors, or −1 while there is no last point
 
 
 @kernel
@@ -31,17 +31,17 @@ def new_secants(gain: Floats) -> Secants:
 @kernel
 def forget(secants: Secants, damping: float) -> None:
     """Go back to the plain step, times `damping`."""
-    secants.count[0] = -1
+    secants.filled[0] = -1
     for i, j in np.ndindex(secants.gain.shape):
         secants.gain[i, j] = damping if i == j else 0.0
 
 
 @kernel
 def accelerated(secants: Secants, y: Floats, step: Floats) -> Floats:
-    gain, _, last, count = secants
-    if count[0] >= 0:
+    gain, _, last, filled = secants
+    if filled[0] >= 0:
         _fit(secants, y, step)
-    count[0] = max(count[0], 0)
+    filled[0] = max(filled[0], 0)
     result = np.zeros(len(y))
     for n in range(len(y)):
         last[0, n], last[1, n] = y[n], step[n]
@@ -51,23 +51,23 @@ def accelerated(secants: Secants, y: Floats, step: Floats) -> Floats:
 
 @kernel
 def _fit(secants: Secants, y: Floats, step: Floats) -> None:
-    gain, basis, last, count = secants
+    gain, basis, last, filled = secants
     change, miss = np.empty(len(y)), np.empty(len(y))
     for n in range(len(y)):
         change[n], miss[n] = step[n] - last[1, n], y[n] - last[0, n]
     for n in range(len(y)):
         _add(miss, gain[n], change[n])
     fresh = change.copy()
-    for older in range(count[0]):
+    for older in range(filled[0]):
         _add(fresh, basis[older], -_dot(basis[older], fresh))
-    if count[0] == DEPTH or _dot(fresh, fresh) < 0.01 * _dot(change, change):
-        fresh, count[0] = change, 0
+    if filled[0] == DEPTH or _dot(fresh, fresh) < 0.01 * _dot(change, change):
+        fresh, filled[0] = change, 0
     size2 = _dot(fresh, fresh)
     if size2 > 0:
         for n in range(len(y)):
             _add(gain[n], miss, -fresh[n] / size2)
-            basis[count[0], n] = fresh[n] / math.sqrt(size2)
-        count[0] += 1
+            basis[filled[0], n] = fresh[n] / math.sqrt(size2)
+        filled[0] += 1
 
 
 @kernel

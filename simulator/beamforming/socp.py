@@ -81,7 +81,7 @@ def _as_real(rows: Complexes) -> Floats:
 class SocpForm:
     def __init__(self, settings: Solver) -> None:
         self._settings = settings
-        self._steps: dict[tuple[int, int, int, int, bool], Step] = {}
+        self._steps: dict[tuple[int, ...], Step] = {}
 
     def __call__(
         self, problem: Problem, sensing: Complexes, previous: Solution | None, watch: Watcher | None = None

@@ -38,9 +38,9 @@ def zero_forcing(problem: Problem, tolerance: float) -> Solution | None:
         for nulls in range(min(rank, problem.h.shape[1] - 1) + 1)
     ]
 
-    if len(sensing) > rank and (kept >= KEPT_SHARES[0])[problem.served].all():
-        if exact := _best_split(problem, sensing[-1], navigation[0], AFFORDABLE, tolerance):
-            return exact
+    has_exact = len(sensing) > rank and (kept >= KEPT_SHARES[0])[problem.served].all()
+    if has_exact and (exact := _best_split(problem, sensing[-1], navigation[0], AFFORDABLE, tolerance)):
+        return exact
     found: list[Solution] = []
     for w in sensing:
         splits = [split for v in navigation if (split := _best_split(problem, w, v, MARGIN, tolerance))]

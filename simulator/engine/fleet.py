@@ -23,7 +23,7 @@ class Fleet(NamedTuple):
 
 
 def move_fleet(world: World, first_frame: int, design_s: Floats, clock: Floats, heading_rad: Floats) -> Fleet:
-    """The fleet at the design times of consecutive frames, from the clocks and headings of the frame before."""
+    """The fleet at the design times of consecutive frames, from the clocks and headings before them."""
     shape = len(design_s), len(world.ues)
     position_m, velocity_mps, street = np.empty((*shape, 3)), np.empty((*shape, 3)), np.empty((*shape, 4))
     for m, ue in enumerate(world.ues):

@@ -63,7 +63,7 @@ def nearest(
 
 @kernel
 def _take_highest(sin_elevation: Floats, usable: Flags, group: Integers, margin_rad: float) -> int:
-    """Make the highest satellite central, if it leads by the margin. Returns a central one left with no slot."""
+    """Make the highest satellite central if it leads by the margin. Returns the one left with no slot."""
     highest, central = -1, group[0]
     for each in range(len(usable)):
         if usable[each] and (highest < 0 or sin_elevation[each] > sin_elevation[highest]):

@@ -53,7 +53,8 @@ class Roster:
         in_view = set(np.flatnonzero(usable).tolist())
         if len(rows) > self._size or len(set(rows)) < len(rows) or not in_view.issuperset(rows):
             raise InputError(
-                f"the group policy chose rows {chosen}; it may choose up to {self._size} usable ones, once each"
+                f"the group policy chose rows {chosen}; "
+                f"it may choose up to {self._size} usable ones, once each"
             )
         self._slots, self._is_entering = rows + [-1] * (self._size - len(rows)), False
         self.rows = np.array(rows, dtype=np.int64)

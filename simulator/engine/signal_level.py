@@ -17,10 +17,10 @@ PRIOR_SHARE = 0.75  # of the receiver's search, by which its prior delay and Dop
 
 
 def signal_errors(world: World, frame: Frame, solution: Solution, trial: int = 0) -> Floats:
-    """Size of each UE's position, velocity and time error, [3, ue]. Another `trial` has other codes and noise."""
+    """Size of each UE's position, velocity and time error, [3, ue]. Each `trial` has its own noise."""
     scenario, moment = world.scenario, frame.moment
     rng = np.random.default_rng(stream(scenario.seed, "samples", moment.frame, trial))
-    codes = Codes(*frame.links.alpha.shape, round(scenario.samples), rng)
+    codes = Codes(len(solution.w), len(world.ues), round(scenario.samples), rng)
     samples_per_m, cycles_per_mps = scales(world)
     errors = np.full((3, len(world.ues)), np.nan)
     for m in np.flatnonzero(np.isfinite(frame.geometry.pdop)).tolist():

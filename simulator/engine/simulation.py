@@ -164,7 +164,8 @@ class Simulation:
         step_rad = math.radians(settings.phase_walk_deg) * math.sqrt(world.scenario.time.frame_s)
         target_m = world.scene.target.position_m[None]
         target = target_m, world.scene.target.axes[None], world.site.local(target_m)
-        clear, times_s, index = np.ones(world.scenario.group.size), [], 0
+        clear, index = np.ones(world.scenario.group.size), 0
+        times_s: list[float] = []
         while True:
             service, satellites = yield self._group_chosen.next
             if index == len(times_s):

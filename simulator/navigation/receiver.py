@@ -32,7 +32,7 @@ class Measurement(NamedTuple):
 
 
 def measure(samples: Complexes, codes: Codes, m: int, priors: list[Arrival]) -> list[Measurement]:
-    """UE m's measurement of each satellite. Only the slots, delays and Doppler shifts of the priors are read."""
+    """UE m's measurement of each satellite. The priors' amplitudes are not used."""
     residual, fits, fitted = samples.copy(), list(priors), [np.zeros_like(samples) for _ in priors]
     for step, n in product(range(_PASSES), range(len(priors))):
         residual += fitted[n]
@@ -50,7 +50,7 @@ def _acquire(samples: Complexes, code: Complexes, prior: Arrival) -> Arrival:
     lags = np.arange(-DELAY_SEARCH, DELAY_SEARCH + 1)
     blocks = np.array([_block_sums(wiped * np.roll(replica, lag)) for lag in lags])
     power = np.abs(blocks @ _SHIFTED)
-    lag, shift = np.unravel_index(power.argmax(), power.shape)
+    lag, shift = divmod(int(power.argmax()), len(_SHIFTS))
     return prior._replace(delay=prior.delay + lags[lag], doppler=prior.doppler + _SHIFTS[shift])
 
 

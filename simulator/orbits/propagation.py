@@ -59,7 +59,7 @@ class Propagator:
 
     def sky(self, elapsed_s: Floats, site: Place, mask_rad: float) -> Sky:
         """The sky over a site at the instants [frame, instant] of one block."""
-        middle_s, half_s = (elapsed_s.max() + elapsed_s.min()) / 2, max(np.ptp(elapsed_s) / 2, 1.0)
+        middle_s, half_s = (elapsed_s.max() + elapsed_s.min()) / 2, max(float(np.ptp(elapsed_s)) / 2, 1.0)
         coarse, sound = self.states(np.array([middle_s]))
         self.dead |= ~sound[:, 0]
         rows = np.flatnonzero(~self.dead & _can_be_seen(coarse[:, 0], half_s, site, mask_rad))

@@ -11,7 +11,7 @@ from simulator.scenario.world import Shell
 
 
 def walker(shells: Sequence[Shell], epoch: datetime) -> list[ElementSet]:
-    """Circular orbits with ids from 1, plane by plane. The first satellite is at its node, on TEME's x axis."""
+    """Circular orbits with ids from 1, plane by plane. The first is at its node, on TEME's x axis."""
     sets: list[ElementSet] = []
     for shell in shells:
         per_plane = shell.satellites // shell.planes

@@ -106,7 +106,7 @@ def _tidy(frames: xr.Dataset, names: list[str]) -> Iterator[dict[str, Any]]:
     for first in range(0, frames.sizes["time"], step):
         chunk = frames.isel(time=slice(first, first + step))
         sizes = {axis: chunk.sizes[axis] for axis in ("time", *inner)}
-        columns = {}
+        columns: dict[str, xr.Variable] = {}
         for name in [*keys, *names]:
             variable = chunk[name].variable
             if "xyz" in variable.dims:

@@ -29,7 +29,7 @@ def writable(path: str | Path) -> Path:
 def derived_from(result: Path, inputs: Iterable[str], out: Path) -> Path:
     """`writable`, for an export or report, which must not replace its result or that run's inputs."""
     real = writable(out)
-    if any(real == Path(each).resolve() for each in (result, *inputs)):
+    if real in [each.resolve() for each in (result, *map(Path, inputs))]:
         raise InputError(f"{out}: is the result or one of its run's input files; choose another --out")
     return real
 

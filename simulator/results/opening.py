@@ -31,8 +31,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
             raise InputError(f"{path}: is HDF5, but not a navsense result")
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{path}: has format version {version}, newer than the {FORMAT_VERSION} that this release reads; "
-                "upgrade navsense"
+                f"{path}: has format version {version}, newer than the {FORMAT_VERSION} that this release "
+                "reads; upgrade navsense"
             )
         if lost := [name for name in COLUMNS if name not in file and not name.startswith("checkpoint/")]:
             raise InputError(f"{path}: is a damaged navsense result: it lacks {lost[0]}")

@@ -35,7 +35,7 @@ def stored_scenario(attributes: Mapping[str, Any]) -> Scenario:
 def differences(stored: Mapping[str, Any], present: Mapping[str, Any]) -> list[str]:
     """What has changed between two sets of attributes. An input file counts by its content, not its place."""
     old, new = _facts(stored), _facts(present)
-    changes = []
+    changes: list[str] = []
     for key in dict.fromkeys([*old, *new]):
         before, after = old.get(key, "unset"), new.get(key, "unset")
         if isinstance(before, _File) and isinstance(after, _File):

@@ -22,7 +22,7 @@ SERIES = [name for name in in_group("") if COLUMNS[name].axes[:1] == ("time",) a
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The complete frames of a run, in memory. `result["sainr_db"]` is short for `result.frames["sainr_db"]`."""
+    """The complete frames of a run, in memory. `result[name]` is short for `result.frames[name]`."""
 
     path: Path
     scenario: Scenario

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.common import InputError, log
+from simulator.engine.handovers import Handover
 from simulator.engine.records import Batch
 from simulator.engine.state import State
 from simulator.engine.world import World
@@ -43,9 +44,8 @@ class Writer:
     def write(self, batch: Batch, state: State) -> None:
         for name, rows in batch.rows().items():
             self.put(name, batch.first_frame, rows)
-        for field, values in zip(
-            ("time", "leaving", "joining", "reason"), zip(*batch.handovers), strict=False
-        ):
+        for field in Handover._fields:
+            values = [getattr(event, field) for event in batch.handovers]
             self.put(f"handovers/{field}", state.handovers - len(values), values)
         for snapshot in batch.snapshots:
             self._put_entry("beams", snapshot["frame"] // self._world.scenario.output.beams_every, snapshot)
@@ -65,7 +65,7 @@ class Writer:
             raise IndexError(f"{name} has no room for {values.shape} at row {first}")
         if values.size:
             self._file.seek(offset + start * values.itemsize)
-            left = memoryview(values.reshape(-1).view(np.uint8))
+            left = values.reshape(-1).view(np.uint8).data
             while left:
                 left = left[self._file.write(left) :]
 

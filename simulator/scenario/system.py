@@ -124,7 +124,7 @@ class Solver(Section):
     )
     max_iterations: int | None = setting(
         None,
-        "Most iterations in a frame. Unset: 100 for `socp`, 60 for `sdp`, and 100 for `dual` before its safeguards.",
+        "Most iterations in a frame. Unset: 60 for `sdp`, else 100, after which `dual` tries its safeguards.",
         "",
         1,
         100_000,

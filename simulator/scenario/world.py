@@ -55,7 +55,8 @@ class Time(Section):
                 )
         if self.syn_us >= self.frame_us:
             raise ValueError(
-                f"syn_s ({self.syn_s} s) must be shorter than frame_s ({self.frame_s} s), to leave a data subframe"
+                f"syn_s ({self.syn_s} s) must be shorter than frame_s ({self.frame_s} s), "
+                "to leave a data subframe"
             )
         if self.frames < 1:
             raise ValueError(
@@ -94,7 +95,7 @@ class Failure(Section):
 class Constellation(Shell):
     shells: tuple[Shell, ...] = setting(
         (),
-        "Several Walker shells in place of the one above, each with the same six keys. Ids run on from shell to shell.",
+        "Several Walker shells in place of the one above, each with the same six keys. Ids run on across them.",
     )
     elements: str | None = setting(None, "A TLE or OMM file in place of Walker. Ids are catalogue numbers.")
     name_filter: str | None = setting(

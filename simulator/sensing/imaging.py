@@ -1,6 +1,6 @@
 """MIMO-SAR images of the sensing area, by back-projection from the group's geometry.
 
-The central satellite records the echo of every transmitter over a short aperture. Each transmitter's pulses are
+The central satellite records the echo of every transmitter over a short aperture. Each one's pulses are
 focused coherently. The images are then added in power: across satellites so far apart, a coherent sum has
 fringes a few millimetres wide.
 """
@@ -36,14 +36,14 @@ class Aperture:
         self._carrier_hz, self._bandwidth_hz = carrier_hz, bandwidth_hz
 
     def delays_s(self, k: int, places_m: Floats) -> Floats:
-        """From satellite k by way of each place to the central one, less that of the centre: [pulse, place]."""
+        """From satellite k through each place to the central one, less that of the centre: [pulse, place]."""
         ground_m = np.pad(places_m.reshape(-1, 2), ((0, 0), (0, 1)))
         legs = (self._satellites_m[each][:, None] for each in (k, 0))
         extra_m = sum(np.linalg.norm(leg - ground_m, axis=2) - np.linalg.norm(leg, axis=2) for leg in legs)
         return np.asarray(extra_m) / LIGHT_SPEED_MPS
 
     def echoes(self, amplitudes: Floats, places_m: Floats, reflections: Complexes) -> Complexes:
-        """Matched-filtered spectra [slot, pulse, bin] of point scatterers, for echo amplitudes [slot] that sum to 1."""
+        """Matched-filtered spectra [slot, pulse, bin] of point scatterers. The amplitudes [slot] sum to 1."""
         frequencies_hz = self._carrier_hz + self._bandwidth_hz * centred(BINS)
         delays_s = np.array([self.delays_s(k, places_m) for k in range(len(amplitudes))])
         phases = np.exp(-2j * np.pi * delays_s[:, :, None] * frequencies_hz[:, None])

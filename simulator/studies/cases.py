@@ -77,7 +77,7 @@ def _file_name(label: str, scenario: Scenario, hashes: Mapping[str, str]) -> str
 
 
 def run_case(scenario: Scenario, inputs: Mapping[str, bytes], path: Path | None) -> Outcome:
-    """Write or resume the result at `path`. With no path, as on a worker with its own disk, return its bytes."""
+    """Write or resume the result at `path`. With none, as on a remote worker, return its bytes."""
     from simulator.runner import simulate
 
     log.addHandler(listener := _Warnings())

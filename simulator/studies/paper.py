@@ -1,7 +1,7 @@
 """Runs every experiment over its geometries, and draws each as a figure with its table."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -82,7 +82,7 @@ def _draw(table: pd.DataFrame, title: str, path: Path) -> None:
     figure, all_axes = new_figure(1, len(panels), title)
     for axes, ((panel, x_label, y_label), points) in zip(all_axes, panels, strict=True):
         for n, (line, own) in enumerate(points.groupby("line", sort=False)):
-            style = {"color": f"C{n}", "marker": MARKERS[n], "markersize": 7 - n * 0.6}
+            style: dict[str, Any] = {"color": f"C{n}", "marker": MARKERS[n], "markersize": 7 - n * 0.6}
             axes.fill_between(own["x"], own["q25"], own["q75"], color=f"C{n}", alpha=0.12, linewidth=0)
             axes.plot(own["x"], own["mean"], linewidth=1.2, label=line, **style)
             partial = own[is_partial[own.index]]

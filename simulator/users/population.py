@@ -73,7 +73,7 @@ def _build(settings: SingleUe, key: int, scenario: Scenario, inputs: Mapping[str
 
 
 def check_near_site(points_m: Floats, what: str, scenario: Scenario) -> None:
-    """Refuse places [point, xyz] that the site's satellites cannot serve; warn of those outside the radius."""
+    """Refuse places [point, xyz] that the site's satellites cannot serve; warn of those outside it."""
     chord_m = np.linalg.norm(points_m - site_of(scenario).position_m, axis=1).min()
     distance_m = 2 * MEAN_RADIUS_M * np.arcsin(min(chord_m / (2 * MEAN_RADIUS_M), 1))
     outside_m = distance_m - scenario.site.radius_km * 1e3
@@ -81,8 +81,8 @@ def check_near_site(points_m: Floats, what: str, scenario: Scenario) -> None:
         return
     first = Place.at(points_m[0])
     message = (
-        f"{what} is {distance_m / 1e3:,.0f} km from the site, for which the group is chosen; move the site with "
-        f"--set site.latitude_deg={np.degrees(first.latitude_rad):.4f} "
+        f"{what} is {distance_m / 1e3:,.0f} km from the site, for which the group is chosen; "
+        f"move the site with --set site.latitude_deg={np.degrees(first.latitude_rad):.4f} "
         f"--set site.longitude_deg={np.degrees(first.longitude_rad):.4f}"
     )
     if outside_m > BEYOND_SITE_M:

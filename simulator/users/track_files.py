@@ -50,7 +50,8 @@ def _read_gpx(text: str, source: str) -> list[Point]:
     except (gpxpy.gpx.GPXException, ValueError) as error:
         raise InputError(f"{source}: damaged GPX ({error}); mend it or export it again") from None
     tracked = [point for track in gpx.tracks for segment in track.segments for point in segment.points]
-    points = tracked or [point for route in gpx.routes for point in route.points]
+    routed = [point for route in gpx.routes for point in route.points]
+    points = tracked or routed
     stamped = len(_STAMPED_POINT.findall(text)) if tracked else 0
     if stamped > sum(point.time is not None for point in tracked):  # gpxpy drops them silently
         raise InputError(f"{source}: some <time> values cannot be read; write them as 2026-01-31T12:00:00Z")

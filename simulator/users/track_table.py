@@ -53,7 +53,8 @@ def read_track_table(text: str, source: str) -> list[Point]:
     )
     if not (time or date) and (unread := _column(table.header, r".*(time|date).*")):
         raise InputError(f"{source}: cannot tell whether the column {unread} holds the time; name it time")
-    lines, rows = [], []
+    lines: list[int] = []
+    rows: list[dict[str, str]] = []
     for line, cells in table.rows:
         try:
             row = named_cells(table.header, cells)

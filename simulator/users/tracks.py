@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
-from simulator.common import Floats, InputError, log
+from simulator.common import Floats, InputError, Integers, log
 from simulator.earth import Place, to_ecef
 from simulator.scenario.world import Users
 from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, standing_at
@@ -54,7 +54,7 @@ def replay(points: list[Point], source: str, users: Users, ground_m: float) -> t
     return motion, position_m
 
 
-def _in_order(times_s: Floats, source: str) -> Floats:
+def _in_order(times_s: Floats, source: str) -> Integers:
     """The points to keep, by rising time; all of them, as they are, if none has a time."""
     timed = np.flatnonzero(~np.isnan(times_s))
     if not len(timed):

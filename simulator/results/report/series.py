@@ -99,11 +99,11 @@ def group_timeline(result: Result) -> go.Figure:
     ids, worst = result["satellite_id"].values, worst_frame(result)
     first_ms, frame_ms = milliseconds(result["time"].values[0]), result.scenario.time.frame_us / 1e3
     stays = []
-    for slot, lane in enumerate(ids.T):
+    for place, lane in enumerate(ids.T):
         firsts = np.flatnonzero(np.diff(lane, prepend=-2))
         ends = [*firsts[1:], len(lane)]
         stays += [
-            (slot, n % 2, a, b, lane[a])
+            (place, n % 2, a, b, lane[a])
             for n, (a, b) in enumerate(zip(firsts, ends, strict=True))
             if lane[a] >= 0
         ]

@@ -65,7 +65,7 @@ def _cause(result: Result, trouble: str, span: slice) -> str:
         )
     elif trouble == "solver not converged":
         causes.append(
-            f"stopped after up to {result['iterations'].values[span].max()} iterations; its beams are feasible"
+            f"stopped after up to {result['iterations'].values[span].max()} iterations, with feasible beams"
         )
     elif trouble == "large PVT error":
         causes.append(_why_large(result, span))
