@@ -95,7 +95,7 @@ class Failure(Section):
 class Constellation(Shell):
     shells: tuple[Shell, ...] = setting(
         (),
-        "Several Walker shells in place of the one above, each with the same six keys. Ids run on across them.",
+        "Several Walker shells in place of the one above, each with its six keys. Ids run on across them.",
     )
     elements: str | None = setting(None, "A TLE or OMM file in place of Walker. Ids are catalogue numbers.")
     name_filter: str | None = setting(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -51,7 +51,7 @@ def _read_gpx(text: str, source: str) -> list[Point]:
         raise InputError(f"{source}: damaged GPX ({error}); mend it or export it again") from None
     tracked = [point for track in gpx.tracks for segment in track.segments for point in segment.points]
     routed = [point for route in gpx.routes for point in route.points]
-    points = tracked or routed
+    points: Sequence[gpxpy.gpx.GPXTrackPoint | gpxpy.gpx.GPXRoutePoint] = tracked or routed
     stamped = len(_STAMPED_POINT.findall(text)) if tracked else 0
     if stamped > sum(point.time is not None for point in tracked):  # gpxpy drops them silently
         raise InputError(f"{source}: some <time> values cannot be read; write them as 2026-01-31T12:00:00Z")
