@@ -1,4 +1,4 @@
-from simulator.cli import main
+from simulator.cli import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    program()

@@ -1,6 +1,8 @@
 """The `navsense` command. Each subcommand imports what it needs, so that none waits for the others'."""
 
 import argparse
+import gc
+import io
 import logging
 import signal
 import sys
@@ -20,6 +22,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"\nnavsense: interrupted{options.cure}", file=sys.stderr)
         return 130
+
+
+def program() -> None:
+    """The process. Searching its libraries' many objects for garbage would slow its start and exit."""
+    gc.set_threshold(200_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the terminal cannot show
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _dispatch(options: argparse.Namespace) -> int:

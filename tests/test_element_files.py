@@ -42,6 +42,7 @@ def test_every_format_as_people_save_it(kind, saved_as):
     "text",
     [
         as_csv(THREE).replace(",", ";").replace(".", ","),
+        as_csv(THREE).replace(",", ";").replace("15.05", "15,05"),
         "My satellites\n\n" + as_csv(THREE) + ",,,,\n",
         as_csv(THREE).lower().replace("demo", "DEMO"),
         as_csv(THREE).replace(".000000", "Z"),
@@ -49,7 +50,16 @@ def test_every_format_as_people_save_it(kind, saved_as):
         "# saved today\n" + as_tle(THREE).replace("DEMO", "0 DEMO"),
         "\n".join(line for n, each in enumerate(THREE, 1) for line in tle_lines(each, f"{n:5}")),
     ],
-    ids=["decimal commas", "title", "lower case", "Z", "tabs", "comment and 0", "space-padded ids"],
+    ids=[
+        "decimal commas",
+        "mixed marks",
+        "title",
+        "lower case",
+        "Z",
+        "tabs",
+        "comment and 0",
+        "space-padded ids",
+    ],
 )
 def test_spellings(text):
     assert read(text) == EXPECTED
@@ -117,6 +127,12 @@ def test_name_filter():
     ] == [2]
     with pytest.raises(InputError, match="its first is 'DEMO-1'"):
         loaded(as_tle(THREE), {"constellation.name_filter": "starlink"})
+
+
+def test_a_name_filter_beyond_ascii_needs_a_stated_encoding():
+    Path("mine.csv").write_text(as_csv([fields(OBJECT_NAME="КОСМОС")]), "cp1251")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        simulated({"constellation.elements": "mine.csv", "constellation.name_filter": "космос"})
 
 
 def test_stale_elements_get_a_warning(caplog):

@@ -74,6 +74,10 @@ SPELLINGS = {
     "Unix milliseconds": as_csv(
         header="UnixTimeMillis,LatitudeDegrees,LongitudeDegrees,AltitudeMeters", stamp="17734824{:02}000"
     ),
+    "seconds under a header of milliseconds": as_csv(
+        header="UnixTimeMillis,lat,lon,h", stamp="17734824{:02}"
+    ),
+    "full-width digits": as_csv().replace("30.27,", "３０．２７,"),
     "elapsed seconds": as_csv(header="t,lat,lon,h", stamp="{}"),
     "offset": as_csv(stamp="2026-03-14 18:00:{:02}+08:00"),
     "day first": as_csv(stamp="14/03/2026 10:00:{:02}"),
@@ -84,6 +88,11 @@ SPELLINGS = {
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_spellings(name):
     np.testing.assert_allclose(values(SPELLINGS[name]), POINTS, atol=1e-9, rtol=0)
+
+
+def test_rows_with_no_position_are_left_out_with_a_warning(caplog):
+    assert len(values(as_csv().replace("30.271,", "n/a,"))) == 3
+    assert "1 rows have no position and are left out, the first on line 4" in caplog.text
 
 
 def test_a_time_with_no_zone_is_utc_on_every_machine(monkeypatch):

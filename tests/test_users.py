@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from helpers import simulated, smoke
+from scipy.interpolate import CubicHermiteSpline
 
 from simulator.earth import Place, to_ecef
 from simulator.users.clocks import OSCILLATORS, run_clocks
+from simulator.users.motion import through
 from simulator.users.population import populate
 
 SITE = Place.from_degrees(30.27, 120.16)
@@ -21,6 +23,14 @@ def test_velocity_is_the_derivative_of_position(kind, top_mps):
     position_m, velocity_mps = moved(kind, np.arange(0, 2000, 0.02))
     np.testing.assert_allclose(np.gradient(position_m, 0.02, axis=0)[1:-1], velocity_mps[1:-1], atol=0.05)
     assert np.linalg.norm(velocity_mps, axis=1).max() == pytest.approx(top_mps, rel=0.15)
+
+
+def test_the_path_through_waypoints_is_scipys_hermite_spline():
+    rng, at_s = np.random.default_rng(1), np.linspace(0, 9, 50)
+    states = np.array([0, 1, 2.5, 7, 9]), *rng.normal(size=(2, 5, 3))
+    np.testing.assert_allclose(
+        through(*states)(at_s), [CubicHermiteSpline(*states)(at_s, n) for n in (0, 1)], atol=1e-12
+    )
 
 
 def test_a_vehicle_keeps_to_the_grid_stops_and_turns():

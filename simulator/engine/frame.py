@@ -13,6 +13,7 @@ from simulator.navigation.bounds import link_sinr, pvt_bounds
 from simulator.navigation.geometry import Geometry, fix_geometry
 from simulator.navigation.impairments import range_errors
 from simulator.navigation.measurements import Truth, fix_errors
+from simulator.radio.arrays import Panel
 from simulator.radio.links import Links, Terminals, trace_links
 from simulator.sensing.echoes import Echoes, trace_echoes
 from simulator.sensing.sainr import sainr
@@ -105,15 +106,28 @@ def sense(world: World, frame: Frame, solution: Solution) -> tuple[float, float]
     moment, (w, v) = frame.moment, solution[:2]
     if frame.echoes is None or not np.count_nonzero(w):
         return math.nan, math.nan
-    areas = moment.service.areas
-    edges = [
-        trace_echoes(moment.state[instant], areas, moment.clearness, world.panel, world.scene.noise_w)
-        for instant in (DATA_START, DATA_END)
-    ]
-    middle, start, end = (
-        sainr(each, areas.coherence, w, v, world.receiver) for each in (frame.echoes, *edges)
-    )
-    return _decibels(middle), _decibels(min(start, end))
+    scene = moment.service.areas, moment.clearness, world.panel, world.scene.noise_w
+    middle, edge = _held_sainr(frame.echoes, moment.state, *scene, w, v, world.receiver)
+    return _decibels(middle), _decibels(edge)
+
+
+@kernel
+def _held_sainr(
+    echoes: Echoes,
+    state: Floats,
+    areas: Areas,
+    clearness: Floats,
+    panel: Panel,
+    noise_w: float,
+    w: Complexes,
+    v: Complexes,
+    receiver: int,
+) -> tuple[float, float]:
+    edge = math.inf
+    for instant in range(DATA_START, DATA_END + 1):
+        moved = trace_echoes(state[instant], areas, clearness, panel, noise_w)
+        edge = min(edge, sainr(moved, areas.coherence, w, v, receiver))
+    return sainr(echoes, areas.coherence, w, v, receiver), edge
 
 
 def _decibels(ratio: float) -> float:

@@ -10,7 +10,7 @@ from simulator.orbits.elements import ElementSet, Record
 from simulator.orbits.tle import DATA_LINE, read_tle
 from simulator.orbits.walker import walker
 from simulator.reading.tables import find_table
-from simulator.reading.text import decode, safe_xml
+from simulator.reading.text import decode, marked_encoding, safe_xml
 from simulator.scenario.schema import Scenario
 from simulator.scenario.world import MAX_SATELLITES
 
@@ -25,6 +25,10 @@ def load_satellites(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[li
         start = start or DEFAULT_START
         sets = walker(constellation.shells or [constellation], start)
     else:
+        if not (constellation.name_filter or "").isascii() and marked_encoding(inputs[path]) is None:
+            raise InputError(
+                f"{path}: does not state its code page, which name_filter needs; save it as UTF-8"
+            )
         sets = _named(read_elements(inputs[path], path), constellation.name_filter, path)
         start = start or _median_epoch(sets)
         sets = _nearest_to(start, sets)

@@ -135,7 +135,8 @@ def _elements(fields: dict[str, str], decimal_comma: bool, day_first: bool | Non
     def number(name: str) -> float:
         cell = text(name)
         try:
-            return parse_number(cell, decimal_comma)
+            # Only an id can hold thousands. A spreadsheet converts some cells and leaves others as text.
+            return parse_number(cell, decimal_comma if name == "NORAD_CAT_ID" else "," in cell)
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
 

@@ -5,7 +5,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import jv
 
 from simulator.common import Complexes, Floats, from_db
 from simulator.compiled import kernel
@@ -36,7 +35,11 @@ def build_panel(array: Array, site: Place) -> Panel:
 def beam_pattern(angle_rad: float, half_power_rad: float) -> float:
     """(J₁(u)/2u + 36·J₃(u)/u³)² with u = 2.071·sin(angle)/sin(half-power angle)."""
     u = 2.071 * math.sin(angle_rad) / math.sin(half_power_rad)
-    return 1.0 if u < 1e-6 else float((jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3) ** 2)
+    if u < 1e-6:
+        return 1.0
+    from scipy.special import jv  # slow to import
+
+    return float((jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3) ** 2)
 
 
 @kernel

@@ -4,7 +4,6 @@ import warnings
 from types import ModuleType
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from simulator.common import Floats, InputError
 from simulator.scenario.world import Site
@@ -28,6 +27,8 @@ def itu_loss_table(site: Site, carrier_ghz: float, tilt_deg: float = CIRCULAR_TI
         raise InputError(
             f'weather.model = "itu" holds for link.carrier_ghz from 1 to 55 GHz, not {carrier_ghz}'
         )
+    from scipy.special import ndtr, ndtri  # slow to import
+
     itur = _import_itur()
     place = site.latitude_deg, (site.longitude_deg + 180) % 360 - 180
     elevations_deg = np.maximum(ELEVATIONS_DEG, 5.0)

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -67,7 +68,7 @@ def uses_decimal_comma(samples: Iterable[str]) -> bool:
 def parse_number(cell: str, decimal_comma: bool = False) -> float:
     """A finite number, with or without grouped thousands. Raises ValueError."""
     point, group = ",." if decimal_comma else ".,"
-    text = cell.strip().lstrip("'")
+    text = unicodedata.normalize("NFKC", cell).strip().lstrip("'")
     if group in text or " " in text or "'" in text:
         if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+([{point}]\d*)?", text):
             raise ValueError(f"{cell!r} is not a number with {point!r} as its decimal mark")

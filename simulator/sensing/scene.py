@@ -1,10 +1,10 @@
 """The sensing area and each satellite's ambiguity areas."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erf
 
 from simulator.common import Complexes, Floats, from_db, watts
 from simulator.draws import stream
@@ -34,15 +34,15 @@ class Scene:
             self._settings.timing_error_ns * 1e-9 * scenario.link.bandwidth_mhz * 1e6,
             math.radians(self._settings.phase_error_deg),
         )
-        self._known: dict[int, tuple[Floats, Complexes]] = {}
+        self._areas_of = lru_cache(maxsize=2048)(self._draw)
 
     def areas(self, ids: list[int]) -> Areas:
         """A satellite's areas depend on the seed and its id alone."""
-        self._known = {each: self._known.get(each) or self._draw(each) for each in ids}
+        drawn = [self._areas_of(each) for each in ids]
         areas = 1 + self._settings.ambiguity_areas
         return Areas(
-            np.array([self._known[each][0] for each in ids]).reshape(-1, areas, 3),
-            np.array([self._known[each][1] for each in ids], dtype=complex).reshape(-1, areas),
+            np.array([each[0] for each in drawn]).reshape(-1, areas, 3),
+            np.array([each[1] for each in drawn], dtype=complex).reshape(-1, areas),
             np.where(np.arange(len(ids)) == 0, 1.0, self._coherence),
         )
 
@@ -59,7 +59,7 @@ class Scene:
 def asynchronous_factor(timing_error_samples: float, phase_error_rad: float) -> float:
     """E[sinc(Bτ)·exp(jφ)] for Gaussian errors τ and φ of these RMS sizes. It is 1 in perfect synchrony."""
     x = math.pi * timing_error_samples / math.sqrt(2)
-    timing = math.sqrt(math.pi) * float(erf(x)) / (2 * x) if x > 0 else 1.0
+    timing = math.sqrt(math.pi) * math.erf(x) / (2 * x) if x > 0 else 1.0
     return min(timing, 1.0) * math.exp(-(phase_error_rad**2) / 2)
 
 

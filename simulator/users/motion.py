@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from simulator.common import Floats
 from simulator.earth import Place, point_in_disc
@@ -89,13 +88,31 @@ def drone_waypoints(
         time_s += rng.uniform(5, 30)
 
 
+def through(times_s: Floats, position_m: Floats, velocity_mps: Floats) -> Motion:
+    """The cubic Hermite path through states [point, xyz]. SciPy's would add a tenth to a short run's time."""
+    step_s = np.diff(times_s)[:, None]
+    mean_mps, first_mps, last_mps = np.diff(position_m, axis=0) / step_s, velocity_mps[:-1], velocity_mps[1:]
+    square, cube = (
+        (3 * mean_mps - 2 * first_mps - last_mps) / step_s,
+        (first_mps + last_mps - 2 * mean_mps) / step_s**2,
+    )
+    coefficients = np.array([position_m[:-1], first_mps, square, cube])
+
+    def motion(elapsed_s: Floats) -> tuple[Floats, Floats]:
+        piece = np.searchsorted(times_s[1:-1], elapsed_s, side="right")
+        t, (a, b, c, d) = (elapsed_s - times_s[piece])[:, None], coefficients[:, piece]
+        return a + t * (b + t * (c + t * d)), b + t * (2 * c + 3 * t * d)
+
+    return motion
+
+
 class Wander:
     """Motion through endless waypoints on the map around a place. It keeps only the nearby ones."""
 
     def __init__(self, origin: Place, height_m: float, waypoints: Iterator[Waypoint]) -> None:
         self._origin, self._height_m, self._waypoints = origin, height_m, waypoints
         self._kept = [next(waypoints)]
-        self._spline: CubicHermiteSpline = None
+        self._path: Motion
 
     def __call__(self, elapsed_s: Floats) -> tuple[Floats, Floats]:
         if self._kept[-1][0] <= elapsed_s[-1]:
@@ -105,8 +122,8 @@ class Wander:
                 self._kept.extend(itertools.islice(self._waypoints, _WAYPOINTS_AT_ONCE))
             times_s, places, velocities = (np.array(column) for column in zip(*self._kept, strict=True))
             ahead, behind = self._ecef(places + velocities), self._ecef(places - velocities)
-            self._spline = CubicHermiteSpline(times_s, self._ecef(places), (ahead - behind) / 2)
-        return self._spline(elapsed_s), self._spline(elapsed_s, 1)
+            self._path = through(times_s, self._ecef(places), (ahead - behind) / 2)
+        return self._path(elapsed_s)
 
     def _ecef(self, places: Floats) -> Floats:
         return self._origin.ground(np.stack([places.real, places.imag], axis=-1), self._height_m)

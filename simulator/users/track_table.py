@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-from simulator.common import InputError
+from simulator.common import InputError, log
 from simulator.reading.tables import find_table, named_cells, parse_number, uses_decimal_comma
 from simulator.reading.times import day_comes_first, parse_time
 
@@ -54,6 +54,7 @@ def read_track_table(text: str, source: str) -> list[Point]:
     if not (time or date) and (unread := _column(table.header, r".*(time|date).*")):
         raise InputError(f"{source}: cannot tell whether the column {unread} holds the time; name it time")
     lines: list[int] = []
+    unplaced: list[int] = []
     rows: list[dict[str, str]] = []
     for line, cells in table.rows:
         try:
@@ -65,6 +66,15 @@ def read_track_table(text: str, source: str) -> list[Point]:
         if latitude in row and longitude in row and not is_units:
             lines.append(line)
             rows.append(row)
+        elif latitude not in row or not is_units:
+            unplaced.append(line)
+    if unplaced:
+        log.warning(
+            "%s: %d rows have no position and are left out, the first on line %d",
+            source,
+            len(unplaced),
+            unplaced[0],
+        )
     comma = uses_decimal_comma(row[name] for row in rows for name in (latitude, longitude))
 
     def parsed(cells: list[str], parse: Callable[[str], float]) -> list[float]:
@@ -137,7 +147,8 @@ def _times(
 def _unit_s(column: str, values: list[float]) -> float:
     """The unit of a numeric time: from its column's name, or else from its size as a Unix time."""
     match = re.fullmatch(_TIME, column)
-    if unit := (match["unit"] if match else None) or ("ms" if column.endswith("millis") else None):
+    unit = (match["unit"] if match else None) or ("ms" if column.endswith("millis") else None)
+    if unit and not (re.search("unix|utc|epoch", column) and values[0] > 1e8):  # a Unix time's size is surer
         return _TIME_UNITS_S.get(unit, 1.0)
     steps = [abs(later - earlier) for earlier, later in pairwise(values)]
     if 20_000 < values[0] < 80_000 and steps and statistics.median(steps) < 0.005:

@@ -1,12 +1,11 @@
 """Replaying a track: a smooth motion through its points."""
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
 from simulator.common import Floats, InputError, Integers, log
 from simulator.earth import Place, to_ecef
 from simulator.scenario.world import Users
-from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, standing_at
+from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, standing_at, through
 from simulator.users.track_table import Point
 
 FASTEST_MPS = 3000.0
@@ -18,6 +17,8 @@ def replay(points: list[Point], source: str, users: Users, ground_m: float) -> t
     A shape-preserving cubic joins the points, so velocity is continuous and a stop stays still. The UE is
     at rest on both sides of a gap and at the last point, where it stays.
     """
+    from scipy.interpolate import PchipInterpolator  # slow to import
+
     values = np.array([point[1:] for point in points])
     values = values[_in_order(values[:, 0], source)]
     times_s, latitude_deg, longitude_deg, height_m = values.T
@@ -45,11 +46,11 @@ def replay(points: list[Point], source: str, users: Users, ground_m: float) -> t
     velocity_mps = PchipInterpolator(times_s, origin.local(position_m))(times_s, 1) @ origin.axes
     gaps = np.flatnonzero(is_timed & (np.diff(times_s) > users.track_gap_s))
     velocity_mps[[*gaps, *(gaps + 1), -1]] = 0
-    spline = CubicHermiteSpline(times_s, position_m, velocity_mps)
+    path = through(times_s, position_m, velocity_mps)
 
     def motion(elapsed_s: Floats) -> tuple[Floats, Floats]:
-        held_s = np.minimum(elapsed_s, times_s[-1])
-        return spline(held_s), spline(held_s, 1) * (elapsed_s < times_s[-1])[:, None]
+        place_m, moving_mps = path(np.minimum(elapsed_s, times_s[-1]))
+        return place_m, moving_mps * (elapsed_s < times_s[-1])[:, None]
 
     return motion, position_m
 
