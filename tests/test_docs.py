@@ -1,0 +1,109 @@
+"""The manual's tables are current, its examples run, and its links and names lead somewhere."""
+
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import doc_tables
+import numpy as np
+import pytest
+from helpers import ROOT, rms
+
+import simulator
+from simulator.scenario.loading import shipped_scenarios
+from simulator.scenario.schema import KEYS
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def text(page):
+    return PAGES[page].read_text("utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text(page), flags=re.DOTALL | re.MULTILINE)
+
+
+def run_python(page):
+    """The names that a page's examples define, each example run on its own."""
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, own := {})
+        names |= own
+    return names
+
+
+@pytest.mark.parametrize("page", doc_tables.GENERATED)
+def test_every_key_and_dataset_is_described(page):
+    assert text(page) == doc_tables.current(page), "run tests/doc_tables.py"
+
+
+def test_every_public_name_and_shipped_scenario_is_described():
+    assert all(f"`{name}" in text("python.md") for name in simulator.__all__)
+    assert all(f"`{name}`" in text("python.md") for name in simulator.Problem._fields + simulator.View._fields)
+    assert all(f"`{name}`" in text("scenarios.md") for name in shipped_scenarios())
+
+
+def test_the_commands_and_recipes_for_results_run_and_agree(navsense, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    for line in "".join(blocks("results.md", "sh")).splitlines():
+        assert navsense(*shlex.split(line)[1:]).status == 0, line
+    names = run_python("results.md")
+    result, by_ue = names["result"], names["by_ue"].loc[names["result"]["ue_name"].values]
+    np.testing.assert_array_equal(names["worst_m"], names["error_m"].max(axis=1))
+    np.testing.assert_array_equal(names["availability"], by_ue["availability"])
+    np.testing.assert_allclose(by_ue["p95_m"], np.quantile(names["error_m"], 0.95, axis=0))
+    assert np.interp(np.median(names["error_m"]), names["sorted_m"], names["share_below"]) == pytest.approx(
+        0.5, abs=0.01
+    )
+    at_handovers = result.frames.sel(time=result.handovers["time"].unique())
+    assert names["at_handover_m"] == pytest.approx(rms(at_handovers["position_error_m"].values))
+    assert names["around_m"][0] == pytest.approx(at_handovers["position_bound_m"].values.mean())
+    assert names["by_minute_m"].shape == (2, 5)
+
+
+def test_the_python_examples_run():
+    run_python("python.md")
+    matched, highest, balloon = (
+        simulator.open_result(f"outputs/{name}.h5") for name in ("matched", "highest", "balloon")
+    )
+    np.testing.assert_allclose(matched["sensing_power_w"], 0.75)
+    assert "policy" in set(highest.handovers["reason"])
+    np.testing.assert_allclose(np.linalg.norm(balloon["ue_velocity_mps"][:, 0], axis=1), 5)
+    assert balloon["available"].all()
+
+
+def test_the_readmes_example_runs():
+    simulator.run("smoke", "outputs/urban_24h.h5")
+    assert run_python("README.md")["result"].finished
+
+
+def test_the_example_scenario_runs():
+    Path("example.toml").write_text(*blocks("scenarios.md", "toml"))
+    result = simulator.open_result(simulator.run("example.toml"))
+    assert result["ue_name"][0] == "ambulance" and "failed" in set(result.handovers["reason"])
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_a_file_and_its_heading(page):
+    assert page == "README.md" or f"(docs/{page})" in text("README.md")
+    for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text(page)):
+        target = PAGES[page].parent / (name or page)
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), flags=re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_dotted_names_are_keys_or_functions():
+    names = {name for page in PAGES for name in re.findall(r"`([a-z]+\.[\w.]+)[` ]", text(page))}
+    packages = {path.parent.name for path in (ROOT / "simulator").glob("*/__init__.py")}
+    sections = {key.partition(".")[0] for key in KEYS}
+    ours = {name for name in names if name.partition(".")[0] in packages | sections} - {"scenario.array.nx"}
+    assert len(ours) > 60
+    for name in ours - set(KEYS):
+        package, module, *attributes = name.split(".")
+        found = importlib.import_module(f"simulator.{package}.{module}")
+        for attribute in attributes:
+            found = getattr(found, attribute)
