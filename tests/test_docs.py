@@ -41,7 +41,9 @@ def test_every_key_and_dataset_is_described(page):
 
 def test_every_public_name_and_shipped_scenario_is_described():
     assert all(f"`{name}" in text("python.md") for name in simulator.__all__)
-    assert all(f"`{name}`" in text("python.md") for name in simulator.Problem._fields + simulator.View._fields)
+    assert all(
+        f"`{name}`" in text("python.md") for name in simulator.Problem._fields + simulator.View._fields
+    )
     assert all(f"`{name}`" in text("scenarios.md") for name in shipped_scenarios())
 
 

@@ -103,7 +103,7 @@ def _warn_if_stale(sets: list[ElementSet], start: datetime, scenario: Scenario) 
     ages = [max(abs(start - each.epoch), abs(end - each.epoch)) / timedelta(days=1) for each in sets]
     if stale := sum(age > limit_days for age in ages):
         log.warning(
-            "%d of %d element sets are stale: used more than %g days (up to %.0f) from their epoch, "
+            "%d of %d element sets are stale: used more than %g days (up to %.1f) from their epoch, "
             "where SGP4 is off by many kilometres",
             *(stale, len(sets), limit_days, max(ages)),
         )

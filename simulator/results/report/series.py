@@ -47,9 +47,8 @@ def over_time(result: Result) -> go.Figure:
     floor_db = result.scenario.sensing.min_sainr_db
     figure.add_hline(floor_db, line={"dash": "dot", "width": 1, "color": GREY}, row=3, col=1)
     figure.add_traces(_event_marks(result), rows=4, cols=1)
-    figure.update_yaxes(title="PVT error", type="log", row=1).update_yaxes(
-        title="position, m", type="log", row=2
-    )
+    for row, title in enumerate(["PVT error", "position, m"], start=1):
+        figure.update_yaxes(title=title, type="log", tickformat=".3~g", row=row)
     figure.update_yaxes(title="SAINR, dB", row=3).update_yaxes(
         type="category", fixedrange=True, automargin=True, row=4
     )

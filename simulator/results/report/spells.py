@@ -87,7 +87,7 @@ def _why_no_fix(result: Result, span: slice) -> str:
     who = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
     if (links := result["usable_links"].values[span][lost].min()) >= LINKS_FOR_A_FIX:
         return f"{who}: the satellites lie in one cone, which fixes no position"
-    return f"{who}: down to {links} usable links, the others blocked or under the mask"
+    return f"{who}: usable links fell to {links}, the others blocked or under the mask"
 
 
 def _why_large(result: Result, span: slice) -> str:
