@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -182,6 +183,14 @@ def sweep(_):
     one_s, two_s = (command(*grid, "--workers", str(n), "--out", f"sweep{n}")[0] for n in (1, 2))
     detail = f"six half days in {two_s:.0f} s against {one_s:.0f} s"
     show("sweep throughput: two workers / one", f"{one_s / two_s:.2f}", "≥ 1.6", one_s >= 1.6 * two_s, detail)
+
+    def plain_s(name):
+        return command("run", "urban_24h", "--out", f"{name}.h5")[0]
+
+    with ThreadPoolExecutor(2) as pool:
+        alone_s, pair_s = plain_s("alone"), max(pool.map(plain_s, ["first", "second"]))
+    detail = f"what the machine allows: {pair_s:.0f} s for two, {alone_s:.0f} s for one"
+    print(f"{'  two plain runs at once / one':<44}{2 * alone_s / pair_s:>12.2f}{'':<25}{detail}")
 
 
 MEASURES = {each.__name__: each for each in (day, socp, sdp, scale, ten_days, start, report, sweep)}

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 CONNECT_S = 10
+# Dask's own monitors would take the interpreter from a running case 150 times a second.
+UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 
 def sweep(
@@ -63,12 +65,14 @@ def _cores() -> int:
 
 @contextmanager
 def _client(scheduler: str | None, workers: int) -> Iterator["Client"]:
+    from dask import config
     from distributed import Client, LocalCluster
 
     if scheduler is None:
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
         options = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "memory_limit": None}
         with (
+            config.set(UNWATCHED),
             LocalCluster(n_workers=workers, threads_per_worker=1, **local, **options) as cluster,
             Client(cluster) as client,
         ):
