@@ -7,9 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
+from pkgutil import resolve_name
+from unittest.mock import patch
 
 import numpy as np
 from sgp4.api import SatrecArray
@@ -90,6 +94,41 @@ def day(_):
         f"{day_s:.1f} s against {baseline_s:.1f} s; {(FOLDER / 'day.h5').stat().st_size / 1e6:.0f} MB file"
     )
     show("urban_24h / plain SGP4", f"{day_s / baseline_s:.2f}", "≤ 1, aim 0.25", day_s <= baseline_s, detail)
+
+
+STAGES = {
+    "links, geometry and echoes": "simulator.engine.simulation.detect",
+    "SAINR at three instants": "simulator.engine.records.sense",
+    "bounds and fixes": "simulator.engine.records.navigate",
+    "group": "simulator.engine.handovers.Roster.update",
+    "weather": "simulator.engine.simulation.link_losses_db",
+    "orbits": "simulator.orbits.propagation.Propagator.sky",
+    "UE motion and clocks": "simulator.engine.simulation.move_fleet",
+    "writing": "simulator.results.writer.Writer.write",
+}
+
+
+def profile(_, frames=21_600):
+    """Where a frame's time goes, by a stopwatch around each stage. cProfile would inflate the Python part."""
+    spent_s = Counter()
+
+    def timed(stage, function):
+        def call(*arguments):
+            began = time.perf_counter()
+            value = function(*arguments)
+            spent_s[stage] += time.perf_counter() - began
+            return value
+
+        return call
+
+    simulated(1, {})
+    with ExitStack() as stack:
+        for stage, name in STAGES.items():
+            stack.enter_context(patch(name, timed(stage, resolve_name(name))))
+        total_s, result = simulated(frames, {})
+    spent_s["solver"] = result["solve_time_s"].sum().item()
+    for stage, seconds in [*spent_s.most_common(), ("SimPy and the rest", total_s - spent_s.total())]:
+        print(f"  {stage:<42}{seconds / total_s:>12.0%}{'':<25}{seconds / frames * 1e6:.0f} µs a frame")
 
 
 def socp(_):
@@ -193,7 +232,7 @@ def sweep(_):
     print(f"{'  two plain runs at once / one':<44}{2 * alone_s / pair_s:>12.2f}{'':<25}{detail}")
 
 
-MEASURES = {each.__name__: each for each in (day, socp, sdp, scale, ten_days, start, report, sweep)}
+MEASURES = {each.__name__: each for each in (day, profile, socp, sdp, scale, ten_days, start, report, sweep)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
