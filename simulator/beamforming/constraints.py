@@ -86,7 +86,7 @@ def _surplus(totals: Floats, limit_w: float, floor: float, noise: float, theta: 
 @kernel
 def _find_factor(totals: Floats, limit_w: float, floor: float, noise: float) -> float:
     """Widen a bracket around θ = 1, then close it by the Illinois rule. It ends on the feasible side."""
-    full = limit_w / totals[:, _SENSING_W].max()  # beyond it some beams are clipped, so it is tried first
+    full = limit_w / float(totals[:, _SENSING_W].max())  # beyond it beams are clipped, so it is tried first
     near = far = 1.0
     near_surplus = far_surplus = _surplus(totals, limit_w, floor, noise, 1.0)
     reach = 1e-3

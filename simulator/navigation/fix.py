@@ -85,7 +85,7 @@ def bancroft(sent: Floats, ranges_m: Floats) -> tuple[Vector, float]:
     first, second = (-b - root) / a, (-b + root) / a
     if _off_ground_m(moved(u, v, second)) < _off_ground_m(moved(u, v, first)):
         first = second
-    return moved(u, v, first), u_bias + first * v_bias + offset_m
+    return moved(u, v, first), float(u_bias + first * v_bias + offset_m)
 
 
 @kernel

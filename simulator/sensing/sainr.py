@@ -16,7 +16,7 @@ def fixed_receiver(r: Complexes, receiver: int) -> Complexes:
     """Weights z of equal size with zᴴr = 1: steered along r, or all with one phase."""
     z = r.copy()
     if receiver == UNSTEERED:
-        total = r.sum()
+        total = complex(r.sum())
         z[:] = total * (1 / max(power(total), 1e-200))
     return z
 
