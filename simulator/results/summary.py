@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.common import Floats
+from simulator.common import Flags, Floats
 from simulator.results.reader import Result, open_result
 from simulator.results.tally import STATUS_NAMES
 
@@ -35,7 +35,7 @@ def summarise_file(path: Path) -> Summary:
 
 def summarise(result: Result) -> Summary:
     """Percentiles are over the frames with a fix. A figure with nothing to rest on is None."""
-    status, warm, iterations = (result[name].values for name in ("status", "warm_started", "iterations"))
+    status, iterations = result["status"].values, result["iterations"].values
     hours = len(status) * result.scenario.time.frame_s / 3600
     names = result["ue_name"].values.tolist()
     return {
@@ -58,9 +58,15 @@ def summarise(result: Result) -> Summary:
                 "mean": _over(np.mean, iterations[chosen]),
                 "max": _over(np.max, iterations[chosen]),
             }
-            for start, chosen in [("warm", warm), ("cold", ~warm & (iterations > 0))]
+            for start, chosen in by_start(result).items()
         },
     }
+
+
+def by_start(result: Result) -> dict[str, Flags]:
+    """The frames that were solved from a warm start, and from a cold one. An outage is neither."""
+    warm = result["warm_started"].values
+    return {"warm": warm, "cold": ~warm & (result["iterations"].values > 0)}
 
 
 def _service(result: Result, ues: int | slice) -> Summary:

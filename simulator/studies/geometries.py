@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -38,15 +38,13 @@ def geometry(seed: int, changes: Mapping[str, Any]) -> Scenario:
     start = DEFAULT_START + timedelta(seconds=SPACING_S * seed)
     base = {"seed": seed, "time.start": start, "time.duration_s": 1, "users.motions": "fixed"}
     orbits = tuple((key, value) for key, value in changes.items() if key.startswith("constellation."))
-    return Scenario().replace({**base, **_coverage(seed, orbits), **changes})
+    return Scenario().replace({**base, **_coverage(start, orbits), **changes})
 
 
 @cache
-def _coverage(seed: int, orbits: tuple[tuple[str, Any], ...]) -> dict[str, float]:
+def _coverage(start: datetime, orbits: tuple[tuple[str, Any], ...]) -> dict[str, float]:
     """The site below the satellite nearest the default site. A Walker shell's epoch is its run's start."""
-    scenario = Scenario().replace(
-        {"time.start": DEFAULT_START + timedelta(seconds=SPACING_S * seed), **dict(orbits)}
-    )
+    scenario = Scenario().replace({"time.start": start, **dict(orbits)})
     position_m = Propagator(*load_satellites(scenario, {})).states(np.array([scenario.time.design_us / 1e6]))[
         0
     ][:, 0, :3]

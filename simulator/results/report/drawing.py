@@ -1,4 +1,4 @@
-"""What the charts share."""
+"""What the parts of the page share."""
 
 import html
 from typing import Any
@@ -32,6 +32,10 @@ def plain(name: str) -> str:
 def milliseconds(times: Any) -> Floats:
     """Dates as plotly's date axes take them in bulk."""
     return (np.asarray(times) - np.datetime64(0, "s")) / np.timedelta64(1, "ms")
+
+
+def to_the_second(time: np.datetime64) -> str:
+    return str(np.datetime_as_string(time, "s")).replace("T", " ")
 
 
 def worst_frame(result: Result) -> int:

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 import jinja2
-import numpy as np
 from plotly.offline import get_plotlyjs
 
 from simulator.common import InputError
 from simulator.results.files import derived_from, staged
 from simulator.results.reader import open_result
 from simulator.results.report import places, series
+from simulator.results.report.drawing import to_the_second
 from simulator.results.report.spells import DEGRADED, longest_spells, troubles
 from simulator.results.summary import decibels, figure, share, summarise
 
@@ -39,7 +39,7 @@ def write_report(file: Path, out: Path) -> Path:
     templates.filters.update(figure=figure, share=share, decibels=decibels)
     page = templates.get_template("page.html").render(
         result=result,
-        start=np.datetime_as_string(times[0], "s").replace("T", " "),
+        start=to_the_second(times[0]),
         summary=summarise(result),
         troubles=troubles(result),
         degraded=DEGRADED,

@@ -11,7 +11,7 @@ from simulator.results.reader import Result
 from simulator.results.report.drawing import BLUE, GREEN, GREY, ORANGE, SKY, milliseconds, styled, worst_frame
 from simulator.results.report.spells import troubles
 from simulator.results.spans import extremes
-from simulator.results.summary import QUANTITIES
+from simulator.results.summary import QUANTITIES, by_start
 
 BUCKETS = 4000
 MOST_MARKS = 6000
@@ -182,18 +182,14 @@ def power_split(result: Result) -> go.Figure:
 
 
 def convergence(result: Result) -> go.Figure:
-    iterations, warm = result["iterations"].values, result["warm_started"].values
-    figure = go.Figure()
-    for name, chosen, colour in [
-        ("warm start", warm, BLUE),
-        ("cold start", ~warm & (iterations > 0), ORANGE),
-    ]:
+    iterations, figure = result["iterations"].values, go.Figure()
+    for (start, chosen), colour in zip(by_start(result).items(), [BLUE, ORANGE], strict=True):
         values, frames = np.unique(iterations[chosen], return_counts=True)
-        figure.add_bar(x=values, y=frames, name=name, marker_color=colour)
+        figure.add_bar(x=values, y=frames, name=f"{start} start", marker_color=colour)
     counts: dict[str, Any] = {
         "title": "frames",
         "type": "log",
         "dtick": 1,
-        "range": [-0.3, np.log10(2 * len(warm))],
+        "range": [-0.3, np.log10(2 * len(iterations))],
     }
     return styled(figure, 320, showlegend=True, xaxis_title="iterations in a frame", yaxis=counts)

@@ -1,11 +1,13 @@
 """The spells in which the service was poor, each with its cause."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.common import LINKS_FOR_A_FIX, Flags, Status
 from simulator.results.reader import Result
+from simulator.results.report.drawing import to_the_second
 from simulator.results.spans import spans_of
 
 DEGRADED = 9.0  # times the median PVT error, which is three times the usual position error
@@ -15,6 +17,7 @@ class Trouble(NamedTuple):
     name: str
     colour: str
     frames: Flags
+    why: Callable[[Result, slice], str]  # for a span of those frames; may be empty
 
 
 class Spell(NamedTuple):
@@ -29,15 +32,16 @@ def troubles(result: Result) -> list[Trouble]:
     status, error = result["status"].values, result["pvt_error"].values
     usual = np.nanmedian(error) if np.isfinite(error).any() else np.inf
     kinds = [
-        Trouble("outage", "#c0392b", status == Status.OUTAGE),
-        Trouble("sensing paused", "#8e44ad", status == Status.SAINR_OUT_OF_REACH),
+        Trouble("outage", "#c0392b", status == Status.OUTAGE, _why_no_fix),
+        Trouble("sensing paused", "#8e44ad", status == Status.SAINR_OUT_OF_REACH, _why_paused),
         Trouble(
             "a UE without a fix",
             "#e69f00",
             (status != Status.OUTAGE) & ~result["available"].values.all(axis=1),
+            _why_no_fix,
         ),
-        Trouble("large PVT error", "#8c564b", error > DEGRADED * usual),
-        Trouble("solver not converged", "#555555", status == Status.NOT_CONVERGED),
+        Trouble("large PVT error", "#8c564b", error > DEGRADED * usual, _why_large),
+        Trouble("solver not converged", "#555555", status == Status.NOT_CONVERGED, _why_not_converged),
     ]
     return [kind for kind in kinds if kind.frames.any()]
 
@@ -47,30 +51,16 @@ def longest_spells(result: Result, each_kind: int) -> list[Spell]:
     for trouble in troubles(result):
         longest = sorted(spans_of(trouble.frames), key=lambda span: span[0] - span[1])[:each_kind]
         for first, end in sorted(longest):
-            start = np.datetime_as_string(result["time"].values[first], "s").replace("T", " ")
+            start = to_the_second(result["time"].values[first])
             seconds = (end - first) * result.scenario.time.frame_s
-            spells.append(
-                Spell(start, seconds, trouble.name, _cause(result, trouble.name, slice(first, end)))
-            )
+            spells.append(Spell(start, seconds, trouble.name, _cause(result, trouble, slice(first, end))))
     return spells
 
 
-def _cause(result: Result, trouble: str, span: slice) -> str:
-    scenario, events = result.scenario, result.handovers
-    serving = int((result["satellite_id"].values[span] >= 0).sum(axis=1).min())
+def _cause(result: Result, trouble: Trouble, span: slice) -> str:
+    scenario, events, serving = result.scenario, result.handovers, _fewest_serving(result, span)
     causes = [f"only {serving} of {scenario.group.size} satellites in view"] * (serving < scenario.group.size)
-    if trouble == "sensing paused":
-        causes.append(
-            f"even at full power the echo is too weak for the floor of {scenario.sensing.min_sainr_db:g} dB"
-        )
-    elif trouble == "solver not converged":
-        causes.append(
-            f"stopped after up to {result['iterations'].values[span].max()} iterations, with feasible beams"
-        )
-    elif trouble == "large PVT error":
-        causes.append(_why_large(result, span))
-    elif serving >= LINKS_FOR_A_FIX:
-        causes.append(_why_no_fix(result, span))
+    causes.append(trouble.why(result, span))
     failed = events[(events["time"] == result["time"].values[span.start]) & (events["reason"] == "failed")]
     causes += [f"satellite {satellite} failed" for satellite in failed["leaving"]]
     first_s, end_s = span.start * scenario.time.frame_s, span.stop * scenario.time.frame_s
@@ -78,10 +68,25 @@ def _cause(result: Result, trouble: str, span: slice) -> str:
         each.start_s < end_s and first_s < each.start_s + each.duration_s for each in scenario.weather.storms
     ):
         causes.append("during a scripted storm")
-    return "; ".join(causes)
+    return "; ".join(filter(None, causes))
+
+
+def _fewest_serving(result: Result, span: slice) -> int:
+    return int((result["satellite_id"].values[span] >= 0).sum(axis=1).min())
+
+
+def _why_paused(result: Result, span: slice) -> str:
+    floor_db = result.scenario.sensing.min_sainr_db
+    return f"even at full power the echo is too weak for the floor of {floor_db:g} dB"
+
+
+def _why_not_converged(result: Result, span: slice) -> str:
+    return f"stopped after up to {result['iterations'].values[span].max()} iterations, with feasible beams"
 
 
 def _why_no_fix(result: Result, span: slice) -> str:
+    if _fewest_serving(result, span) < LINKS_FOR_A_FIX:
+        return ""  # too few satellites in view says it all
     lost = ~result["available"].values[span]
     names = result["ue_name"].values[lost.any(axis=0)].tolist()
     who = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
@@ -94,10 +99,8 @@ def _why_large(result: Result, span: slice) -> str:
     error, pdop = result["pvt_error"].values, result["pdop"].values
     worst = span.start + error[span].argmax()
     size = f"{error[worst] / np.nanmedian(error):,.0f} times the median"
-    if (dilution := np.nanmax(pdop[worst])) > 2 * np.nanmedian(pdop):
-        return (
-            f"{size}: poor geometry, with a PDOP of {dilution:.0f} against the usual {np.nanmedian(pdop):.1f}"
-        )
+    if (dilution := np.nanmax(pdop[worst])) > 2 * (usual := np.nanmedian(pdop)):
+        return f"{size}: poor geometry, with a PDOP of {dilution:.0f} against the usual {usual:.1f}"
     if (used := np.nanmean(result["sensing_power_w"].values[worst])) > np.nanmean(
         result["navigation_power_w"].values[worst]
     ):
