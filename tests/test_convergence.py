@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import one_frame, simulated
+from helpers import one_frame, simulated, smoke
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -10,7 +10,7 @@ from simulator import Status
 from simulator.beamforming.ceiling import sensing_ceiling
 from simulator.beamforming.designs import build_beamformer
 from simulator.beamforming.problem import objective
-from simulator.beamforming.sdp import sdp_form
+from simulator.beamforming.sdp import expected_time, sdp_form
 from simulator.beamforming.socp import SocpForm
 from simulator.engine.frame import sense
 from simulator.scenario.system import Solver
@@ -102,6 +102,19 @@ def test_sdp_runs_in_the_simulator_and_first_says_how_long_it_takes(caplog):
     np.testing.assert_allclose(result["pvt_error"], simulated(changes, frames=2)["pvt_error"], rtol=0.01)
     assert result["warm_started"].values.tolist() == [False, True]
     assert "an iteration" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("changes", "announced"),
+    [
+        ({}, "about 0:02:03"),
+        ({"solver.hold": "covariance"}, "about 0:16:24"),
+        ({"solver.hold": "covariance", "solver.max_iterations": 2}, "about 0:00:49"),
+    ],
+    ids=str,
+)
+def test_the_time_announced_for_sdp_follows_the_hold_and_the_limit(changes, announced):
+    assert announced in expected_time(smoke({"users.count": 10, "solver.form": "sdp"} | changes), 1)
 
 
 @pytest.mark.parametrize(

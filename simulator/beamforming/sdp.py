@@ -106,15 +106,15 @@ def is_printed_rule(settings: Solver) -> bool:
 
 def expected_time(scenario: Scenario, frames: int) -> str:
     """A warning of how long a run will take, from timings on one core of a current server."""
-    slots, ues = scenario.group.size, scenario.users.total
+    slots, ues, settings = scenario.group.size, scenario.users.total, scenario.solver
     width = slots * min(scenario.array.antennas, 2 + scenario.sensing.ambiguity_areas + ues)
-    iteration_s = (0.008 * (ues + 1) * slots**2 + 6 * (width / 80) ** 2.5) * (
-        1 if scenario.solver.scale_penalty else 3
-    )
-    total = timedelta(seconds=round(iteration_s * min(scenario.solver.max_iterations or 12, 12) * frames))
+    is_slow = settings.hold == "covariance" or not settings.scale_penalty  # in each step, and to settle
+    iteration_s = (0.008 * (ues + 1) * slots**2 + 6 * (width / 80) ** 2.5) * (3 if is_slow else 1)
+    iterations = min(settings.max_iterations or ITERATIONS, 40 if is_slow else 15)
+    total = timedelta(seconds=round(iteration_s * iterations * frames))
     return (
-        f'solver.form = "sdp" takes roughly {iteration_s:.2g} s an iteration and 5 to 20 iterations a frame: '
-        f"about {total} (h:mm:ss) for {frames:,} frames"
+        f'solver.form = "sdp" takes roughly {iteration_s:.2g} s an iteration and {iterations} iterations '
+        f"a frame: about {total} (h:mm:ss) for {frames:,} frames"
     )
 
 
