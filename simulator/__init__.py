@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from simulator.beamforming.problem import Problem, Solution
-    from simulator.common import InputError, Status
+    from simulator.core.errors import InputError
+    from simulator.core.status import Status
     from simulator.engine.groups import View
     from simulator.results.reader import Result, open_result
     from simulator.runner import run
@@ -31,12 +32,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "common",
+    "InputError": "core.errors",
     "Problem": "beamforming.problem",
     "Result": "results.reader",
     "Scenario": "scenario.schema",
     "Solution": "beamforming.problem",
-    "Status": "common",
+    "Status": "core.status",
     "View": "engine.groups",
     "load_scenario": "scenario.loading",
     "open_result": "results.reader",

@@ -35,7 +35,7 @@ def program() -> None:
 
 
 def _dispatch(options: argparse.Namespace) -> int:
-    from simulator.common import InputError, log
+    from simulator.core.errors import InputError, log
 
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
@@ -133,7 +133,7 @@ def _scenario(options: argparse.Namespace) -> Any:
 def _run(options: argparse.Namespace) -> None:
     scenario = _scenario(options)  # before the slow imports, so that a mistake is reported at once
 
-    from simulator.results.tally import closing_lines
+    from simulator.analysis.closing import closing_lines
     from simulator.runner import default_result, run
 
     out = options.out or default_result(options.scenario)
@@ -142,19 +142,19 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _summary(options: argparse.Namespace) -> None:
-    from simulator.results.summary import as_json, as_text, summarise_file
+    from simulator.analysis.summary import as_json, as_text, summarise_file
 
     print((as_json if options.json else as_text)([summarise_file(path) for path in options.files]))
 
 
 def _report(options: argparse.Namespace) -> None:
-    from simulator.results.report.page import write_report
+    from simulator.analysis.report.page import write_report
 
     print(write_report(options.file, options.out or options.file.with_suffix(".html")))
 
 
 def _export(options: argparse.Namespace) -> None:
-    from simulator.results.export import export
+    from simulator.analysis.export import export
 
     variables = options.variables and [name.strip() for name in options.variables.split(",")]
     print(export(options.file, options.out, variables, options.start, options.end))
@@ -173,6 +173,6 @@ def _sweep(options: argparse.Namespace) -> int:
 
 
 def _paper(options: argparse.Namespace) -> None:
-    from simulator.studies.paper import reproduce
+    from simulator.studies.paper.reproduce import reproduce
 
     print(*reproduce(options.out, options.quick), sep="\n")

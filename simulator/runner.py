@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from simulator.beamforming.problem import Beamformer
-from simulator.common import InputError, Status, log
+from simulator.core.errors import InputError, log
+from simulator.core.status import Status
 from simulator.engine.groups import GroupPolicy
 from simulator.engine.records import Batch
 from simulator.engine.simulation import Simulation
@@ -82,7 +83,7 @@ def simulate(
             create(path, world, attributes)
         if state := saved_state(path, world, attributes):
             if scenario.solver.form == "sdp" and scenario.solver.design == "algorithm1" and not beamformer:
-                from simulator.beamforming.sdp import expected_time
+                from simulator.beamforming.convex.sdp import expected_time
 
                 log.warning("%s", expected_time(scenario, scenario.time.frames - state.frame))
             bar = tqdm(total=scenario.time.frames, initial=state.frame, unit=" frames", disable=not progress)

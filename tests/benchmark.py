@@ -20,7 +20,7 @@ from sgp4.api import SatrecArray
 
 from simulator import load_scenario, open_result, run
 from simulator.orbits.catalogue import load_satellites
-from simulator.orbits.frames import julian_date
+from simulator.orbits.teme import julian_date
 
 SCRATCH = tempfile.TemporaryDirectory(prefix="navsense-bench-")
 FOLDER = Path(SCRATCH.name)

@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from simulator.results.layout import COLUMNS
+from simulator.results.datasets import COLUMNS
 from simulator.scenario.fields import allowed, section_of
 from simulator.scenario.schema import KEYS
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from simulator import load_scenario, open_result, run
-from simulator.studies.geometries import solve
+from simulator.studies.paper.geometries import solve
 
 ROOT = Path(__file__).parents[1]
 NAVSENSE = [sys.executable, "-m", "simulator"]

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from simulator.beamforming.problem import Problem
-from simulator.beamforming.receiver import Reception, arrivals, clutter, illumination, receive, stack
-from simulator.beamforming.span import solve_loaded, span_of
-from simulator.common import Complexes
-from simulator.compiled import kernel
+from simulator.beamforming.reception import Reception, arrivals, clutter, illumination, receive, stack
+from simulator.beamforming.subspace import solve_loaded, subspace_of
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes
+from simulator.core.vectors import accumulate, energy, inner, power
 from simulator.sensing.sainr import UNSTEERED
-from simulator.vectors import accumulate, energy, inner, power
 
 MARGIN = 1 + 1e-4  # a floor nearer the ceiling than this leaves navigation no power to speak of
 _MAX_STEPS = 500
@@ -27,19 +27,22 @@ def sensing_ceiling(problem: Problem, enough: float) -> tuple[float, Complexes]:
     w: Complexes = np.zeros(h.shape, np.complex128)
     for k in range(len(h)):
         accumulate(w[k], h[k], math.sqrt(limit_w / max(energy(h[k]), 1e-300)) + 0j)
-    lit, t = illumination(h, e, w), _echo(problem, w)
-    unadapted = Reception(np.ones(lit.shape), 1.0)  # no MVDR or uniform receiver does worse
+    echo_power, t = illumination(h, e, w), _echo(problem, w)
+    unadapted = Reception(np.ones(echo_power.shape), 1.0)  # no MVDR or uniform receiver does worse
     for k in range(len(h)):
         unadapted.passes[k, 0] = 1 - problem.coherence[k] ** 2
-    assured = power(t) / (clutter(unadapted, lit) + 1)
+    assured = power(t) / (clutter(unadapted, echo_power) + 1)
     if t == 0 or (assured >= enough and problem.receiver != UNSTEERED):
         return assured, w
 
-    arriving, span = arrivals(problem.r, problem.r_e), span_of(stack(h, e, e[:, :0].copy()), lit.shape[1])
+    arriving, subspace = (
+        arrivals(problem.r, problem.r_e),
+        subspace_of(stack(h, e, e[:, :0].copy()), echo_power.shape[1]),
+    )
     best, best_w, previous, price = 0.0, w, 0.0, np.empty(len(h))
     for step in range(_MAX_STEPS):
-        reception = receive(arriving, problem.coherence, lit, problem.receiver)
-        disturbance = clutter(reception, lit) + reception.noise
+        reception = receive(arriving, problem.coherence, echo_power, problem.receiver)
+        disturbance = clutter(reception, echo_power) + reception.noise
         value = power(t) / disturbance
         if value > best:
             best, best_w = value, w
@@ -48,13 +51,13 @@ def sensing_ceiling(problem: Problem, enough: float) -> tuple[float, Complexes]:
         previous, size = value, disturbance / abs(t)
         for k in range(len(h) if step == 0 else 0):
             price[k] = size * math.sqrt(max(problem.coherence[k] ** 2 * energy(h[k]), 1e-200) / limit_w)
-        w = solve_loaded(span, price, reception.passes, problem.coherence)
+        w = solve_loaded(subspace, price, reception.passes, problem.coherence)
         for k in range(len(h)):
             excess = size * math.sqrt(energy(w[k]) / limit_w)
             price[k] = max(price[k] * excess, 1e-9 * reception.noise / limit_w)
             for n in range(w.shape[1]):
                 w[k, n] *= size / max(excess, 1.0)
-        lit, t = illumination(h, e, w), _echo(problem, w)
+        echo_power, t = illumination(h, e, w), _echo(problem, w)
     return best, best_w
 
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from simulator.beamforming.problem import Problem
-from simulator.beamforming.receiver import Reception, arrivals, illumination, receive
-from simulator.common import Complexes, Floats
-from simulator.compiled import kernel
-from simulator.vectors import energy, inner, power, rescale
+from simulator.beamforming.reception import Reception, arrivals, illumination, receive
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import energy, inner, power, rescale
 
 _LEAST_NAVIGATION_SHARE = 1e-7
 _SENSING_W, _SENSING_CAP_W, _NAVIGATION_W, _NAVIGATION_CAP_W, _LEAK, _CLUTTER, _ECHO_RE, _ECHO_IM = range(8)
@@ -48,7 +48,11 @@ def onto_constraints(problem: Problem, reception: Reception, w: Complexes, v: Co
 
 @kernel
 def _totals(problem: Problem, reception: Reception, w: Complexes, v: Complexes) -> Floats:
-    totals, lit, limit_w = np.zeros((len(w), 8)), illumination(problem.h, problem.e, w), problem.power_w
+    totals, echo_power, limit_w = (
+        np.zeros((len(w), 8)),
+        illumination(problem.h, problem.e, w),
+        problem.power_w,
+    )
     for k in range(len(w)):
         own = totals[k]
         echo = problem.coherence[k] * inner(problem.h[k], w[k])
@@ -56,8 +60,8 @@ def _totals(problem: Problem, reception: Reception, w: Complexes, v: Complexes) 
         for m in range(v.shape[1]):
             own[_NAVIGATION_W] += energy(v[k, m])
             own[_LEAK] += power(inner(problem.h[k], v[k, m]))
-        for j in range(lit.shape[1]):
-            own[_CLUTTER] += reception.passes[k, j] * lit[k, j]
+        for j in range(echo_power.shape[1]):
+            own[_CLUTTER] += reception.passes[k, j] * echo_power[k, j]
         own[_SENSING_CAP_W] = limit_w * (1 - _LEAST_NAVIGATION_SHARE * (own[_NAVIGATION_W] > 0))
         has_slack = limit_w - own[_SENSING_W] > 1.1 * own[_NAVIGATION_W]  # by choice, so it stays
         own[_NAVIGATION_CAP_W] = own[_NAVIGATION_W] if has_slack else limit_w

@@ -5,14 +5,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from simulator.beamforming.baselines.navigation_only import MAX_STEPS, navigation_beams
+from simulator.beamforming.baselines.zero_forcing import zero_forcing
 from simulator.beamforming.ceiling import MARGIN, sensing_ceiling
-from simulator.beamforming.dual import FAILED, dual_form, unknown_prices
-from simulator.beamforming.navigation_only import MAX_STEPS, navigation_beams
-from simulator.beamforming.prices import Rule
-from simulator.beamforming.problem import Beamformer, Problem, Solution, beam_gains, objective
-from simulator.beamforming.zero_forcing import zero_forcing
-from simulator.common import Complexes, InputError, Status, log
-from simulator.scenario.system import Solver
+from simulator.beamforming.dual.form import FAILED, dual_form, unknown_prices
+from simulator.beamforming.dual.prices import Rule
+from simulator.beamforming.objective import beam_gains, objective
+from simulator.beamforming.problem import Beamformer, Problem, Solution
+from simulator.core.errors import InputError, log
+from simulator.core.status import Status
+from simulator.core.types import Complexes
+from simulator.scenario.solver import Solver
 
 QUICK_ITERATIONS = 100
 CAREFUL_ITERATIONS = 2000
@@ -55,10 +58,10 @@ def _paused(problem: Problem, settings: Solver) -> Solution:
 
 def _convex_form(settings: Solver, name: str) -> Form:
     if name == "sdp":
-        from simulator.beamforming.sdp import sdp_form
+        from simulator.beamforming.convex.sdp import sdp_form
 
         return partial(sdp_form, settings)
-    from simulator.beamforming.socp import SocpForm
+    from simulator.beamforming.convex.socp import SocpForm
 
     return SocpForm(settings)
 

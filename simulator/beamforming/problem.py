@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import LIGHT_SPEED_MPS, Complexes, Flags, Floats
-from simulator.compiled import kernel
+from simulator.core.compiled import kernel
+from simulator.core.constants import LIGHT_SPEED_MPS
+from simulator.core.types import Complexes, Flags, Floats
 from simulator.navigation.bounds import Precision
 from simulator.navigation.geometry import Geometry
-from simulator.vectors import NOTHING, add_outer, applied, cell, dot, inner, inverted, power
 
 
 class Problem(NamedTuple):
@@ -41,6 +41,9 @@ class Problem(NamedTuple):
     floor: float  # η, as a ratio
     coherent: bool
     receiver: int  # 0 MVDR, 1 uniform, 2 unsteered
+    power_combining: bool = False  # the wanted echo is Σ_k |h_kᴴ w_k|² in place of |t|², and ρ is 1
+    leak_factor: float = 1.0  # on the leak: what the radar's matched filter leaves of the navigation codes
+    drift_estimated: bool = False  # u gains a fourth entry, 1, and the trace is over the first three
 
 
 class Solution(NamedTuple):
@@ -88,54 +91,3 @@ def objective_weights(
                     jacobian[k, m, n] = geometry.jacobian[k, m, n] * (position if n < 3 else clock)
                     omega[k, m] += jacobian[k, m, n] ** 2
     return served, jacobian, omega, upsilon
-
-
-@kernel
-def touching_weights(range_weight: Floats, rate_weight: Floats, toward: Floats, x: Floats) -> Floats:
-    """ω with velocity folded in, so that Σ ω/x bounds the objective from above and touches it at x.
-
-    tr F⁻¹ = Σ_k ‖g_k‖²/x_k for g_k = x_k F⁻¹u_k, and any other x makes the right side the larger.
-    """
-    omega = range_weight.copy()
-    for m in range(x.shape[1]):
-        if rate_weight[m] > 0:
-            fisher = NOTHING
-            for k in range(x.shape[0]):
-                fisher = add_outer(fisher, cell(toward, k, m), x[k, m])
-            inverse = inverted(fisher)
-            for k in range(x.shape[0]):
-                g = applied(inverse, cell(toward, k, m))
-                omega[k, m] += rate_weight[m] * x[k, m] ** 2 * dot(g, g)
-    return omega
-
-
-@kernel
-def beam_gains(b: Complexes, v: Complexes) -> Floats:
-    """x [slot, ue]"""
-    x = np.empty(b.shape[:2])
-    for k in range(b.shape[0]):
-        for m in range(b.shape[1]):
-            x[k, m] = power(inner(b[k, m], v[k, m]))
-    return x
-
-
-def link_weights(problem: Problem, x: Floats) -> Floats:
-    return touching_weights(problem.range_weight, problem.rate_weight, problem.toward, x)
-
-
-def interference(problem: Problem, w: Complexes) -> Floats:
-    """I [ue]"""
-    arriving = np.einsum("kmn,kn->km", problem.b.conj(), w)
-    return np.abs(arriving.sum(axis=0)) ** 2 if problem.coherent else (np.abs(arriving) ** 2).sum(axis=0)
-
-
-def lifted_objective(problem: Problem, x: Floats, interference_at_ue: Floats) -> float:
-    """The objective from the links' gains and the interference alone."""
-    if not (x[problem.served] > 0).all():
-        return np.inf
-    terms = link_weights(problem, x) * (1 + interference_at_ue) / np.where(problem.served, x, 1)
-    return float(terms[problem.served].sum())
-
-
-def objective(problem: Problem, w: Complexes, v: Complexes) -> float:
-    return lifted_objective(problem, beam_gains(problem.b, v), interference(problem, w))

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Floats, InputError
-from simulator.compiled import kernel
-from simulator.earth import ECCENTRICITY2
+from simulator.core.compiled import kernel
+from simulator.core.earth import ECCENTRICITY2
+from simulator.core.errors import InputError
+from simulator.core.types import Floats
+from simulator.core.vectors import cell, cross, in_axes, unit
 from simulator.engine.world import World
 from simulator.users.clocks import OSCILLATORS, run_clocks
-from simulator.vectors import cell, cross, in_axes, unit
 
 MOVING_MPS = 0.3  # any slower, and a UE keeps its heading
 

@@ -5,12 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import LIGHT_SPEED_MPS, Floats, Integers, from_db
-from simulator.compiled import kernel
+from simulator.core.compiled import kernel
+from simulator.core.constants import LIGHT_SPEED_MPS, from_db
+from simulator.core.types import Floats, Integers
+from simulator.core.vectors import (
+    ZERO,
+    add_outer,
+    cell,
+    dot,
+    inverted,
+    length,
+    minus,
+    moved,
+    row,
+    trace,
+    unit,
+)
 from simulator.engine.world import World
 from simulator.navigation.geometry import carry_through
 from simulator.radio.canyon import line_of_sight_share
-from simulator.vectors import NOTHING, add_outer, cell, dot, inverted, length, minus, moved, row, trace, unit
 
 LOOK_AHEAD_S = 40.0
 ONE_PLACE_KM = 50.0  # a smaller site is judged at its centre, and a larger one at three places around it
@@ -27,7 +40,7 @@ class Forecast(NamedTuple):
     echo_m4: float  # SNR of one satellite's echo at full power, times dₖ²d₀²
     ambiguity: float  # all of a satellite's ambiguity echoes against that one
     floor: float  # 0 where there is no sensing
-    doubt: Floats  # factor on a link's variance, by hundredths of the sine of its elevation
+    variance_factor: Floats  # factor on a link's variance, by hundredths of the sine of its elevation
 
 
 class Outlook(NamedTuple):
@@ -75,7 +88,7 @@ def look_out(state: Floats, slots: int, forecast: Forecast) -> Outlook:
             sine = max(dot(unit(line), unit(place_m)), 0.01)
             sights[view, each, 0], sights[view, each, 1], sights[view, each, 2] = unit(line)
             sights[view, each, 3] = sine
-            sights[view, each, 4] = dot(line, line) * forecast.doubt[math.floor(100 * sine)]
+            sights[view, each, 4] = dot(line, line) * forecast.variance_factor[math.floor(100 * sine)]
     return Outlook(sights, target_m, np.empty(slots), np.empty((slots, 3)), np.empty((slots, 4)))
 
 
@@ -98,7 +111,7 @@ def predicted_error(outlook: Outlook, group: Integers, forecast: Forecast, floor
     sights, _, weights, toward, jacobian = outlook
     error = 0.0
     for view in range(len(sights)):
-        fisher = NOTHING
+        fisher = ZERO
         for k, member in enumerate(group):
             toward[k, 0], toward[k, 1], toward[k, 2] = cell(sights, view, member)
             weights[k] = sights[view, member, 3]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.beamforming.problem import Problem, Solution, objective_weights
-from simulator.common import Complexes, Floats, Integers
-from simulator.compiled import kernel
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes, Floats, Integers
+from simulator.core.vectors import energy
 from simulator.engine.world import World
 from simulator.navigation.bounds import link_sinr, pvt_bounds
 from simulator.navigation.geometry import Geometry, fix_geometry
@@ -18,7 +19,6 @@ from simulator.radio.links import Links, Terminals, trace_links
 from simulator.sensing.echoes import Echoes, trace_echoes
 from simulator.sensing.sainr import sainr
 from simulator.sensing.scene import Areas
-from simulator.vectors import energy
 
 DESIGN, DATA_START, DATA_END = range(3)  # the instants of a frame
 
@@ -42,7 +42,7 @@ class Moment(NamedTuple):
     truth: Truth
     phase_rad: Floats  # [slot, ue]
     loss_db: Floats  # [slot, ue]
-    clearness: Floats  # [slot]: of the paths to the sensing area
+    transmittance: Floats  # [slot]: of the paths to the sensing area
 
 
 class Frame(NamedTuple):
@@ -65,7 +65,7 @@ def detect(world: World, moment: Moment) -> Frame:
     )
     if not np.count_nonzero(served):
         return Frame(moment, links, geometry, None, None)
-    echoes = trace_echoes(state, areas, moment.clearness, world.panel, world.scene.noise_w)
+    echoes = trace_echoes(state, areas, moment.transmittance, world.panel, world.scene.noise_w)
     problem = Problem(
         *(links.channel, echoes.h, echoes.r, echoes.e, echoes.r_e, areas.coherence),
         *(served, jacobian, omega, upsilon, links.toward),
@@ -106,7 +106,7 @@ def sense(world: World, frame: Frame, solution: Solution) -> tuple[float, float]
     moment, (w, v) = frame.moment, solution[:2]
     if frame.echoes is None or not np.count_nonzero(w):
         return math.nan, math.nan
-    scene = moment.service.areas, moment.clearness, world.panel, world.scene.noise_w
+    scene = moment.service.areas, moment.transmittance, world.panel, world.scene.noise_w
     middle, edge = _held_sainr(frame.echoes, moment.state, *scene, w, v, world.receiver)
     return _decibels(middle), _decibels(edge)
 
@@ -116,7 +116,7 @@ def _held_sainr(
     echoes: Echoes,
     state: Floats,
     areas: Areas,
-    clearness: Floats,
+    transmittance: Floats,
     panel: Panel,
     noise_w: float,
     w: Complexes,
@@ -125,7 +125,7 @@ def _held_sainr(
 ) -> tuple[float, float]:
     edge = math.inf
     for instant in range(DATA_START, DATA_END + 1):
-        moved = trace_echoes(state[instant], areas, clearness, panel, noise_w)
+        moved = trace_echoes(state[instant], areas, transmittance, panel, noise_w)
         edge = min(edge, sainr(moved, areas.coherence, w, v, receiver))
     return sainr(echoes, areas.coherence, w, v, receiver), edge
 

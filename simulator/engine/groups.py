@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from simulator.common import Flags, Floats, Integers
-from simulator.compiled import kernel
+from simulator.core.compiled import kernel
+from simulator.core.types import Flags, Floats, Integers
 from simulator.engine.forecast import Forecast, build_forecast, ceiling, look_out, predicted_error
 from simulator.engine.world import World
 

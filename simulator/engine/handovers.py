@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import MICROSECONDS, Flags, InputError, Integers
+from simulator.core.constants import MICROSECONDS
+from simulator.core.errors import InputError
+from simulator.core.types import Flags, Integers
 from simulator.engine.groups import GroupPolicy, View
 from simulator.engine.world import World
 from simulator.orbits.propagation import Sky

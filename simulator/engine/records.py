@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simulator.beamforming.problem import Solution
-from simulator.common import Status
+from simulator.core.status import Status
 from simulator.engine.frame import DESIGN, Frame, navigate, powers, sense
 from simulator.engine.handovers import Handover
 from simulator.engine.world import World

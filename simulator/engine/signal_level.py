@@ -3,13 +3,14 @@
 import numpy as np
 
 from simulator.beamforming.problem import Solution
-from simulator.common import LIGHT_SPEED_MPS, LINKS_FOR_A_FIX, Floats
-from simulator.draws import stream
+from simulator.core.constants import LIGHT_SPEED_MPS, LINKS_FOR_A_FIX
+from simulator.core.draws import stream
+from simulator.core.types import Floats
 from simulator.engine.frame import DESIGN, Frame, impairments
 from simulator.engine.world import World
+from simulator.navigation.correlator import DELAY_SEARCH, DOPPLER_SEARCH, likeliest_velocity, measure
 from simulator.navigation.fix import position_fix
 from simulator.navigation.measurements import observe
-from simulator.navigation.receiver import DELAY_SEARCH, DOPPLER_SEARCH, likeliest_velocity, measure
 from simulator.navigation.window import Arrival, received
 from simulator.radio.waveforms import Codes
 

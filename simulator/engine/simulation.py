@@ -15,8 +15,10 @@ import simpy
 
 from simulator.beamforming.designs import build_beamformer, checked
 from simulator.beamforming.problem import Beamformer, Solution
-from simulator.common import MICROSECONDS, Integers, Status
-from simulator.draws import subkey, uniform
+from simulator.core.constants import MICROSECONDS
+from simulator.core.draws import subkey, uniform
+from simulator.core.status import Status
+from simulator.core.types import Integers
 from simulator.engine.fleet import Fleet, move_fleet
 from simulator.engine.frame import DESIGN, Frame, Moment, Service, detect
 from simulator.engine.groups import GroupPolicy, build_policy
@@ -27,7 +29,7 @@ from simulator.engine.world import World
 from simulator.navigation.measurements import Truth
 from simulator.orbits.propagation import Propagator
 from simulator.radio.links import Terminals, walk_phases
-from simulator.radio.weather import link_losses_db, storm_loss_db
+from simulator.radio.rain import link_losses_db, storm_loss_db
 
 Process = Generator[simpy.Event, Any, None]
 Sink = Callable[[Batch, State], None]
@@ -180,14 +182,24 @@ class Simulation:
             ues = Terminals(fleet.position_m[index], fleet.axes[index], fleet.street[index])
             truth = Truth(ues.position_m, fleet.velocity_mps[index], fleet.clock[index])
             now = times_s[index], storms_db[index]
-            loss_db, clearness = link_losses_db(world.rain, satellites[DESIGN], *ues, *now), clear
+            loss_db, transmittance = link_losses_db(world.rain, satellites[DESIGN], *ues, *now), clear
             if settings.attenuates_echo:
-                clearness = 10 ** (-link_losses_db(world.rain, satellites[DESIGN], *target, *now)[:, 0] / 20)
+                transmittance = 10 ** (
+                    -link_losses_db(world.rain, satellites[DESIGN], *target, *now)[:, 0] / 20
+                )
             walk_phases(state.phase_rad, service.link_keys, state.frame, step_rad)
             index += 1
             self._channel_known.fire(
                 Moment(
-                    state.frame, now[0], service, satellites, ues, truth, state.phase_rad, loss_db, clearness
+                    state.frame,
+                    now[0],
+                    service,
+                    satellites,
+                    ues,
+                    truth,
+                    state.phase_rad,
+                    loss_db,
+                    transmittance,
                 )
             )
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.beamforming.problem import Solution
-from simulator.common import Flags, Floats
-from simulator.draws import uniform
+from simulator.core.draws import uniform
+from simulator.core.types import Flags, Floats
 from simulator.engine.world import World
 from simulator.users.clocks import switched_on
 

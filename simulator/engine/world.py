@@ -5,20 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulator.common import InputError, from_db, watts
-from simulator.draws import stream
+from simulator.core.constants import from_db, watts
+from simulator.core.draws import stream
+from simulator.core.errors import InputError
 from simulator.navigation.bounds import build_precision
 from simulator.navigation.impairments import build_impairments
 from simulator.orbits.catalogue import load_satellites
 from simulator.radio.arrays import build_panel
 from simulator.radio.canyon import build_canyon
 from simulator.radio.links import build_budget
-from simulator.radio.weather import build_rain
+from simulator.radio.rain import build_rain
 from simulator.scenario.schema import Scenario
 from simulator.sensing.sainr import RECEIVERS
 from simulator.sensing.scene import Scene
 from simulator.users.motion import Motion
-from simulator.users.population import populate, site_of
+from simulator.users.population import populate
 
 
 class World:
@@ -31,7 +32,7 @@ class World:
         self.scenario = scenario.model_copy(
             update={"time": scenario.time.model_copy(update={"start": self.start})}
         )
-        self.site = site_of(scenario)
+        self.site = scenario.site.place
         self.ues = populate(scenario, inputs)
         for index, motion in (motions or {}).items():
             if not 0 <= index < len(self.ues):

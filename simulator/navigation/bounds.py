@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import LIGHT_SPEED_MPS, Complexes, Floats
-from simulator.compiled import kernel
+from simulator.core.compiled import kernel
+from simulator.core.constants import LIGHT_SPEED_MPS
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import ZERO, add_outer, cell, dot, inner, inverted, power, trace
 from simulator.navigation.geometry import Geometry
 from simulator.scenario.schema import Scenario
-from simulator.vectors import NOTHING, add_outer, cell, dot, inner, inverted, power, trace
 
 
 class Precision(NamedTuple):
@@ -51,7 +52,7 @@ def pvt_bounds(
     """Write the roots of Eᴾ, Eⱽ and Eᵀ to out [3, ue], and return their mean under weights [ue, 3]."""
     total, served = 0.0, 0
     for m in range(sinr.shape[1]):
-        position_m2, clock_m2, fisher = 0.0, 0.0, NOTHING
+        position_m2, clock_m2, fisher = 0.0, 0.0, ZERO
         for k in range(sinr.shape[0]):
             column = cell(geometry.jacobian, k, m)
             if dot(column, column) > 0:

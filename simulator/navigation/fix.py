@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from simulator.common import LIGHT_SPEED_MPS, Floats
-from simulator.compiled import kernel
-from simulator.earth import EARTH_RATE_RAD_PER_S, EQUATORIAL_RADIUS_M, FLATTENING
-from simulator.navigation.geometry import eliminate_clock, link_weight
-from simulator.vectors import (
-    NOTHING,
+from simulator.core.compiled import kernel
+from simulator.core.constants import LIGHT_SPEED_MPS
+from simulator.core.earth import EARTH_RATE_RAD_PER_S, EQUATORIAL_RADIUS_M, FLATTENING
+from simulator.core.types import Floats
+from simulator.core.vectors import (
+    ZERO,
     Vector,
     add_outer,
     applied,
@@ -25,6 +25,7 @@ from simulator.vectors import (
     row,
     scaled,
 )
+from simulator.navigation.geometry import eliminate_clock, link_weight
 
 SETTLED_M = 0.05  # a Gauss-Newton step this small leaves an error of nanometres
 MAX_STEPS = 20
@@ -67,7 +68,7 @@ def bancroft(sent: Floats, ranges_m: Floats) -> tuple[Vector, float]:
     and Λ = ⟨y, y⟩/2. Least squares gives y = u + Λ·v, and Λ follows from a quadratic.
     """
     offset_m = ranges_m.mean()  # a common shift of the ranges only shifts the bias
-    gram, mixed, ranges2 = NOTHING, (0.0, 0.0, 0.0), 0.0
+    gram, mixed, ranges2 = ZERO, (0.0, 0.0, 0.0), 0.0
     u, u_bias, v = (0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0)
     for k in range(len(ranges_m)):
         q, rho = row(sent, k), ranges_m[k] - offset_m
@@ -115,7 +116,7 @@ def position_fix(sent: Floats, ranges_m: Floats, by_elevation: bool) -> tuple[Ve
 @kernel
 def velocity_fix(sent: Floats, rates_mps: Floats, weights: Floats, position_m: Vector) -> Vector:
     """The velocity γ that best explains range rates (η − γ)ᵀu, weighted by their inverse variances."""
-    fisher, pull = NOTHING, (0.0, 0.0, 0.0)
+    fisher, pull = ZERO, (0.0, 0.0, 0.0)
     for k in range(len(rates_mps)):
         at_rest_mps, toward = closing_rate(sent, k, position_m)
         fisher = add_outer(fisher, toward, weights[k])

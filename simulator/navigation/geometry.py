@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import LINKS_FOR_A_FIX, Complexes, Floats, Integers
-from simulator.compiled import kernel
-from simulator.vectors import (
-    NOTHING,
+from simulator.core.compiled import kernel
+from simulator.core.constants import LINKS_FOR_A_FIX
+from simulator.core.types import Complexes, Floats, Integers
+from simulator.core.vectors import (
+    ZERO,
     Symmetric,
     Vector,
     add_outer,
@@ -50,7 +51,7 @@ def eliminate_clock(toward: Floats, weights: Floats) -> tuple[Symmetric, Vector,
     mean, total = (0.0, 0.0, 0.0), 0.0
     for k in range(len(weights)):
         mean, total = moved(mean, row(toward, k), weights[k]), total + weights[k]
-    mean, scatter = scaled(mean, 1 / total), NOTHING
+    mean, scatter = scaled(mean, 1 / total), ZERO
     for k in range(len(weights)):
         scatter = add_outer(scatter, minus(row(toward, k), mean), weights[k])
     return inverted(scatter), mean, total

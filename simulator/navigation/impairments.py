@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Floats, Integers
-from simulator.compiled import kernel
-from simulator.draws import smooth_noise, stream, subkey
-from simulator.earth import MEAN_RADIUS_M
+from simulator.core.compiled import kernel
+from simulator.core.draws import smooth_noise, stream, subkey
+from simulator.core.earth import MEAN_RADIUS_M
+from simulator.core.types import Floats, Integers
+from simulator.core.vectors import Vector, cell, dot, minus, moved, row, unit
 from simulator.scenario.schema import Scenario
-from simulator.vectors import Vector, cell, dot, minus, moved, row, unit
 
 IONOSPHERE_HEIGHT_M = 350e3
 IONOSPHERE_VARIATION = 0.3

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import LIGHT_SPEED_MPS, LINKS_FOR_A_FIX, Floats, Integers
-from simulator.compiled import kernel
-from simulator.draws import normal_pair, subkey
+from simulator.core.compiled import kernel
+from simulator.core.constants import LIGHT_SPEED_MPS, LINKS_FOR_A_FIX
+from simulator.core.draws import normal_pair, subkey
+from simulator.core.types import Floats, Integers
+from simulator.core.vectors import Vector, dot, length, minus, moved, row
 from simulator.navigation.bounds import Precision
 from simulator.navigation.fix import closing_rate, position_fix, sight, velocity_fix
-from simulator.vectors import Vector, dot, length, minus, moved, row
 
 
 class Truth(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Complexes, Floats
+from simulator.core.types import Complexes, Floats
 from simulator.radio.waveforms import Codes, arriving, centred, white_noise
 
 

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 
-from simulator.common import InputError, log
-from simulator.orbits import omm
-from simulator.orbits.elements import ElementSet, Record
-from simulator.orbits.tle import DATA_LINE, read_tle
+from simulator.core.errors import InputError, log
+from simulator.core.limits import MAX_SATELLITES
+from simulator.inputs.elements import omm
+from simulator.inputs.elements.element_set import ElementSet, Record
+from simulator.inputs.elements.tle import DATA_LINE, read_tle
+from simulator.inputs.tables import find_table
+from simulator.inputs.text import decode, marked_encoding, safe_xml
 from simulator.orbits.walker import walker
-from simulator.reading.tables import find_table
-from simulator.reading.text import decode, marked_encoding, safe_xml
 from simulator.scenario.schema import Scenario
-from simulator.scenario.world import MAX_SATELLITES
 
 DEFAULT_START = datetime(2026, 1, 1, tzinfo=UTC)
 FAULTS_LISTED = 20

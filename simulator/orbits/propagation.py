@@ -13,12 +13,12 @@ from numpy.polynomial import chebyshev
 from sgp4.api import SatrecArray
 from sgp4.earth_gravity import wgs72
 
-from simulator.common import Flags, Floats, Integers
-from simulator.compiled import kernel
-from simulator.earth import Place
-from simulator.orbits.elements import ElementSet
-from simulator.orbits.frames import julian_date, sidereal_angle_rad, teme_to_ecef
-from simulator.vectors import cell, dot, length, minus, row
+from simulator.core.compiled import kernel
+from simulator.core.earth import Place
+from simulator.core.types import Flags, Floats, Integers
+from simulator.core.vectors import cell, dot, length, minus, row
+from simulator.inputs.elements.element_set import ElementSet
+from simulator.orbits.teme import julian_date, sidereal_angle_rad, teme_to_ecef
 
 NODES = chebyshev.chebpts1(10)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))

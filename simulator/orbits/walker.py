@@ -6,8 +6,8 @@ from datetime import datetime
 
 from sgp4.earth_gravity import wgs72
 
-from simulator.orbits.elements import ElementSet
-from simulator.scenario.world import Shell
+from simulator.inputs.elements.element_set import ElementSet
+from simulator.scenario.constellation import Shell
 
 
 def walker(shells: Sequence[Shell], epoch: datetime) -> list[ElementSet]:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Complexes, Floats, from_db
-from simulator.compiled import kernel
-from simulator.earth import Place
-from simulator.scenario.system import Array
-from simulator.vectors import Vector, cross, dot, inner, length, minus, power, row, scaled, unit
+from simulator.core.compiled import kernel
+from simulator.core.constants import from_db
+from simulator.core.earth import Place
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import Vector, cross, dot, inner, length, minus, power, row, scaled, unit
+from simulator.scenario.array import Array
 
 
 class Panel(NamedTuple):

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Floats
-from simulator.compiled import kernel
-from simulator.draws import stream, subkey, uniform
-from simulator.scenario.world import City
-from simulator.vectors import Vector
+from simulator.core.compiled import kernel
+from simulator.core.draws import stream, subkey, uniform
+from simulator.core.types import Floats
+from simulator.core.vectors import Vector
+from simulator.scenario.city import City
 
 PLOT_M = 25.0
 

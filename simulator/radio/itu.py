@@ -5,8 +5,9 @@ from types import ModuleType
 
 import numpy as np
 
-from simulator.common import Floats, InputError
-from simulator.scenario.world import Site
+from simulator.core.errors import InputError
+from simulator.core.types import Floats
+from simulator.scenario.site import Site
 
 LEVEL_LIMIT = 4.5
 LEVELS = np.linspace(-LEVEL_LIMIT, LEVEL_LIMIT, 181)

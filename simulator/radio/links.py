@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import BOLTZMANN_J_PER_K, LIGHT_SPEED_MPS, Complexes, Floats, Integers, from_db
-from simulator.compiled import kernel
-from simulator.draws import normal_pair, subkey
+from simulator.core.compiled import kernel
+from simulator.core.constants import BOLTZMANN_J_PER_K, LIGHT_SPEED_MPS, from_db
+from simulator.core.draws import normal_pair, subkey
+from simulator.core.types import Complexes, Floats, Integers
+from simulator.core.vectors import in_axes, length, minus, row, scaled
 from simulator.radio.arrays import Panel, array_axes, steer
+from simulator.radio.blockage import Terminals
 from simulator.radio.canyon import Canyon, is_blocked
 from simulator.scenario.schema import Scenario
-from simulator.vectors import in_axes, length, minus, row, scaled
 
 
 class Budget(NamedTuple):
@@ -20,14 +22,6 @@ class Budget(NamedTuple):
     ue_gain: float
     noise_w: float
     sin_mask: float
-
-
-class Terminals(NamedTuple):
-    """The UEs in one frame."""
-
-    position_m: Floats  # [ue, xyz]
-    axes: Floats  # [ue, east north up, xyz]
-    street: Floats  # [ue, 4]: east and north of the site, height above the street, heading from north
 
 
 class Links(NamedTuple):

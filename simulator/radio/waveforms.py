@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from simulator.common import Complexes, Floats
+from simulator.core.types import Complexes, Floats
 
 
 class Codes:

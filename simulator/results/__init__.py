@@ -1,1 +1,1 @@
-"""The result file: writing, reading, summary, report and export."""
+"""The result file: its datasets, writer and reader."""

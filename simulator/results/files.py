@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from simulator.common import InputError, log
+from simulator.core.errors import InputError, log
 
 
 def writable(path: str | Path) -> Path:

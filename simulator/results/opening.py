@@ -7,8 +7,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from simulator.common import InputError
-from simulator.results.layout import COLUMNS, FORMAT_VERSION
+from simulator.core.errors import InputError
+from simulator.results.datasets import COLUMNS, FORMAT_VERSION
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from simulator import __version__
-from simulator.results.layout import FORMAT_VERSION
+from simulator.results.datasets import FORMAT_VERSION
 from simulator.scenario.schema import Scenario, build_scenario, resolve_paths
 
 _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "sgp4", "cvxpy", "h5py")

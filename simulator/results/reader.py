@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simulator.common import InputError
-from simulator.results.layout import CLOCK, COLUMNS, SCALES, in_group
+from simulator.core.errors import InputError
+from simulator.results.datasets import CLOCK, COLUMNS, SCALES, in_group
 from simulator.results.opening import opened, written
 from simulator.results.provenance import stored_scenario
 from simulator.scenario.schema import Scenario

@@ -16,13 +16,22 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.common import InputError, log
+from simulator.core.errors import InputError, log
 from simulator.engine.handovers import Handover
 from simulator.engine.records import Batch
 from simulator.engine.state import State
 from simulator.engine.world import World
+from simulator.results.datasets import (
+    CLOCK,
+    COLUMNS,
+    SCALES,
+    TEXT,
+    axis_sizes,
+    file_bytes,
+    in_group,
+    shape_of,
+)
 from simulator.results.files import set_aside, staged
-from simulator.results.layout import CLOCK, COLUMNS, SCALES, TEXT, axis_sizes, file_bytes, in_group, shape_of
 from simulator.results.opening import opened, written
 from simulator.results.provenance import differences
 

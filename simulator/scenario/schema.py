@@ -9,13 +9,28 @@ import tomli_w
 from pydantic import ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from simulator.common import InputError
+from simulator.core.errors import InputError
+from simulator.scenario.array import Array
+from simulator.scenario.city import City
+from simulator.scenario.constellation import Constellation
 from simulator.scenario.fields import Section, all_keys, allowed, setting
-from simulator.scenario.system import Array, Group, Link, Navigation, Output, Sensing, Solver
-from simulator.scenario.world import City, Constellation, Site, Time, Users, Weather
+from simulator.scenario.gnss import Gnss
+from simulator.scenario.group import Group
+from simulator.scenario.knowledge_errors import Knowledge
+from simulator.scenario.link import Link
+from simulator.scenario.navigation import Navigation
+from simulator.scenario.output import Output
+from simulator.scenario.sensing import Sensing
+from simulator.scenario.service import Service
+from simulator.scenario.site import Site
+from simulator.scenario.solver import Solver
+from simulator.scenario.time import Time
+from simulator.scenario.users import Users
+from simulator.scenario.weather import Weather
 
 MAX_BEAM_WEIGHTS = 20_000_000
 MAX_SDP_UNKNOWNS = 2_000_000
+PATH_KEYS = ("elements", "tracks", "track", "buildings", "sky_mask")
 SIGNAL_SAMPLES = (256, 4_000_000)
 
 
@@ -25,6 +40,7 @@ class Scenario(Section):
     seed: int = setting(1, "Seed of every random draw.", "", 0, 2**32 - 1)
     time: Time = Time()
     constellation: Constellation = Constellation()
+    gnss: Gnss = Gnss()
     site: Site = Site()
     group: Group = Group()
     array: Array = Array()
@@ -34,6 +50,8 @@ class Scenario(Section):
     users: Users = Users()
     navigation: Navigation = Navigation()
     sensing: Sensing = Sensing()
+    knowledge: Knowledge = Knowledge()
+    service: Service = Service()
     solver: Solver = Solver()
     output: Output = Output()
 
@@ -48,6 +66,7 @@ class Scenario(Section):
     @property
     def input_files(self) -> list[str]:
         paths = [self.constellation.elements, *self.users.tracks, *(ue.track for ue in self.users.single)]
+        paths += [self.gnss.elements, self.city.buildings, *(ue.sky_mask for ue in self.users.single)]
         return list(dict.fromkeys(path for path in paths if path is not None))
 
     @property
@@ -136,7 +155,7 @@ def resolve_paths(value: Any, resolve: Callable[[str], Any], is_path: bool = Fal
     """Rewrite, in place, every path in a table of settings."""
     if isinstance(value, dict):
         for key in value:
-            value[key] = resolve_paths(value[key], resolve, key in ("elements", "tracks", "track"))
+            value[key] = resolve_paths(value[key], resolve, key in PATH_KEYS)
     elif isinstance(value, list):
         return [resolve_paths(item, resolve, is_path) for item in value]
     elif is_path and isinstance(value, str):

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any
 
-from simulator.common import InputError
+from simulator.core.errors import InputError
 from simulator.scenario.fields import allowed
 from simulator.scenario.schema import KEYS
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Complexes, Floats
-from simulator.compiled import kernel
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import cell, dot, length, minus, row, scaled
 from simulator.radio.arrays import Panel, array_axes, steer
 from simulator.sensing.scene import Areas
-from simulator.vectors import cell, dot, length, minus, row, scaled
 
 
 class Echoes(NamedTuple):
@@ -23,8 +23,8 @@ class Echoes(NamedTuple):
 
 
 @kernel
-def trace_echoes(state: Floats, areas: Areas, clearness: Floats, panel: Panel, noise_w: float) -> Echoes:
-    """For satellite states [slot, 6]; `clearness` [slot] is the amplitude that the weather leaves one way."""
+def trace_echoes(state: Floats, areas: Areas, transmittance: Floats, panel: Panel, noise_w: float) -> Echoes:
+    """For satellite states [slot, 6]; `transmittance` [slot] is the weather's, one way and in amplitude."""
     slots, count = areas.reflection_m2.shape
     antennas = panel.nx * panel.ny
     gain = np.zeros((slots, count), np.complex128)
@@ -39,7 +39,9 @@ def trace_echoes(state: Floats, areas: Areas, clearness: Floats, panel: Panel, n
             out, back = minus(place, row(state, k)), minus(place, row(state, 0))
             out_m, back_m = length(out), length(back)
             if dot(out, place) < 0 and dot(back, place) < 0:  # both satellites are above the area's horizon
-                gain[k, l] = areas.reflection_m2[k, l] * (clearness[k] * clearness[0] / (out_m * back_m))
+                gain[k, l] = areas.reflection_m2[k, l] * (
+                    transmittance[k] * transmittance[0] / (out_m * back_m)
+                )
             factor = gain[k, l].conjugate() * (1 / math.sqrt(noise_w))
             steer(e[k, l - 1] if l else h[k], panel, axes, scaled(out, 1 / out_m), factor)
             if l or k == 0:

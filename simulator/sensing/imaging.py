@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from simulator.common import LIGHT_SPEED_MPS, Complexes, Floats
-from simulator.earth import Place
+from simulator.core.constants import LIGHT_SPEED_MPS
+from simulator.core.earth import Place
+from simulator.core.types import Complexes, Floats
 from simulator.radio.waveforms import centred, white_noise
 
 APERTURE_S = 0.045  # at the defaults, this makes the two resolutions alike

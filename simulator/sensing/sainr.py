@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from simulator.common import Complexes, Floats
-from simulator.compiled import kernel
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import accumulate, energy, inner, power
 from simulator.sensing.echoes import Echoes
-from simulator.vectors import accumulate, energy, inner, power
 
 MVDR, UNIFORM, UNSTEERED = range(3)
 RECEIVERS = {"mvdr": MVDR, "uniform": UNIFORM, "unsteered": UNSTEERED}
@@ -29,7 +29,7 @@ def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, receive
     so that no receiver can reject them: they are the leak.
     """
     slots, areas, _ = echoes.e.shape
-    t, leak, lit = 0j, 0.0, np.empty((slots, areas))
+    t, leak, ambiguity_power = 0j, 0.0, np.empty((slots, areas))
     for k in range(slots):
         echo = inner(echoes.h[k], w[k])
         t += coherence[k] * echo
@@ -37,30 +37,30 @@ def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, receive
         for m in range(v.shape[1]):
             leak += power(inner(echoes.h[k], v[k, m]))
         for l in range(areas):
-            lit[k, l] = power(inner(echoes.e[k, l], w[k]))
+            ambiguity_power[k, l] = power(inner(echoes.e[k, l], w[k]))
     if receiver == MVDR:
-        return power(t) / (leak + 1 / _whitened_energy(echoes.r, echoes.r_e, lit))
+        return power(t) / (leak + 1 / _whitened_energy(echoes.r, echoes.r_e, ambiguity_power))
     z = fixed_receiver(echoes.r, receiver)
-    return power(t) / (leak + inner(z, _covariance_times(z, echoes.r_e, lit)).real)
+    return power(t) / (leak + inner(z, _covariance_times(z, echoes.r_e, ambiguity_power)).real)
 
 
 @kernel
-def _covariance_times(x: Complexes, r_e: Complexes, lit: Floats) -> Complexes:
+def _covariance_times(x: Complexes, r_e: Complexes, ambiguity_power: Floats) -> Complexes:
     """Cx"""
     result = x.copy()
-    for k in range(lit.shape[0]):
-        for l in range(lit.shape[1]):
-            accumulate(result, r_e[k, l], lit[k, l] * inner(r_e[k, l], x))
+    for k in range(ambiguity_power.shape[0]):
+        for l in range(ambiguity_power.shape[1]):
+            accumulate(result, r_e[k, l], ambiguity_power[k, l] * inner(r_e[k, l], x))
     return result
 
 
 @kernel
-def _whitened_energy(r: Complexes, r_e: Complexes, lit: Floats) -> float:
+def _whitened_energy(r: Complexes, r_e: Complexes, ambiguity_power: Floats) -> float:
     """rᴴC⁻¹r by conjugate gradients. As C ⪰ I, the squared residual bounds what is missing."""
     residual, direction = r.copy(), r.copy()
     total, remaining = 0.0, energy(r)
     for _ in range(10 * len(r)):
-        image = _covariance_times(direction, r_e, lit)
+        image = _covariance_times(direction, r_e, ambiguity_power)
         step = remaining / inner(direction, image).real
         total += step * remaining
         accumulate(residual, image, -step + 0j)

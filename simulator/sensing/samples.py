@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Complexes
+from simulator.core.types import Complexes
 from simulator.radio.waveforms import Codes, centred, random_phases, to_time, white_noise
 from simulator.sensing.echoes import Echoes
 from simulator.sensing.sainr import MVDR, fixed_receiver

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Complexes, Floats, from_db, watts
-from simulator.draws import stream
-from simulator.earth import Place, point_in_disc
+from simulator.core.constants import from_db, watts
+from simulator.core.draws import stream
+from simulator.core.earth import Place, point_in_disc
+from simulator.core.types import Complexes, Floats
 from simulator.radio.arrays import Panel
 from simulator.scenario.schema import Scenario
-from simulator.users.population import check_near_site, site_of
+from simulator.scenario.site import check_near_site
 
 
 class Areas(NamedTuple):
@@ -64,10 +65,10 @@ def asynchronous_factor(timing_error_samples: float, phase_error_rad: float) -> 
 
 
 def _target(scenario: Scenario) -> Place:
-    sensing, site = scenario.sensing, site_of(scenario)
+    sensing, site = scenario.sensing, scenario.site.place
     if sensing.latitude_deg is None or sensing.longitude_deg is None:
         rng = np.random.default_rng(stream(scenario.seed, "target"))
         return Place.at(site.ground(point_in_disc(scenario.site.radius_km * 1e3, rng)))
     target = Place.from_degrees(sensing.latitude_deg, sensing.longitude_deg, site.height_m)
-    check_near_site(target.position_m[None], "the sensing area", scenario)
+    check_near_site(target.position_m[None], "the sensing area", scenario.site)
     return target

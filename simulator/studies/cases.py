@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simulator.common import InputError, log
+from simulator.core.errors import InputError, log
 from simulator.scenario.loading import read_inputs
 from simulator.scenario.schema import Scenario, check_key, resolve_paths
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from simulator.results.export import as_cell
+from simulator.analysis.export import as_cell
+from simulator.analysis.summary import ERRORS, summarise_file
 from simulator.results.files import staged
-from simulator.results.summary import ERRORS, summarise_file
 from simulator.studies.cases import Case
 from simulator.studies.figures import literal, new_figure, save
 

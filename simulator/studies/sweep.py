@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
-from simulator.common import InputError, log
+from simulator.core.errors import InputError, log
 from simulator.results.files import sole_writer, staged, writable
 from simulator.results.opening import is_finished
 from simulator.scenario.schema import Scenario

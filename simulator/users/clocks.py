@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from simulator.common import Floats, Integers
-from simulator.compiled import kernel
-from simulator.draws import normal_pair
+from simulator.core.compiled import kernel
+from simulator.core.draws import normal_pair
+from simulator.core.types import Floats, Integers
 
 # Power-law coefficients h₀ and h₋₂ (Brown and Hwang).
 OSCILLATORS = {"tcxo": (2e-19, 2e-20), "ocxo": (2e-25, 6e-25), "rubidium": (2e-22, 1e-30)}

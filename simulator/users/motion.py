@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.common import Floats
-from simulator.earth import Place, point_in_disc
+from simulator.core.earth import Place, point_in_disc
+from simulator.core.types import Floats
 
 # ECEF positions and velocities [time, xyz] at some rising times since the start.
 Motion = Callable[[Floats], tuple[Floats, Floats]]

@@ -1,0 +1,1 @@
+"""Summary, export and report. They read a result and nothing else."""

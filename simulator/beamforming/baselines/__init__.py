@@ -1,0 +1,1 @@
+"""The designs that Algorithm 1 is compared with."""

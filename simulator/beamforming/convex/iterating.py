@@ -1,0 +1,155 @@
+"""What the two CVXPY forms share: a feasible start, the held receiver or covariance, and the last step."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from simulator.beamforming.baselines.navigation_only import navigation_beams
+from simulator.beamforming.constraints import settled
+from simulator.beamforming.objective import objective
+from simulator.beamforming.problem import Problem, Solution
+from simulator.beamforming.reception import Reception, arrivals, clutter, receive
+from simulator.core.status import Status
+from simulator.core.types import Complexes, Floats
+from simulator.scenario.solver import Solver
+
+# Called with the objective and the SAINR (a ratio) at the start and after each iteration.
+Watcher = Callable[[float, float], None]
+_SCS_INTERRUPTED = -5
+MOST_PARAMETERS = 6000  # CVXPY takes gigabytes to compile a larger program once; it is built anew instead
+
+
+class Covariance(NamedTuple):
+    """The paper's R, by the powers that make it up."""
+
+    leak: float
+    echo_power: Floats  # [slot, 1 + area]
+
+    def towards(self, newer: "Covariance", share: float) -> "Covariance":
+        return Covariance(
+            self.leak + share * (newer.leak - self.leak),
+            self.echo_power + share * (newer.echo_power - self.echo_power),
+        )
+
+    def reception(self, problem: Problem) -> Reception:
+        return receive(arrivals(problem.r, problem.r_e), problem.coherence, self.echo_power, problem.receiver)
+
+    def disturbance(self, problem: Problem) -> float:
+        """zᴴ(R + I)z"""
+        reception = self.reception(problem)
+        return self.leak + clutter(reception, self.echo_power) + reception.noise
+
+
+class Floor(NamedTuple):
+    """One step's SAINR constraint: |t|² ≥ leak_weight·leak + Σ echo_weight·echo_power + constant."""
+
+    leak_weight: float
+    echo_weight: Floats
+    constant: float
+
+
+class Hold:
+    """Step 3 of Algorithm 1: the update of R, and the constraint that one step gets from it."""
+
+    def __init__(self, problem: Problem, settings: Solver, covariance: Covariance, tolerance: float) -> None:
+        self._problem, self._held, self._tolerance = problem, covariance, tolerance
+        self.is_receiver = settings.hold == "receiver"
+        self._share, self._miss = 1.0 if self.is_receiver else settings.damping, 0.0
+
+    def floor(self) -> Floor:
+        """With the receiver that R gives held fixed, or with R itself."""
+        problem, eta = self._problem, self._problem.floor
+        if self.is_receiver:
+            reception = self._held.reception(problem)
+            return Floor(eta, eta * reception.passes, eta * reception.noise)
+        most = problem.power_w * float(problem.coherence @ np.linalg.norm(problem.h, axis=1)) ** 2
+        return Floor(
+            0.0,
+            np.zeros_like(self._held.echo_power),
+            min(eta * self._held.disturbance(problem), 0.9999 * most),
+        )
+
+    def update(self, covariance: Covariance, sainr: float) -> bool:
+        """Take a share of the new R; returns whether the SAINR has come to rest on the floor.
+
+        A relaxed update takes less after each overshoot, by the secant rule. The printed one never does.
+        """
+        last, self._miss = (
+            self._miss,
+            covariance.disturbance(self._problem) - self._held.disturbance(self._problem),
+        )
+        if self._share < 1 and last * self._miss < 0:
+            self._share = max(self._share / (1 - self._miss / last), self._share / 4)
+        self._held = self._held.towards(covariance, self._share)
+        return self.is_receiver or abs(sainr / self._problem.floor - 1) < 10 * self._tolerance
+
+
+def feasible_start(
+    problem: Problem, sensing: Complexes, previous: Solution | None
+) -> tuple[Complexes, Complexes]:
+    """Beams that meet the constraints: the previous ones where that works and is better, else matched ones.
+
+    `sensing` is a w that reaches the floor when there is no navigation.
+    """
+    w = sensing * math.sqrt(0.5)
+    v = navigation_beams(problem, np.zeros(problem.served.shape), 1e-3)[0]
+    starts = [(w, _filling(problem, w, v))]
+    if previous is not None:
+        w = np.where(
+            previous.w.any(axis=1, keepdims=True),
+            previous.w,
+            w * np.exp(1j * _echo_phase(problem, previous.w)),
+        )
+        v = np.where(
+            previous.v.any(axis=2, keepdims=True) & problem.served[..., None], previous.v, starts[0][1]
+        )
+        starts.append((w, _filling(problem, w, v)))
+    feasible = [beams for start in starts if (beams := settled(problem, *start))]
+    if not feasible:  # the margin is thinner than the rescaling can find
+        return sensing * (1 - 1e-7), _filling(problem, np.zeros_like(w), starts[0][1]) * 1e-6
+    return min(feasible, key=lambda beams: objective(problem, *beams))
+
+
+def echo(problem: Problem, w: Complexes) -> complex:
+    """t"""
+    return complex(np.einsum("k,kn,kn", problem.coherence, problem.h.conj(), w))
+
+
+def _echo_phase(problem: Problem, w: Complexes) -> float:
+    return float(np.angle(echo(problem, w)))
+
+
+def _filling(problem: Problem, w: Complexes, v: Complexes) -> Complexes:
+    left_w = np.maximum(problem.power_w - (np.abs(w) ** 2).sum(axis=1), 1e-6 * problem.power_w)
+    return v * np.sqrt(left_w / np.maximum((np.abs(v) ** 2).sum(axis=(1, 2)), 1e-300))[:, None, None]
+
+
+def solved(program: cp.Problem, solver: str, **options: object) -> bool:
+    """Whether the solver gave a usable point."""
+    is_large = sum(each.size for each in program.parameters()) > MOST_PARAMETERS
+    data, chain, inverse = program.get_problem_data(solver, solver_opts=options, ignore_dpp=is_large)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of inaccuracy, which the last step mends
+            answer = chain.solve_via_data(program, data, solver_opts=options)
+            if solver == cp.SCS and answer["info"]["status_val"] == _SCS_INTERRUPTED:
+                raise KeyboardInterrupt  # SCS takes Ctrl-C for itself
+            program.unpack_results(answer, chain, inverse)
+    except cp.SolverError:
+        return False
+    return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+
+def conclude(
+    problem: Problem, iterates: list[tuple[Complexes, Complexes]], converged: bool, iterations: int
+) -> Solution:
+    """The last iterate, put onto the constraints; without convergence, the best. The first is feasible."""
+    served = problem.served[..., None]
+    if converged and (final := settled(problem, iterates[-1][0], iterates[-1][1] * served)):
+        return Solution(*final, Status.CONVERGED, iterations)
+    feasible = [beams for w, v in iterates[1:] if (beams := settled(problem, w, v * served))]
+    best = min([iterates[0], *feasible], key=lambda beams: objective(problem, *beams))
+    return Solution(*best, Status.NOT_CONVERGED, iterations)

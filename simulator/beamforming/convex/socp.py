@@ -1,0 +1,178 @@
+"""Algorithm 1 without lifting: a sequence of second-order cone programs, compiled once with parameters.
+
+Each v_km lies in the plane of b_km and h_k. Its powers along h and across it, and their cross term, form one
+rotated cone, and x is linear in the three. (1 + I)/x is jointly convex, so only |t|² is linearised, from
+below: with the receiver held, every step is feasible and the objective falls. Each row is scaled by its
+value at the last iterate.
+"""
+
+import math
+
+import cvxpy as cp
+import numpy as np
+
+from simulator.beamforming.constraints import settled
+from simulator.beamforming.convex.iterating import (
+    Covariance,
+    Floor,
+    Hold,
+    Watcher,
+    conclude,
+    echo,
+    feasible_start,
+    solved,
+)
+from simulator.beamforming.dual.form import split_links
+from simulator.beamforming.objective import beam_gains, interference, link_weights, objective
+from simulator.beamforming.problem import Problem, Solution
+from simulator.beamforming.reception import illumination, stack
+from simulator.core.types import Complexes, Floats
+from simulator.scenario.solver import Solver
+
+ITERATIONS = 100
+_IDLE = 1e-9  # weight and cost that keep the variables of an unserved link bounded
+
+
+class Step:
+    """The cone program for one shape of problem. Complex vectors are stored as real parts, then imaginary."""
+
+    def __init__(self, slots: int, ues: int, areas: int, width: int, coherent: bool) -> None:
+        links = (slots, ues)
+        self.w = cp.Variable((slots, 2 * width))
+        self.along, self.across, cross, x, term = (cp.Variable(links) for _ in range(5))
+        noise = cp.Variable(ues)  # √(1 + I)
+        names = ["weight", "x_along", "x_across", "x_cross", "cost_along", "cost_across", "leak"]
+        self.p = p = {name: cp.Parameter(links) for name in names}
+        p |= {
+            "quiet": cp.Parameter(ues),
+            "echo": cp.Parameter(self.w.shape),
+            "constant": cp.Parameter(),
+            "size": cp.Parameter(),
+        }
+        self.b = [cp.Parameter((2 * ues, 2 * width)) for _ in range(slots)]
+        self.e = [cp.Parameter((2 * areas, 2 * width)) for _ in range(slots)]
+
+        arriving = [cp.reshape(self.b[k] @ self.w[k], (2, ues), order="C") for k in range(slots)]
+        fields = [sum(arriving)] if coherent else arriving
+        echo_power = cp.hstack([self.e[k] @ self.w[k] for k in range(slots)])
+        navigation = cp.multiply(p["cost_along"], self.along) + cp.multiply(p["cost_across"], self.across)
+        parts = (p["x_along"], self.along), (p["x_across"], self.across), (p["x_cross"], cross)
+        constraints = [
+            x == sum(cp.multiply(*part) for part in parts),
+            _product_bounds_square(self.along, self.across, cross),
+            cp.SOC(noise, cp.vstack([cp.reshape(p["quiet"], (1, ues), order="C"), *fields])),
+            _product_bounds_square(term, x, cp.vstack([noise] * slots)),
+            *(cp.sum_squares(p["size"] * self.w[k]) + cp.sum(navigation[k]) <= 1 for k in range(slots)),
+            2 * cp.sum(cp.multiply(p["echo"], self.w)) - 1
+            >= cp.sum(cp.multiply(p["leak"], self.along)) + cp.sum_squares(echo_power) + p["constant"],
+        ]
+        self.program = cp.Problem(cp.Minimize(cp.sum(cp.multiply(p["weight"], term))), constraints)
+
+
+def _product_bounds_square(a: cp.Expression, b: cp.Expression, c: cp.Expression) -> cp.Constraint:
+    """a·b ≥ c², entry by entry."""
+    return cp.SOC(cp.vec(a + b, order="C"), cp.vstack([cp.vec(2 * c, order="C"), cp.vec(a - b, order="C")]))
+
+
+def _as_real(rows: Complexes) -> Floats:
+    """The real matrix that takes w to the real and then imaginary parts of rowsᴴw."""
+    return np.block([[rows.real, rows.imag], [-rows.imag, rows.real]])
+
+
+class SocpForm:
+    def __init__(self, settings: Solver) -> None:
+        self._settings = settings
+        self._steps: dict[tuple[int, ...], Step] = {}
+
+    def __call__(
+        self, problem: Problem, sensing: Complexes, previous: Solution | None, watch: Watcher | None = None
+    ) -> Solution:
+        settings = self._settings
+        iterates = [feasible_start(problem, sensing, previous)]
+        w, v = iterates[0]
+        now, value = _covariance(problem, w, v), objective(problem, w, v)
+        hold = Hold(problem, settings, now, max(settings.tolerance, 1e-6))
+        watch = watch or (lambda value, sainr: None)
+        watch(value, abs(echo(problem, w)) ** 2 / now.disturbance(problem))
+        for iteration in range(1, (settings.max_iterations or ITERATIONS) + 1):
+            beams = self._step(problem, w, v, hold.floor())
+            if beams and hold.is_receiver:
+                beams = settled(problem, *beams)  # takes up the slack of the linearised |t|²
+            if beams is None:
+                break
+            last, value = value, objective(problem, *beams)
+            if hold.is_receiver and value > last:  # nothing is left above the cone solver's accuracy
+                return conclude(problem, iterates, value < last * (1 + 1e-3), iteration)
+            w, v = beams
+            iterates.append(beams)
+            now = _covariance(problem, w, v)
+            sainr = abs(echo(problem, w)) ** 2 / now.disturbance(problem)
+            watch(value, sainr)
+            if hold.update(now, sainr) and abs(last - value) < 3 * settings.tolerance * value:
+                return conclude(problem, iterates, True, iteration)
+        return conclude(problem, iterates, False, iteration)
+
+    def _step(
+        self, problem: Problem, w: Complexes, v: Complexes, floor: Floor
+    ) -> tuple[Complexes, Complexes] | None:
+        vectors, areas = stack(problem.h, problem.e, problem.b), floor.echo_weight.shape[1]
+        basis = np.linalg.qr(vectors.transpose(0, 2, 1))[0]  # w gains nothing outside the channels' span
+        vectors = vectors @ basis.conj()
+        shape = (*problem.served.shape, areas, basis.shape[2], problem.coherent)
+        if shape not in self._steps:
+            self._steps[shape] = Step(*shape)
+        step, served, limit_w = self._steps[shape], problem.served, problem.power_w
+
+        reach, overlap = split_links(problem)
+        x = np.where(served, beam_gains(problem.b, v), 1.0)
+        spent_w = (np.abs(v) ** 2).sum(axis=2)
+        along_w = np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2 / reach.leak_gain
+        along_w, across_w = np.maximum(along_w, 1e-3 * spent_w), np.maximum(spent_w - along_w, 0.1 * spent_w)
+        noise2, t, size = 1 + interference(problem, w), abs(echo(problem, w)), np.linalg.norm(w, axis=1).max()
+        terms = link_weights(problem, x * served) * noise2 / x
+        target = problem.coherence[:, None] * vectors[:, 0] * size / t
+        values = {
+            "weight": np.where(served, terms / terms.sum(), _IDLE),
+            "x_along": np.where(served, reach.along * along_w / x, 0.5),
+            "x_across": np.where(served, reach.across * across_w / x, 0.5),
+            "x_cross": 2 * np.sqrt(reach.along * along_w * reach.across * across_w) / x,
+            "cost_along": np.where(served, along_w / limit_w, _IDLE),
+            "cost_across": np.where(served, across_w / limit_w, _IDLE),
+            "leak": floor.leak_weight * reach.leak_gain * along_w / t**2,
+            "quiet": 1 / np.sqrt(noise2),
+            "echo": np.hstack([target.real, target.imag]),
+            # With R held the constraint is |t| ≥ a constant, which needs no linearising.
+            "constant": floor.constant / t**2 if floor.leak_weight else 2 * math.sqrt(floor.constant) / t - 1,
+            "size": size / math.sqrt(limit_w),
+        }
+        if not all(np.isfinite(value).all() for value in values.values()):
+            return None
+        for name, value in values.items():
+            step.p[name].value = value
+        for k in range(len(w)):
+            step.b[k].value = _as_real(
+                vectors[k, areas:] * (size * served.any(axis=0) / np.sqrt(noise2))[:, None]
+            )
+            step.e[k].value = _as_real(
+                vectors[k, :areas] * (size / t * np.sqrt(floor.echo_weight[k]))[:, None]
+            )
+        if not solved(step.program, cp.CLARABEL, accept_unknown=True):
+            return None
+
+        real, imaginary = np.split(step.w.value, 2, axis=1)
+        along = overlap[..., None] * problem.h[:, None]
+        v = _with_power(along, along_w * step.along.value)
+        v += _with_power(
+            problem.b - along, across_w * step.across.value * (reach.across > 1e-12 * reach.along)
+        )
+        return size * np.einsum("knd,kd->kn", basis, real + 1j * imaginary), v
+
+
+def _with_power(directions: Complexes, power_w: Floats) -> Complexes:
+    lengths = np.maximum(np.linalg.norm(directions, axis=2), 1e-100)
+    return directions * (np.sqrt(np.maximum(power_w, 0)) / lengths)[..., None]
+
+
+def _covariance(problem: Problem, w: Complexes, v: Complexes) -> Covariance:
+    leak = float((np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2).sum())
+    return Covariance(leak, illumination(problem.h, problem.e, w))

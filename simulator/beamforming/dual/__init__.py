@@ -1,0 +1,1 @@
+"""Algorithm 1 solved through the prices of its constraints."""

@@ -1,0 +1,83 @@
+"""The solvers' view of the central satellite's receiver."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.beamforming.subspace import Subspace, solve_loaded, subspace_of
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import energy, inner, power
+from simulator.sensing.sainr import MVDR, fixed_receiver
+
+
+class Reception(NamedTuple):
+    """What a receiver z with zᴴr = 1 lets through."""
+
+    passes: Floats  # [slot, 1 + area]: 1 − ρ² for the sensing area, then |zᴴr_e|²
+    noise: float  # ‖z‖²
+
+
+@kernel
+def stack(first: Complexes, second: Complexes, third: Complexes) -> Complexes:
+    """[slot, vector, antenna] from one vector a slot and two sets of them."""
+    slots, antennas = first.shape
+    middle = 1 + second.shape[1]
+    vectors = np.empty((slots, middle + third.shape[1], antennas), np.complex128)
+    for k in range(slots):
+        for j in range(vectors.shape[1]):
+            source = first[k] if j == 0 else second[k, j - 1] if j < middle else third[k, j - middle]
+            for n in range(antennas):
+                vectors[k, j, n] = source[n]
+    return vectors
+
+
+@kernel
+def arrivals(r: Complexes, r_e: Complexes) -> Subspace:
+    """r and then every r_e, as the vectors of one array."""
+    slots, areas, antennas = r_e.shape
+    flat = r_e.reshape(1, slots * areas, antennas)
+    return subspace_of(stack(r.reshape(1, antennas), flat, r_e[:1, :0].copy()), 1 + slots * areas)
+
+
+@kernel
+def illumination(h: Complexes, e: Complexes, w: Complexes) -> Floats:
+    """|hᴴw|² and then |eᴴw|², [slot, 1 + area]."""
+    echo_power = np.empty((e.shape[0], 1 + e.shape[1]))
+    for k in range(e.shape[0]):
+        echo_power[k, 0] = power(inner(h[k], w[k]))
+        for l in range(e.shape[1]):
+            echo_power[k, 1 + l] = power(inner(e[k, l], w[k]))
+    return echo_power
+
+
+@kernel
+def receive(arriving: Subspace, coherence: Floats, echo_power: Floats, receiver: int) -> Reception:
+    """For MVDR, z ∝ (R + I)⁻¹r. The part of R along r does not turn z, so only the ambiguities enter."""
+    slots, areas = echo_power.shape[0], echo_power.shape[1] - 1
+    directions = arriving.vectors[0]
+    if receiver == MVDR:
+        load = np.zeros((1, len(directions)))
+        for k in range(slots):
+            for l in range(areas):
+                load[0, 1 + k * areas + l] = echo_power[k, 1 + l]
+        z = solve_loaded(arriving, np.ones(1), load, np.ones(1))[0]
+    else:
+        z = fixed_receiver(directions[0], receiver)
+    scale = 1 / power(inner(z, directions[0]))
+    passes = np.empty(echo_power.shape)
+    for k in range(slots):
+        passes[k, 0] = 1 - coherence[k] ** 2
+        for l in range(areas):
+            passes[k, 1 + l] = scale * power(inner(z, directions[1 + k * areas + l]))
+    return Reception(passes, scale * energy(z))
+
+
+@kernel
+def clutter(reception: Reception, echo_power: Floats) -> float:
+    """wᴴQw"""
+    total = 0.0
+    for k in range(echo_power.shape[0]):
+        for j in range(echo_power.shape[1]):
+            total += reception.passes[k, j] * echo_power[k, j]
+    return total

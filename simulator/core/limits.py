@@ -1,0 +1,7 @@
+"""Sizes beyond which an input is refused."""
+
+MAX_FRAMES = 1_000_000_000
+MAX_SATELLITES = 100_000
+MAX_UES = 1000
+MAX_SATELLITE_ID = 999_999_999
+MAX_SECONDS = 1e9

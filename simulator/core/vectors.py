@@ -1,0 +1,133 @@
+"""Small linear algebra for kernels. A 3-vector is a tuple, which costs no allocation."""
+
+import math
+
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes, Floats
+
+Vector = tuple[float, float, float]
+Symmetric = tuple[float, float, float, float, float, float]  # xx, xy, xz, yy, yz, zz
+ZERO: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+@kernel
+def row(vectors: Floats, index: int) -> Vector:
+    return vectors[index, 0], vectors[index, 1], vectors[index, 2]
+
+
+@kernel
+def cell(vectors: Floats, first: int, second: int) -> Vector:
+    return vectors[first, second, 0], vectors[first, second, 1], vectors[first, second, 2]
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@kernel
+def scaled(a: Vector, factor: float) -> Vector:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@kernel
+def moved(a: Vector, b: Vector, factor: float) -> Vector:
+    """a + factor · b"""
+    return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor
+
+
+@kernel
+def length(a: Vector) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@kernel
+def unit(a: Vector) -> Vector:
+    return scaled(a, 1 / length(a))
+
+
+@kernel
+def in_axes(axes: Floats, index: int, a: Vector) -> Vector:
+    """The components of a along the three rows of axes[index]."""
+    return dot(cell(axes, index, 0), a), dot(cell(axes, index, 1), a), dot(cell(axes, index, 2), a)
+
+
+@kernel
+def add_outer(matrix: Symmetric, a: Vector, weight: float) -> Symmetric:
+    """matrix + weight · a aᵀ"""
+    xx, xy, xz, yy, yz, zz = matrix
+    x, y, z = scaled(a, weight)
+    return xx + x * a[0], xy + x * a[1], xz + x * a[2], yy + y * a[1], yz + y * a[2], zz + z * a[2]
+
+
+@kernel
+def inverted(matrix: Symmetric) -> Symmetric:
+    """Of a positive definite matrix, by LDLᵀ; NaN if it is singular, which cofactors would hide."""
+    xx, xy, xz, yy, yz, zz = matrix
+    a, b = xy / xx, xz / xx
+    second = yy - a * xy
+    c = (yz - a * xz) / second
+    third = zz - b * xz - c * c * second
+    p, q = 1 / xx, 1 / second
+    r = 1 / third if min(xx, second, third) > 1e-15 * (xx + yy + zz) else math.nan
+    d = a * c - b
+    return p + a * a * q + d * d * r, -a * q - c * d * r, d * r, q + c * c * r, -c * r, r
+
+
+@kernel
+def applied(matrix: Symmetric, a: Vector) -> Vector:
+    xx, xy, xz, yy, yz, zz = matrix
+    return dot((xx, xy, xz), a), dot((xy, yy, yz), a), dot((xz, yz, zz), a)
+
+
+@kernel
+def trace(matrix: Symmetric) -> float:
+    return matrix[0] + matrix[3] + matrix[5]
+
+
+@kernel
+def power(value: complex) -> float:
+    """|value|²"""
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def inner(a: Complexes, b: Complexes) -> complex:
+    """aᴴb"""
+    total = 0j
+    for n in range(len(a)):
+        total += a[n].conjugate() * b[n]
+    return total
+
+
+@kernel
+def energy(a: Complexes) -> float:
+    """‖a‖²"""
+    total = 0.0
+    for n in range(len(a)):
+        total += power(a[n])
+    return total
+
+
+@kernel
+def accumulate(total: Complexes, a: Complexes, factor: complex) -> None:
+    """total += factor · a"""
+    for n in range(len(a)):
+        total[n] += factor * a[n]
+
+
+@kernel
+def rescale(a: Floats | Complexes, factor: float) -> None:
+    """a *= factor"""
+    for n in range(len(a)):
+        a[n] *= factor

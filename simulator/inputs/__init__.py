@@ -1,0 +1,1 @@
+"""Every reader of people's files, one file a format."""

@@ -1,1 +1,0 @@
-"""Text, tables, numbers and times as people save them. Every reader of input starts here."""

@@ -1,0 +1,11 @@
+"""`[output]`: what a result holds beyond the time series."""
+
+from simulator.core.limits import MAX_FRAMES
+from simulator.scenario.fields import Section, setting
+
+
+class Output(Section):
+    diagnostics: bool = setting(False, "Also log `sainr_ceiling_db` and `position_bound_edge_m`.")
+    beams_every: int = setting(
+        60, "Frames between snapshots in `/beams`, from frame 0; 0 for none.", "", 0, MAX_FRAMES
+    )

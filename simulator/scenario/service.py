@@ -1,0 +1,12 @@
+"""`[service]`: the accuracy that summaries, sweeps, maps and reports judge a run by."""
+
+from simulator.scenario.fields import Section, setting
+
+
+class Service(Section):
+    horizontal_m: float | None = setting(None, "Largest horizontal error that meets it.", "m", 0.0001, 1e6)
+    vertical_m: float | None = setting(None, "Largest vertical error that meets it.", "m", 0.0001, 1e6)
+
+    @property
+    def is_set(self) -> bool:
+        return self.horizontal_m is not None or self.vertical_m is not None

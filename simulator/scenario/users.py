@@ -1,0 +1,71 @@
+"""`[users]`: generated UEs, single ones and tracks."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from simulator.core.limits import MAX_SECONDS, MAX_UES
+from simulator.scenario.fields import Section, setting
+from simulator.scenario.site import Located
+
+MotionName = Literal["pedestrian", "vehicle", "drone", "fixed"]
+ClockName = Literal["tcxo", "ocxo", "rubidium"]
+
+
+class SingleUe(Located):
+    name: str | None = setting(None, "Its name in results. Unset: its motion, or its track's file name.")
+    motion: MotionName = setting("fixed", "How it moves from its place.")
+    track: str | None = setting(None, "A track file in place of motion and place.")
+    height_m: float | None = setting(
+        None, "Height of its antenna above the ground. Unset: that of its motion.", "m", 0, 20_000
+    )
+    speed_mps: float | None = setting(None, "Cruising speed. Unset: that of its motion.", "m/s", 0.1, 350)
+    sky_mask: str | None = setting(None, "A table of azimuth and the lowest elevation in sight there.")
+    clock: ClockName | None = setting(None, "Its oscillator. Unset: `users.clock`.")
+    position_weight: float | None = setting(None, "Unset: `navigation.position_weight`.", "1/m²", 0, 1e12)
+    velocity_weight: float | None = setting(None, "Unset: `navigation.velocity_weight`.", "s²/m²", 0, 1e15)
+    time_weight: float | None = setting(None, "Unset: `navigation.time_weight`.", "1/s²", 0, 1e30)
+
+    @model_validator(mode="after")
+    def _check_track(self) -> Self:
+        if self.track is not None and (self.latitude_deg is not None or self.motion != "fixed"):
+            raise ValueError(
+                "a track fixes the place and motion; remove latitude_deg, longitude_deg and motion"
+            )
+        return self
+
+
+class Users(Section):
+    count: int = setting(10, "Generated UEs. May be 0 where there are tracks or single UEs.", "", 0, MAX_UES)
+    motions: tuple[MotionName, ...] = setting(
+        ("pedestrian", "vehicle", "fixed", "vehicle", "drone"), "Motions that generated UEs take in turn."
+    )
+    clock: ClockName = setting("tcxo", "The UEs' oscillator.")
+    tracks: tuple[str, ...] = setting(
+        (), "GPX, NMEA or CSV files: one more UE each, replayed from the run's start."
+    )
+    track_gap_s: float = setting(
+        60.0,
+        "A longer pause in a track is a gap, crossed in a straight line from rest to rest.",
+        "s",
+        0.001,
+        MAX_SECONDS,
+    )
+    track_speed_mps: float = setting(1.4, "Speed along a track that has no times.", "m/s", 0.01, 350)
+    single: tuple[SingleUe, ...] = setting((), "UEs with their own motion, place, clock and weights.")
+
+    @property
+    def total(self) -> int:
+        return len(self.tracks) + len(self.single) + self.count
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.total == 0:
+            raise ValueError("there is no UE; raise count, or give tracks or single UEs")
+        if self.total > MAX_UES:
+            raise ValueError(
+                f"count, tracks and single UEs make {self.total:,} UEs, over the limit of {MAX_UES:,}"
+            )
+        if not self.motions:
+            raise ValueError("motions is empty; name at least one")
+        return self

@@ -1,0 +1,1 @@
+"""The paper's experiments, as figures and tables."""

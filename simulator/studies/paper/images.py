@@ -1,0 +1,90 @@
+"""The imaging experiment: a point target and a small scene at several SAINRs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simulator.core.constants import from_db
+from simulator.core.draws import stream
+from simulator.core.types import Complexes, Floats
+from simulator.engine.frame import DESIGN
+from simulator.sensing.imaging import Aperture, disturbed, pixel_grid, point_quality
+from simulator.studies.figures import save
+from simulator.studies.paper.experiments import Sample
+from simulator.studies.paper.geometries import geometry, solve
+
+SAINRS_DB = (0, 5, 10, 15, 20, 30)
+HALF_WIDTH_M = 120.0
+POINT_M = np.array([[7.0, -5.0]])
+# A pier with two arms, and three ships.
+SCENE_M = np.array(
+    [
+        *((east, -60) for east in range(-90, 91, 30)),
+        (-60, -30),
+        (-60, 0),
+        (60, -30),
+        (60, 0),
+        (0, 20),
+        (-70, 75),
+        (50, 70),
+    ],
+    dtype=float,
+)
+
+
+def form_images(seed: int, places_m: Floats, pixels_m: Floats) -> Floats:
+    """[SAINR, row, column]. Algorithm 1's beams set each transmitter's share of the echo."""
+    world, frame, solution, *_ = solve(geometry(seed, {"sensing.min_sainr_db": 5}))
+    assert frame.echoes is not None
+    link, rng = world.scenario.link, np.random.default_rng(stream(seed, "images"))
+    shares = np.abs(np.einsum("kn,kn->k", frame.echoes.h.conj(), solution.w))
+    shares /= shares.sum()
+    aperture = Aperture(
+        frame.moment.state[DESIGN], world.scene.target, link.carrier_ghz * 1e9, link.bandwidth_mhz * 1e6
+    )
+    reflections: Complexes = np.exp(2j * np.pi * rng.random(len(places_m)))
+    clean = aperture.echoes(shares, places_m, reflections)
+    spectra = np.array([disturbed(clean, from_db(sainr_db), rng) for sainr_db in SAINRS_DB])
+    return aperture.back_project(spectra, pixels_m, shares**2 / (shares**4).sum())
+
+
+def image_quality(seed: int, quick: bool) -> Iterator[Sample]:
+    pixels_m = pixel_grid(HALF_WIDTH_M, 4.0 if quick else 2.0)
+    labels = {
+        "resolution": "main lobe's width, m",
+        "contrast": "peak to background, dB",
+        "location": "location error, m",
+    }
+    for sainr_db, image in zip(SAINRS_DB, form_images(seed, POINT_M, pixels_m), strict=True):
+        for (panel, y_label), value in zip(
+            labels.items(), point_quality(image, pixels_m, POINT_M[0]), strict=True
+        ):
+            yield Sample(panel, "SAINR, dB", y_label, "point target", sainr_db, value)
+
+
+def draw_images(path: Path, quick: bool) -> None:
+    """The first geometry's images, and their pixels as CSV beside them."""
+    pixels_m, tables = pixel_grid(HALF_WIDTH_M, 4.0 if quick else 2.0), []
+    figure = Figure((15, 5.6), layout="constrained")
+    figure.suptitle("Back-projected images by SAINR, for one geometry")
+    grid = figure.subplots(2, len(SAINRS_DB), sharex=True, sharey=True)
+    for row, (target, places_m) in zip(grid, [("point target", POINT_M), ("scene", SCENE_M)], strict=True):
+        for axes, sainr_db, image in zip(row, SAINRS_DB, form_images(1, places_m, pixels_m), strict=True):
+            level_db = 10 * np.log10(image / image.max())
+            shown = axes.pcolormesh(
+                pixels_m[..., 0], pixels_m[..., 1], level_db, vmin=-20, vmax=0, cmap="magma"
+            )
+            axes.set(title=f"{target}, {sainr_db} dB", xlabel="east, m", ylabel="north, m", aspect=1)
+            axes.label_outer()
+            place = dict(zip(("east_m", "north_m"), pixels_m.reshape(-1, 2).T, strict=True))
+            tables.append(
+                pd.DataFrame(
+                    {"target": target, "sainr_db": sainr_db, **place, "level_db": level_db.ravel().round(2)}
+                )
+            )
+    figure.colorbar(shown, ax=grid, label="dB below the brightest pixel")
+    save(figure, path)
+    pd.concat(tables).to_csv(path.with_suffix(".csv"), index=False)
