@@ -14,7 +14,7 @@ from simulator import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    options = _parser().parse_args(_with_regions_joined(sys.argv[1:] if arguments is None else arguments))
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, signal.default_int_handler)
     try:
@@ -22,6 +22,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"\nnavsense: interrupted{options.cure}", file=sys.stderr)
         return 130
+
+
+def _with_regions_joined(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the value in `--region -40,110,-10,155` for a flag."""
+    joined: list[str] = []
+    for each in arguments:
+        if joined[-1:] == ["--region"] and "," in each:
+            joined[-1] += f"={each}"
+        else:
+            joined.append(each)
+    return joined
 
 
 def program() -> None:
@@ -76,10 +87,11 @@ def _parser() -> argparse.ArgumentParser:
     ) -> Any:
         each = commands.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
         each.set_defaults(act=act, cure=cure)
-        if name in ("run", "sweep"):
+        if name in ("run", "sweep", "map"):
             each.add_argument(
                 "scenario", help="a TOML file, or a shipped scenario such as smoke or urban_24h"
             )
+        if name in ("run", "sweep", "map", "paper", "inspect"):
             each.add_argument(
                 "--set", action="append", default=[], metavar="KEY=VALUE", help="change one key"
             )
@@ -89,6 +101,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="FILE", help="default: outputs/NAME.h5; an earlier result is kept")
     add("--resume", action="store_true", help="finish an interrupted run")
 
+    add = command("inspect", _inspect, "how a track, element or building file is understood")
+    add("file", type=Path, metavar="FILE")
+    add("--json", action="store_true", help="as an object, for scripts")
+
     add = command("summary", _summary, "availability, errors, SAINR, handovers and convergence")
     add("files", nargs="+", type=Path, metavar="FILE", help="results, shown side by side")
     add("--json", action="store_true", help="an object for one file, a list of them for several")
@@ -97,9 +113,11 @@ def _parser() -> argparse.ArgumentParser:
     add("file", type=Path, metavar="FILE")
     add("--out", type=Path, metavar="FILE.html", help="default: beside the result")
 
-    add = command("export", _export, "a tidy table, or a scene for Cesium")
+    add = command("export", _export, "a tidy table, netCDF, a MATLAB file, or a scene for Cesium")
     add("file", type=Path, metavar="FILE")
-    add("--out", type=Path, required=True, metavar="FILE", help="ending in .csv, .parquet or .czml")
+    add(
+        "--out", type=Path, required=True, metavar="FILE", help="ending in .csv, .parquet, .nc, .mat or .czml"
+    )
     add(
         "--variables",
         metavar="A,B,...",
@@ -113,6 +131,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--vary", action="append", default=[], metavar="KEY=A,B,...", help="one axis of the grid")
     add("--seeds", type=int, default=1, metavar="N", help="seeds for each point, counted from the scenario's")
+    add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: a local cluster")
+    add("--workers", type=int, metavar="N", help="processes of the local cluster; default: one a core")
+    add("--out", type=Path, required=True, metavar="DIR")
+
+    add = command("map", _map, "the service across the world", "; the same command goes on from here")
+    add("--step", type=float, metavar="DEG", help="size of a cell of the grid")
+    add("--sites", type=Path, metavar="FILE", help="or a table of names, latitudes and longitudes")
+    add("--region", metavar="S,W,N,E", help="in degrees; default: the world")
+    add("--samples", type=int, default=96, metavar="N", help="frames at each place; default: 96")
     add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: a local cluster")
     add("--workers", type=int, metavar="N", help="processes of the local cluster; default: one a core")
     add("--out", type=Path, required=True, metavar="DIR")
@@ -139,6 +166,13 @@ def _run(options: argparse.Namespace) -> None:
     out = options.out or default_result(options.scenario)
     path = run(scenario, out, resume=options.resume, progress=True)
     print(f"{closing_lines(path)}\nresult      {out}")
+
+
+def _inspect(options: argparse.Namespace) -> None:
+    from simulator.inspection.findings import as_json, as_text, inspect_file
+    from simulator.scenario.typed import parse_changes
+
+    print((as_json if options.json else as_text)(inspect_file(options.file, parse_changes(options.set))))
 
 
 def _summary(options: argparse.Namespace) -> None:
@@ -170,6 +204,16 @@ def _sweep(options: argparse.Namespace) -> int:
     failures = sweep(scenario, grid, options.seeds, options.out, options.scheduler, options.workers)
     print(options.out / "summary.csv")
     return 1 if failures else 0
+
+
+def _map(options: argparse.Namespace) -> None:
+    scenario = _scenario(options)
+
+    from simulator.studies.coverage.mapping import coverage_map
+
+    chosen = ("step", "sites", "region", "samples", "workers", "scheduler", "out")
+    coverage_map(scenario, progress=True, **{name: getattr(options, name) for name in chosen})
+    print(options.out / "map.nc", options.out / "map.html", sep="\n")
 
 
 def _paper(options: argparse.Namespace) -> None:

@@ -1,6 +1,5 @@
 """The objective, as the solvers see it."""
 
-
 import numpy as np
 
 from simulator.beamforming.problem import Problem
