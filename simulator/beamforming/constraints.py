@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from simulator.beamforming.instance import Instance, instance_of
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.reception import Reception, arrivals, illumination, receive
 from simulator.core.compiled import kernel
@@ -11,7 +12,17 @@ from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, power, rescale
 
 _LEAST_NAVIGATION_SHARE = 1e-7
-_SENSING_W, _SENSING_CAP_W, _NAVIGATION_W, _NAVIGATION_CAP_W, _LEAK, _CLUTTER, _ECHO_RE, _ECHO_IM = range(8)
+(
+    _SENSING_W,
+    _SENSING_CAP_W,
+    _NAVIGATION_W,
+    _NAVIGATION_CAP_W,
+    _LEAK,
+    _CLUTTER,
+    _ECHO_RE,
+    _ECHO_IM,
+    _ECHO_POWER,
+) = range(9)
 
 
 def settled(problem: Problem, w: Complexes, v: Complexes) -> tuple[Complexes, Complexes] | None:
@@ -22,13 +33,13 @@ def settled(problem: Problem, w: Complexes, v: Complexes) -> tuple[Complexes, Co
         reception = receive(
             arriving, problem.coherence, illumination(problem.h, problem.e, w), problem.receiver
         )
-        if not onto_constraints(problem, reception, w, v):
+        if not onto_constraints(instance_of(problem), reception, w, v):
             return None
     return w, v
 
 
 @kernel
-def onto_constraints(problem: Problem, reception: Reception, w: Complexes, v: Complexes) -> bool:
+def onto_constraints(problem: Instance, reception: Reception, w: Complexes, v: Complexes) -> bool:
     """Rescale beams in place so that the SAINR is at the floor; False if their directions cannot reach it.
 
     All sensing beams take one factor θ, which keeps their nulls, and each satellite's navigation beams take
@@ -47,19 +58,23 @@ def onto_constraints(problem: Problem, reception: Reception, w: Complexes, v: Co
 
 
 @kernel
-def _totals(problem: Problem, reception: Reception, w: Complexes, v: Complexes) -> Floats:
+def _totals(problem: Instance, reception: Reception, w: Complexes, v: Complexes) -> Floats:
     totals, echo_power, limit_w = (
-        np.zeros((len(w), 8)),
+        np.zeros((len(w), 9)),
         illumination(problem.h, problem.e, w),
         problem.power_w,
     )
     for k in range(len(w)):
         own = totals[k]
         echo = problem.coherence[k] * inner(problem.h[k], w[k])
-        own[_SENSING_W], own[_ECHO_RE], own[_ECHO_IM] = energy(w[k]), echo.real, echo.imag
+        own[_SENSING_W] = energy(w[k])
+        if problem.power_combining:
+            own[_ECHO_POWER] = power(echo)
+        else:
+            own[_ECHO_RE], own[_ECHO_IM] = echo.real, echo.imag
         for m in range(v.shape[1]):
             own[_NAVIGATION_W] += energy(v[k, m])
-            own[_LEAK] += power(inner(problem.h[k], v[k, m]))
+            own[_LEAK] += problem.leak_factor * power(inner(problem.h[k], v[k, m]))
         for j in range(echo_power.shape[1]):
             own[_CLUTTER] += reception.passes[k, j] * echo_power[k, j]
         own[_SENSING_CAP_W] = limit_w * (1 - _LEAST_NAVIGATION_SHARE * (own[_NAVIGATION_W] > 0))
@@ -79,12 +94,13 @@ def _factors(totals: Floats, k: int, limit_w: float, theta: float) -> tuple[floa
 @kernel
 def _surplus(totals: Floats, limit_w: float, floor: float, noise: float, theta: float) -> float:
     """SAINR / floor − 1"""
-    t, disturbance = 0j, noise
+    t, powers, disturbance = 0j, 0.0, noise
     for k in range(len(totals)):
         sensing, navigation = _factors(totals, k, limit_w, theta)
         t += math.sqrt(sensing) * complex(totals[k, _ECHO_RE], totals[k, _ECHO_IM])
+        powers += sensing * totals[k, _ECHO_POWER]
         disturbance += sensing * totals[k, _CLUTTER] + navigation * totals[k, _LEAK]
-    return power(t) / (floor * disturbance) - 1
+    return (power(t) + powers) / (floor * disturbance) - 1
 
 
 @kernel

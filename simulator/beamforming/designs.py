@@ -10,6 +10,7 @@ from simulator.beamforming.baselines.zero_forcing import zero_forcing
 from simulator.beamforming.ceiling import MARGIN, sensing_ceiling
 from simulator.beamforming.dual.form import FAILED, dual_form, unknown_prices
 from simulator.beamforming.dual.prices import Rule
+from simulator.beamforming.instance import instance_of
 from simulator.beamforming.objective import beam_gains, objective
 from simulator.beamforming.problem import Beamformer, Problem, Solution
 from simulator.core.errors import InputError, log
@@ -46,7 +47,7 @@ def build_beamformer(settings: Solver) -> Beamformer:
 
 def navigation_only(problem: Problem, previous: Solution | None, tolerance: float) -> Solution:
     start_x = beam_gains(problem.b, previous.v) if previous else np.zeros(problem.served.shape)
-    v, steps = navigation_beams(problem, start_x, tolerance / 10)
+    v, steps = navigation_beams(instance_of(problem), start_x, tolerance / 10)
     return Solution(
         np.zeros_like(problem.h), v, Status.CONVERGED if steps < MAX_STEPS else Status.NOT_CONVERGED, steps
     )
@@ -100,8 +101,9 @@ def attempt(problem: Problem, previous: Solution | None, rule: Rule) -> Solution
     """One run of the price iteration, with no safeguard. Its status may be FAILED."""
     if previous is None:
         previous = Solution(np.zeros_like(problem.h), np.zeros_like(problem.b))
-    prices = unknown_prices(problem) if previous.prices is None else previous.prices
-    return Solution(*dual_form(problem, previous.w, previous.v, prices, rule))
+    instance = instance_of(problem)
+    prices = unknown_prices(instance) if previous.prices is None else previous.prices
+    return Solution(*dual_form(instance, previous.w, previous.v, prices, rule))
 
 
 def _least_error(problem: Problem, solutions: list[Solution]) -> Solution | None:

@@ -2,28 +2,46 @@
 
 import numpy as np
 
+from simulator.beamforming.instance import Weights, weights_of
 from simulator.beamforming.problem import Problem
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import ZERO, add_outer, applied, cell, dot, inner, inverted, power
+from simulator.core.vectors import (
+    ZERO,
+    add_outer,
+    applied,
+    cell,
+    dot,
+    inner,
+    inverted,
+    minus,
+    moved,
+    power,
+    scaled,
+)
 
 
 @kernel
-def touching_weights(range_weight: Floats, rate_weight: Floats, toward: Floats, x: Floats) -> Floats:
+def touching_weights(weights: Weights, x: Floats) -> Floats:
     """ω with velocity folded in, so that Σ ω/x bounds the objective from above and touches it at x.
 
-    tr F⁻¹ = Σ_k ‖g_k‖²/x_k for g_k = x_k F⁻¹u_k, and any other x makes the right side the larger.
+    tr F⁻¹ = Σ_k ‖g_k‖²/x_k for g_k = x_k F⁻¹u_k, and any other x makes the right side the larger. An
+    estimated drift takes the x-weighted mean out of u.
     """
-    omega = range_weight.copy()
+    omega, toward = weights.range_weight.copy(), weights.toward
     for m in range(x.shape[1]):
-        if rate_weight[m] > 0:
-            fisher = ZERO
+        if weights.rate_weight[m] > 0:
+            mean, total, fisher = (0.0, 0.0, 0.0), 0.0, ZERO
+            if weights.drift_estimated:
+                for k in range(x.shape[0]):
+                    mean, total = moved(mean, cell(toward, k, m), x[k, m]), total + x[k, m]
+                mean = scaled(mean, 1 / total)
             for k in range(x.shape[0]):
-                fisher = add_outer(fisher, cell(toward, k, m), x[k, m])
+                fisher = add_outer(fisher, minus(cell(toward, k, m), mean), x[k, m])
             inverse = inverted(fisher)
             for k in range(x.shape[0]):
-                g = applied(inverse, cell(toward, k, m))
-                omega[k, m] += rate_weight[m] * x[k, m] ** 2 * dot(g, g)
+                g = applied(inverse, minus(cell(toward, k, m), mean))
+                omega[k, m] += weights.rate_weight[m] * x[k, m] ** 2 * dot(g, g)
     return omega
 
 
@@ -38,7 +56,7 @@ def beam_gains(b: Complexes, v: Complexes) -> Floats:
 
 
 def link_weights(problem: Problem, x: Floats) -> Floats:
-    return touching_weights(problem.range_weight, problem.rate_weight, problem.toward, x)
+    return touching_weights(weights_of(problem), x)
 
 
 def interference(problem: Problem, w: Complexes) -> Floats:

@@ -8,7 +8,7 @@ from simulator.beamforming.subspace import Subspace, solve_loaded, subspace_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, power
-from simulator.sensing.sainr import MVDR, fixed_receiver
+from simulator.sensing.sainr import MVDR, UNIFORM
 
 
 class Reception(NamedTuple):
@@ -61,10 +61,10 @@ def receive(arriving: Subspace, coherence: Floats, echo_power: Floats, receiver:
         for k in range(slots):
             for l in range(areas):
                 load[0, 1 + k * areas + l] = echo_power[k, 1 + l]
-        z = solve_loaded(arriving, np.ones(1), load, np.ones(1))[0]
+        z = solve_loaded(arriving, np.ones(1), load, np.ones(1, np.complex128))[0]
     else:
-        z = fixed_receiver(directions[0], receiver)
-    scale = 1 / power(inner(z, directions[0]))
+        z = directions[0] if receiver == UNIFORM else np.ones(directions.shape[1], np.complex128)
+    scale = 1 / max(power(inner(z, directions[0])), 1e-200)
     passes = np.empty(echo_power.shape)
     for k in range(slots):
         passes[k, 0] = 1 - coherence[k] ** 2

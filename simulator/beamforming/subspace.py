@@ -37,7 +37,7 @@ def subspace_of(vectors: Complexes, own: int) -> Subspace:
 
 
 @kernel
-def solve_loaded(subspace: Subspace, price: Floats, load: Floats, share: Floats) -> Complexes:
+def solve_loaded(subspace: Subspace, price: Floats, load: Floats, share: Complexes) -> Complexes:
     """S⁻¹h [slot, antenna] for λ = price [slot], p = load [slot, vector] and h_k = share_k · a_k0."""
     if subspace.gram.size:
         return _among_vectors(subspace, price, load, share)
@@ -45,7 +45,7 @@ def solve_loaded(subspace: Subspace, price: Floats, load: Floats, share: Floats)
 
 
 @kernel
-def _among_vectors(subspace: Subspace, price: Floats, load: Floats, share: Floats) -> Complexes:
+def _among_vectors(subspace: Subspace, price: Floats, load: Floats, share: Complexes) -> Complexes:
     """With A = the vectors times √p: w = Λ⁻¹(h − A c), where (I + AᴴΛ⁻¹A) c = AᴴΛ⁻¹h."""
     vectors, gram, own = subspace
     slots, count, antennas = vectors.shape
@@ -57,7 +57,7 @@ def _among_vectors(subspace: Subspace, price: Floats, load: Floats, share: Float
             line = i + own * (k if i < own else slots - 1)
             first[line] = own * k if i < own else 0
             factor = root[k, i] / price[k]
-            c[line] += _times(gram[k, i, 0], factor * share[k])
+            c[line] += _times(share[k], factor) * gram[k, i, 0]
             for j in range(i + 1):
                 matrix[line, j + own * (k if j < own else slots - 1)] += _times(
                     gram[k, i, j], factor * root[k, j]
@@ -68,13 +68,13 @@ def _among_vectors(subspace: Subspace, price: Floats, load: Floats, share: Float
     w = np.zeros((slots, antennas), np.complex128)
     for k in range(slots):
         for j in range(count):
-            weight = (share[k] if j == 0 else 0.0) - root[k, j] * c[j + own * (k if j < own else slots - 1)]
+            weight = (share[k] if j == 0 else 0j) - root[k, j] * c[j + own * (k if j < own else slots - 1)]
             accumulate(w[k], vectors[k, j], _times(weight, 1 / price[k]))
     return w
 
 
 @kernel
-def _among_antennas(subspace: Subspace, price: Floats, load: Floats, share: Floats) -> Complexes:
+def _among_antennas(subspace: Subspace, price: Floats, load: Floats, share: Complexes) -> Complexes:
     vectors, _, own = subspace
     slots, count, antennas = vectors.shape
     size = slots * antennas
@@ -83,7 +83,7 @@ def _among_antennas(subspace: Subspace, price: Floats, load: Floats, share: Floa
         for j in range(own, count):
             _scale_into(stacked[j - own, k * antennas :], vectors[k, j], math.sqrt(load[k, j]))
     matrix = np.dot(stacked.T, np.conj(stacked)) if count > own else np.zeros((size, size), np.complex128)
-    w, first = np.empty((slots, antennas), np.complex128), np.zeros(size, np.int64)
+    w, first = np.zeros((slots, antennas), np.complex128), np.zeros(size, np.int64)
     for k in range(slots):
         for j in range(own):
             _scale_into(block[j], vectors[k, j], math.sqrt(load[k, j]))
@@ -93,7 +93,7 @@ def _among_antennas(subspace: Subspace, price: Floats, load: Floats, share: Floa
             matrix[corner + i, corner + i] += price[k]
             for j in range(i + 1):
                 matrix[corner + i, corner + j] += loaded[i, j]
-        _scale_into(w[k], vectors[k, 0], share[k])
+        accumulate(w[k], vectors[k, 0], share[k])
     _cholesky_solve(matrix, first, w.reshape(size))
     return w
 

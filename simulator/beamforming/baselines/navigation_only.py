@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from simulator.beamforming.instance import Instance
 from simulator.beamforming.objective import touching_weights
-from simulator.beamforming.problem import Problem
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import accumulate, energy
@@ -14,12 +14,12 @@ MAX_STEPS = 5000
 
 
 @kernel
-def navigation_beams(problem: Problem, start_x: Floats, tolerance: float) -> tuple[Complexes, int]:
+def navigation_beams(problem: Instance, start_x: Floats, tolerance: float) -> tuple[Complexes, int]:
     """Matched beams, and the iterations taken. Each satellite splits its power as √(ω/‖b‖²).
 
     Only the velocity part of ω needs iterating, from the gains `start_x` [slot, ue] where they are positive.
     """
-    b, served = problem.b, problem.served
+    b, served = problem.b, problem.weights.served
     gain, x = np.zeros(served.shape), np.zeros(served.shape)
     for k, m in np.ndindex(served.shape):
         if served[k, m]:
@@ -27,7 +27,7 @@ def navigation_beams(problem: Problem, start_x: Floats, tolerance: float) -> tup
             x[k, m] = start_x[k, m] if start_x[k, m] > 0 else gain[k, m] * problem.power_w / served.shape[1]
     previous, steps = math.inf, 0
     while steps < MAX_STEPS:
-        omega = touching_weights(problem.range_weight, problem.rate_weight, problem.toward, x)
+        omega = touching_weights(problem.weights, x)
         value, steps = 0.0, steps + 1
         for k in range(len(b)):
             total = 0.0

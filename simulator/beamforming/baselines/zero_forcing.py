@@ -13,6 +13,7 @@ from simulator.beamforming.constraints import settled
 from simulator.beamforming.dual.form import split_links, starting_point, unknown_prices
 from simulator.beamforming.dual.optimality import Reach
 from simulator.beamforming.dual.prices import Rule, find_prices
+from simulator.beamforming.instance import instance_of
 from simulator.beamforming.objective import beam_gains, objective
 from simulator.beamforming.problem import Problem, Solution
 from simulator.core.status import Status
@@ -25,7 +26,7 @@ AFFORDABLE = 2.0  # the exact nulls must leave a ceiling this many times the flo
 
 def zero_forcing(problem: Problem, tolerance: float) -> Solution | None:
     """None if no choice reaches the floor."""
-    reach, overlap = split_links(problem)
+    reach, overlap = split_links(instance_of(problem))
     kept = reach.across / np.maximum(reach.along + reach.across, 1e-300)
     across = problem.b - overlap[..., None] * problem.h[:, None]
     choices = {(kept >= share).tobytes(): kept >= share for share in KEPT_SHARES}
@@ -65,18 +66,20 @@ def _best_split(
         return np.ascontiguousarray(np.einsum("kn,k...n->k...", w.conj(), channels)[..., None])
 
     narrow = problem._replace(b=through(problem.b), h=through(problem.h), e=through(problem.e))
-    ceiling, loudest = sensing_ceiling(narrow, margin * problem.floor)
+    ceiling, strongest = sensing_ceiling(narrow, margin * problem.floor)
     if ceiling < margin * problem.floor:
         return None
     gain = beam_gains(problem.b, v)
-    reach = Reach(gain, np.zeros_like(gain), np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2)
+    leak_gain = problem.leak_factor * np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2
+    reach, instance = Reach(gain, np.zeros_like(gain), leak_gain), instance_of(narrow)
     iterations, fallback = 0, None
     for rule in (Rule(True, tolerance, 100, False), Rule(True, tolerance, 2000, True)):
-        echo_power = np.zeros((len(w), 1 + problem.e.shape[1]))
         found = find_prices(
-            narrow,
+            instance,
             reach,
-            starting_point(narrow, reach, np.zeros_like(gain), echo_power, unknown_prices(narrow)),
+            starting_point(
+                instance, reach, np.zeros_like(gain), np.zeros_like(narrow.h), unknown_prices(instance)
+            ),
             rule,
         )
         iterations += found.iterations
@@ -89,5 +92,5 @@ def _best_split(
         * problem.served[..., None]
         * np.sqrt(0.5 * problem.power_w / np.maximum(problem.served.sum(axis=1), 1))[:, None, None]
     )
-    beams = fallback or settled(problem, loudest * w * np.sqrt(0.5), even)
+    beams = fallback or settled(problem, strongest * w * np.sqrt(0.5), even)
     return Solution(*beams, Status.NOT_CONVERGED, iterations) if beams else None

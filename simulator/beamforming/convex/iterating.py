@@ -9,7 +9,9 @@ import cvxpy as cp
 import numpy as np
 
 from simulator.beamforming.baselines.navigation_only import navigation_beams
+from simulator.beamforming.combining import SEED, echo_shares
 from simulator.beamforming.constraints import settled
+from simulator.beamforming.instance import instance_of
 from simulator.beamforming.objective import objective
 from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.reception import Reception, arrivals, clutter, receive
@@ -66,7 +68,10 @@ class Hold:
         if self.is_receiver:
             reception = self._held.reception(problem)
             return Floor(eta, eta * reception.passes, eta * reception.noise)
-        most = problem.power_w * float(problem.coherence @ np.linalg.norm(problem.h, axis=1)) ** 2
+        strength = problem.coherence * np.linalg.norm(problem.h, axis=1)
+        most = problem.power_w * float(
+            strength @ strength if problem.power_combining else strength.sum() ** 2
+        )
         return Floor(
             0.0,
             np.zeros_like(self._held.echo_power),
@@ -96,14 +101,10 @@ def feasible_start(
     `sensing` is a w that reaches the floor when there is no navigation.
     """
     w = sensing * math.sqrt(0.5)
-    v = navigation_beams(problem, np.zeros(problem.served.shape), 1e-3)[0]
+    v = navigation_beams(instance_of(problem), np.zeros(problem.served.shape), 1e-3)[0]
     starts = [(w, _filling(problem, w, v))]
     if previous is not None:
-        w = np.where(
-            previous.w.any(axis=1, keepdims=True),
-            previous.w,
-            w * np.exp(1j * _echo_phase(problem, previous.w)),
-        )
+        w = _seeded(problem, previous.w, w)
         v = np.where(
             previous.v.any(axis=2, keepdims=True) & problem.served[..., None], previous.v, starts[0][1]
         )
@@ -114,13 +115,20 @@ def feasible_start(
     return min(feasible, key=lambda beams: objective(problem, *beams))
 
 
-def echo(problem: Problem, w: Complexes) -> complex:
-    """t"""
-    return complex(np.einsum("k,kn,kn", problem.coherence, problem.h.conj(), w))
+def wanted_echo(problem: Problem, w: Complexes) -> float:
+    """|t|², or Σ_k |t_k|² under power combining."""
+    return echo_shares(instance_of(problem), w)[1]
 
 
-def _echo_phase(problem: Problem, w: Complexes) -> float:
-    return float(np.angle(echo(problem, w)))
+def _seeded(problem: Problem, previous_w: Complexes, fresh_w: Complexes) -> Complexes:
+    """The previous beams, but fresh ones for satellites that are new or have all but stopped sensing."""
+    echoes = np.einsum("kn,kn->k", problem.h.conj(), previous_w)
+    if problem.power_combining:
+        is_kept = np.abs(echoes) > SEED * np.abs(echoes).max()
+        factor = 3 * SEED * np.linalg.norm(echoes) / math.sqrt(wanted_echo(problem, fresh_w)) or 1.0
+    else:
+        is_kept, factor = previous_w.any(axis=1), np.exp(1j * np.angle(problem.coherence @ echoes))
+    return np.where(is_kept[:, None], previous_w, factor * fresh_w)
 
 
 def _filling(problem: Problem, w: Complexes, v: Complexes) -> Complexes:

@@ -59,7 +59,7 @@ def unknowns(problem: Problem, matrices: Complexes, penalty_per_w: float) -> lis
     channels = [np.concatenate([problem.h[:, None], problem.e, problem.b], axis=1)]
     channels += [np.stack([problem.h, problem.b[:, m]], axis=1) for m in range(ues)]
     noise = 1 + traces(problem, known(matrices)).interference
-    loud = (_towards_ues(problem) / np.sqrt(noise)[:, None, None]).reshape(-1, len(matrices[0]))
+    at_ues = (_towards_ues(problem) / np.sqrt(noise)[:, None, None]).reshape(-1, len(matrices[0]))
     variables: list[Lifted] = []
     for matrix, vector, own in zip(matrices, leading(matrices)[1], channels, strict=True):
         spanning = np.concatenate([vector.reshape(slots, 1, -1), own], axis=1)
@@ -70,7 +70,7 @@ def unknowns(problem: Problem, matrices: Complexes, penalty_per_w: float) -> lis
             vector, vector.conj()
         )
         if not variables:  # W also pays for its interference
-            cost += loud.T @ loud.conj()
+            cost += at_ues.T @ at_ues.conj()
         values, axes = np.linalg.eigh(basis.conj().T @ cost @ basis)
         basis = basis @ (axes / np.sqrt(values)) @ axes.conj().T
         variables.append(Lifted(basis, cp.Variable((basis.shape[1],) * 2, hermitian=True)))
@@ -81,11 +81,13 @@ def traces(problem: Problem, matrices: Sequence[Lifted]) -> Traces:
     (w, *v), (slots, ues, antennas) = matrices, problem.b.shape
     size, lib = slots * antennas, _library(w)
     areas = np.concatenate([problem.h[:, None], problem.e], axis=1)
+    echoes = _on_own_block(problem.h[:, None]).reshape(1, slots, size)
+    combined = echoes if problem.power_combining else (problem.coherence @ echoes)[None]
     return Traces(
         x=lib.vstack([v[m].gains(_on_own_block(problem.b[:, m, None])) for m in range(ues)]).T,
         interference=w.gains(_towards_ues(problem)),
-        echo=w.gains((problem.coherence[:, None] * problem.h).reshape(1, 1, size))[0],
-        leak=sum(each.gains(_on_own_block(problem.h[:, None]).reshape(1, slots, size))[0] for each in v),
+        echo=w.gains(combined)[0],
+        leak=problem.leak_factor * sum(each.gains(echoes)[0] for each in v),
         echo_power=w.gains(_on_own_block(areas).reshape(-1, 1, size)).reshape((slots, -1), order="C"),
         power_w=sum(
             each.gains(np.eye(size, dtype=complex).reshape(slots, antennas, size)) for each in matrices

@@ -57,7 +57,7 @@ def floor_surplus(now: Traces, floor: Floor) -> Any:
 def error_inequalities(
     problem: Problem, m: int, now: Traces, last: Traces, scale: float
 ) -> tuple[Any, list[Any]]:
-    """UE m's weighted error over `scale`, as tr Ω + Ω′ + tr Ω″, and the four LMIs that bound it."""
+    """UE m's weighted error over `scale`, as tr Ω + Ω′ + tr Ω″, and the LMIs that bound it."""
     links = np.flatnonzero(problem.served[:, m])
     noise = 1 + last.interference[m]
     sinr = last.x[links, m] / noise
@@ -65,19 +65,26 @@ def error_inequalities(
     growth = now.x[links, m] / last.x[links, m] - (now.interference[m] - last.interference[m]) / noise
     f_tau, f_doppler, f_cross = cp.diag(growth), cp.diag(growth), np.zeros((len(links), len(links)))
     jacobian = problem.jacobian[links, m].T / np.sqrt(sinr * scale)
-    toward = problem.toward[links, m] * np.sqrt(sinr)[:, None]
-    whitening = np.linalg.inv(np.linalg.cholesky(toward.T @ toward))
-    f_velocity = whitening @ toward.T @ cp.diag(growth) @ toward @ whitening.T
-    velocity_root = whitening.T * np.sqrt(problem.rate_weight[m] / scale)
 
     u = cp.Variable(f_cross.shape, symmetric=True)
-    position, time, velocity = (cp.Variable((size, size), symmetric=True) for size in (3, 1, 3))
-    return cp.trace(position) + cp.trace(time) + cp.trace(velocity), [
+    position, time = (cp.Variable((size, size), symmetric=True) for size in (3, 1))
+    error = cp.trace(position) + cp.trace(time)
+    inequalities = [
         cp.bmat([[f_tau - u, f_cross], [f_cross.T, f_doppler]]) >> 0,
         cp.bmat([[position, jacobian[:3]], [jacobian[:3].T, u]]) >> 0,
         cp.bmat([[time, jacobian[3:]], [jacobian[3:].T, u]]) >> 0,
-        cp.bmat([[velocity, velocity_root], [velocity_root.T, f_velocity]]) >> 0,
     ]
+    if problem.rate_weight[m] > 0:
+        toward = problem.toward[links, m]
+        rows = np.column_stack([toward, np.ones(len(links))]) if problem.drift_estimated else toward
+        rows = rows * np.sqrt(sinr)[:, None]
+        whitening = np.linalg.inv(np.linalg.cholesky(rows.T @ rows))
+        f_velocity = whitening @ rows.T @ cp.diag(growth) @ rows @ whitening.T
+        root = whitening.T[:3] * np.sqrt(problem.rate_weight[m] / scale)
+        velocity = cp.Variable((3, 3), symmetric=True)
+        error += cp.trace(velocity)
+        inequalities.append(cp.bmat([[velocity, root], [root.T, f_velocity]]) >> 0)
+    return error, inequalities
 
 
 def penalised_step(

@@ -11,6 +11,7 @@ import math
 import cvxpy as cp
 import numpy as np
 
+from simulator.beamforming.combining import echo_shares
 from simulator.beamforming.constraints import settled
 from simulator.beamforming.convex.iterating import (
     Covariance,
@@ -18,11 +19,12 @@ from simulator.beamforming.convex.iterating import (
     Hold,
     Watcher,
     conclude,
-    echo,
     feasible_start,
     solved,
+    wanted_echo,
 )
 from simulator.beamforming.dual.form import split_links
+from simulator.beamforming.instance import instance_of
 from simulator.beamforming.objective import beam_gains, interference, link_weights, objective
 from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.reception import illumination, stack
@@ -93,7 +95,7 @@ class SocpForm:
         now, value = _covariance(problem, w, v), objective(problem, w, v)
         hold = Hold(problem, settings, now, max(settings.tolerance, 1e-6))
         watch = watch or (lambda value, sainr: None)
-        watch(value, abs(echo(problem, w)) ** 2 / now.disturbance(problem))
+        watch(value, wanted_echo(problem, w) / now.disturbance(problem))
         for iteration in range(1, (settings.max_iterations or ITERATIONS) + 1):
             beams = self._step(problem, w, v, hold.floor())
             if beams and hold.is_receiver:
@@ -106,7 +108,7 @@ class SocpForm:
             w, v = beams
             iterates.append(beams)
             now = _covariance(problem, w, v)
-            sainr = abs(echo(problem, w)) ** 2 / now.disturbance(problem)
+            sainr = wanted_echo(problem, w) / now.disturbance(problem)
             watch(value, sainr)
             if hold.update(now, sainr) and abs(last - value) < 3 * settings.tolerance * value:
                 return conclude(problem, iterates, True, iteration)
@@ -123,14 +125,17 @@ class SocpForm:
             self._steps[shape] = Step(*shape)
         step, served, limit_w = self._steps[shape], problem.served, problem.power_w
 
-        reach, overlap = split_links(problem)
+        instance = instance_of(problem)
+        (reach, overlap), (shares, wanted) = split_links(instance), echo_shares(instance, w)
         x = np.where(served, beam_gains(problem.b, v), 1.0)
         spent_w = (np.abs(v) ** 2).sum(axis=2)
-        along_w = np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2 / reach.leak_gain
+        along_w = (
+            np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2 * problem.leak_factor / reach.leak_gain
+        )
         along_w, across_w = np.maximum(along_w, 1e-3 * spent_w), np.maximum(spent_w - along_w, 0.1 * spent_w)
-        noise2, t, size = 1 + interference(problem, w), abs(echo(problem, w)), np.linalg.norm(w, axis=1).max()
+        noise2, t, size = 1 + interference(problem, w), math.sqrt(wanted), np.linalg.norm(w, axis=1).max()
         terms = link_weights(problem, x * served) * noise2 / x
-        target = problem.coherence[:, None] * vectors[:, 0] * size / t
+        target = shares[:, None] * vectors[:, 0] * size / t
         values = {
             "weight": np.where(served, terms / terms.sum(), _IDLE),
             "x_along": np.where(served, reach.along * along_w / x, 0.5),
@@ -175,4 +180,4 @@ def _with_power(directions: Complexes, power_w: Floats) -> Complexes:
 
 def _covariance(problem: Problem, w: Complexes, v: Complexes) -> Covariance:
     leak = float((np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2).sum())
-    return Covariance(leak, illumination(problem.h, problem.e, w))
+    return Covariance(problem.leak_factor * leak, illumination(problem.h, problem.e, w))

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from simulator.beamforming.combining import seeded_shares
 from simulator.beamforming.constraints import onto_constraints
 from simulator.beamforming.dual.optimality import Prices, Reach
 from simulator.beamforming.dual.prices import Rule, Start, find_prices
+from simulator.beamforming.instance import Instance
 from simulator.beamforming.objective import beam_gains, touching_weights
-from simulator.beamforming.problem import Problem
 from simulator.beamforming.reception import illumination
 from simulator.core.compiled import kernel
 from simulator.core.status import Status
@@ -21,14 +22,12 @@ _NO_PRICE = -230.0  # log φ of a UE that is not served
 
 @kernel
 def dual_form(
-    problem: Problem, w: Complexes, v: Complexes, memory: Floats, rule: Rule
+    problem: Instance, w: Complexes, v: Complexes, memory: Floats, rule: Rule
 ) -> tuple[Complexes, Complexes, int, int, Floats]:
     """The fields of a `Solution`, from those of the previous one. Zeros and unknown prices start cold."""
     reach, overlap = split_links(problem)
     memory = memory.copy()
-    start = starting_point(
-        problem, reach, beam_gains(problem.b, v), illumination(problem.h, problem.e, w), memory
-    )
+    start = starting_point(problem, reach, beam_gains(problem.b, v), w, memory)
     found = find_prices(problem, reach, start, rule)
     v = _navigation_beams(problem, reach, overlap, found.prices, found.x)
     status = Status.CONVERGED.value if found.converged else Status.NOT_CONVERGED.value
@@ -40,23 +39,23 @@ def dual_form(
     return found.w, v, status, found.iterations, memory
 
 
-def unknown_prices(problem: Problem) -> Floats:
-    unknowns = sum(problem.served.shape) + 1
+def unknown_prices(problem: Instance) -> Floats:
+    unknowns = sum(problem.weights.served.shape) + 1
     return np.full((1 + unknowns, unknowns), np.nan)
 
 
 @kernel
-def _is_served(problem: Problem, m: int) -> bool:
+def _is_served(problem: Instance, m: int) -> bool:
     links = 0
-    for k in range(len(problem.served)):
-        links += problem.served[k, m]
+    for k in range(len(problem.weights.served)):
+        links += problem.weights.served[k, m]
     return links > 0
 
 
 @kernel
-def split_links(problem: Problem) -> tuple[Reach, Complexes]:
+def split_links(problem: Instance) -> tuple[Reach, Complexes]:
     """The links' reach, and the overlap c [slot, ue] for which b − c·h is across h."""
-    shape = problem.served.shape
+    shape = problem.weights.served.shape
     along, across, leak_gain, overlap = (
         np.zeros(shape),
         np.zeros(shape),
@@ -67,17 +66,17 @@ def split_links(problem: Problem) -> tuple[Reach, Complexes]:
         strength = max(energy(problem.h[k]), 1e-300)
         for m in range(shape[1]):
             overlap[k, m] = inner(problem.h[k], problem.b[k, m]) * (1 / strength)
-            along[k, m], leak_gain[k, m] = power(overlap[k, m]) * strength, strength
+            along[k, m], leak_gain[k, m] = power(overlap[k, m]) * strength, problem.leak_factor * strength
             across[k, m] = max(energy(problem.b[k, m]) - along[k, m], 0.0)
     return Reach(along, across, leak_gain), overlap
 
 
 @kernel
-def starting_point(problem: Problem, reach: Reach, x: Floats, echo_power: Floats, memory: Floats) -> Start:
+def starting_point(problem: Instance, reach: Reach, x: Floats, w: Complexes, memory: Floats) -> Start:
     """Complete the gains and `Solution.prices` in place. What is unknown comes from navigation alone."""
     (slots, count), y, gain = x.shape, memory[0], memory[1:]
     for k, m in np.ndindex(x.shape):
-        if not problem.served[k, m]:
+        if not problem.weights.served[k, m]:
             x[k, m] = 0.0
         elif not x[k, m] > 0:
             x[k, m] = (reach.along[k, m] + reach.across[k, m]) * problem.power_w / count
@@ -90,13 +89,13 @@ def starting_point(problem: Problem, reach: Reach, x: Floats, echo_power: Floats
                 gain[n, other] = gain[other, n] = n == other
     if not is_complete:
         _fill_in(y, _cold_prices(problem, reach, x), slots)
-    return Start(y, gain, x, echo_power)
+    return Start(y, gain, x, illumination(problem.h, problem.e, w), seeded_shares(problem, w))
 
 
 @kernel
-def _cold_prices(problem: Problem, reach: Reach, x: Floats) -> Floats:
+def _cold_prices(problem: Instance, reach: Reach, x: Floats) -> Floats:
     slots, count = x.shape
-    omega = touching_weights(problem.range_weight, problem.rate_weight, problem.toward, x)
+    omega = touching_weights(problem.weights, x)
     prices = np.zeros(slots + 1 + count)
     for k in range(slots):
         total = 0.0
@@ -131,7 +130,7 @@ def _fill_in(y: Floats, cold: Floats, slots: int) -> None:
 
 @kernel
 def _navigation_beams(
-    problem: Problem, reach: Reach, overlap: Complexes, prices: Prices, x: Floats
+    problem: Instance, reach: Reach, overlap: Complexes, prices: Prices, x: Floats
 ) -> Complexes:
     """v ∝ b − a·c·h with a = μ‖h‖²/(λ + μ‖h‖²), scaled to the gain x."""
     v = np.zeros(problem.b.shape, np.complex128)

@@ -58,7 +58,7 @@ class Navigation(NamedTuple):
 
 @kernel
 def sensing_direction(
-    subspace: Subspace, prices: Prices, reception: Reception, coherence: Floats, coherent: bool
+    subspace: Subspace, prices: Prices, reception: Reception, shares: Complexes, coherent: bool
 ) -> Sensing:
     """The subspace holds h, then e, then b."""
     vectors, areas = subspace.vectors, reception.passes.shape[1]
@@ -67,10 +67,10 @@ def sensing_direction(
     for k in range(slots):
         for j in range(count):
             load[k, j] = prices.leak * reception.passes[k, j] if j < areas else prices.interference[j - areas]
-    w = solve_loaded(subspace, prices.power, load, coherence)
+    w = solve_loaded(subspace, prices.power, load, shares)
     t, echo_power, at_ue, power_w = 0.0, np.empty((slots, areas)), np.empty(count - areas), np.empty(slots)
     for k in range(slots):
-        t, power_w[k] = t + coherence[k] * inner(vectors[k, 0], w[k]).real, energy(w[k])
+        t, power_w[k] = t + (shares[k].conjugate() * inner(vectors[k, 0], w[k])).real, energy(w[k])
         for j in range(areas):
             echo_power[k, j] = power(inner(vectors[k, j], w[k]))
     for j in range(areas, count):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.beamforming.combining import echo_shares
 from simulator.beamforming.dual.optimality import (
     Prices,
     Reach,
@@ -13,16 +14,16 @@ from simulator.beamforming.dual.optimality import (
     sensing_size,
 )
 from simulator.beamforming.dual.secants import accelerated, forget, new_secants
+from simulator.beamforming.instance import Instance
 from simulator.beamforming.objective import touching_weights
-from simulator.beamforming.problem import Problem
 from simulator.beamforming.reception import Reception, arrivals, clutter, receive, stack
 from simulator.beamforming.subspace import Subspace, subspace_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import rescale
+from simulator.core.vectors import energy, inner, power, rescale
 from simulator.sensing.sainr import MVDR
 
-LOWEST_PRICE = math.log(1e-8)  # of a satellite with power to spare, against the dearest price
+LOWEST_PRICE = math.log(1e-8)  # of a satellite with power to spare, against the highest price
 LONGEST_STEP = 3.0
 PATIENCE = 12  # iterations without progress before the secants are dropped
 
@@ -32,6 +33,7 @@ class Start(NamedTuple):
     gain: Floats  # of the secant method
     x: Floats  # the gains at which the velocity bound first touches
     echo_power: Floats  # the illumination that the first receiver is made for
+    shares: Complexes  # c of the wanted echo
 
 
 class Rule(NamedTuple):
@@ -71,16 +73,22 @@ def _prices(y: Floats, slots: int, leak_for_floor: float) -> Prices:
 
 @kernel
 def respond(
-    problem: Problem, subspace: Subspace, reach: Reach, prices: Prices, reception: Reception, omega: Floats
+    problem: Instance,
+    subspace: Subspace,
+    reach: Reach,
+    prices: Prices,
+    reception: Reception,
+    omega: Floats,
+    shares: Complexes,
 ) -> Response:
     """One iteration. Besides the prices' own steps, it scales all x by s so that Σ λ_k (P_k − P) = 0.
 
-    That stands for dividing every price by s². φ then follows s, and dearer nulls cost sensing power;
+    That stands for dividing every price by s². φ then follows s, and costlier nulls cost sensing power;
     `stiffness` allows for that, without which s overshoots near the SAINR ceiling.
     """
     slots, count = omega.shape
     limit_w, price = problem.power_w, prices.power
-    sensing = sensing_direction(subspace, prices, reception, problem.coherence, problem.coherent)
+    sensing = sensing_direction(subspace, prices, reception, shares, problem.coherent)
     demand = navigation_demand(reach, prices, omega)
     size, noise_size = sensing_size(sensing, demand.leak, reception, problem.floor)
 
@@ -156,20 +164,20 @@ def _looseness(omega: Floats, touching: Floats, x: Floats) -> float:
 
 
 @kernel
-def find_prices(problem: Problem, reach: Reach, start: Start, rule: Rule) -> Equilibrium:
+def find_prices(problem: Instance, reach: Reach, start: Start, rule: Rule) -> Equilibrium:
     """Iterate to the fixed point. `start.y` and `start.gain` are updated in place, for the next frame."""
     y, echo_power, slots = start.y, start.echo_power, len(problem.h)
     vectors = stack(problem.h, problem.e, problem.b)
     subspace = subspace_of(vectors, echo_power.shape[1] if problem.coherent else vectors.shape[1])
     arriving = arrivals(problem.r, problem.r_e)
     reception = receive(arriving, problem.coherence, echo_power, problem.receiver)
-    omega = touching_weights(problem.range_weight, problem.rate_weight, problem.toward, start.x)
+    omega = touching_weights(problem.weights, start.x)
     secants, damping = new_secants(start.gain), 0.5 if rule.careful else 1.0
-    least_gap, stalled, iteration = math.inf, 0, 0
+    least_gap, stalled, iteration, shares = math.inf, 0, 0, start.shares
     while True:
         prices, iteration = _prices(y, slots, problem.floor * rule.holds_receiver), iteration + 1
-        response = respond(problem, subspace, reach, prices, reception, omega)
-        touching = touching_weights(problem.range_weight, problem.rate_weight, problem.toward, response.x)
+        response = respond(problem, subspace, reach, prices, reception, omega, shares)
+        touching = touching_weights(problem.weights, response.x)
         stale = (
             prices.floor
             * problem.floor
@@ -178,6 +186,11 @@ def find_prices(problem: Problem, reach: Reach, start: Start, rule: Rule) -> Equ
         )
         stale *= problem.receiver == MVDR
         gap = response.gap + stale + _looseness(omega, touching, response.x)
+        if problem.power_combining:
+            newer, wanted = echo_shares(problem, response.w)
+            turn = 1 - power(inner(newer, shares)) / energy(shares)
+            gap += 3 * prices.floor * wanted * turn / response.value
+            shares = newer
 
         step, lowest = response.step, y[:slots].max() + LOWEST_PRICE
         for k in range(slots):
