@@ -1,14 +1,25 @@
 """Which satellites each UE can see."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from simulator.core.compiled import kernel
+from simulator.core.earth import Place
 from simulator.core.types import Flags, Floats
 from simulator.core.vectors import cell, in_axes, row
-from simulator.radio.canyon import Canyon, build_canyon, is_blocked
+from simulator.radio.canyon import Canyon, build_canyon, closest_canyon, is_blocked
+from simulator.radio.shadows import hide_behind_walls, hide_under_skylines, join_skylines, under_roofs
 from simulator.scenario.schema import Scenario
+from simulator.users.population import Ue
+
+if TYPE_CHECKING:
+    from simulator.city.district import District
+
+_SURVEYED_UES = 50
+_SURVEY_TIMES_S = np.arange(0.0, 1200.0, 60.0)  # fixed, so that a longer run starts as a shorter one does
+_SURVEY_ELEVATIONS_RAD = np.radians(np.arange(10.0, 90.0, 10.0))
 
 
 class Terminals(NamedTuple):
@@ -20,24 +31,62 @@ class Terminals(NamedTuple):
 
 
 class Blockage:
-    def __init__(self, scenario: Scenario) -> None:
+    """Real buildings take the place of street canyons, and so does a sky mask for its UE.
+
+    Among real buildings `canyon` blocks nothing. It is the one that hides the most nearly equal share of the
+    sky from the UEs, and serves the choice of the group.
+    """
+
+    def __init__(self, scenario: Scenario, ues: Sequence[Ue], district: "District | None" = None) -> None:
+        masks = [ue.sky_mask_rad for ue in ues]
+        self._skylines = join_skylines(masks) if any(mask is not None for mask in masks) else None
+        self._in_canyon = np.array([mask is None and district is None for mask in masks])
+        self._walls = None if district is None else district.walls
+        self._site = np.vstack([scenario.site.place.axes, scenario.site.place.position_m])
+        self.outlines_m = np.empty((0, 3)) if district is None else district.outlines_m
         self.canyon = build_canyon(scenario.city, scenario.seed)
-        self.outlines_m = np.empty((0, 3))  # of real buildings: east, north and roof; NaN after each ring
+        if district is not None:
+            self.canyon = closest_canyon(self.canyon.key, _SURVEY_ELEVATIONS_RAD, self._survey(ues))
 
     def in_sight(self, ues: Terminals, toward: Floats, sin_mask: float) -> Flags:
         """Whether each direction [link, ue, xyz] is above the mask and clear."""
-        return _in_sight(self.canyon, ues.axes, ues.street, toward, sin_mask)
+        seen = _in_sight(self.canyon, self._in_canyon, ues.axes, ues.street, toward, sin_mask)
+        if self._skylines is not None:
+            hide_under_skylines(self._skylines, ues.axes, toward, seen)
+        if self._walls is not None:
+            hide_behind_walls(self._walls, self._site, ues.position_m, ues.axes, toward, seen)
+        return seen
 
     def indoors(self, ues: Terminals) -> Flags:
         """Whether each UE is inside a building."""
-        return np.zeros(len(ues.position_m), dtype=bool)
+        if self._walls is None:
+            return np.zeros(len(ues.position_m), dtype=bool)
+        return under_roofs(self._walls, self._site, ues.position_m, ues.axes)
+
+    def _survey(self, ues: Sequence[Ue]) -> Floats:
+        """The share of the sky in sight at each elevation, from where the UEs are out of doors early on."""
+        assert self._walls is not None
+        chosen = ues[:: -(-len(ues) // _SURVEYED_UES)]
+        position_m = np.concatenate([ue.motion(_SURVEY_TIMES_S)[0] for ue in chosen])
+        axes = np.array([Place.at(each).axes for each in position_m])
+        up, turn = np.meshgrid(_SURVEY_ELEVATIONS_RAD, np.radians(np.arange(7.5, 360, 15)), indexing="ij")
+        local = np.stack([np.cos(up) * np.sin(turn), np.cos(up) * np.cos(turn), np.sin(up)], axis=-1)
+        toward = np.ascontiguousarray(np.einsum("ka,mai->kmi", local.reshape(-1, 3), axes))
+        seen = np.ones(toward.shape[:2], dtype=bool)
+        hide_behind_walls(self._walls, self._site, position_m, axes, toward, seen)
+        seen = seen[:, ~under_roofs(self._walls, self._site, position_m, axes)]
+        return seen.reshape(len(up), -1).mean(axis=1) if seen.size else np.ones(len(up))
 
 
 @kernel
-def _in_sight(canyon: Canyon, axes: Floats, street: Floats, toward: Floats, sin_mask: float) -> Flags:
+def _in_sight(
+    canyon: Canyon, in_canyon: Flags, axes: Floats, street: Floats, toward: Floats, sin_mask: float
+) -> Flags:
     seen = np.empty(toward.shape[:2], np.bool_)
     for k in range(seen.shape[0]):
         for m in range(seen.shape[1]):
             local = in_axes(axes, m, cell(toward, k, m))
-            seen[k, m] = local[2] >= sin_mask and not is_blocked(canyon, row(street, m), street[m, 3], local)
+            seen[k, m] = local[2] >= sin_mask and not (
+                in_canyon[m] and is_blocked(canyon, row(street, m), street[m, 3], local)
+            )
     return seen

@@ -14,17 +14,9 @@ from simulator.core.compiled import kernel
 from simulator.core.draws import stream, subkey, uniform
 from simulator.core.types import Floats
 from simulator.core.vectors import Vector
-from simulator.scenario.city import City
+from simulator.scenario.city import PRESETS, City
 
 PLOT_M = 25.0
-
-# Mean building height, street width and built share, fitted to 3GPP TR 38.811 table 6.6.1-1.
-PRESETS = {
-    "open": (0.0, 20.0, 1.0),
-    "suburban": (15.0, 20.0, 0.21),
-    "urban": (22.0, 25.0, 0.82),
-    "dense": (44.0, 20.0, 0.7),
-}
 
 
 class Canyon(NamedTuple):
@@ -46,6 +38,18 @@ def line_of_sight_share(canyon: Canyon, elevation_rad: Floats, height_m: float =
     needed_m = height_m + canyon.street_width_m / 2 * np.tan(elevation_rad)[:, None] / across
     taller = np.exp(-np.pi / 4 * (needed_m / max(canyon.building_height_m, 1e-9)) ** 2)
     return 1 - canyon.built_share * taller.mean(axis=1)
+
+
+def closest_canyon(key: int, elevation_rad: Floats, share_in_sight: Floats) -> Canyon:
+    """The canyon whose `line_of_sight_share` is closest to one that was measured."""
+    canyons = [
+        Canyon(key, height_m, 20.0, built_share)
+        for height_m in [0.0, *np.geomspace(3, 300, 21).tolist()]
+        for built_share in np.linspace(0.1, 1, 10).tolist()
+    ]
+    return min(
+        canyons, key=lambda each: np.sum((line_of_sight_share(each, elevation_rad) - share_in_sight) ** 2)
+    )
 
 
 @kernel

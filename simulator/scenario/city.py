@@ -4,13 +4,26 @@ from typing import Literal
 
 from simulator.scenario.fields import Section, setting
 
+# Mean building height, street width and built share, fitted to 3GPP TR 38.811 table 6.6.1-1.
+PRESETS = {
+    "open": (0.0, 20.0, 1.0),
+    "suburban": (15.0, 20.0, 0.21),
+    "urban": (22.0, 25.0, 0.82),
+    "dense": (44.0, 20.0, 0.7),
+}
+UNKNOWN_HEIGHT_M = 10.0
+
 
 class City(Section):
     preset: Literal["open", "suburban", "urban", "dense"] = setting(
         "open", "Street canyons; `open` has none."
     )
     building_height_m: float | None = setting(
-        None, "Mean building height. Unset: the preset's.", "m", 0, 1000
+        None,
+        "Mean building height. Unset: the preset's. Real buildings with no height take it, or else 10 m.",
+        "m",
+        0,
+        1000,
     )
     street_width_m: float | None = setting(None, "From facade to facade. Unset: the preset's.", "m", 1, 1000)
     built_share: float | None = setting(
@@ -19,3 +32,10 @@ class City(Section):
     buildings: str | None = setting(
         None, "A GeoJSON, OpenStreetMap XML or KML file of real buildings, in place of a preset."
     )
+
+    @property
+    def default_height_m(self) -> float:
+        """Of a real building whose file gives neither a height nor floors."""
+        if self.building_height_m is not None:
+            return self.building_height_m
+        return PRESETS[self.preset][0] or UNKNOWN_HEIGHT_M

@@ -1,5 +1,6 @@
 """Motion models. Each gives waypoints; a cubic through them makes velocity the derivative of position."""
 
+import copy
 import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -15,6 +16,7 @@ Motion = Callable[[Floats], tuple[Floats, Floats]]
 Waypoint = tuple[float, complex, complex]
 
 BLOCK_M = 200.0
+LONGEST_FLIGHT_M = 3000.0
 _WAYPOINTS_AT_ONCE = 256
 
 
@@ -69,14 +71,16 @@ def street_waypoints(
 
 
 def drone_waypoints(
-    speed_mps: float, centre: complex, radius_m: float, rng: np.random.Generator
+    speed_mps: float, place: complex, way_from: Callable[[complex], complex], rng: np.random.Generator
 ) -> Iterator[Waypoint]:
-    """Straight flights of up to 3 km from the origin towards points of a disc, with a hover after each."""
-    time_s, place = 0.0, 0j
+    """Straight flights of up to 3 km along `way_from` each place, with a hover after each."""
+    time_s = 0.0
     while True:
         yield time_s, place, 0j
-        way = centre + complex(*point_in_disc(radius_m, rng)) - place
-        distance_m, direction = min(abs(way), 3000.0), way / abs(way)
+        if not (way := way_from(place)):
+            time_s += 3600.0
+            continue
+        distance_m, direction = min(abs(way), LONGEST_FLIGHT_M), way / abs(way)
         top_mps = min(speed_mps, np.sqrt(distance_m))  # it accelerates at 2 m/s²
         ramp_m, ramp_s = top_mps**2 / 4, top_mps / 2
         time_s += ramp_s
@@ -107,14 +111,29 @@ def through(times_s: Floats, position_m: Floats, velocity_mps: Floats) -> Motion
 
 
 class Wander:
-    """Motion through endless waypoints on the map around a place. It keeps only the nearby ones."""
+    """Motion through endless waypoints on the map around a place.
 
-    def __init__(self, origin: Place, height_m: float, waypoints: Iterator[Waypoint]) -> None:
-        self._origin, self._height_m, self._waypoints = origin, height_m, waypoints
-        self._kept = [next(waypoints)]
+    It keeps only the nearby ones, and draws them again from the start if it is asked for an earlier time.
+    """
+
+    def __init__(
+        self,
+        origin: Place,
+        height_m: float,
+        draw: Callable[[np.random.Generator], Iterator[Waypoint]],
+        rng: np.random.Generator,
+    ) -> None:
+        self._origin, self._height_m, self._draw, self._rng = origin, height_m, draw, rng
         self._path: Motion
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._waypoints = self._draw(copy.deepcopy(self._rng))
+        self._kept = [next(self._waypoints)]
 
     def __call__(self, elapsed_s: Floats) -> tuple[Floats, Floats]:
+        if max(elapsed_s[0], 0) < self._kept[0][0]:
+            self._rewind()
         if self._kept[-1][0] <= elapsed_s[-1]:
             while self._kept[-1][0] <= elapsed_s[-1]:
                 passed = sum(waypoint[0] <= elapsed_s[0] for waypoint in self._kept)
@@ -147,8 +166,19 @@ def build_motion(
         return standing_at(origin.ground(np.zeros(2), height_m))
     centre = complex(*origin.local(site.position_m)[:2])
     centre = centre if abs(centre) <= radius_m else 0j
-    if kind == "drone":
-        return Wander(origin, height_m, drone_waypoints(speed_mps or DRONE_SPEED_MPS, centre, radius_m, rng))
+
+    def flights(own: np.random.Generator) -> Iterator[Waypoint]:
+        def way_from(place: complex) -> complex:
+            return centre + complex(*point_in_disc(radius_m, own)) - place
+
+        return drone_waypoints(speed_mps or DRONE_SPEED_MPS, 0j, way_from, own)
+
+    def streets(own: np.random.Generator) -> Iterator[Waypoint]:
+        return street_waypoints(gait_of(kind, speed_mps), centre, radius_m, own)
+
+    return Wander(origin, height_m, flights if kind == "drone" else streets, rng)
+
+
+def gait_of(kind: str, speed_mps: float | None) -> Gait:
     gait = PEDESTRIAN if kind == "pedestrian" else VEHICLE
-    gait = gait._replace(speed_mps=speed_mps or gait.speed_mps)
-    return Wander(origin, height_m, street_waypoints(gait, centre, radius_m, rng))
+    return gait._replace(speed_mps=speed_mps or gait.speed_mps)

@@ -1,17 +1,21 @@
 """The UEs of a run: tracks first, then single UEs, then generated ones."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simulator.core.draws import stream
 from simulator.core.earth import Place, point_in_disc
+from simulator.core.types import Floats
+from simulator.inputs.sky_mask import read_sky_mask
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import check_near_site
 from simulator.scenario.users import SingleUe
+from simulator.users.among_buildings import outdoor_motion
 from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, build_motion
 from simulator.users.replay import replay_file
+from simulator.users.routes import Outdoors
 
 
 @dataclass(frozen=True)
@@ -23,9 +27,12 @@ class Ue:
     oscillator: str
     weights: tuple[float, float, float]  # position, velocity, time
     kind: str  # its motion in the scenario, or "track"
+    is_placed: bool = False  # by a track or by coordinates, not by a draw
+    sky_mask_rad: Floats | None = field(default=None, compare=False)  # as `read_sky_mask` gives it
 
 
-def populate(scenario: Scenario, inputs: Mapping[str, bytes]) -> list[Ue]:
+def populate(scenario: Scenario, inputs: Mapping[str, bytes], outdoors: Outdoors | None = None) -> list[Ue]:
+    """With `outdoors`, UEs that are not tracks keep out of its buildings."""
     users = scenario.users
     kinds = [users.motions[index % len(users.motions)] for index in range(users.count)]
     origins = {
@@ -38,25 +45,36 @@ def populate(scenario: Scenario, inputs: Mapping[str, bytes]) -> list[Ue]:
         for index, settings in enumerate(listed):
             key = stream(scenario.seed, "ue", origin, index)
             if settings.track is None:
-                ues.append(_wandering(settings, key, scenario))
-                continue
-            height_m = ANTENNA_HEIGHT_M["pedestrian"] if settings.height_m is None else settings.height_m
-            for number, (name, motion) in enumerate(replay_file(inputs[settings.track], settings, scenario)):
-                own_key = stream(key, "vehicle", number) if number else key
-                ues.append(_ue(name, own_key, motion, height_m, settings, scenario))
+                own = [_wandering(settings, key, scenario, outdoors)]
+            else:
+                own = _replayed(inputs[settings.track], settings, key, scenario)
+            if settings.sky_mask is not None:
+                mask_rad = read_sky_mask(inputs[settings.sky_mask], settings.sky_mask)
+                own = [replace(ue, sky_mask_rad=mask_rad) for ue in own]
+            ues += own
     return ues
 
 
-def _wandering(settings: SingleUe, key: int, scenario: Scenario) -> Ue:
+def _replayed(data: bytes, settings: SingleUe, key: int, scenario: Scenario) -> list[Ue]:
+    height_m = ANTENNA_HEIGHT_M["pedestrian"] if settings.height_m is None else settings.height_m
+    return [
+        _ue(name, stream(key, "vehicle", number) if number else key, motion, height_m, settings, scenario)
+        for number, (name, motion) in enumerate(replay_file(data, settings, scenario))
+    ]
+
+
+def _wandering(settings: SingleUe, key: int, scenario: Scenario, outdoors: Outdoors | None) -> Ue:
     site, radius_m, rng = scenario.site.place, scenario.site.radius_km * 1e3, np.random.default_rng(key)
-    name = settings.name or settings.motion
-    height_m = ANTENNA_HEIGHT_M[settings.motion] if settings.height_m is None else settings.height_m
-    if settings.latitude_deg is None or settings.longitude_deg is None:
-        origin = Place.at(site.ground(point_in_disc(radius_m, rng)))
-    else:
+    name, kind, origin = settings.name or settings.motion, settings.motion, None
+    height_m = ANTENNA_HEIGHT_M[kind] if settings.height_m is None else settings.height_m
+    if settings.latitude_deg is not None and settings.longitude_deg is not None:
         origin = Place.from_degrees(settings.latitude_deg, settings.longitude_deg, site.height_m)
         check_near_site(origin.position_m[None], f"users.single ({name})", scenario.site)
-    motion = build_motion(settings.motion, origin, height_m, settings.speed_mps, site, radius_m, rng)
+    if outdoors is None:
+        origin = origin or Place.at(site.ground(point_in_disc(radius_m, rng)))
+        motion = build_motion(kind, origin, height_m, settings.speed_mps, site, radius_m, rng)
+    else:
+        motion = outdoor_motion(name, kind, origin, height_m, settings.speed_mps, site, outdoors, rng)
     return _ue(name, key, motion, height_m, settings, scenario)
 
 
@@ -67,4 +85,5 @@ def _ue(name: str, key: int, motion: Motion, height_m: float, settings: SingleUe
 
     weights = weight("position_weight"), weight("velocity_weight"), weight("time_weight")
     kind = "track" if settings.track else settings.motion
-    return Ue(name, key, motion, height_m, settings.clock or scenario.users.clock, weights, kind)
+    is_placed = settings.track is not None or settings.latitude_deg is not None
+    return Ue(name, key, motion, height_m, settings.clock or scenario.users.clock, weights, kind, is_placed)

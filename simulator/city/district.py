@@ -1,0 +1,106 @@
+"""A file's buildings, set on the ground of the site."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.city.plane import on_map
+from simulator.city.walls import Walls, build_walls
+from simulator.core.earth import to_ecef
+from simulator.core.errors import InputError, log
+from simulator.core.types import Flags, Floats
+from simulator.inputs.buildings.building_files import Buildings, read_buildings
+from simulator.scenario.schema import Scenario
+from simulator.scenario.site import BEYOND_SITE_M, Site, check_near_site
+
+_HIGH_ABOVE_GROUND_M = 100.0
+
+
+class District(NamedTuple):
+    source: str
+    walls: Walls
+    outlines_m: Floats  # rows of east, north and roof height from the site; NaN after each ring
+
+
+def load_district(scenario: Scenario, inputs: Mapping[str, bytes]) -> District:
+    source, site = str(scenario.city.buildings), scenario.site
+    buildings = _near_site(read_buildings(inputs[source], source), source, site)
+    roof_m = _roofs_m(buildings, source, scenario)
+    longitude_rad, latitude_rad = np.radians(buildings.corners_deg.T)
+    walls = build_walls(
+        on_map(site.place, latitude_rad, longitude_rad), buildings.ring, buildings.prism, roof_m
+    )
+
+    east_north_m = site.place.local(_on_ground(buildings.corners_deg, site))[:, :2]
+    rows_m = np.column_stack([east_north_m, roof_m[buildings.prism] - site.height_m])
+    ring_ends = np.flatnonzero(np.diff(buildings.ring, append=-1)) + 1
+    return District(source, walls, np.insert(rows_m, ring_ends, np.nan, axis=0))
+
+
+def _on_ground(corners_deg: Floats, site: Site) -> Floats:
+    return to_ecef(np.radians(corners_deg[:, 1]), np.radians(corners_deg[:, 0]), site.height_m)
+
+
+def _near_site(buildings: Buildings, source: str, site: Site) -> Buildings:
+    """Without the prisms that do not share the site's sky."""
+    first_deg = buildings.corners_deg[np.flatnonzero(np.diff(buildings.prism, prepend=-1))]
+    is_near = _shares_sky(first_deg, site)
+    if not is_near.any() and _shares_sky(first_deg[:, ::-1], site).any():
+        raise InputError(f"{source}: is near the site only if its latitudes come first; put longitudes first")
+    points_m = _on_ground(buildings.corners_deg, site)
+    middle = np.linalg.norm(points_m - np.median(points_m, axis=0), axis=1).argmin()
+    check_near_site(np.roll(points_m, -middle, axis=0), source, site)  # which names its first point
+    if is_near.all() or not is_near.any():
+        return buildings
+    log.warning(
+        "%s: %d outlines lie over %g km outside the site, and are left out",
+        source,
+        (~is_near).sum(),
+        BEYOND_SITE_M / 1e3,
+    )
+    kept = is_near[buildings.prism]
+    return buildings._replace(
+        corners_deg=buildings.corners_deg[kept],
+        ring=buildings.ring[kept],
+        prism=(np.cumsum(is_near) - 1)[buildings.prism[kept]],
+        height_m=buildings.height_m[is_near],
+        is_altitude=buildings.is_altitude[is_near],
+    )
+
+
+def _shares_sky(points_deg: Floats, site: Site) -> Flags:
+    chord_m = np.linalg.norm(_on_ground(points_deg, site) - site.place.position_m, axis=1)
+    return chord_m <= site.radius_km * 1e3 + BEYOND_SITE_M
+
+
+def _roofs_m(buildings: Buildings, source: str, scenario: Scenario) -> Floats:
+    """Above the ellipsoid."""
+    ground_m, default_m, counts = (
+        scenario.site.height_m,
+        scenario.city.default_height_m,
+        buildings.heights_from,
+    )
+    if counts["floors"] or counts["none"]:
+        log.warning(
+            "%s: of %d buildings, %d take their height from their floors, and %d have neither and take "
+            "city.building_height_m = %g",
+            source,
+            counts.total(),
+            counts["floors"],
+            counts["none"],
+            default_m,
+        )
+    if buildings.is_altitude.any():
+        _check_ground(buildings.height_m[buildings.is_altitude], source, ground_m)
+    return np.nan_to_num(buildings.height_m, nan=default_m) + np.where(buildings.is_altitude, 0.0, ground_m)
+
+
+def _check_ground(altitudes_m: Floats, source: str, ground_m: float) -> None:
+    cure = "set site.height_m to the altitude of the streets"
+    if buried := int((altitudes_m <= ground_m).sum()):
+        log.warning("%s: %d roofs are not above site.height_m = %g; %s", source, buried, ground_m, cure)
+    elif (lowest_m := altitudes_m.min() - ground_m) > _HIGH_ABOVE_GROUND_M:
+        log.warning(
+            "%s: its lowest roof is %.0f m above the ground; if that is wrong, %s", source, lowest_m, cure
+        )

@@ -1,0 +1,1 @@
+"""Buildings from GeoJSON, OpenStreetMap XML and KML."""

@@ -1,0 +1,95 @@
+"""A surveyed skyline: a table of azimuths, and the lowest elevation in sight at each."""
+
+import math
+import re
+
+import numpy as np
+
+from simulator.core.errors import InputError
+from simulator.core.types import Floats
+from simulator.inputs.tables import Table, find_table, named_cells, parse_number, uses_decimal_comma
+from simulator.inputs.text import decode
+
+MAX_ROWS = 100_000
+
+_UNIT = "(?:angle)?(?:in)?(?:deg|degs|degrees?|rad|radians?)?"
+_AZIMUTH = re.compile(f"(?:az|azi|azim|azimuth|bearing){_UNIT}")
+_ELEVATION = re.compile(
+    f"(?:min|mask|horizon)?(?:el|ele|elev|elevation|alt|altitude|mask|horizon)(?:mask)?{_UNIT}"
+)
+_ADVICE = "give it the columns azimuth_deg and elevation_deg"
+
+
+def read_sky_mask(data: bytes, source: str) -> Floats:
+    """Radians [point, azimuth elevation], by rising azimuth, from at or before 0 to beyond a full turn.
+
+    Straight lines join the points. Two at one azimuth make a step.
+    """
+    text = decode(data, source)
+    if text.count("\n") > 2 * MAX_ROWS:
+        raise InputError(f"{source}: is over the limit of {MAX_ROWS:,} rows; thin it out")
+    table = _table(text, source)
+    if not 0 < len(table.rows) <= MAX_ROWS:
+        raise InputError(f"{source}: has {len(table.rows):,} rows; a sky mask needs 1 to {MAX_ROWS:,}")
+    columns = [next(filter(pattern.fullmatch, table.header)) for pattern in (_AZIMUTH, _ELEVATION)]
+    places = [table.header.index(name) for name in columns]
+    comma = uses_decimal_comma(
+        cells[place] for _, cells in table.rows for place in places if place < len(cells)
+    )
+    points_deg = []
+    for line, cells in table.rows:
+        try:
+            points_deg.append(_point_deg(named_cells(table.header, cells), columns, comma))
+        except ValueError as error:
+            raise InputError(f"{source}, line {line}: {error}; mend that row") from None
+    if len(points_deg) > 2 and np.abs(points_deg).max() < 6.3 and not re.search("deg|rad", columns[0]):
+        raise InputError(
+            f"{source}: its angles seem to be radians; name the columns azimuth_rad and elevation_rad"
+        )
+    return np.radians(_once_round(np.array(points_deg), source))
+
+
+def _is_header(names: list[str]) -> bool:
+    return any(map(_AZIMUTH.fullmatch, names)) and any(map(_ELEVATION.fullmatch, names))
+
+
+def _table(text: str, source: str) -> Table:
+    """Columns may also be set apart by spaces, and two of them need no header."""
+    if table := find_table(text, source, _is_header):
+        return table
+    lines = [
+        re.sub(r" \([^()]*\)| \[[^][]*\]|^[#%] ", "", " ".join(line.split())) for line in text.split("\n")
+    ]
+    if table := find_table("\n".join(lines).replace(" ", ";"), source, _is_header):
+        return table
+    rows = []
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if line.strip(",;") and line[0] not in "#%":
+            cells = line.replace(";", " ").replace(", ", " ").split()
+            cells = [cell.strip('"') for cell in (cells if len(cells) > 1 else line.split(","))]
+            if len(cells) != 2 or not re.match(r"[-+.\d]", cells[0]):
+                raise InputError(f"{source}, line {number}: is not an azimuth and an elevation; {_ADVICE}")
+            rows.append((number, cells))
+    return Table(["azimuth", "elevation"], rows)
+
+
+def _point_deg(row: dict[str, str], columns: list[str], decimal_comma: bool) -> tuple[float, float]:
+    azimuth_deg, elevation_deg = (
+        parse_number(row.get(name, "").rstrip("°º "), decimal_comma) * (180 / math.pi if "rad" in name else 1)
+        for name in columns
+    )
+    if not -180.01 <= azimuth_deg <= 360.01:
+        raise ValueError(f"the azimuth {azimuth_deg:g}° is not from -180° to 360°")
+    if abs(elevation_deg) > 90.01:
+        raise ValueError(f"the elevation {elevation_deg:g}° is not from -90° to 90° (is the azimuth first?)")
+    return min(max(azimuth_deg, -180), 360), elevation_deg
+
+
+def _once_round(points_deg: Floats, source: str) -> Floats:
+    """The points in order, with a turn before and a turn after them."""
+    if (np.diff(points_deg[:, 0]) < 0).sum() > (np.diff(points_deg[:, 0]) > 0).sum():
+        points_deg = points_deg[::-1]  # surveyed anticlockwise, so its steps are too
+    points_deg = points_deg[np.argsort(points_deg[:, 0], kind="stable")]
+    if np.ptp(points_deg[:, 0]) > 360:
+        raise InputError(f"{source}: its azimuths span more than 360°; give each direction once")
+    return np.concatenate([points_deg + np.array([turn_deg, 0]) for turn_deg in (-360, 0, 360, 720)])

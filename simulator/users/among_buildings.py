@@ -1,0 +1,88 @@
+"""Motions that keep out of real buildings."""
+
+import numpy as np
+
+from simulator.city.plane import on_map
+from simulator.city.room import NEAR_M, Berth
+from simulator.core.earth import Place
+from simulator.core.errors import InputError, log
+from simulator.users.driving import waypoints_round
+from simulator.users.motion import (
+    DRONE_SPEED_MPS,
+    LONGEST_FLIGHT_M,
+    Motion,
+    Wander,
+    drone_waypoints,
+    gait_of,
+    standing_at,
+)
+from simulator.users.routes import Outdoors
+
+MARGIN_M = {"pedestrian": 1.0, "vehicle": 3.0, "drone": 5.0, "fixed": 1.0}
+OVERHEAD_M = 5.0  # a UE passes over a roof only if it clears it by this much
+_LEAST_MARGIN_M = 0.2
+
+
+def outdoor_motion(
+    name: str,
+    kind: str,
+    origin: Place | None,
+    height_m: float,
+    speed_mps: float | None,
+    site: Place,
+    outdoors: Outdoors,
+    rng: np.random.Generator,
+) -> Motion:
+    """A motion from `origin`, or from a place drawn in a street. A fixed UE stays where it is put."""
+    if kind == "fixed" and origin is not None:
+        return standing_at(origin.ground(np.zeros(2), height_m))
+    below_m = site.height_m + (0.0 if kind == "fixed" else max(height_m - OVERHEAD_M, 0.0))
+    berth = Berth(below_m, MARGIN_M[kind], 0j, outdoors.radius_m, keeps_near=outdoors.has_buildings)
+    if origin is None:
+        start = outdoors.start(berth, rng)
+    else:
+        start, berth = _leaving(name, origin, berth, site, outdoors)
+    if start is None:
+        raise InputError(
+            f"city.buildings leaves no room out of doors for {name}; raise site.radius_km, or move the site"
+        )
+    if kind == "fixed":
+        return standing_at(site.ground(np.array([start.real, start.imag]), height_m))
+    if kind == "drone":
+        return Wander(
+            site,
+            height_m,
+            lambda own: drone_waypoints(
+                speed_mps or DRONE_SPEED_MPS,
+                start,
+                lambda place: outdoors.flight(berth, place, LONGEST_FLIGHT_M, own),
+                own,
+            ),
+            rng,
+        )
+    if outdoors.room_m(start, below_m) >= NEAR_M:
+        berth = berth._replace(keeps_near=False)
+    gait = gait_of(kind, speed_mps)
+    return Wander(
+        site,
+        height_m,
+        lambda own: waypoints_round(outdoors.corners(berth, start, own), start, gait, own),
+        rng,
+    )
+
+
+def _leaving(
+    name: str, origin: Place, berth: Berth, site: Place, outdoors: Outdoors
+) -> tuple[complex | None, Berth]:
+    """Where a UE that was given a place starts, and where it may go from there."""
+    place = complex(*on_map(site, origin.latitude_rad, origin.longitude_rad))
+    start: complex | None = place
+    if (room_m := outdoors.room_m(place, berth.below_m)) >= _LEAST_MARGIN_M:
+        berth = berth._replace(margin_m=min(berth.margin_m, room_m))
+    elif (start := outdoors.way_out(place, berth)) is not None:
+        log.warning(
+            "%s is placed in a building, and starts %.0f m away, out of doors", name, abs(start - place)
+        )
+    if start is not None and abs(start) > berth.radius_m:
+        berth = berth._replace(centre=start, keeps_near=False)
+    return start, berth
