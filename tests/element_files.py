@@ -65,3 +65,41 @@ def write_catalogue(name, kind="tle"):
     sets = [fields(number, MEAN_ANOMALY=round(number * 137.5077 % 360, 4)) for number in range(1, 1201)]
     Path(name).write_text(WRITERS[kind](sets))
     return name
+
+
+def almanac(number=1, **changes):
+    """A broadcast GPS almanac's values, in the order of a YUMA block. Week 368 is that of 2026-04-27."""
+    return {
+        "id": number,
+        "health": 0,
+        "eccentricity": 0.002 * number,
+        "toa": 319_488.0,
+        "inclination": 0.96,
+        "node_rate": -7.9e-9,
+        "root_a": 5153.6,
+        "node": -3.0 + number,
+        "perigee": 1.1 * number - 2,
+        "anomaly": 2.5 - 0.9 * number,
+        "af0": 1.5e-4,
+        "af1": 0.0,
+        "week": 368,
+    } | changes
+
+
+def as_yuma(almanacs):
+    block = """******** Week {week} almanac for PRN-{id:02} ********
+ID:                         {id:02}
+Health:                     {health:03}
+Eccentricity:               {eccentricity:.10E}
+Time of Applicability(s):  {toa:.4f}
+Orbital Inclination(rad):   {inclination:.10f}
+Rate of Right Ascen(r/s):  {node_rate:.10E}
+SQRT(A)  (m 1/2):           {root_a:.6f}
+Right Ascen at Week(rad):  {node:.10E}
+Argument of Perigee(rad):   {perigee:.9f}
+Mean Anom(rad):             {anomaly:.10E}
+Af0(s):                     {af0:.10E}
+Af1(s/s):                   {af1:.10E}
+week:                        {week}
+"""
+    return "\n".join(block.format(**each) for each in almanacs)

@@ -10,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulator import InputError, run
+from simulator.inputs.elements import element_file
+from simulator.inputs.elements.element_file import read_elements
 from simulator.inputs.elements.element_set import ElementSet
-from simulator.orbits import catalogue
-from simulator.orbits.catalogue import load_satellites, read_elements
+from simulator.orbits.catalogue import load_satellites
 from simulator.orbits.propagation import Propagator
 
 THREE = [fields(number) for number in (1, 2, 3)]
@@ -183,7 +184,7 @@ def test_files_beyond_the_limits_are_refused(monkeypatch):
         file.truncate(257 * 2**20)
     with pytest.raises(InputError, match="limit of 256 MiB"):
         simulated({"constellation.elements": "huge.tle"})
-    monkeypatch.setattr(catalogue, "MAX_SATELLITES", 2)
+    monkeypatch.setattr(element_file, "MAX_SATELLITES", 2)
     with pytest.raises(InputError, match="limit of 2 satellites"):
         read(as_tle(THREE))
 

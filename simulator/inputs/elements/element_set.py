@@ -1,16 +1,18 @@
 """One satellite's mean elements, whatever they were read from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from sgp4.api import WGS72, Satrec
+from sgp4.earth_gravity import wgs72
 
 from simulator.core.limits import MAX_SATELLITE_ID
 
 SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
+DEFAULT_START = datetime(2026, 1, 1, tzinfo=UTC)
 _RANGES = {
-    "satellite_id": (0, MAX_SATELLITE_ID),
+    "satellite_id": (-MAX_SATELLITE_ID, MAX_SATELLITE_ID),  # `with_own_ids` replaces the negative ones
     "revolutions_per_day": (0.01, 20),
     "eccentricity": (0, 0.999),
     "inclination_deg": (0, 180),
@@ -41,6 +43,15 @@ class ElementSet:
             if not low <= getattr(self, name) <= high:
                 raise ValueError(f"{name} is {getattr(self, name)}, outside {low} to {high}")
 
+    @property
+    def label(self) -> str:
+        """What a message calls the satellite."""
+        return self.name or f"satellite {self.satellite_id}"
+
+    @property
+    def semi_major_axis_km(self) -> float:
+        return math.cbrt(wgs72.mu / (self.revolutions_per_day * math.tau / 86_400) ** 2)
+
     def satrec(self) -> Satrec:
         """The propagator. It carries no id, as sgp4 takes none above 339999."""
         record = Satrec()
@@ -64,3 +75,24 @@ class ElementSet:
 
 # What a reader yields for each record: its line, and its elements or its fault.
 Record = tuple[int, ElementSet | str]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a reader is told, and its notes of what it took for granted or left out."""
+
+    source: str
+    start: datetime | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def median_epoch(sets: list[ElementSet]) -> datetime:
+    epochs = sorted(elements.epoch for elements in sets)
+    low, high = epochs[(len(epochs) - 1) // 2], epochs[len(epochs) // 2]
+    return low + (high - low) / 2
+
+
+def some_of(labels: list[str], shown: int = 3) -> str:
+    """The first few of a list, for a message."""
+    more = f" and {len(labels) - shown:,} more" if len(labels) > shown else ""
+    return ", ".join(labels[:shown]) + more

@@ -1,0 +1,89 @@
+"""The fields and checksums of a TLE's two data lines, as catalogues, generators and web pages leave them."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from sgp4.io import compute_checksum
+
+LINE_LENGTH = 69
+_BLANK_COLUMNS = {"1": (8, 17, 32, 43, 52, 61), "2": (7, 16, 25, 33, 42, 51)}
+_COLUMNS = {
+    "1": {"number": (2, 7), "year": (18, 20), "day": (20, 32), "bstar": (53, 61), "theory": (62, 63)},
+    "2": {
+        "number": (2, 7),
+        "inclination": (8, 16),
+        "node": (17, 25),
+        "eccentricity": (26, 33),
+        "perigee": (34, 42),
+        "anomaly": (43, 51),
+        "motion": (52, 63),
+    },
+}
+_NUMBER, _ANGLE, _EXPONENT = r"(?P<number>[-A-Z]?\d{1,9})", r"-?\d{1,3}\.\d+", r"[-+]?\d{5}[-+ ]\d"
+_SPACED = {
+    "1": re.compile(
+        rf"1 {_NUMBER} ?[A-Z]? (?:.{{1,12}}? )?(?P<year>\d\d) ?(?P<day>\d{{1,3}}\.\d+) [-+]?\d?\.\d+ "
+        rf"{_EXPONENT} (?P<bstar>{_EXPONENT}) (?:(?P<theory>\d) )?\d{{1,6}}\w?"
+    ),
+    "2": re.compile(
+        rf"2 {_NUMBER} (?P<inclination>{_ANGLE}) (?P<node>{_ANGLE}) (?P<eccentricity>\d{{7}}) "
+        rf"(?P<perigee>{_ANGLE}) (?P<anomaly>{_ANGLE}) (?P<motion>\d\d?\.\d{{8}}) ?\d{{1,6}}\w?"
+    ),
+}
+
+
+class Line(NamedTuple):
+    number: int
+    text: str  # trimmed, in upper case
+
+    @property
+    def kind(self) -> str:
+        return self.text[0]
+
+    @property
+    def keeps_columns(self) -> bool:
+        """Whether each field is where the format puts it. The checksum may be missing."""
+        text = self.text
+        return (
+            len(text) >= LINE_LENGTH - 1
+            and text.isascii()
+            and all(text[column] == " " for column in _BLANK_COLUMNS[self.kind])
+        )
+
+    @property
+    def checksum(self) -> str:
+        """As written; empty if the line ends just before it."""
+        return self.text[LINE_LENGTH - 1 : LINE_LENGTH] if self.keeps_columns else self.text[-1]
+
+    @property
+    def total(self) -> str:
+        """The checksum that the line should have, to which spaces add nothing."""
+        counted = self.text if self.keeps_columns else "".join(self.text[:-1].split())
+        return str(compute_checksum(counted)) if counted.isascii() else "no number"
+
+    def fields_by_column(self) -> dict[str, str] | None:
+        if not self.keeps_columns:
+            return None
+        return {name: self.text[start:end] for name, (start, end) in _COLUMNS[self.kind].items()}
+
+    def fields_by_spaces(self) -> dict[str, str] | None:
+        match = _SPACED[self.kind].fullmatch(" ".join(self.text.split()))
+        return match.groupdict("") if match else None
+
+
+def placeholder_checksums(lines: list[Line]) -> dict[str, str]:
+    """By kind of line, the constant that a generator wrote in place of checksums, if it did.
+
+    A constant ends most of the lines and is wrong for most of those. Damage leaves no such pattern.
+    """
+    found = {}
+    for kinds, fewest_wrong in [("12", 2), ("1", 3), ("2", 3)]:
+        group = [line for line in lines if line.kind in kinds]
+        checksums = [line.checksum for line in group]
+        for constant, count in Counter(checksums).most_common(1):
+            if count > 0.75 * len(group):
+                wrong = sum(line.checksum == constant != line.total for line in group)
+                if wrong >= fewest_wrong and wrong > count / 2:
+                    found |= dict.fromkeys(kinds, constant)
+    return found

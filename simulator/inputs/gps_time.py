@@ -1,0 +1,27 @@
+"""GPS time, which counts weeks and seconds from 1980 and takes no leap seconds."""
+
+from bisect import bisect_right
+from datetime import UTC, datetime, timedelta
+
+GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+WEEK_S = 604_800
+# It has gained a second on UTC at the start of January, or of July, of these years.
+_LEAPS = sorted(
+    [datetime(year, 1, 1, tzinfo=UTC) for year in (1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
+    + [
+        datetime(year, 7, 1, tzinfo=UTC)
+        for year in (1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
+    ]
+)
+
+
+def gps_seconds(moment: datetime) -> float:
+    """The GPS time of a UTC moment, in seconds from the start of week 0."""
+    return (moment - GPS_EPOCH).total_seconds() + bisect_right(_LEAPS, moment)
+
+
+def gps_to_utc(week: int, time_of_week_s: float) -> datetime:
+    """The UTC moment of a GPS time whose week has no rollover."""
+    reading = GPS_EPOCH + timedelta(weeks=week, seconds=time_of_week_s)
+    roughly = reading - timedelta(seconds=bisect_right(_LEAPS, reading))
+    return reading - timedelta(seconds=bisect_right(_LEAPS, roughly))
