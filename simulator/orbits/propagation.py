@@ -23,6 +23,7 @@ from simulator.orbits.teme import julian_date, sidereal_angle_rad, teme_to_ecef
 NODES = chebyshev.chebpts1(10)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 _PAST_SAMPLES = 48
+_PAST_STEP_S = 21_600
 
 
 class Sky(NamedTuple):
@@ -35,7 +36,10 @@ class Sky(NamedTuple):
 
 
 class Propagator:
-    """All satellites of a run. `dead` marks those that SGP4 has given up on; they never return."""
+    """All satellites of a run. `dead` marks those that SGP4 has given up on; they never return.
+
+    One that SGP4 cannot carry back from a later epoch is only absent, for as long as that lasts.
+    """
 
     def __init__(self, sets: Sequence[ElementSet], start: datetime, ut1_minus_utc_s: float = 0.0) -> None:
         self.ids = np.array([elements.satellite_id for elements in sets])
@@ -45,7 +49,8 @@ class Propagator:
         self._all = SatrecArray(self._records)
         # A decayed satellite can come back with no error code, far above any orbit that it had.
         self._ceiling_m = np.array([1.1e3 * wgs72.radiusearthkm * (1 + each.alta) for each in self._records])
-        self._mark_earlier_decays(np.array([(elements.epoch - start).total_seconds() for elements in sets]))
+        self._epochs_s = np.array([(elements.epoch - start).total_seconds() for elements in sets])
+        self._mark_earlier_decays()
 
     def states(self, elapsed_s: Floats, rows: Integers | None = None) -> tuple[Floats, Flags]:
         """ECEF states [satellite, time, 6] straight from SGP4, and which of them are sound."""
@@ -61,13 +66,15 @@ class Propagator:
         """The sky over a site at the instants [frame, instant] of one block."""
         middle_s, half_s = (elapsed_s.max() + elapsed_s.min()) / 2, max(float(np.ptp(elapsed_s)) / 2, 1.0)
         coarse, sound = self.states(np.array([middle_s]))
-        self.dead |= ~sound[:, 0]
-        rows = np.flatnonzero(~self.dead & _can_be_seen(coarse[:, 0], half_s, site, mask_rad))
-        nodes, sound = self.states(middle_s + half_s * NODES, rows)
-        self.dead[rows] |= ~sound.all(axis=1)
+        self.dead |= ~sound[:, 0] & (middle_s >= self._epochs_s)
+        rows = np.flatnonzero(sound[:, 0] & ~self.dead & _can_be_seen(coarse[:, 0], half_s, site, mask_rad))
+        nodes_s = middle_s + half_s * NODES
+        nodes, sound = self.states(nodes_s, rows)
+        self._mark_decays(rows, nodes_s, sound)
+        whole = sound.all(axis=1)
+        rows, nodes = rows[whole], nodes[whole]
 
         weights = chebyshev.chebvander((elapsed_s - middle_s) / half_s, len(NODES) - 1) @ _TO_COEFFICIENTS
-        rows, nodes = rows[~self.dead[rows]], nodes[~self.dead[rows]]
         position_m = _interpolate(weights[:, 0], nodes[..., :3])
         sin_elevation, range_m = _look(position_m, site.position_m[None], site.axes)
         seen = np.flatnonzero((sin_elevation >= np.sin(mask_rad)).any(axis=0))
@@ -78,11 +85,21 @@ class Propagator:
             range_m.take(seen, axis=1),
         )
 
-    def _mark_earlier_decays(self, epochs_s: Floats) -> None:
-        if epochs_s.min() < 0:
-            steps = min(_PAST_SAMPLES, int(-epochs_s.min() // 21_600) + 1)
-            for elapsed_s in np.linspace(epochs_s.min(), 0, steps + 1)[1:]:
-                self.dead |= (epochs_s <= elapsed_s) & ~self.states(np.array([elapsed_s]))[1][:, 0]
+    def _mark_decays(self, rows: Integers, elapsed_s: Floats, sound: Flags) -> None:
+        """A failure before a set's epoch is no decay: the satellite was there to be measured later."""
+        self.dead[rows] |= (~sound & (elapsed_s >= self._epochs_s[rows, None])).any(axis=1)
+
+    def _mark_earlier_decays(self) -> None:
+        """Look back from the start to each epoch. Sets of like age go together, so none slows the rest."""
+        older = np.flatnonzero(self._epochs_s < 0)
+        octaves = np.ceil(np.log2(np.maximum(-self._epochs_s[older] / _PAST_STEP_S, 1)))
+        for octave in set(octaves.tolist()):
+            group = older[octaves == octave]
+            oldest_s = self._epochs_s[group].min()
+            steps = min(_PAST_SAMPLES, int(-oldest_s // _PAST_STEP_S) + 1)
+            elapsed_s = np.linspace(oldest_s, 0, steps + 1)[1:]
+            for rows in np.array_split(group, len(group) // 2000 + 1):  # to bound the memory
+                self._mark_decays(rows, elapsed_s, self.states(elapsed_s, rows)[1])
 
 
 def _lengths(vectors: Floats) -> Floats:
@@ -104,8 +121,8 @@ def _can_be_seen(state: Floats, within_s: float, site: Place, mask_rad: float) -
         )
         lowest_rad = mask_rad - np.radians(0.3)  # the vertical is up to 0.2° from the radial
         reach_rad = np.arccos(site_radius_m * np.cos(lowest_rad) / (radius_m + climb_m)) - lowest_rad
-        travel_rad = 1.05 * _lengths(velocity_mps) * within_s / (radius_m - climb_m)
-        apart_rad = np.arccos(np.minimum(position_m @ site.position_m / (radius_m * site_radius_m), 1))
+        travel_rad = 1.05 * _lengths(velocity_mps) * within_s / np.maximum(radius_m - climb_m, site_radius_m)
+        apart_rad = np.arccos(np.clip(position_m @ site.position_m / (radius_m * site_radius_m), -1, 1))
     return apart_rad <= reach_rad + travel_rad
 
 
