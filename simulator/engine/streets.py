@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from simulator.core.errors import log
 from simulator.radio.blockage import Blockage
 from simulator.scenario.schema import Scenario
+from simulator.users.outdoors import Outdoors
 from simulator.users.population import Ue, populate
-from simulator.users.routes import Outdoors
 
 
 def build_streets(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[list[Ue], Blockage]:

@@ -9,7 +9,7 @@ from simulator.core.compiled import kernel
 from simulator.core.earth import Place
 from simulator.core.types import Flags, Floats
 from simulator.core.vectors import cell, in_axes, row
-from simulator.radio.canyon import Canyon, build_canyon, closest_canyon, is_blocked
+from simulator.radio.canyon import OPEN, Canyon, build_canyon, closest_canyon, is_blocked
 from simulator.radio.shadows import hide_behind_walls, hide_under_skylines, join_skylines, under_roofs
 from simulator.scenario.schema import Scenario
 from simulator.users.population import Ue
@@ -39,8 +39,8 @@ class Blockage:
 
     def __init__(self, scenario: Scenario, ues: Sequence[Ue], district: "District | None" = None) -> None:
         masks = [ue.sky_mask_rad for ue in ues]
-        self._skylines = join_skylines(masks) if any(mask is not None for mask in masks) else None
-        self._in_canyon = np.array([mask is None and district is None for mask in masks])
+        self._has_mask = np.array([mask is not None for mask in masks])
+        self._skylines = join_skylines(masks) if self._has_mask.any() else None
         self._walls = None if district is None else district.walls
         self._site = np.vstack([scenario.site.place.axes, scenario.site.place.position_m])
         self.outlines_m = np.empty((0, 3)) if district is None else district.outlines_m
@@ -50,8 +50,9 @@ class Blockage:
 
     def in_sight(self, ues: Terminals, toward: Floats, sin_mask: float) -> Flags:
         """Whether each direction [link, ue, xyz] is above the mask and clear."""
-        seen = _in_sight(self.canyon, self._in_canyon, ues.axes, ues.street, toward, sin_mask)
+        seen = _in_sight(self.canyon if self._walls is None else OPEN, ues.axes, ues.street, toward, sin_mask)
         if self._skylines is not None:
+            seen |= self._has_mask & _in_sight(OPEN, ues.axes, ues.street, toward, sin_mask)
             hide_under_skylines(self._skylines, ues.axes, toward, seen)
         if self._walls is not None:
             hide_behind_walls(self._walls, self._site, ues.position_m, ues.axes, toward, seen)
@@ -79,14 +80,10 @@ class Blockage:
 
 
 @kernel
-def _in_sight(
-    canyon: Canyon, in_canyon: Flags, axes: Floats, street: Floats, toward: Floats, sin_mask: float
-) -> Flags:
+def _in_sight(canyon: Canyon, axes: Floats, street: Floats, toward: Floats, sin_mask: float) -> Flags:
     seen = np.empty(toward.shape[:2], np.bool_)
     for k in range(seen.shape[0]):
         for m in range(seen.shape[1]):
             local = in_axes(axes, m, cell(toward, k, m))
-            seen[k, m] = local[2] >= sin_mask and not (
-                in_canyon[m] and is_blocked(canyon, row(street, m), street[m, 3], local)
-            )
+            seen[k, m] = local[2] >= sin_mask and not is_blocked(canyon, row(street, m), street[m, 3], local)
     return seen

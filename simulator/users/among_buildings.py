@@ -1,5 +1,7 @@
 """Motions that keep out of real buildings."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from simulator.city.plane import on_map
@@ -12,11 +14,13 @@ from simulator.users.motion import (
     LONGEST_FLIGHT_M,
     Motion,
     Wander,
+    Waypoint,
     drone_waypoints,
     gait_of,
     standing_at,
 )
-from simulator.users.routes import Outdoors
+from simulator.users.outdoors import Outdoors
+from simulator.users.routes import corners_from
 
 MARGIN_M = {"pedestrian": 1.0, "vehicle": 3.0, "drone": 5.0, "fixed": 1.0}
 OVERHEAD_M = 5.0  # a UE passes over a roof only if it clears it by this much
@@ -48,27 +52,20 @@ def outdoor_motion(
         )
     if kind == "fixed":
         return standing_at(site.ground(np.array([start.real, start.imag]), height_m))
-    if kind == "drone":
-        return Wander(
-            site,
-            height_m,
-            lambda own: drone_waypoints(
-                speed_mps or DRONE_SPEED_MPS,
-                start,
-                lambda place: outdoors.flight(berth, place, LONGEST_FLIGHT_M, own),
-                own,
-            ),
-            rng,
-        )
-    if outdoors.room_m(start, below_m) >= NEAR_M:
+    if kind != "drone" and outdoors.room_m(start, below_m) >= NEAR_M:
         berth = berth._replace(keeps_near=False)
-    gait = gait_of(kind, speed_mps)
-    return Wander(
-        site,
-        height_m,
-        lambda own: waypoints_round(outdoors.corners(berth, start, own), start, gait, own),
-        rng,
-    )
+
+    def flights(own: np.random.Generator) -> Iterator[Waypoint]:
+        def way_from(place: complex) -> complex:
+            return outdoors.flight(berth, place, LONGEST_FLIGHT_M, own)
+
+        return drone_waypoints(speed_mps or DRONE_SPEED_MPS, start, way_from, own)
+
+    def streets(own: np.random.Generator) -> Iterator[Waypoint]:
+        corners = corners_from(start, outdoors.walls, berth, own)
+        return waypoints_round(corners, start, gait_of(kind, speed_mps), own)
+
+    return Wander(site, height_m, flights if kind == "drone" else streets, rng)
 
 
 def _leaving(

@@ -14,8 +14,8 @@ from simulator.scenario.site import check_near_site
 from simulator.scenario.users import SingleUe
 from simulator.users.among_buildings import outdoor_motion
 from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, build_motion
+from simulator.users.outdoors import Outdoors
 from simulator.users.replay import replay_file
-from simulator.users.routes import Outdoors
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """OpenStreetMap XML: closed ways and multipolygon relations that are tagged as buildings."""
 
+from functools import cache
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -28,6 +29,8 @@ class _Extract:
         self.outlines = outlines
         self.nodes, self.ways, self.relations = (_by_id(root, kind) for kind in ("node", "way", "relation"))
         self.way_tags = {name: _tags(way) for name, way in self.ways.items()}
+        self._unlent_tags = dict(self.way_tags)  # each way's go to one relation at most
+        self._position = cache(self._read_position)
 
     def add_relation(self, relation: Element) -> list[str]:
         """Add a relation if it is a building, and name the ways that it stands in for."""
@@ -39,7 +42,7 @@ class _Extract:
         inner = [member for member in members if member.get("role") == "inner"]
         names = [member.get("ref", "") for member in outer]
         if len(names) == 1 and (len(tags) == 1 or is_tagged_building(tags)):
-            tags = {**self.way_tags.get(names[0], {}), **tags}  # older files tag the outer way
+            tags = {**self._unlent_tags.pop(names[0], {}), **tags}  # older files tag the outer way
         if not is_tagged_building(tags):
             return []
         return names if self.add(self._ways_of(outer), self._ways_of(inner), tags) else []
@@ -72,7 +75,7 @@ class _Extract:
             points.append(self._position(node))
         return points if len(points) > 1 else None
 
-    def _position(self, node: Element) -> _Point:
+    def _read_position(self, node: Element) -> _Point:
         try:
             longitude, latitude = float(node.get("lon", "")), float(node.get("lat", ""))
         except ValueError:
