@@ -31,13 +31,14 @@ def find_table(text: str, source: str, is_header: Callable[[list[str]], bool]) -
             header = [plain_name(name) for name in line.split(separator)]
             if is_header(header):
                 body = "\n".join(lines[index + 1 :])
-                return Table(header, _rows(body, separator, header, index + 1, source))
+                return Table(header, split_rows(body, separator, header, index + 1, source))
     return None
 
 
-def _rows(
+def split_rows(
     body: str, separator: str, header: list[str], above: int, source: str
 ) -> list[tuple[int, list[str]]]:
+    """The rows of a text that starts below line `above`, without comments and repeats of the header."""
     reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=separator != "\t")
     rows = []
     try:
@@ -71,12 +72,12 @@ def parse_number(cell: str, decimal_comma: bool = False) -> float:
     text = unicodedata.normalize("NFKC", cell).strip().lstrip("'")
     if group in text or " " in text or "'" in text:
         if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+([{point}]\d*)?", text):
-            raise ValueError(f"{cell!r} is not a number with {point!r} as its decimal mark")
+            raise ValueError(f"{cell!r:.60} is not a number with {point!r} as its decimal mark")
         text = re.sub(f"[{group} ']", "", text)
     try:
         value = float(text.replace(point, "."))
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise ValueError(f"{cell!r} is not a number")
+        raise ValueError(f"{cell!r:.60} is not a number")
     return value

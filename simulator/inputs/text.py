@@ -56,20 +56,28 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def decode(data: bytes, source: str) -> str:
-    """Text with plain spaces and newlines. An unmarked code page is read as Windows-1252."""
+def refuse_archive(data: bytes, source: str) -> None:
     for magic, kind in _ARCHIVES.items():
         if data.startswith(magic):
             raise InputError(f"{source}: is a {kind}; unpack it, or save it as text")
+
+
+def decode(data: bytes, source: str) -> str:
+    """Text with plain spaces and newlines. An unmarked code page is read as Windows-1252."""
+    refuse_archive(data, source)
     text = data.decode(marked_encoding(data) or "cp1252", errors="replace").rstrip("\0")
     if "\0" in text[:1000]:
         raise InputError(f"{source}: is binary data, not text")
     text = _SPACES.sub(" ", _INVISIBLE.sub("", text)).replace("\u2212", "-")
-    return re.sub("\r*\n|\r", "\n", text) if "\r" in text else text
+    return re.sub("\r+\n?", _newlines, text) if "\r" in text else text
+
+
+def _newlines(ending: re.Match[str]) -> str:
+    return "\n" if ending[0].endswith("\n") else "\n" * len(ending[0])
 
 
 def safe_xml(text: str, source: str) -> str:
     """XML text ready to parse, with its lines where they were. Entity declarations are refused."""
-    if re.search(r"<!ENTITY|<!DOCTYPE[^>]*(\[|SYSTEM|PUBLIC)", text, flags=re.IGNORECASE):
+    if re.search(r"<!ENTITY|<!DOCTYPE[^<>]*(\[|SYSTEM|PUBLIC)", text, flags=re.IGNORECASE):
         raise InputError(f"{source}: declares XML entities or a DTD, which are not read; remove the DOCTYPE")
-    return re.sub(r"<\?xml\s[^>]*\?>", "", text, count=1)
+    return re.sub(r"<\?xml\s[^<>]*\?>", "", text, count=1)

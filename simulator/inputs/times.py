@@ -1,11 +1,13 @@
 """Dates and times in their usual spellings. A time with no zone is UTC on every machine."""
 
 import re
+from calendar import isleap
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
 _DAY_OF_YEAR = re.compile(r"(\d{4})-(\d{3})(T.*)")
 _YEAR_LAST = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2\d{2,4}\b")
+_LONGEST = 100  # dateutil slows with the square of a text's length
 
 
 def as_utc(moment: datetime) -> datetime:
@@ -27,7 +29,10 @@ def parse_time(cell: str, day_first: bool | None = None) -> datetime:
     """A date and time as UTC. Raises ValueError, also if day and month could be either way round."""
     text = cell.strip().upper()
     if ordinal := _DAY_OF_YEAR.fullmatch(text):
-        day = datetime(int(ordinal[1]), 1, 1) + timedelta(days=int(ordinal[2]) - 1)
+        year, number = int(ordinal[1]), int(ordinal[2])
+        if not 1 <= number <= 365 + isleap(year):
+            raise ValueError(f"{cell!r} is not a date: {year} has no day {number}")
+        day = datetime(year, 1, 1) + timedelta(days=number - 1)
         text = f"{day.date()}{ordinal[3]}"
     try:
         return as_utc(datetime.fromisoformat(text))
@@ -51,12 +56,14 @@ def _parse_loosely(text: str, day_first: bool) -> datetime:
 
     text = re.sub(r"(?:UTC|GMT) ?(?=[+-]\d)", "", text)  # dateutil would read GMT+2 as two hours behind
     try:
+        if len(text) > _LONGEST:
+            raise ValueError
         first, second = (
             parser.parse(text, default=default, dayfirst=day_first, tzinfos=zone)
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
         if first == second:  # otherwise a part of the date came from the default
             return as_utc(first)
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         pass
-    raise ValueError(f"{text!r} is not a date and time such as 2026-01-31T12:00:00Z or ...+08:00")
+    raise ValueError(f"{text!r:.60} is not a date and time such as 2026-01-31T12:00:00Z or ...+08:00")

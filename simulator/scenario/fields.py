@@ -102,6 +102,8 @@ def allowed(field: FieldInfo) -> str:
         one = "one of " + ", ".join(f'"{choice}"' for choice in choices(field))
     elif section_of(field):
         one = "a table"
+    elif int in kinds and str in kinds:
+        one = "a name or a number"
     elif int in kinds or float in kinds:
         one = "a whole number" if int in kinds else "a number"
         if extra.get("low") is not None:

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from simulator.core.limits import MAX_SECONDS, MAX_UES
 from simulator.scenario.fields import Section, setting
 from simulator.scenario.site import Located
+from simulator.scenario.track_columns import TrackColumns
 
 MotionName = Literal["pedestrian", "vehicle", "drone", "fixed"]
 ClockName = Literal["tcxo", "ocxo", "rubidium"]
@@ -16,6 +17,7 @@ class SingleUe(Located):
     name: str | None = setting(None, "Its name in results. Unset: its motion, or its track's file name.")
     motion: MotionName = setting("fixed", "How it moves from its place.")
     track: str | None = setting(None, "A track file in place of motion and place.")
+    columns: TrackColumns | None = setting(None, "How to read its track. Unset: `users.track_columns`.")
     height_m: float | None = setting(
         None, "Height of its antenna above the ground. Unset: that of its motion.", "m", 0, 20_000
     )
@@ -32,6 +34,8 @@ class SingleUe(Located):
             raise ValueError(
                 "a track fixes the place and motion; remove latitude_deg, longitude_deg and motion"
             )
+        if self.track is None and self.columns is not None:
+            raise ValueError("columns describes a track file; give track too, or remove columns")
         return self
 
 
@@ -42,8 +46,9 @@ class Users(Section):
     )
     clock: ClockName = setting("tcxo", "The UEs' oscillator.")
     tracks: tuple[str, ...] = setting(
-        (), "GPX, NMEA or CSV files: one more UE each, replayed from the run's start."
+        (), "Track files: one more UE for each vehicle in them, replayed from the run's start."
     )
+    track_columns: TrackColumns | None = setting(None, "The columns and units of tracks that are tables.")
     track_gap_s: float = setting(
         60.0,
         "A longer pause in a track is a gap, crossed in a straight line from rest to rest.",

@@ -1,98 +1,134 @@
-"""Replaying a track: a smooth motion through its points."""
+"""Replaying tracks: a smooth motion through the points of each vehicle."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.core.earth import Place, to_ecef
 from simulator.core.errors import InputError, log
-from simulator.core.types import Floats, Integers
-from simulator.inputs.tracks.track_files import read_track
-from simulator.inputs.tracks.track_table import Point
+from simulator.core.types import Floats
+from simulator.inputs.tracks.choice import Choice
+from simulator.inputs.tracks.formats import read_tracks
+from simulator.inputs.tracks.track import Reading, Track, steps_m
 from simulator.scenario.schema import Scenario
-from simulator.scenario.site import check_near_site
+from simulator.scenario.site import Site, check_near_site
+from simulator.scenario.track_columns import TrackColumns
 from simulator.scenario.users import SingleUe, Users
 from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, standing_at, through
 
-FASTEST_MPS = 3000.0
+AIS_GAP_FACTOR = 10  # a ship under way may report only every few minutes
+
+
+class Course(NamedTuple):
+    """The points that one UE passes through."""
+
+    times_s: Floats  # since the run's start, rising
+    position_m: Floats  # ECEF [point, xyz]
+    gap_s: float  # a longer step is a gap
 
 
 def replay_file(data: bytes, settings: SingleUe, scenario: Scenario) -> list[tuple[str, Motion]]:
     """The name and motion of each UE in the file `settings.track`."""
     path = str(settings.track)
-    motion, points_m = replay(read_track(data, path), path, scenario.users, scenario.site.height_m)
-    check_near_site(points_m, path, scenario.site)
-    return [(settings.name or Path(path).name, motion)]
+    reading = read_tracks(data, path, choice_of(scenario.users, settings.columns))
+    courses = courses_of(reading, path, scenario.users, scenario.site.height_m)
+    _check_near_site(reading.tracks, courses, path, scenario.site)
+    names = [
+        " ".join(filter(None, [settings.name, track.name])) or Path(path).name for track in reading.tracks
+    ]
+    return [(name, replay(course)) for name, course in zip(names, courses, strict=True)]
 
 
-def replay(points: list[Point], source: str, users: Users, ground_m: float) -> tuple[Motion, Floats]:
-    """The motion from the run's start, and the track's ECEF points.
+def choice_of(users: Users, own: TrackColumns | None = None) -> Choice:
+    columns = users.track_columns if own is None else own
+    return Choice(**(columns.model_dump() if columns else {}), is_own=own is not None)
+
+
+def courses_of(reading: Reading, source: str, users: Users, ground_m: float) -> list[Course]:
+    """The course of each vehicle. The run starts with the file's earliest point."""
+    start_s = min((track.time_s[0] for track in reading.tracks if track.is_timed), default=0.0)
+    gap_s = users.track_gap_s * (AIS_GAP_FACTOR if reading.is_ais else 1)
+    courses = []
+    for track in reading.tracks:
+        position_m = to_ecef(
+            np.radians(track.latitude_deg), np.radians(track.longitude_deg), _heights_m(track, ground_m)
+        )
+        if track.is_timed:
+            times_s, firsts = np.unique(np.round(track.time_s - start_s, 6), return_index=True)
+            courses.append(Course(times_s, position_m[firsts], gap_s))
+        else:
+            lengths_m = steps_m(position_m)
+            moves = lengths_m > 1e-3
+            times_s = np.r_[0, np.cumsum(lengths_m[moves])] / users.track_speed_mps
+            courses.append(Course(times_s, position_m[np.r_[True, moves]], np.inf))
+    _warn_of_pace(reading.tracks, courses, source, users)
+    return courses
+
+
+def _heights_m(track: Track, ground_m: float) -> Floats:
+    known = np.flatnonzero(~np.isnan(track.height_m))
+    if not len(known):
+        return np.full(len(track), ground_m + ANTENNA_HEIGHT_M["pedestrian"])
+    return np.interp(np.arange(len(track)), known, track.height_m[known]) + ground_m * track.is_above_ground
+
+
+def _warn_of_pace(tracks: list[Track], courses: list[Course], source: str, users: Users) -> None:
+    if untimed := [track for track in tracks if not track.is_timed]:
+        what = source if len(untimed) == len(tracks) else f"{source}: {untimed[0].name}"
+        log.warning(
+            "%s has no times; it is followed at users.track_speed_mps = %g", what, users.track_speed_mps
+        )
+    gaps = np.concatenate([np.diff(course.times_s) > course.gap_s for course in courses])
+    if gaps.sum() > max(len(gaps) / 2, 1):
+        log.warning(
+            "%s: %d of its %d steps are gaps, with a stop at each end; if it kept moving, raise users.track_gap_s",
+            source,
+            gaps.sum(),
+            len(gaps),
+        )
+
+
+def _check_near_site(tracks: list[Track], courses: list[Course], source: str, site: Site) -> None:
+    """One message for a file: about all of it if all is outside the site, or else about its farthest vehicle."""
+    away_m = np.array(
+        [np.linalg.norm(each.position_m - site.place.position_m, axis=1).min() for each in courses]
+    )
+    farthest, outside = int(away_m.argmax()), int((away_m > site.radius_km * 1e3).sum())
+    what = source
+    if len(tracks) > 1:
+        what = (
+            f"{source}: {tracks[farthest].name}, the farthest of {outside} vehicles outside site.radius_km,"
+        )
+    try:
+        check_near_site(courses[farthest].position_m, what, site)
+    except InputError as error:
+        if len(tracks) == 1:
+            raise
+        raise InputError(
+            f"{error}, raise site.radius_km, or list the vehicles to keep in users.track_columns.only"
+        ) from None
+
+
+def replay(course: Course) -> Motion:
+    """The motion from the run's start.
 
     A shape-preserving cubic joins the points, so velocity is continuous and a stop stays still. The UE is
-    at rest on both sides of a gap and at the last point, where it stays.
+    at rest on both sides of a gap and at the last point, where it stays. Until its time it waits at the first.
     """
     from scipy.interpolate import PchipInterpolator  # slow to import
 
-    values = np.array([point[1:] for point in points])
-    values = values[_in_order(values[:, 0], source)]
-    times_s, latitude_deg, longitude_deg, height_m = values.T
-    known = np.flatnonzero(~np.isnan(height_m))
-    if len(known):
-        height_m = np.interp(np.arange(len(values)), known, height_m[known])
-    else:
-        height_m = np.full(len(values), ground_m + ANTENNA_HEIGHT_M["pedestrian"])
-    position_m = to_ecef(np.radians(latitude_deg), np.radians(longitude_deg), height_m)
-    steps_m = np.linalg.norm(np.diff(position_m, axis=0), axis=1)
-
-    if is_timed := not np.isnan(times_s[0]):
-        times_s = np.round(times_s - times_s[0], 6)
-        _check_speed(steps_m, times_s, source)
-    else:
-        log.warning(
-            "%s has no times; it is followed at users.track_speed_mps = %g", source, users.track_speed_mps
-        )
-        position_m, steps_m = position_m[np.r_[True, steps_m > 1e-3]], steps_m[steps_m > 1e-3]
-        times_s = np.r_[0, np.cumsum(steps_m)] / users.track_speed_mps
+    times_s, position_m = course.times_s, course.position_m
     if len(position_m) == 1:
-        return standing_at(position_m[0]), position_m
-
+        return standing_at(position_m[0])
     origin = Place.at(position_m[0])
     velocity_mps = PchipInterpolator(times_s, origin.local(position_m))(times_s, 1) @ origin.axes
-    gaps = np.flatnonzero(is_timed & (np.diff(times_s) > users.track_gap_s))
+    gaps = np.flatnonzero(np.diff(times_s) > course.gap_s)
     velocity_mps[[*gaps, *(gaps + 1), -1]] = 0
     path = through(times_s, position_m, velocity_mps)
 
     def motion(elapsed_s: Floats) -> tuple[Floats, Floats]:
-        place_m, moving_mps = path(np.minimum(elapsed_s, times_s[-1]))
-        return place_m, moving_mps * (elapsed_s < times_s[-1])[:, None]
+        place_m, moving_mps = path(np.clip(elapsed_s, times_s[0], times_s[-1]))
+        return place_m, moving_mps * ((times_s[0] <= elapsed_s) & (elapsed_s < times_s[-1]))[:, None]
 
-    return motion, position_m
-
-
-def _in_order(times_s: Floats, source: str) -> Integers:
-    """The points to keep, by rising time; all of them, as they are, if none has a time."""
-    timed = np.flatnonzero(~np.isnan(times_s))
-    if not len(timed):
-        return np.arange(len(times_s))
-    if untimed := len(times_s) - len(timed):
-        log.warning("%s: %d points have no time and are left out", source, untimed)
-    kept = timed[np.unique(np.round(times_s[timed] - times_s[timed[0]], 6), return_index=True)[1]]
-    if len(kept) < len(timed) / 20:
-        raise InputError(
-            f"{source}: {len(timed)} points share {len(kept)} times (rounded by a spreadsheet?); "
-            "save the times in full"
-        )
-    if repeated := len(timed) - len(kept):
-        log.warning("%s: %d points repeat an earlier time and are left out", source, repeated)
-    if (np.diff(kept) < 0).any():
-        log.warning("%s: its points are not in order of time, and were sorted", source)
-    return kept
-
-
-def _check_speed(steps_m: Floats, times_s: Floats, source: str) -> None:
-    if len(jumps := np.flatnonzero(steps_m > FASTEST_MPS * np.diff(times_s))):
-        first = jumps[0]
-        raise InputError(
-            f"{source}: {times_s[first]:g} s into the track it jumps {steps_m[first]:,.0f} m in "
-            f"{times_s[first + 1] - times_s[first]:g} s; remove the stray point, or check the unit of time"
-        )
+    return motion

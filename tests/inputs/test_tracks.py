@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from simulator import InputError
 from simulator.core.earth import to_ecef
-from simulator.inputs.tracks.track_files import read_track
+from simulator.inputs.tracks.formats import read_tracks
 from simulator.scenario.users import Users
-from simulator.users.replay import replay
+from simulator.users.replay import courses_of, replay
 
 POINTS = [
     (0, 30.27, 120.16, 12.5),
@@ -46,15 +46,18 @@ def as_nmea(wrapper="{}", start_s=36_000):
     return "".join(sentence(*point) for point in POINTS)
 
 
+def as_bytes(data):
+    return data if isinstance(data, bytes) else data.encode()
+
+
 def values(data):
-    found = np.array(
-        [point[1:] for point in read_track(data if isinstance(data, bytes) else data.encode(), "file")]
-    )
-    return found - [found[0, 0], 0, 0, 0]
+    (track,) = read_tracks(as_bytes(data), "file").tracks
+    return np.c_[track.time_s - track.time_s[0], track.latitude_deg, track.longitude_deg, track.height_m]
 
 
-def motion_of(text, **users):
-    return replay(read_track(text.encode(), "file"), "file", Users(**users), 0.0)
+def motion_of(data, **users):
+    (course,) = courses_of(read_tracks(as_bytes(data), "file"), "file", Users(**users), 0.0)
+    return replay(course), course.position_m
 
 
 @pytest.mark.parametrize("write", [as_csv, as_gpx, as_nmea])
@@ -100,7 +103,8 @@ def test_a_time_with_no_zone_is_utc_on_every_machine(monkeypatch):
         patch.setenv("TZ", "CST-8")
         time.tzset()
         found = [
-            read_track(text.replace("Z", "").encode(), "file")[0].time_s for text in (as_csv(), as_gpx())
+            read_tracks(text.replace("Z", "").encode(), "file").tracks[0].time_s[0]
+            for text in (as_csv(), as_gpx())
         ]
     time.tzset()
     assert found == [1_773_482_400] * 2
@@ -172,9 +176,7 @@ def test_a_track_is_the_first_ue_and_must_be_near_the_site():
     ],
 )
 def test_public_tracks_replay_at_plausible_speeds(name, count):
-    motion, points_m = replay(
-        read_track(public_data(f"tracks/{name}").read_bytes(), name), name, Users(), 0.0
-    )
+    motion, points_m = motion_of(public_data(f"tracks/{name}").read_bytes())
     assert len(points_m) == count
     assert 0 < np.linalg.norm(motion(np.arange(0, 3600, 0.5))[1], axis=1).max() < 40
 
@@ -184,5 +186,5 @@ def test_any_damage_gives_a_finite_motion_or_an_input_error(write, where, cut, j
     data = write().encode()
     at = int(where * len(data))
     with contextlib.suppress(InputError):
-        motion, _ = replay(read_track(data[:at] + junk + data[at + cut :], "file"), "file", Users(), 0.0)
+        motion, _ = motion_of(data[:at] + junk + data[at + cut :])
         assert np.isfinite(motion(np.arange(40.0))).all()

@@ -1,1 +1,1 @@
-"""Readers of tracks."""
+"""Readers of tracks: one file a format, and the table of them in `formats`."""

@@ -1,0 +1,167 @@
+"""NMEA 0183: the sentences that hold a position or a date, from any talker and among any other text."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date
+from functools import reduce
+from operator import xor
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.errors import log
+from simulator.inputs.tables import parse_number
+from simulator.inputs.tracks.choice import Choice
+from simulator.inputs.tracks.cleaning import ROLLOVER_S
+from simulator.inputs.tracks.stamps import DAY_S
+from simulator.inputs.tracks.track import Reading, Track
+
+_START = r"\$([A-Z]{2}(?:GGA|RMC|GLL|GNS|ZDA),"
+_SENTENCE = re.compile(_START + r"[^$*\n\"]*)(?:\*([0-9A-F]{0,2}))?", re.IGNORECASE)
+_PRINTABLE = bytes(byte if 32 <= byte < 127 or byte == 10 else ord('"') for byte in range(256))
+_LATITUDE_FIELD = {"GGA": 2, "GNS": 2, "RMC": 3, "GLL": 1}
+_ROLLOVER_DAYS = ROLLOVER_S // DAY_S
+
+
+class _Sentence(NamedTuple):
+    line: int
+    second: float  # of the day
+    day: int | None = None  # since 1970
+    place: tuple[float, float] | None = None
+    height_m: float = math.nan
+
+
+def recognises(text: str) -> bool:
+    return bool(_SENTENCE.search(text))
+
+
+def among_binary(data: bytes) -> str | None:
+    """The text of a receiver's log that has binary frames, such as UBX or RTCM, between its sentences."""
+    if re.search(_START.encode() + b")", data) and re.search(rb"[\0-\x08]", data):
+        return data.translate(_PRINTABLE).decode()
+    return None
+
+
+def read(text: str, source: str, choice: Choice) -> Reading:
+    """The sentences of one instant merge into one point."""
+    points: dict[float, _Sentence] = {}
+    for time_s, sentence in _timed(_sentences(text, source), source):
+        if sentence.place and (time_s not in points or math.isnan(points[time_s].height_m)):
+            points[time_s] = sentence
+    if not points:
+        return Reading([])
+    lines, _, _, places, heights_m = map(
+        np.array, zip(*(each._replace(day=0) for each in points.values()), strict=True)
+    )
+    return Reading([Track(lines, np.array(list(points)), places[:, 0], places[:, 1], heights_m)])
+
+
+def _timed(sentences: Iterator[_Sentence], source: str) -> list[tuple[float, _Sentence]]:
+    """Dates count where given; without them midnight is a jump backwards."""
+    timed, rolled = [], []
+    day, leaps_s, previous_s, day_zero = 0, 0, 0.0, None
+    for sentence in sentences:
+        if sentence.second < previous_s - DAY_S / 2:
+            day, leaps_s = day + 1, leaps_s + (previous_s >= DAY_S)
+        previous_s = sentence.second
+        if sentence.day is not None:
+            day_zero = sentence.day - day if day_zero is None else day_zero
+            if abs(abs(jump := sentence.day - day_zero - day) - _ROLLOVER_DAYS) <= 1:
+                day_zero += _ROLLOVER_DAYS if jump > 0 else -_ROLLOVER_DAYS
+                rolled.append((sentence.line, jump))
+            day = sentence.day - day_zero
+        timed.append((day * DAY_S + leaps_s + sentence.second, sentence))
+    if rolled:
+        log.warning(
+            "%s, line %d: the date jumps by 1,024 GPS weeks; taken as a rollover", source, rolled[0][0]
+        )
+    undone = sum(_ROLLOVER_DAYS if jump < 0 else -_ROLLOVER_DAYS for _, jump in rolled)
+    origin_s = 0 if day_zero is None else (day_zero + max(undone, 0)) * DAY_S
+    return [(origin_s + time_s, sentence) for time_s, sentence in timed]
+
+
+def _sentences(text: str, source: str) -> Iterator[_Sentence]:
+    found = [
+        (number, match[1].strip(), match[2])
+        for number, line in enumerate(text.split("\n"), start=1)
+        for match in _SENTENCE.finditer(line)
+    ]
+    lengths = Counter((body[:5], body.count(",")) for _, body, _ in found)
+    usual = {
+        kind: commas for (kind, commas), _ in sorted(lengths.items(), key=lambda each: (each[1], each[0]))
+    }
+    damaged, unfixed = [], []
+    for number, body, checksum in found:
+        try:
+            if not (body.count(",") >= usual[body[:5]] if checksum is None else _adds_up(body, checksum)):
+                raise ValueError("cut or changed")
+            if sentence := _parse(body.upper().split(","), number):
+                yield sentence
+            elif body[2:5].upper() != "ZDA":
+                unfixed.append(number)
+        except (ValueError, IndexError, OverflowError):
+            damaged.append(number)
+    if damaged:
+        log.warning(
+            "%s: %d damaged NMEA sentences skipped, the first on line %d", source, len(damaged), damaged[0]
+        )
+    if unfixed:
+        log.info("%s: %d NMEA sentences have no fix, the first on line %d", source, len(unfixed), unfixed[0])
+
+
+def _adds_up(body: str, checksum: str) -> bool:
+    return any(f"{reduce(xor, map(ord, each)):02X}" == checksum.upper() for each in (body, body.upper()))
+
+
+def _parse(fields: list[str], line: int) -> _Sentence | None:
+    kind = fields[0][2:]
+    if not (clock := fields[5 if kind == "GLL" else 1]):
+        return None
+    if not re.fullmatch(r"([01]\d|2[0-3])[0-5]\d([0-5]\d|60)(\.\d*)?", clock):
+        raise ValueError("no time of day")
+    second = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
+    if kind == "ZDA":
+        return _Sentence(line, second, _day(int(fields[4]), fields[3], fields[2]) if fields[4] else None)
+    at = _LATITUDE_FIELD[kind]
+    if not (_has_fix(kind, fields) and fields[at] and fields[at + 2]):
+        return None
+    place = _degrees(fields[at], fields[at + 1], "NS"), _degrees(fields[at + 2], fields[at + 3], "EW")
+    day = None
+    if kind == "RMC" and (stamp := "".join(fields[9:10])):
+        day = _day(1980 + (int(stamp[4:]) - 80) % 100, stamp[2:4], stamp[:2])
+    return _Sentence(line, second, day, place, _height_m(kind, fields))
+
+
+def _has_fix(kind: str, fields: list[str]) -> bool:
+    """Every kind of fix counts: differential, dead reckoning and simulated too."""
+    if kind == "GGA":
+        return int(fields[6] or 0) > 0
+    if kind == "GNS":
+        return bool(fields[6].strip("N"))
+    status, mode = (fields[2], fields[12:13]) if kind == "RMC" else (fields[6], fields[7:8])
+    return status in ("A", "D") and mode != ["N"]
+
+
+def _day(year: int, month: str, day: str) -> int:
+    return (date(year, int(month), int(day)) - date(1970, 1, 1)).days
+
+
+def _degrees(field: str, hemisphere: str, hemispheres: str) -> float:
+    if hemisphere not in tuple(hemispheres) or not re.fullmatch(r"0|\d{3,5}(\.\d*)?", field):
+        raise ValueError("no angle and hemisphere")
+    whole, point, fraction = field.zfill(3).partition(".")
+    size = int(whole[:-2]) + float(whole[-2:] + point + fraction) / 60
+    return -size if hemisphere == hemispheres[1] else size
+
+
+def _height_m(kind: str, fields: list[str]) -> float:
+    """Above the ellipsoid: the altitude and the geoid's separation."""
+    if kind not in ("GGA", "GNS") or not "".join(fields[9:10]):
+        return math.nan
+    if kind == "GNS":
+        return parse_number(fields[9]) + parse_number(fields[10] or "0")
+    separation, separation_unit = [*fields[11:13], "", ""][:2]
+    parts = [(fields[9], fields[10]), (separation or "0", separation_unit)]
+    return sum(parse_number(size) * (0.3048 if unit == "F" else 1) for size, unit in parts)

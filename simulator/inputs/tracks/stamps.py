@@ -1,0 +1,98 @@
+"""Written times: dates, times of day, and the leap second."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from simulator.core.types import Floats, Integers
+from simulator.inputs.times import day_comes_first, parse_time
+from simulator.inputs.tracks.choice import Choice
+from simulator.inputs.tracks.column import Column
+
+DAY_S = 86_400
+WEEK_S = 7 * DAY_S
+GPS_EPOCH_S = 315_964_800  # 1980-01-06, in Unix time
+
+_TIME_OF_DAY = re.compile(r"(\d{1,6}):(\d\d?):(\d\d?(?:[.,]\d+)?) ?(AM|PM|Z|UTC)?(?: ?([+-]\d\d:?\d\d))?")
+_DATE_THEN_TIME = re.compile(r"([\d/.-]{6,10})[ T_]+(\d\d?):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_SECOND_SIXTY = re.compile(r"(?<=\d:\d\d:)60(?!\d)")
+
+
+def written_times(column: Column, choice: Choice) -> Floats:
+    """Unix times of cells that hold a date. Times after a leap second are a second later, as they were."""
+    day_first = day_comes_first(column.cells) if choice.date_order is None else choice.date_order == "dmy"
+    if day_first is None and len({cell.split()[0] for cell in column.cells if cell}) == 1:
+        day_first = True  # all on one date, so either reading gives the same intervals
+
+    @cache
+    def moment_s(text: str) -> float:
+        try:
+            return parse_time(text, day_first).timestamp()
+        except ValueError as error:
+            if "day or the month" not in str(error):
+                raise
+            raise ValueError(f"{error}, or if the day is first, {choice.cure(date_order='dmy')}") from None
+
+    def parse(cell: str) -> float:
+        cell = cell.removesuffix(" GPST")
+        if (parts := _DATE_THEN_TIME.fullmatch(cell)) and int(parts[2]) < 24:  # a date is read only once
+            return moment_s(f"{parts[1]} 00:00") + 3600 * int(parts[2]) + 60 * int(parts[3]) + float(parts[4])
+        before, is_leap = _SECOND_SIXTY.subn("59", cell, count=1)
+        return moment_s(before) + is_leap
+
+    return after_leap_seconds(column.parsed(parse), column)
+
+
+def second_of_day(cell: str) -> float:
+    match = _TIME_OF_DAY.fullmatch(cell.upper())
+    if not match:
+        raise ValueError(f"{cell!r:.60} is not a time of day such as 13:05:00")
+    hour = int(match[1]) % 12 + 12 * (match[4] == "PM") if match[4] in ("AM", "PM") else int(match[1])
+    return 3600 * hour + 60 * int(match[2]) + float(match[3].replace(",", ".")) - zone_s(match[5] or "0")
+
+
+def zone_s(cell: str) -> float:
+    """An offset from UTC such as -05:00, +0800 or 8."""
+    if not (match := re.fullmatch(r"([+-]?)(\d\d?):?(\d\d)?", cell)):
+        raise ValueError(f"{cell!r:.60} is not an offset from UTC such as -05:00")
+    return (-1 if match[1] == "-" else 1) * (3600 * int(match[2]) + 60 * int(match[3] or 0))
+
+
+def after_leap_seconds(times_s: Floats, column: Column) -> Floats:
+    """Make room for each second 60, which has been read as the first second of the next minute."""
+    is_sixty = np.array([":60" in cell and bool(_SECOND_SIXTY.search(cell)) for cell in column.cells], bool)
+    if not is_sixty.any():
+        return times_s
+    sixties_s = np.unique(np.floor(times_s[is_sixty]))
+    # Elsewhere than at midnight a 60 may be a rounded 59.9996; then no second 0 follows it.
+    leaps_s = sixties_s[(sixties_s % DAY_S == 0) | np.isin(sixties_s, times_s[~is_sixty])]
+    return times_s + np.searchsorted(leaps_s, np.floor(times_s) - is_sixty, side="right")
+
+
+def unwrapped(times_s: Floats, period_s: float, fall_s: float, vehicles: list[Integers]) -> Floats:
+    """A clock that starts again after each period, which shows as a fall of more than `fall_s`."""
+
+    def of_rows(rows: Integers) -> Floats:
+        known = ~np.isnan(values := times_s[rows])
+        values[known] += period_s * np.cumsum(np.diff(values[known], prepend=-np.inf) < -fall_s)
+        return values
+
+    result = of_rows(np.arange(len(times_s)))
+    steps_s = np.diff(result[~np.isnan(result)])
+    if len(vehicles) > 1 and (abs(steps_s) > period_s / 24).any():  # the vehicles are listed one by one
+        for rows in vehicles:
+            result[rows] = of_rows(rows)
+    return result
+
+
+def two_fields(last_s: float) -> Callable[[str], float]:
+    """A reader of hh:mm or mm:ss, given the length of the last field's unit."""
+
+    def parse(cell: str) -> float:
+        if not (match := re.fullmatch(r"(\d{1,6}):(\d\d(?:[.,]\d+)?)", cell)):
+            raise ValueError(f"{cell!r:.60} is not a time such as 13:05")
+        return last_s * (60 * int(match[1]) + float(match[2].replace(",", ".")))
+
+    return parse

@@ -1,0 +1,1 @@
+"""Tracks as tables: finding the columns, and what each of them means."""

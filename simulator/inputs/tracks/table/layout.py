@@ -1,0 +1,168 @@
+"""From a table's text to its columns: the separator, the header, and a row of units above or below it."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from simulator.core.errors import InputError, log
+from simulator.inputs.tables import HEADER_SEARCH_LINES, plain_name, split_rows
+from simulator.inputs.tracks.column import Column
+from simulator.inputs.tracks.table.aligned import aligned_rows, fitted_names, spaced_names
+
+Rows = list[tuple[int, list[str]]]  # line number and trimmed cells
+
+_SEPARATORS = ",;\t|"
+_BLANKS = frozenset(["nan", "null", "none", "n/a", "na", "#n/a", "-", "\\n", "nat"])
+_UNIT = re.compile(
+    r"(?<![a-z])(deg(rees?)?|rad|ft|feet|m|met(er|re)s|m?s|sec|hh:mm:ss|d m s)(?![a-z])|°", re.I
+)
+_VALUE = re.compile(r"[NSEW]? ?[-+]?\.?\d[\d.,:/°º'′\"″ eETZ+-]*[NSEW]?")
+_WIDEST = 5000
+
+
+def under_a_header(text: str, source: str, is_header: Callable[[list[Column]], bool]) -> list[Column] | None:
+    """The columns under the first line that passes for a header."""
+    lines = text.split("\n", HEADER_SEARCH_LINES)
+    for separators in (_SEPARATORS, " "):
+        for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
+            for separator in sorted(separators, key=line.count, reverse=True):
+                names = _split(line, separator, is_header=True)
+                if 1 < len(names) <= _WIDEST and is_header([Column(name, [], [], source) for name in names]):
+                    with suppress(_NoHeader):
+                        return _table(lines, index, separator, source)
+    return None
+
+
+class _NoHeader(Exception):
+    """A line has the words of a header, but it is a title: what follows does not fit it."""
+
+
+def by_shape(text: str, source: str) -> list[Column] | None:
+    """The columns of a table that may have no header, from the shape that most of its first lines share."""
+    lines = text.split("\n", HEADER_SEARCH_LINES + 1)
+    for separator in "\t;|, ":
+        cells = [_split(line, separator) for line in lines[: HEADER_SEARCH_LINES + 1]]
+        filled = [index for index, row in enumerate(cells) if sum(map(_is_value, row)) >= 2]
+        filled = [index for index in filled if not lines[index].lstrip().startswith(("#", "%"))]
+        if (
+            filled
+            and (width := Counter(len(cells[index]) for index in filled).most_common(1)[0][0]) <= _WIDEST
+        ):
+            first = next(index for index in filled if len(cells[index]) == width)
+            above = [_split(line, separator, is_header=True) for line in lines[:first] if line.strip()][-2:]
+            above = [row for row in above if len(row) == width]
+            units = above.pop(_units_among(above)) if len(above) == 2 and _units_among(above) >= 0 else []
+            names = above[-1] if above else [""] * width
+            body = "\n".join(lines[first:])
+            rows = (
+                _spaced_rows(body, first)
+                if separator == " "
+                else _rows(body, separator, names, first, source)
+            )
+            return columns_of(names, rows, source, units, is_cut=not text.endswith("\n"))
+    return None
+
+
+def _units_among(rows: list[list[str]]) -> int:
+    return next((index for index in (1, 0) if _are_units(rows[index])), -1)
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_VALUE.fullmatch(cell[:60]))
+
+
+def _split(line: str, separator: str, is_header: bool = False) -> list[str]:
+    line = line[:100_000].lstrip("#%") if is_header else line[:100_000]
+    if separator == " ":
+        return spaced_names(line) if is_header else line.split()
+    try:
+        return [
+            cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        ]
+    except csv.Error:
+        return []
+
+
+def _rows(body: str, separator: str, names: list[str], above: int, source: str) -> Rows:
+    header = [plain_name(name) for name in names]
+    return split_rows(body, separator, header if any(header) else ["?"], above, source)
+
+
+def _spaced_rows(body: str, above: int) -> Rows:
+    rows = enumerate((line.split() for line in body.split("\n")), start=above + 1)
+    return [(number, cells) for number, cells in rows if cells and not cells[0].startswith(("#", "%"))]
+
+
+def _table(lines: list[str], index: int, separator: str, source: str) -> list[Column]:
+    names = _split(lines[index], separator, is_header=True)
+    below = [line for line in lines[index + 1 : index + 20] if line.strip()]
+    above = [line for line in lines[:index] if line.strip()][-1:]
+    if separator == " ":
+        sample = _spaced_rows("\n".join(line[:100_000] for line in below), index + 1)
+        first = next((cells for _, cells in sample if not _is_heading(cells)), [])
+        if not (fit := fitted_names(lines[index], first)):
+            raise _NoHeader
+        names, body = list(fit.names), "\n".join(lines[index + 1 :])
+        rows = aligned_rows(
+            [row for row in _spaced_rows(body, index + 1) if not _is_heading(row[1])], fit, source
+        )
+    else:
+        if below and _is_title(names, [_split(line, separator) for line in below]):
+            raise _NoHeader
+        body = "\n".join(lines[index + 1 :])
+        rows = _rows(body, separator, names, index + 1, source)
+    beside = (_split(line, separator, is_header=True) for line in [*below[:2], *above])
+    units = next((row for row in beside if _are_units(row) and _fits(row, names, separator)), [])
+    headings = 0
+    while headings < len(rows) and _is_heading(rows[headings][1]):
+        headings += 1
+    return columns_of(names, rows[headings:], source, units, is_cut=not body.endswith("\n"))
+
+
+def _is_title(names: list[str], below: list[list[str]]) -> bool:
+    """Whether no row has its separator, or a longer row of names follows."""
+    is_outdone = _is_heading(below[0]) and len(below[0]) > len(names) and not _are_units(below[0])
+    return is_outdone or max(map(len, below)) < 2
+
+
+def _fits(units: list[str], names: list[str], separator: str) -> bool:
+    return len(units) == len(names) or (separator != " " and len(units) > len(names) / 2)
+
+
+def _are_units(cells: list[str]) -> bool:
+    is_short = all(len(cell) <= 30 and "=" not in cell for cell in cells)
+    return is_short and _is_heading(cells) and any(_UNIT.match(cell.strip("([+/- ")) for cell in cells)
+
+
+def _is_heading(cells: list[str]) -> bool:
+    return not any(map(_is_value, cells)) and not any(re.search(r"\d[.,]\d", cell) for cell in cells)
+
+
+def columns_of(
+    names: Sequence[str], rows: Rows, source: str, units: Sequence[str] = (), is_cut: bool = False
+) -> list[Column]:
+    """Rows turned into columns. `is_cut` says that the file does not end with a newline."""
+    width = len(names)
+    for line, cells in rows:
+        if any(cells[width:]):
+            fault = f"{len(cells)} cells under {width} columns (decimal commas without quotes?)"
+            raise InputError(f"{source}, line {line}: {fault}")
+    if is_cut and len(rows) > 2 and len(rows[-1][1]) < min(len(cells) for _, cells in rows[:-1]):
+        log.warning("%s: line %d, the last, is cut short and is left out", source, rows[-1][0])
+        rows = rows[:-1]
+    if len(rows) * width > 20 * sum(len(cells) for _, cells in rows) + 10_000:
+        raise InputError(
+            f"{source}: most rows have far fewer cells than the {width} columns; check the separator"
+        )
+    lines = [line for line, _ in rows]
+    return [
+        Column(name, _cells(rows, index), lines, source, index + 1, "".join(units[index : index + 1]))
+        for index, name in enumerate(names)
+    ]
+
+
+def _cells(rows: Rows, index: int) -> list[str]:
+    cells = (row[index] if index < len(row) else "" for _, row in rows)
+    return ["" if len(cell) < 5 and cell.lower() in _BLANKS else cell for cell in cells]

@@ -1,0 +1,95 @@
+"""What the name of a column says about it. Patterns match names in lower case, letters and digits only."""
+
+import re
+
+from simulator.inputs.tracks.column import Column
+
+# For each role, patterns from the surest to the least sure.
+_NAMES = {
+    "latitude": [
+        r"(gps|position)?lat(itude)?(deg|degrees|dd|wgs84|n)?",
+        r".*latitud.*|(geo)?breite(ngrad)?|(gps|gnss|pos|position)?lat(e7|rad|ddmm|dms|d|dec|decimal)",
+    ],
+    "longitude": [
+        r"(gps|position)?(lon|lng|long|longitude)(deg|degrees|dd|wgs84|e)?",
+        r".*longitud(?!inal).*|(geo)?l(ae)?nge(ngrad)?|(gps|gnss|pos|position)?(lon|lng|long)(e7|rad|ddmm|dms|d|dec|decimal)",
+    ],
+    "height": [
+        r".*ellips.*|h(gt|eight)?ell(m|ft)?|.*hae(m|ft)?|(alt|altitude|height)wgs84(m|ft)?",
+        r"(alt|altitude|height|elevation)above(mean)?sea.*",
+        r"(gps)?(alt|altitude|ele|elev|elevation|height|h)(m|meters|metres|msl|ft|feet|km)?",
+        r"(?!.*baro)(.*(altitud|elevation).*|(gps|gnss|geo)alt.*|alt(gps|gnss|geo|a?msl).*|h?a?msl(m|ft)?)",
+        r"(?!.*baro)(.*height.*|(ortho)?hgt.*|horth.*|h(oe)?he(m|ft)?|altura|(pos|position)?z(m|ft)?)",
+        r".*altitud.*|.*height.*|alt(b|p|ind|baro.*|agl.*)|(baro|press|pressure|rel|relative|relhome)alt.*|h?agl(m|ft)?",
+    ],
+    "time": [
+        r"(unix|utc|gps|epoch|elapsed|iso|local)*(datetime|timestamp|time|t|seconds|millis|epoch|elapsed|utc|unix)"
+        r"(utc|iso|gmt|local|elapsed|unix)?(s|sec|secs|seconds|ms|millis|milliseconds?|us|ns|nanos|min)?",
+        r".*((?<!cen)(?<!al)(?<!mari)time|stamp|epoch|hhmmss).*|ts|gpst|gms|m?jd|secs?|ms|micros|nanos|millis.*"
+        r"|(gps|i)?(tow|sow)(s|sec|ms)?|(gps|utc)?(sec|second)s?(of(the)?(week|day))?(s)?|sod|(uhr)?zeit|heure|hora",
+    ],
+    "date": [
+        r"(utc|gps|local|lcl|custom)?date(utc|local)?(y{2,4}mmdd|ddmmy{2,4}|mmddy{2,4})?|datum|fecha|day"
+    ],
+    "week": [r"(gps|gnss)?(week|wk)(no|num|number|s)?|gwk|wnc?"],
+    "zone": [r"utc(ofst|offset)(hhmm)?"],
+    "hemisphere": [
+        r"ns|ew|.*hemi.*|(ns|ew)(ind|indicator)|northsouth|eastwest|(gps)?(lat|lon|lng).*(dir|direction|ref|ns|ew)"
+    ],
+    "vehicle": [
+        r"mmsi(no|number)?|icao(24)?(address)?|hex(ident)?",
+        r"(vehicle|veh|vessel|ship|boat|aircraft|plane|drone|uav|car|taxi|cab|bus|truck|train|tram|bike|scooter|ue|user"
+        r"|device|unit|asset|agent|node|person|pedestrian|animal|tracker|robot|rover|buoy)(id|no|nr|num|number|name)"
+        r"|vehicle|vessel|ship|aircraft|drone|uav|taxi|ue|imei|vin|(individual|tag)localidentifier",
+        r"id|u?uid|callsign|imo(number)?|tail(number)?|registration|(license|licence|number)?plate|name|label|user"
+        r"|device|car|bus|flight|track(er)?|trip|(track|trip|traj|trajectory|flight|object|obj|target|tag)f?(id|no|name)",
+    ],
+}
+# Names that count wherever they stand among other words, and names in other scripts.
+_WORDS = {
+    "latitude": {"lat", "纬度", "緯度", "широта", "위도"},
+    "longitude": {"lon", "lng", "long", "经度", "経度", "долгота", "경도"},
+    "height": {"alt", "elev", "ele", "hgt", "高度", "高程", "海拔", "высота"},
+    "time": {"utc", "gpst", "tow", "时间", "時刻", "время"},
+    "vehicle": {"id"},
+}
+_ABOUT_A_VALUE = re.compile(
+    r"accura|uncert|error|sigma|stdd?ev|varian|speed|veloc|(?<!accu)rate|^(sd|std|err)|(sd|std|err|acc|dop)(m|ft|deg|s)?$"
+    r"|valid|source|mode|type|status|flag|zone|offset|ofst|delta|diff|interval|reset|limit|bias"
+)
+_ABOUT_ANOTHER_THING = re.compile(
+    r"^(max|min|home|des|nav|target|total|start|end|origin|ground|terrain|geoid|sat|sv|sun|wave|lap|eta)"
+    r"|home(lat|lon)|setpoint|selected|remain|togo|timeleft|timeto(?!w)|duration|geoid|undulation|details|sonar"
+)
+
+
+def rank(column: Column, role: str) -> int | None:
+    """How surely a column's name gives it a role, 0 being surest; None if it does not."""
+    patterns = _NAMES[role]
+    found = next((index for index, each in enumerate(patterns) if re.fullmatch(each, column.plain)), None)
+    if found is None and _WORDS.get(role, set()).intersection(column.words):
+        found = len(patterns) - 1
+    if found is None or role in ("zone", "hemisphere"):
+        return found
+    return None if _ABOUT_A_VALUE.search(column.plain) else found
+
+
+def candidates(columns: list[Column], role: str) -> list[Column]:
+    """The columns whose names suggest that they give the vehicle's own value in a role, surest first."""
+    ranked = [(found, column) for column in columns if (found := rank(column, role)) is not None]
+    return [
+        column
+        for _, column in sorted(ranked, key=lambda each: each[0])
+        if role in ("vehicle", "hemisphere") or not _ABOUT_ANOTHER_THING.search(column.plain)
+    ]
+
+
+def stated_unit(column: Column, spellings: dict[str, str], after: str) -> str | None:
+    """The unit among a column's last words, or run on to its name behind a pattern `after`."""
+    for word in reversed(column.words[1:]):
+        for unit, pattern in spellings.items():
+            if re.fullmatch(pattern, word):
+                return unit
+    return next(
+        (unit for unit, each in spellings.items() if re.search(f"({after})({each})$", column.plain)), None
+    )

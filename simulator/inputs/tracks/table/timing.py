@@ -1,0 +1,174 @@
+"""The clock of a table: which columns hold a time, and which of them to follow."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.errors import InputError, log
+from simulator.core.types import Floats
+from simulator.inputs.tracks.choice import Choice
+from simulator.inputs.tracks.column import Column, listed
+from simulator.inputs.tracks.counters import UNITS_S, Count, Travel, is_number
+from simulator.inputs.tracks.table.names import candidates, rank
+from simulator.inputs.tracks.table.selection import chosen
+from simulator.inputs.tracks.table.time_columns import is_time_of_day, is_written, read_time
+
+_CALENDAR = [
+    "year|yr|yyyy",
+    "month|mon|mo",
+    "day|dd",
+    "hours?|hr|hh",
+    "minutes?|min|mm|mn",
+    "seconds?|sec|ss",
+]
+_MOST_CLOCKS = 12
+
+
+class Clock(NamedTuple):
+    columns: list[Column]
+    reading: Count
+
+
+def clock(columns: list[Column], travel: Travel, choice: Choice, is_trial: bool = False) -> Clock | None:
+    """The surest clock that runs, or a finer one that agrees with it. None if the table has no times.
+
+    A trial, made before the vehicles are known, neither refuses nor says what it took.
+    """
+    try:
+        found = _best(columns, travel, choice)
+    except InputError:
+        if is_trial:
+            return None
+        raise
+    return _announced(found) if found and not is_trial else found
+
+
+def _best(columns: list[Column], travel: Travel, choice: Choice) -> Clock | None:
+    if (given := chosen(columns, choice, "time")) is not None:
+        return Clock(given, read_time(given, travel, choice)) if given and given[-1].first else None
+    clocks, refusals = [], []
+    for parts in list(_possible(columns))[:_MOST_CLOCKS]:
+        try:
+            clocks.append(Clock(parts, read_time(parts, travel, choice)))
+        except InputError as error:
+            refusals.append(error)
+    usable = [each for each in clocks if _is_plain(each) or _runs(each, travel)]
+    if refusals and not any(_runs(each, travel) for each in usable):
+        raise refusals[0]
+    if not usable:
+        _refuse_unread(columns, choice)
+        return None
+    best = min(usable, key=lambda each: (not _runs(each, travel), _is_sparse(each), bool(each.reading.guess)))
+    if refusals and _distinct(best, travel) < len(travel.surface_m) / 2:
+        raise refusals[0]
+    for other in clocks:
+        if _distinct(other, travel) > 1.2 * _distinct(best, travel):
+            best = _agreeing(other, best, travel) or best
+    return best
+
+
+def _possible(columns: list[Column]) -> Iterator[list[Column]]:
+    """Each set of columns that may give a time, surest first."""
+    filled = [column for column in columns if column.first]
+    calendar = [
+        [each for each in filled if re.fullmatch(f"(utc|gps)?({name})", each.plain)] for name in _CALENDAR
+    ]
+    for parts in (calendar, calendar[3:]):
+        if all(parts):
+            yield [part[0] for part in parts]
+            return
+    dates, weeks, zones = (candidates(filled, role)[:1] for role in ("date", "week", "zone"))
+    dates = [date for date in dates if is_written(date.first) or re.fullmatch(r"\d{6}|\d{8}", date.first)]
+    times = candidates(filled, "time")
+    times += [each for each in filled if each not in times + dates and _looks_like_a_stamp(each)]
+    for time in times:
+        if weeks and is_number(time.first) and _is_in_a_week(time):
+            yield [*weeks, time]
+        elif dates and ":" not in dates[0].first and (is_time_of_day(time.first) or is_number(time.first)):
+            is_local = is_time_of_day(time.first) and "utc" not in time.plain
+            yield [*dates, time, *(zones if is_local else [])]
+        else:
+            yield [time]
+    yield from ([date] for date in candidates(filled, "date")[:1] if date.plain != "day" or dates)
+
+
+def _looks_like_a_stamp(column: Column) -> bool:
+    is_another = re.search("eta|start|end|arriv|depart", column.plain)
+    return (
+        bool(re.match(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ])?\d\d?:\d\d:\d\d", column.first))
+        and not is_another
+    )
+
+
+def _is_in_a_week(column: Column) -> bool:
+    return bool(re.search("tow|sow|gms|week|gps|^sec", column.plain)) or rank(column, "time") == 0
+
+
+def _is_plain(clock: Clock) -> bool:
+    return any(rank(column, role) == 0 for column in clock.columns for role in ("time", "date"))
+
+
+def _steps_s(clock: Clock, travel: Travel) -> Floats:
+    return np.concatenate([np.diff(clock.reading.times_s[rows]) for rows in travel.vehicles])
+
+
+def _runs(clock: Clock, travel: Travel) -> bool:
+    """Whether it changes and, if it is a number under an unsure name, does so in one direction."""
+    steps_s = _steps_s(clock, travel)
+    rising, falling = (steps_s > 0).sum(), (steps_s < 0).sum()
+    is_sure = (
+        _is_plain(clock) or not is_number(clock.columns[-1].first) or np.nanmin(clock.reading.times_s) > 1e8
+    )
+    return not len(steps_s) or (rising + falling > 0 and (is_sure or falling <= rising / 10))
+
+
+def _is_sparse(clock: Clock) -> bool:
+    return bool(np.isnan(clock.reading.times_s).mean() > 0.5)
+
+
+def _distinct(clock: Clock, travel: Travel) -> int:
+    times_s = clock.reading.times_s
+    return sum(len(np.unique(times_s[rows][~np.isnan(times_s[rows])])) for rows in travel.vehicles)
+
+
+def _agreeing(fine: Clock, coarse: Clock, travel: Travel) -> Clock | None:
+    """The fine clock, set by the coarse one, if the two keep the same time to within a tick."""
+    ticks_s = abs(_steps_s(coarse, travel))
+    tick_s = np.median(ticks_s[ticks_s > 0]) if (ticks_s > 0).any() else 60.0
+    units = [fine.reading.unit, *(UNITS_S if fine.reading.guess and fine.reading.unit in UNITS_S else [])]
+    for unit in units:
+        times_s = fine.reading.times_s * UNITS_S.get(unit, 1) / UNITS_S.get(fine.reading.unit, 1)
+        behind_s = coarse.reading.times_s - times_s
+        known = [behind_s[rows][~np.isnan(behind_s[rows])] for rows in travel.vehicles]
+        if all(len(each) and np.ptp(each) <= 2 * tick_s for each in known):
+            is_shared = np.nanmax(behind_s) - np.nanmin(behind_s) <= 2 * tick_s
+            for rows, each in zip(travel.vehicles, known, strict=True):
+                times_s[rows] += np.nanmax(behind_s) if is_shared else each.max()
+            guess = fine.reading.guess and f"it agrees with {coarse.columns[-1].label}"
+            return Clock(fine.columns, Count(times_s, unit, guess))
+    return None
+
+
+def _refuse_unread(columns: list[Column], choice: Choice) -> None:
+    unread = [
+        each for each in candidates(columns, "time") + candidates(columns, "week") if len(set(each.cells)) > 1
+    ]
+    if unread:
+        raise InputError(
+            f"{columns[0].source}: cannot tell whether {listed(unread)} holds the time. "
+            f"If so (or with time = [] if not), {choice.cure(time=unread[0].key)}"
+        )
+
+
+def _announced(clock: Clock) -> Clock:
+    if clock.reading.guess:
+        (log.warning if clock.reading.is_doubtful else log.info)(
+            '%s: %s states no unit and is taken to be in "%s": %s (users.track_columns.time_unit sets it)',
+            clock.columns[-1].source,
+            clock.columns[-1].label,
+            clock.reading.unit,
+            clock.reading.guess,
+        )
+    return clock

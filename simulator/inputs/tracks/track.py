@@ -1,0 +1,70 @@
+"""What every reader of tracks gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulator.core.earth import to_ecef
+from simulator.core.types import Floats, Integers
+
+_ARRAYS = ("lines", "time_s", "latitude_deg", "longitude_deg", "height_m")
+
+
+@dataclass(frozen=True)
+class Track:
+    """The points of one vehicle. A time or height that the file lacks is NaN."""
+
+    lines: Integers  # where each point stands in the file
+    time_s: Floats  # since 1970 if the file has dates, or else on any origin
+    latitude_deg: Floats
+    longitude_deg: Floats
+    height_m: Floats
+    name: str = ""  # empty in a file that tells no vehicles apart
+    is_above_ground: bool = False  # its heights, which are otherwise above the ellipsoid
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def part(self, which: NDArray[Any]) -> "Track":
+        """Some of its points, by index or mask."""
+        return replace(self, **{name: getattr(self, name)[which] for name in _ARRAYS})
+
+    def named(self, name: str) -> "Track":
+        return replace(self, name=name)
+
+    @property
+    def is_timed(self) -> bool:
+        return not np.isnan(self.time_s).all()
+
+    @property
+    def surface_m(self) -> Floats:
+        """ECEF positions [point, xyz] on the ellipsoid below its points."""
+        return to_ecef(np.radians(self.latitude_deg), np.radians(self.longitude_deg), 0.0)
+
+
+@dataclass
+class Reading:
+    """A file's tracks, and how they were got from it."""
+
+    tracks: list[Track]
+    taken: dict[str, dict[str, Any]] = field(default_factory=dict)  # by role: its columns and unit
+    ignored: list[str] = field(default_factory=list)  # the other columns
+    format: str = ""
+    counted_in: str = "line"  # what `Track.lines` counts
+    is_ais: bool = False
+
+
+def joined(tracks: Sequence[Track]) -> Track:
+    """One track after another, under the first one's name."""
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in tracks]) for name in _ARRAYS
+    }
+    return replace(tracks[0], **arrays)
+
+
+def steps_m(position_m: Floats) -> Floats:
+    """Distances between successive positions [point, xyz]."""
+    return np.linalg.norm(np.diff(position_m, axis=0), axis=1)
