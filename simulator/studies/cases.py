@@ -3,18 +3,20 @@
 import hashlib
 import itertools
 import json
-import logging
 import re
-import tempfile
-import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from simulator.core.errors import InputError, log
+from simulator.core.errors import InputError
 from simulator.scenario.loading import read_inputs
 from simulator.scenario.schema import Scenario, check_key, resolve_paths
+from simulator.studies.worker_warnings import kept_warnings
+
+if TYPE_CHECKING:
+    from simulator.studies.parcels import Parcel
 
 MAX_CASES = 100_000
 
@@ -32,14 +34,15 @@ class Case:
 
 
 class Outcome(NamedTuple):
-    content: bytes | None  # of the result, unless the worker wrote it in place
+    parcel: "Parcel | None"  # the result, unless the worker wrote it in place
     warnings: list[str]
 
 
-def plan(scenario: Scenario, grid: Mapping[str, Sequence[Any]], seeds: int) -> list[Case]:
+def plan(scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int) -> list[Case]:
     """Every point of the grid with every seed. A point that is no valid scenario is a case with an error."""
-    if seeds < 1:
-        raise InputError(f"--seeds {seeds}: give 1 or more")
+    if not isinstance(seeds, Integral) or seeds < 1:
+        raise InputError(f"--seeds {seeds}: give a whole number, 1 or more")
+    grid = {key.strip().lower(): _plain_values(key, values) for key, values in vary.items()}
     if "seed" in grid and seeds > 1:
         raise InputError("give either --vary seed=... or --seeds, not both")
     axes = dict(grid) | {"seed": grid.get("seed", range(scenario.seed, scenario.seed + seeds))}
@@ -69,6 +72,14 @@ def plan(scenario: Scenario, grid: Mapping[str, Sequence[Any]], seeds: int) -> l
     return cases
 
 
+def _plain_values(key: str, values: Iterable[Any]) -> list[Any]:
+    """Numpy's numbers become Python's, so that a case has the same name however it was given."""
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"vary: {key} needs a list of values, as in {{{key!r}: [{values!r}]}}")
+    taken = itertools.islice(values, MAX_CASES + 1)
+    return [value.tolist() if hasattr(value, "tolist") else value for value in taken]
+
+
 def _file_name(label: str, scenario: Scenario, hashes: Mapping[str, str]) -> str:
     """The label and a hash of the settings and inputs, so that a changed case is a new file."""
     settings = resolve_paths(scenario.model_dump(mode="json", exclude_defaults=True), hashes.__getitem__)
@@ -76,30 +87,12 @@ def _file_name(label: str, scenario: Scenario, hashes: Mapping[str, str]) -> str
     return re.sub(r"[^\w.=-]+", "_", label, flags=re.ASCII)[-120:].lstrip(".-") + f".{digest[:10]}.h5"
 
 
-def run_case(scenario: Scenario, inputs: Mapping[str, bytes], path: Path | None) -> Outcome:
-    """Write or resume the result at `path`. With none, as on a remote worker, return its bytes."""
+def run_case(inputs: Mapping[str, bytes], scenario: Scenario, path: Path | None) -> Outcome:
+    """Write or resume the result at `path`. With none, as on a remote worker, leave it there as a parcel."""
     from simulator.runner import simulate
+    from simulator.studies.parcels import Parcel, task_folder
 
-    log.addHandler(listener := _Warnings())
-    try:
-        if path:
-            simulate(scenario, inputs, path, resume=True)
-            return Outcome(None, listener.messages)
-        with tempfile.TemporaryDirectory(prefix="navsense-") as folder:
-            simulate(scenario, inputs, scratch := Path(folder) / "case.h5")
-            return Outcome(scratch.read_bytes(), listener.messages)
-    finally:
-        log.removeHandler(listener)
-
-
-class _Warnings(logging.Handler):
-    """Keeps the warnings of the thread that made it."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-        self._thread = threading.get_ident()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
-            self.messages.append(record.getMessage())
+    result = path or task_folder() / "case.h5"
+    with kept_warnings() as warnings:
+        simulate(scenario, inputs, result, resume=True)
+    return Outcome(None if path else Parcel.of(result), warnings)

@@ -1,42 +1,46 @@
 """A grid of runs on a Dask cluster."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
 from simulator.core.errors import InputError, log
-from simulator.results.files import sole_writer, staged, writable
+from simulator.results.files import sole_writer, writable
 from simulator.results.opening import is_finished
+from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import Scenario
 from simulator.studies.cases import Case, plan, run_case
+from simulator.studies.cluster import Cluster, WrongRelease, check_choice, connected
 
 if TYPE_CHECKING:
-    from distributed import Client
+    import pandas as pd
+    from distributed import Future
 
-CONNECT_S = 10
-# Dask's own monitors would take the interpreter from a running case 150 times a second.
-UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
+MOST_TRIES = 3  # of a case whose worker goes while it sends the result
 
 
 def sweep(
-    scenario: Scenario,
-    grid: Mapping[str, Sequence[Any]],
-    seeds: int,
-    out: Path,
-    scheduler: str | None = None,
+    scenario: Scenario | str | Path,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    out: str | Path = "outputs/sweep",
+    seeds: int = 1,
     workers: int | None = None,
-) -> list[Case]:
-    """Run the cases that `out` lacks, then write its table and figure. Returns the cases that failed."""
-    if workers is not None and (scheduler or workers < 1):
-        raise InputError(
-            "--workers takes 1 or more, and is for the local cluster; it does not go with --scheduler"
-        )
-    cases = plan(scenario, grid, seeds)
-    table = writable(out / "summary.csv")
+    scheduler: str | None = None,
+    *,
+    progress: bool = False,
+) -> "pd.DataFrame":
+    """Run every combination of the values in `vary`, with `seeds` seeds each, and return a row for each case.
+
+    The folder `out` gets each case's result, the table and a figure. Cases that it already holds are not run
+    again. A case that fails has its message in the column `error`, and the others go on. The cases run on
+    `workers` local processes, by default one a core, or on the Dask cluster at the address `scheduler`.
+    """
+    check_choice(workers, scheduler)
+    cases = plan(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), vary or {}, seeds)
+    table = writable(Path(out) / "summary.csv")
     with sole_writer(table):
         for case in cases:
             if case.error:
@@ -46,77 +50,73 @@ def sweep(
         if len(missing) < len(valid):
             log.info("%d of %d cases are finished already", len(valid) - len(missing), len(cases))
         if missing:
-            with _client(scheduler, min(workers or _cores(), len(missing))) as client:
-                _run_all(client, missing, table.parent, shares_disk=scheduler is None)
+            with connected(workers, scheduler, tasks=len(missing)) as cluster:
+                _Dispatcher(cluster, table.parent).run(missing, progress)
         for case in cases:
             case.error = case.error or valid[case.file_name].error
+
+        import pandas as pd
 
         from simulator.studies.comparison import write_comparison  # its imports are slow
 
         write_comparison(cases, table)
-    return [case for case in cases if case.error]
+        return pd.read_csv(table)
 
 
-def _cores() -> int:
-    from dask.system import CPU_COUNT
+class _Dispatcher:
+    """Sends cases to the workers, and stores each result as soon as it is ready."""
 
-    return int(CPU_COUNT)
+    def __init__(self, cluster: Cluster, folder: Path) -> None:
+        from distributed import as_completed
 
+        self._cluster, self._folder = cluster, folder
+        self._finishing = as_completed(loop=cluster.client.loop)
+        self._running: dict[Future, Case] = {}
+        self._shared: dict[int, Future] = {}
+        self._tries: Counter[str] = Counter()
+        self._warned: set[str] = set()
 
-@contextmanager
-def _client(scheduler: str | None, workers: int) -> Iterator["Client"]:
-    from dask import config
-    from distributed import Client, LocalCluster
+    def run(self, cases: list[Case], progress: bool) -> None:
+        from simulator.studies.parcels import ParcelLost, clear_leftovers
 
-    if scheduler is None:
-        local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-        options = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "memory_limit": None}
-        with (
-            config.set(UNWATCHED),
-            LocalCluster(n_workers=workers, threads_per_worker=1, **local, **options) as cluster,
-            Client(cluster) as client,
-        ):
-            yield client
-        return
-    try:
-        client = Client(scheduler, timeout=CONNECT_S)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {scheduler}: no Dask scheduler answers there ({error}); "
-            "give the address that `dask scheduler` prints, such as tcp://HOST:8786"
-        ) from None
-    with client:
-        if not client.nthreads():
-            log.warning("the scheduler has no worker yet; waiting for one")
-        yield client
+        for case in cases:
+            self._submit(case)
+        with tqdm(total=len(cases), unit=" cases", disable=not progress) as bar:
+            for future in self._finishing:
+                case = self._running.pop(future)
+                try:
+                    self._store(case, future)
+                except WrongRelease:
+                    raise
+                except Exception as error:
+                    if isinstance(error, ParcelLost) and self._tries[case.file_name] < MOST_TRIES:
+                        self._submit(case)
+                        continue
+                    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+                    case.error = f"{kind}{error}"
+                    log.warning("case %s failed: %s", case, case.error)
+                finally:
+                    future.release()
+                bar.update()
+        if not self._cluster.is_local:
+            clear_leftovers(self._cluster.client)
 
+    def _submit(self, case: Case) -> None:
+        if id(case.inputs) not in self._shared:
+            self._shared[id(case.inputs)] = self._cluster.share(case.inputs)
+        path = self._folder / case.file_name if self._cluster.is_local else None
+        future = self._cluster.submit(run_case, self._shared[id(case.inputs)], case.scenario, path)
+        self._running[future] = case
+        self._tries[case.file_name] += 1
+        self._finishing.add(future)
 
-def _run_all(client: "Client", cases: list[Case], folder: Path, shares_disk: bool) -> None:
-    """Dask runs a case again if its worker dies. Each result is stored, and freed, as soon as it is ready."""
-    from distributed import as_completed
+    def _store(self, case: Case, future: "Future") -> None:
+        from simulator.studies.parcels import fetch
 
-    waiting: dict[Any, Case] = {}
-    sent: dict[int, Any] = {}
-    for case in cases:
-        if id(case.inputs) not in sent:  # as a task, not scattered, so that it outlives a worker
-            sent[id(case.inputs)] = (
-                client.submit(dict, list(case.inputs.items()), pure=False) if case.inputs else {}
-            )
-        path = folder / case.file_name if shares_disk else None
-        waiting[client.submit(run_case, case.scenario, sent[id(case.inputs)], path, pure=False)] = case
-    seen: set[str] = set()
-    for future in tqdm(as_completed(list(waiting)), total=len(cases), unit=" cases"):
-        case = waiting.pop(future)
-        try:
-            content, warnings = future.result()
-            if content is not None:
-                with staged(folder / case.file_name) as draft:
-                    draft.write_bytes(content)
-        except Exception as error:
-            case.error = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            warnings = []
-            log.warning("case %s failed: %s", case, case.error)
-        future.release()
-        for message in (each for each in warnings if each not in seen):
-            seen.add(message)
-            log.warning("case %s: %s", case, message)
+        outcome = self._cluster.result(future)
+        if outcome.parcel:
+            fetch(self._cluster.client, outcome.parcel, self._folder / case.file_name)
+        for message in outcome.warnings:
+            if message not in self._warned:
+                self._warned.add(message)
+                log.warning("case %s: %s", case, message)

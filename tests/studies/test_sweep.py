@@ -1,19 +1,16 @@
-import json
-import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from distributed import Client
+import pytest
 from element_files import write_catalogue
-from helpers import assert_same_file, smoke, wait_until
+from helpers import assert_same_file, smoke
 
-from simulator import run
-from simulator.studies import sweep as sweeping
+from simulator import InputError, run
 from simulator.studies.cases import plan
+from simulator.studies.sweep import sweep
 
 
 def test_a_local_sweep_equals_single_runs_reports_failures_and_skips_finished_cases(navsense):
@@ -59,52 +56,38 @@ def test_a_changed_setting_or_input_is_another_case():
     assert name({}) != first
 
 
-def test_a_cluster_with_no_shared_disk_survives_the_death_of_a_worker():
-    scenario, address_file = (
-        smoke({"constellation.elements": write_catalogue("mine.tle")}, 1500),
-        Path("address.json").absolute(),
+def test_a_script_with_no_main_guard_gets_the_table_and_runs_once():
+    Path("study.py").write_text(
+        "import numpy as np\n"
+        "from simulator.studies.sweep import sweep\n"
+        "print('began')\n"
+        "table = sweep('smoke', vary={'time.duration_s': np.arange(2, 4)}, out='out', workers=1)\n"
+        "print(table['frames'].tolist(), table['availability'].dtype)\n"
     )
-    expected = run(scenario.replace({"seed": 4}), "single.h5")
-    with ExitStack() as stack:
+    done = subprocess.run([sys.executable, "study.py"], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("began\n[2, 3] float64\n", "")
 
-        def start(*arguments):
-            command = [
-                sys.executable,
-                "-m",
-                "dask",
-                *arguments,
-                "--host",
-                "127.0.0.1",
-                "--scheduler-file",
-                address_file,
-            ]
-            command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            process = stack.enter_context(
-                subprocess.Popen(
-                    command, stderr=subprocess.DEVNULL, env=os.environ | {"TMPDIR": str(Path.cwd())}
-                )
-            )
-            stack.callback(process.kill)
-            return process
 
-        pool = stack.enter_context(ThreadPoolExecutor(1))
-        start("scheduler", "--port", "0")
-        victim, _ = (
-            start("worker", "--no-nanny", "--nthreads", "1", "--name", name)
-            for name in ("victim", "survivor")
-        )
-        wait_until(lambda: address_file.exists() and address_file.stat().st_size, "the scheduler")
-        address = json.loads(address_file.read_text())["address"]
-        with Client(address, set_as_default=False) as watcher:
-            watcher.wait_for_workers(2, timeout=120)
-            sweep = pool.submit(sweeping.sweep, scenario, {}, 4, Path("out"), address)
-            wait_until(lambda: len(list(Path().glob("navsense-*"))) == 2, "both workers to start a case")
-            Path("mine.tle").unlink()
-            victim.kill()
-            assert sweep.result(timeout=180) == []
-    table = pd.read_csv("out/summary.csv")
-    assert table["frames"].tolist() == [1500] * 4
-    assert_same_file(Path("out", table["file"][3]), expected)
+def test_a_case_has_one_name_however_its_values_are_given():
+    given = [{"array.nx": [2]}, {"Array.NX": np.array([2])}, {"array.nx": (n for n in [2])}]
+    assert len({plan(smoke(), vary, 1)[0].file_name for vary in given}) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"vary": {"solver.hold": "receiver"}}, "needs a list of values"),
+        ({"vary": {"array.nx": 4}}, "needs a list of values"),
+        ({"vary": {"array.nx": []}}, "takes 1 to"),
+        ({"vary": {"aray.nx": [4]}}, "did you mean array.nx"),
+        ({"seeds": [1, 2]}, "a whole number"),
+        ({"workers": 0}, "1 or more"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_anything_is_written(arguments, message):
+    with pytest.raises(InputError, match=message):
+        sweep("smoke", out="out", **arguments)
+    assert not list(Path().iterdir())
 
 
 def test_a_bad_scheduler_address_is_bad_input(navsense):

@@ -1,0 +1,124 @@
+"""Clusters on this machine that stand for ones with no shared disk."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+from element_files import write_catalogue
+from helpers import assert_same_file, smoke, wait_until
+
+from simulator import InputError, run
+from simulator.studies import parcels
+from simulator.studies.cases import run_case
+from simulator.studies.cluster import connected
+from simulator.studies.sweep import sweep
+
+
+@pytest.fixture
+def scheduler():
+    """A client of a scheduler with no worker yet."""
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": "scratch"}
+    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture
+def start_worker(scheduler):
+    with ExitStack() as stack:
+
+        def start(**environment):
+            command = [sys.executable, "-m", "dask", "worker", scheduler.scheduler.address, "--no-nanny"]
+            command += ["--nthreads", "1", "--host", "127.0.0.1", "--local-directory", "scratch"]
+            command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            process = subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | environment)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        yield start
+
+
+def add_worker_in_this_process(scheduler):
+    from distributed import Worker
+
+    options = {"nthreads": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+    name = len(scheduler.cluster.worker_spec)
+    scheduler.cluster.worker_spec[name] = {"cls": Worker, "options": options | {"local_directory": "scratch"}}
+    scheduler.cluster.scale(name + 1)
+    scheduler.wait_for_workers(name + 1, timeout=120)
+
+
+def task_folders():
+    return list(Path("scratch").glob("*/*/navsense-*"))
+
+
+def test_a_sweep_survives_the_death_of_a_worker_and_leaves_no_folder(scheduler, start_worker):
+    scenario = smoke({"constellation.elements": write_catalogue("mine.tle")}, 1500)
+    expected = run(scenario.replace({"seed": 3}), "single.h5")
+    victim, _ = start_worker(), start_worker()
+    scheduler.wait_for_workers(2, timeout=120)
+    with ThreadPoolExecutor(1) as pool:
+        table = pool.submit(sweep, scenario, out="out", seeds=3, scheduler=scheduler.scheduler.address)
+        wait_until(lambda: len({each.parent for each in task_folders()}) == 2, "both workers to start a case")
+        Path("mine.tle").unlink()
+        victim.kill()
+        assert table.result(timeout=180)["frames"].tolist() == [1500] * 3
+    assert_same_file(Path("out", table.result()["file"][2]), expected)
+    wait_until(lambda: not task_folders(), "the folders to go")
+
+
+def test_a_result_larger_than_the_workers_memory_limit_comes_back():
+    """The nanny kills a worker at 95% of its limit."""
+    limit_bytes = 550 * 2**20
+    changes = {"array.nx": 32, "array.ny": 32, "output.beams_every": 1, "site.latitude_deg": 89}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": "scratch"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, memory_limit=limit_bytes, **options) as cluster:
+        table = sweep(smoke(changes, 1200), out="out", scheduler=cluster.scheduler_address)
+        wait_until(lambda: not task_folders(), "the folder to go")
+    path = Path("out", table["file"][0])
+    assert table["frames"][0] == 1200 and path.stat().st_size > limit_bytes
+    path.unlink()
+
+
+def test_a_case_runs_again_if_its_result_is_lost_on_the_way(scheduler, monkeypatch):
+    add_worker_in_this_process(scheduler)
+    fetch, fetched = parcels.fetch, []
+
+    def losing_the_first(client, parcel, path):
+        if not fetched:
+            Path(parcel.path).unlink()
+        fetched.append(parcel)
+        fetch(client, parcel, path)
+
+    monkeypatch.setattr(parcels, "fetch", losing_the_first)
+    monkeypatch.setattr(parcels, "PIECE_BYTES", 10_007)
+    table = sweep(smoke(frames=5), out="out", scheduler=scheduler.scheduler.address)
+    assert len(fetched) == 2
+    assert_same_file(Path("out", table["file"][0]), run(smoke(frames=5), "single.h5"))
+
+
+def test_a_result_that_its_client_never_fetches_is_removed(scheduler):
+    add_worker_in_this_process(scheduler)
+    with connected(None, scheduler.scheduler.address, tasks=1) as cluster:
+        future = cluster.submit(run_case, cluster.share({}), smoke(frames=2), None)
+        assert Path(cluster.result(future).parcel.path).exists() and task_folders()
+    wait_until(lambda: not task_folders(), "the folder to go")
+
+
+def test_a_worker_with_another_navsense_is_refused_even_if_it_joins_late(scheduler, start_worker):
+    Path("old/simulator").mkdir(parents=True)
+    Path("old/simulator/__init__.py").write_text("__version__ = '0.9.0'")
+    refusal = r"the worker tcp://127.0.0.1:\d+ has an earlier navsense, 0.9.0, but this machine has navsense"
+    with connected(None, scheduler.scheduler.address, tasks=1) as cluster:
+        future = cluster.submit(run_case, cluster.share({}), smoke(frames=2), None)
+        start_worker(PYTHONPATH=str(Path("old").absolute()))
+        with pytest.raises(InputError, match=refusal):
+            cluster.result(future)
+    with pytest.raises(InputError, match=refusal):
+        sweep("smoke", out="out", scheduler=scheduler.scheduler.address)
+    assert not list(Path("out").iterdir())
