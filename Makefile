@@ -1,9 +1,10 @@
 scenario ?= smoke
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv-lowest
 result = outputs/$(basename $(notdir $(scenario))).h5
 
-.PHONY: run summary report paper test lint bench
+.PHONY: run summary report paper test test-lowest lint bench
 
 run: .venv/.ready
 	$(BIN)/navsense run "$(scenario)" $(args)
@@ -16,6 +17,10 @@ paper: .venv/.ready
 
 test: .venv/.ready-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal $(args)
+
+# The same tests, with every library at the lowest version that pyproject.toml allows.
+test-lowest: $(LOWEST)/.ready
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(args)
 
 lint: .venv/.ready-dev
 	$(BIN)/ruff check .
@@ -34,4 +39,10 @@ bench: .venv/.ready
 
 .venv/.ready-dev: .venv/.ready
 	$(BIN)/pip install --quiet --editable ".[dev,itu]"
+	touch $@
+
+$(LOWEST)/.ready: pyproject.toml
+	test -x $(LOWEST)/bin/pip || $(PYTHON) -m venv $(LOWEST)
+	grep -oE '[[:alnum:]-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/lowest.txt --editable ".[test,itu]"
 	touch $@
