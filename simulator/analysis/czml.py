@@ -1,19 +1,34 @@
 """The serving satellites, the UEs and their links as CZML packets."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from simulator.analysis.excerpt import Excerpt
 from simulator.analysis.intervals import intervals_of
+from simulator.analysis.thinning import samples_to_keep
+from simulator.core.errors import InputError
 from simulator.core.types import Flags, Floats
 from simulator.results.reader import Result
 
-NEEDED = ["satellite_id", "satellite_position_m", "ue_position_m", "available"]
 SAMPLES_KEPT = 3600  # a longer run is sampled more sparsely,
-LONGEST_STEP_S = 10.0  # but no more sparsely than this
+LONGEST_STEP_S = 10.0  # but no more sparsely than this,
+TOLERANCE_M = 0.9  # and never so that a frame's position is missed by more than this
 
 Packet = dict[str, Any]
+
+
+def needed(names: list[str]) -> list[str]:
+    if names:
+        raise InputError("--variables is not for .czml: a scene holds the satellites, UEs and links")
+    return ["satellite_id", "satellite_position_m", "ue_position_m", "available"]
+
+
+def write_czml(excerpt: Excerpt, path: Path) -> None:
+    path.write_text(json.dumps(_packets(excerpt.result, excerpt.frames), separators=(",", ":")), "utf-8")
 
 
 class _Clock:
@@ -37,7 +52,7 @@ class _Clock:
         packet = {"interval": self.interval(first, first + len(position_m)), "referenceFrame": "FIXED"}
         if len(position_m) == 1:
             return packet | {"cartesian": position_m[0].round(3).tolist()}
-        kept = np.unique([*range(0, len(position_m), self._stride), len(position_m) - 1])
+        kept = samples_to_keep(position_m, self._stride, degree, TOLERANCE_M)
         samples = np.column_stack([self._design_s[first + kept], position_m[kept].round(3)])
         return packet | {
             "epoch": self.edges[0],
@@ -49,7 +64,7 @@ class _Clock:
         }
 
 
-def packets(result: Result, frames: xr.Dataset) -> list[Packet]:
+def _packets(result: Result, frames: xr.Dataset) -> list[Packet]:
     """A link is shown while its satellite serves and its UE has a fix."""
     clock, available = _Clock(result, frames), frames["available"].values
     whole = clock.interval(0, len(available))

@@ -1,0 +1,75 @@
+"""CF netCDF in the classic format, which every netCDF library reads whole.
+
+That format has no groups, 64-bit integers, booleans, complex numbers or strings of varying length.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from simulator.analysis.excerpt import Excerpt, check_size
+from simulator.core.status import Status
+
+_NOT_IN_UDUNITS = ("W^0.5",)
+
+
+def write_netcdf(excerpt: Excerpt, path: Path) -> None:
+    """A group's datasets take its name as a prefix. The format has no empty datasets."""
+    named = {str(name): each for name, each in excerpt.frames.variables.items()}
+    for group, data in excerpt.groups.items():
+        if any(each.size for each in data.values()):
+            named |= {
+                str(name) if name in data.coords else f"{group}_{name}": each
+                for name, each in data.variables.items()
+                if each.size
+            }
+    origin = excerpt.result["time"].values[0]
+    dataset = xr.Dataset(dict(part for name, each in named.items() for part in _plain(name, each, origin)))
+    dataset = dataset.set_coords("ue_name")
+    dataset["time"].attrs |= {"standard_name": "time", "axis": "T"}
+    if "status" in dataset:
+        dataset["status"].attrs |= _flags({each.value: each.name.lower() for each in Status})
+    dataset.attrs = {"title": f"navsense result {excerpt.result.path.name}", **excerpt.frames.attrs}
+    save_classic(dataset, path)
+
+
+def save_classic(dataset: xr.Dataset, path: Path) -> None:
+    """CF lets no coordinate have missing values."""
+    for name, variable in dataset.variables.items():
+        check_size(str(name), variable.nbytes, "classic netCDF")
+    whole = {name: {"_FillValue": None} for name, each in dataset.coords.items() if each.dtype.kind == "f"}
+    dataset.assign_attrs(Conventions="CF-1.8").to_netcdf(
+        path, format="NETCDF3_64BIT", engine="scipy", encoding=whole
+    )
+
+
+def _plain(name: str, variable: xr.Variable, origin: np.datetime64) -> Iterator[tuple[str, xr.Variable]]:
+    values, attributes = variable.values, dict(variable.attrs)
+    if attributes.get("units") in _NOT_IN_UDUNITS:
+        attributes |= {"long_name": f"{attributes['long_name']} in {attributes['units']}", "units": "1"}
+    if values.dtype.kind == "c":
+        for suffix, part in (("real", "real"), ("imag", "imaginary")):
+            meaning = {"long_name": f"{attributes['long_name']}, {part} part"}
+            yield (
+                f"{name}_{suffix}",
+                xr.Variable(variable.dims, getattr(values, suffix), attributes | meaning),
+            )
+        return
+    if values.dtype.kind == "M":
+        values = (values - origin) / np.timedelta64(1, "us")  # whole numbers, so that they decode exactly
+        since = np.datetime_as_string(origin, "us").replace("T", " ").removesuffix(".000000")
+        attributes |= {"units": f"microseconds since {since}", "calendar": "standard"}
+    elif values.dtype.kind == "b":
+        attributes |= _flags({0: "no", 1: "yes"})
+    elif values.dtype.kind in "OU":
+        values = values.astype(str)
+        del attributes["units"]
+    elif values.dtype == np.int64:
+        values = values.astype(np.int32 if np.abs(values).max(initial=0) < 2**31 else float)
+    yield name, xr.Variable(variable.dims, values, attributes)
+
+
+def _flags(meanings: dict[int, str]) -> dict[str, object]:
+    return {"flag_values": np.array(list(meanings), np.int8), "flag_meanings": " ".join(meanings.values())}

@@ -1,0 +1,97 @@
+"""A result as a tidy table, in CSV or Parquet."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+import xarray as xr
+
+from simulator.analysis.excerpt import GROUPS, Excerpt
+from simulator.core.errors import InputError
+from simulator.results.datasets import COLUMNS
+
+_CHUNK_ROWS = 200_000
+
+Table = dict[str, np.ndarray]
+
+
+def needed(names: list[str]) -> list[str] | None:
+    for name in names:
+        if name == "handovers" and len(names) > 1:
+            raise InputError("--variables: handovers is a table of its own; export it alone")
+        if name != "handovers" and name in GROUPS:
+            raise InputError(
+                f"--variables: {name} is no table; export it to .nc or .mat, "
+                f"or read it with open_result(FILE).{name}"
+            )
+    by_axis = {axis: name for name in names if name in COLUMNS for axis in COLUMNS[name].axes}
+    if "ue" in by_axis and "slot" in by_axis:
+        raise InputError(
+            f"--variables: {by_axis['ue']} has a row for each UE and {by_axis['slot']} one for each slot; "
+            "export them to two files"
+        )
+    return names or None
+
+
+def write_csv(excerpt: Excerpt, path: Path) -> None:
+    _write(_tables(excerpt), path, as_csv=True)
+
+
+def write_parquet(excerpt: Excerpt, path: Path) -> None:
+    _write(_tables(excerpt), path, as_csv=False)
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text
+
+
+def _tables(excerpt: Excerpt) -> Iterator[Table]:
+    """Of a whole result, the table takes the series that are not by slot."""
+    frames, names = excerpt.frames, list(map(str, excerpt.frames.data_vars))
+    if not names:
+        return iter([{str(name): each.values for name, each in excerpt.groups["handovers"].items()}])
+    if any("ue" in frames[name].dims for name in names):
+        names = [name for name in names if "slot" not in frames[name].dims]
+    return _rows(frames, names)
+
+
+def _rows(frames: xr.Dataset, names: list[str]) -> Iterator[Table]:
+    """A row for each frame, or for each of its UEs or slots. A vector becomes a column for each component."""
+    inner = [axis for axis in ("ue", "slot") if any(axis in frames[name].dims for name in names)]
+    keys = ["time", *inner, *(["ue_name"] if inner == ["ue"] else [])]
+    step = max(_CHUNK_ROWS // math.prod(frames.sizes[axis] for axis in inner), 1)
+    for first in range(0, frames.sizes["time"], step):
+        chunk = frames.isel(time=slice(first, first + step))
+        sizes = {axis: chunk.sizes[axis] for axis in ("time", *inner)}
+        columns: dict[str, xr.Variable] = {}
+        for name in [*keys, *names]:
+            variable = chunk[name].variable
+            if (axis := variable.dims[-1]) in sizes:
+                columns[name] = variable
+            else:
+                labels = enumerate(chunk[axis].values)
+                columns |= {f"{name}_{label}": variable.isel({axis: n}) for n, label in labels}
+        yield {name: variable.set_dims(sizes).values.ravel() for name, variable in columns.items()}
+
+
+def _write(tables: Iterator[Table], path: Path, as_csv: bool) -> None:
+    def array(values: Any) -> pa.Array:
+        if values.dtype.kind == "M":
+            return pa.array(values.astype("datetime64[us]"), pa.timestamp("us", "UTC"))
+        if values.dtype.kind in "OU":
+            return pa.array(list(map(as_cell, values)) if as_csv else values, pa.string())
+        return pa.array(values, from_pandas=True)  # NaN becomes an empty cell
+
+    converted = (pa.table({name: array(values) for name, values in table.items()}) for table in tables)
+    first = next(converted)
+    kind = pyarrow.csv.CSVWriter if as_csv else pyarrow.parquet.ParquetWriter
+    with path.open("wb") as file, kind(file, first.schema) as writer:
+        writer.write_table(first)
+        for table in converted:
+            writer.write_table(table)
