@@ -25,12 +25,7 @@ def read_sky_mask(data: bytes, source: str) -> Floats:
 
     Straight lines join the points. Two at one azimuth make a step.
     """
-    text = decode(data, source)
-    if text.count("\n") > 2 * MAX_ROWS:
-        raise InputError(f"{source}: is over the limit of {MAX_ROWS:,} rows; thin it out")
-    table = _table(text, source)
-    if not 0 < len(table.rows) <= MAX_ROWS:
-        raise InputError(f"{source}: has {len(table.rows):,} rows; a sky mask needs 1 to {MAX_ROWS:,}")
+    table = _checked_table(decode(data, source), source)
     columns = [next(filter(pattern.fullmatch, table.header)) for pattern in (_AZIMUTH, _ELEVATION)]
     places = [table.header.index(name) for name in columns]
     comma = uses_decimal_comma(
@@ -47,6 +42,20 @@ def read_sky_mask(data: bytes, source: str) -> Floats:
             f"{source}: its angles seem to be radians; name the columns azimuth_rad and elevation_rad"
         )
     return np.radians(_once_round(np.array(points_deg), source))
+
+
+def _checked_table(text: str, source: str) -> Table:
+    if text.count("\n") > 2 * MAX_ROWS:
+        raise InputError(f"{source}: is over the limit of {MAX_ROWS:,} rows; thin it out")
+    if error_cell := re.search(r"#(N/A|[A-Z/0]{3,6}[!?])", text):  # it might pass for a comment
+        line = text.count("\n", 0, error_cell.start()) + 1
+        raise InputError(f"{source}, line {line}: holds the spreadsheet error {error_cell[0]}; mend that row")
+    table = _table(text, source)
+    if table.rows and not re.search(r"\d|rad", "".join(table.rows[0][1])):  # units under the header
+        del table.rows[0]
+    if not 0 < len(table.rows) <= MAX_ROWS:
+        raise InputError(f"{source}: has {len(table.rows):,} rows; a sky mask needs 1 to {MAX_ROWS:,}")
+    return table
 
 
 def _is_header(names: list[str]) -> bool:

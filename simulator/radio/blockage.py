@@ -70,10 +70,10 @@ class Blockage:
         chosen = ues[:: -(-len(ues) // _SURVEYED_UES)]
         position_m = np.concatenate([ue.motion(_SURVEY_TIMES_S)[0] for ue in chosen])
         axes = np.array([Place.at(each).axes for each in position_m])
-        up, turn = np.meshgrid(_SURVEY_ELEVATIONS_RAD, np.radians(np.arange(7.5, 360, 15)), indexing="ij")
+        turn, up = np.meshgrid(np.radians(np.arange(7.5, 360, 15)), _SURVEY_ELEVATIONS_RAD)
         local = np.stack([np.cos(up) * np.sin(turn), np.cos(up) * np.cos(turn), np.sin(up)], axis=-1)
         toward = np.ascontiguousarray(np.einsum("ka,mai->kmi", local.reshape(-1, 3), axes))
-        seen = np.ones(toward.shape[:2], dtype=bool)
+        seen: Flags = np.ones((len(toward), len(axes)), dtype=bool)
         hide_behind_walls(self._walls, self._site, position_m, axes, toward, seen)
         seen = seen[:, ~under_roofs(self._walls, self._site, position_m, axes)]
         return seen.reshape(len(up), -1).mean(axis=1) if seen.size else np.ones(len(up))
@@ -81,7 +81,7 @@ class Blockage:
 
 @kernel
 def _in_sight(canyon: Canyon, axes: Floats, street: Floats, toward: Floats, sin_mask: float) -> Flags:
-    seen = np.empty(toward.shape[:2], np.bool_)
+    seen: Flags = np.empty(toward.shape[:2], np.bool_)
     for k in range(seen.shape[0]):
         for m in range(seen.shape[1]):
             local = in_axes(axes, m, cell(toward, k, m))

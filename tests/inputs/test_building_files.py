@@ -300,6 +300,7 @@ MASKS = {
     "other order and columns": "Elevation (°);Note;Az [deg]\n10,5°;tree;0\n30;;90\n5;;180\n",
     "spaces": "az (deg)   el (deg)\n  0   10.5\n 90   30\n180    5\n",
     "header in a comment": "% el az\n10.5 0\n30 90\n5 180\n",
+    "units row": "az,el\ndeg,deg\n0,10.5\n90,30\n180,5\n",
     "no header": "# a survey\n0,10.5\n180,5\n90,30\n",
     "no header, tabs": "0\t10,5\n90\t30\n180\t5\n",
     "radians": "azimuth_rad,elevation_rad\n0,0.18325957\n1.57079633,0.52359878\n3.14159265,0.08726646\n",
@@ -319,6 +320,7 @@ def test_each_form_of_sky_mask_gives_the_same_skyline(name):
         ("az,el\n", "has 0 rows"),
         ("az,el\n0,10\n90,x", "line 3: 'x' is not a number"),
         ("az,el\n0,10\n90", "line 3"),
+        ("az,el\n0,10\n#DIV/0!,20", "line 3: holds the spreadsheet error #DIV/0!"),
         ("10,0\n20,180", "line 2: the elevation 180° is not from -90° to 90°"),
         ("az,el\n400,10", "the azimuth 400°"),
         ("az,el\n-90,10\n350,5", "span more than 360°"),
@@ -389,3 +391,9 @@ def test_any_damage_to_a_sky_mask_gives_a_whole_turn_or_an_input_error():
         assert azimuth_rad[0] <= 0 and azimuth_rad[-1] > 2 * np.pi and (np.diff(azimuth_rad) > -1e-12).all()
         read += 1
     assert read > 200
+
+
+def test_parts_stacked_on_outlines_without_end_are_refused():
+    stack = [feature([BLOCK]), feature([YARD], **{"building:part": "yes", "height": 9})] * 700
+    with pytest.raises(InputError, match="overlap outlines hundreds of times"):
+        read_buildings(collection(*stack).encode(), "file")

@@ -51,7 +51,8 @@ def format_of(text: str) -> str | None:
 def read_buildings(data: bytes, source: str) -> Buildings:
     text = _text(data, source)
     if (name := format_of(text)) is None:
-        raise InputError(f"{source}: is not GeoJSON, OpenStreetMap XML or KML; export it as one of those")
+        found = f"it starts with {text.lstrip()[:20]!r}" if text.strip() else "it is empty"
+        raise InputError(f"{source}: is not GeoJSON, OpenStreetMap XML or KML ({found}); export it as one")
     reader, wanted = FORMATS[name]
     outlines = reader(text, source)
     footprints, left_out = footprints_of(outlines)
@@ -71,7 +72,7 @@ def read_buildings(data: bytes, source: str) -> Buildings:
     corners_deg, ring = shapely.get_coordinates(footprints.rings, return_index=True)
     _, first_ring, prism = np.unique(footprints.prism, return_index=True, return_inverse=True)
     outline, kept = footprints.outline[first_ring], np.unique(footprints.outline)
-    height_m = lowered_to_parts(footprints, height_m, is_part)
+    height_m = lowered_to_parts(footprints, height_m, is_part, source)
     origin[(origin == "none") & ~np.isnan(height_m)] = "height"
     return Buildings(
         format=name,

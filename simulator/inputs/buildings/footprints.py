@@ -25,7 +25,9 @@ class Footprints(NamedTuple):
     is_courtyard: Flags  # [ring]
 
     def where(self, is_kept: Flags) -> "Footprints":
-        return Footprints(*(column[is_kept] for column in self))
+        return Footprints(
+            self.rings[is_kept], self.prism[is_kept], self.outline[is_kept], self.is_courtyard[is_kept]
+        )
 
 
 def footprints_of(outlines: Outlines) -> tuple[Footprints, Counter[str]]:
