@@ -2,14 +2,21 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 
+import numpy as np
+
+from simulator.core.earth import EQUATORIAL_RADIUS_M
 from simulator.core.errors import InputError, log
 from simulator.inputs.elements.element_file import parse_elements, read_elements
 from simulator.inputs.elements.element_set import DEFAULT_START, ElementSet, median_epoch
 from simulator.inputs.text import marked_encoding
+from simulator.orbits.propagation import Propagator
 from simulator.orbits.walker import walker
 from simulator.scenario.schema import Scenario
+
+LOWEST_ORBIT_M = 100e3
 
 
 def load_satellites(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[list[ElementSet], datetime]:
@@ -25,7 +32,7 @@ def load_satellites(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[li
             )
         sets = _named(read_elements(inputs[path], path, start), constellation.name_filter, path)
         start = start or median_epoch(sets)
-        sets = nearest_to(start, sets)
+        sets = _carried_back(nearest_to(start, sets), start, path)
         warn_if_stale(sets, path, start, scenario.time.duration_s, constellation.stale_days)
     ids = {elements.satellite_id for elements in sets}
     for failure in constellation.failures:
@@ -57,6 +64,27 @@ def nearest_to(start: datetime, sets: list[ElementSet]) -> list[ElementSet]:
     farthest_first = sorted(sets, key=lambda elements: abs(elements.epoch - start), reverse=True)
     by_id = {elements.satellite_id: elements for elements in farthest_first}
     return [by_id[satellite_id] for satellite_id in sorted(by_id)]
+
+
+def _carried_back(sets: list[ElementSet], start: datetime, source: str) -> list[ElementSet]:
+    """The sets, less the drag of those that it would ruin between the start and a later epoch."""
+    later = [each for each in sets if each.bstar and each.epoch - start > timedelta(days=1)]
+    if not later:
+        return sets
+    epochs_s = np.array([(each.epoch - start).total_seconds() for each in later])
+    elapsed_s = np.linspace(0, epochs_s.max(), 8, endpoint=False)
+    state, sound = Propagator(later, start).states(elapsed_s)
+    in_orbit = sound & (np.linalg.norm(state[..., :3], axis=-1) > EQUATORIAL_RADIUS_M + LOWEST_ORBIT_M)
+    fails = ~in_orbit & (elapsed_s < epochs_s[:, None])
+    ruined = {later[row].satellite_id for row in np.flatnonzero(fails.any(axis=1))}
+    if ruined:
+        log.warning(
+            "%s: SGP4 cannot take %d satellites back to the start with their drag, so they fly without it; "
+            "a later time.start avoids this",
+            source,
+            len(ruined),
+        )
+    return [replace(each, bstar=0.0) if each.satellite_id in ruined else each for each in sets]
 
 
 def warn_if_stale(
