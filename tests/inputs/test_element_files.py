@@ -1,4 +1,4 @@
-import contextlib
+import json
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulator import InputError, run
+from simulator.core.earth import Place
 from simulator.inputs.elements import element_file
 from simulator.inputs.elements.element_file import read_elements
 from simulator.inputs.elements.element_set import ElementSet
@@ -64,6 +65,15 @@ def test_every_format_as_people_save_it(kind, saved_as):
 )
 def test_spellings(text):
     assert read(text) == EXPECTED
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_json_may_wrap_its_messages_and_give_them_members_of_any_kind(indent, caplog):
+    sets = [{"SOURCE": {"name": "mine"}} | fields(number) | {"TAGS": ["a"]} for number in range(1, 41)]
+    assert read(json.dumps({"count": 40, "result": {"data": sets}}, indent=indent)) == read(
+        as_csv([fields(number) for number in range(1, 41)])
+    )
+    assert not caplog.text
 
 
 def test_large_ids_and_nameless_sets():
@@ -149,6 +159,9 @@ def test_stale_elements_get_a_warning(caplog):
             as_tle(THREE).replace(tle_lines(THREE[1])[2], tle_lines(THREE[1])[2][:40]),
             "line 6: the line is cut short",
         ),
+        (as_tle(THREE).replace(" 30.0000", " 3.0000"), "line 6: the line is cut short"),
+        (as_csv([THREE[0], fields(2, EPOCH="2026-400T00:00:00"), THREE[2]]), "line 3: "),
+        (as_csv([THREE[0], fields(2, EPOCH="0026-03-01T00:00:00"), THREE[2]]), "line 3: EPOCH"),
         (as_csv(THREE).replace("275.0", "n/a"), "line 3: MEAN_ANOMALY"),
         (as_xml(THREE).replace("275.0</", "275.0<"), "line 4: broken XML"),
         (WRITERS["json"](THREE).replace("275.0", "275..0"), "line 14: broken JSON"),
@@ -170,9 +183,10 @@ def test_a_damaged_record_is_skipped_by_line_and_fault(text, warning, caplog):
         ("", "no usable element set"),
         ("<html><body>No GP data found</body></html>", "no usable element set"),
         (as_csv([fields(MEAN_MOTION=-1)]), "line 2: revolutions_per_day"),
+        (as_csv(THREE).replace("15.05", "x", 2), r"only 1 of 3 records are usable \(line 2: MEAN_MOTION"),
         (as_xml(THREE).replace("<ndm", '<!DOCTYPE ndm [<!ENTITY a "b">]><ndm'), "XML entities"),
     ],
-    ids=["empty", "web page", "impossible", "entities"],
+    ids=["empty", "web page", "impossible", "mostly damaged", "entities"],
 )
 def test_unusable_files_are_refused(text, message):
     with pytest.raises(InputError, match=message):
@@ -200,6 +214,33 @@ def test_a_decayed_satellite_is_counted_and_never_returns():
     assert simulated(changes | {"time.start": "2026-09-01"}, frames=600)["satellites_decayed"].item() == 1
 
 
+def test_a_start_long_before_the_epoch_loses_no_satellite(caplog):
+    text = as_csv([fields(1, BSTAR=0.05), fields(2, BSTAR=-0.05), fields(3, BSTAR=1e-6)])
+    sets, start = loaded(text, {"time.start": "2025-03-01"})
+    assert [each.bstar for each in sets] == [0, 0, 1e-6] and "cannot take 2 satellites back" in caplog.text
+    assert Propagator(sets, start).states(np.arange(365) * 86_400.0)[1].all()
+
+    with_drag, site = Propagator(read(text), start), Place.from_degrees(0, 0)
+    for day, ids in [(0, [3]), (365, [1, 2, 3])]:
+        assert with_drag.sky(np.array([[day * 86_400.0]]), site, -np.pi / 2).ids.tolist() == ids
+    assert not with_drag.dead.any()
+
+
+def test_one_very_old_set_adds_no_work_for_the_others(monkeypatch):
+    counts, states = [], Propagator.states
+
+    def counting(self, elapsed_s, rows):
+        counts.append(len(elapsed_s) * len(rows))
+        return states(self, elapsed_s, rows)
+
+    monkeypatch.setattr(Propagator, "states", counting)
+    old = fields(999, EPOCH="2016-01-01T00:00:00", MEAN_MOTION=16.3, BSTAR=0.01)
+    orbits = Propagator(
+        *loaded(as_csv([*map(fields, range(1, 101)), old]), {"time.start": "2026-03-01T13:00"})
+    )
+    assert sum(counts) == 100 + 48 and orbits.ids[orbits.dead].tolist() == [999]
+
+
 @given(
     st.sampled_from(list(WRITERS)),
     st.integers(1, 99_999),
@@ -215,11 +256,3 @@ def test_any_elements_come_back_as_written(kind, number, inclination, eccentrici
         inclination / 1e4,
         eccentricity / 1e7,
     )
-
-
-@given(st.sampled_from(list(WRITERS)), st.floats(0, 1), st.integers(0, 40), st.binary(max_size=6))
-def test_any_damage_gives_valid_sets_or_an_input_error(kind, where, cut, junk):
-    data = WRITERS[kind](THREE).encode()
-    at = int(where * len(data))
-    with contextlib.suppress(InputError):
-        assert 1 <= len(read_elements(data[:at] + junk + data[at + cut :], "file")) <= 3

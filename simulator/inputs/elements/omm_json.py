@@ -11,10 +11,11 @@ INNER_OBJECTS = 16  # no message holds more; looking no further keeps the readin
 _OPENING = re.compile(r'^[ \t]*+(?:\[[ \t]*+)?\{\s*+"', re.MULTILINE)
 _OBJECT = re.compile(r'\{(?=\s*+["\w])')
 _EPOCH_KEY = re.compile(r'"\s*+epoch\s*+"', re.IGNORECASE)
+_OMM_KEY = re.compile(r'"\s*+(?:MEAN[_ ]?MOTION|NORAD[_ ]?CAT[_ ]?ID)\s*+"', re.IGNORECASE)
 
 
 def is_json(text: str) -> bool:
-    return _OPENING.search(text[:5000]) is not None
+    return _OPENING.search(text[:5000]) is not None and _OMM_KEY.search(text) is not None
 
 
 def read_json(text: str, reading: Reading) -> Iterator[Record]:

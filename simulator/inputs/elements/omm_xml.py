@@ -10,10 +10,11 @@ from simulator.inputs.text import safe_xml
 
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
 _SEGMENT = re.compile(r"<((?:\w++:)?(?:segment|item))[\s>]", re.IGNORECASE)
+_OMM_TAG = re.compile(r"[<:](?:ndm|omm|MEAN_?MOTION)[\s>]", re.IGNORECASE)
 
 
 def is_xml(text: str) -> bool:
-    return re.match(r"\s*+<", text) is not None and _SEGMENT.search(text) is not None
+    return re.match(r"\s*+<", text) is not None and _OMM_TAG.search(text) is not None
 
 
 def read_xml(text: str, reading: Reading) -> Iterator[Record]:

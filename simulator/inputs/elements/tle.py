@@ -8,13 +8,19 @@ from typing import NamedTuple
 from sgp4.alpha5 import from_alpha5
 
 from simulator.inputs.elements.element_set import ElementSet, Reading, Record
-from simulator.inputs.elements.tle_lines import LINE_LENGTH, Line, placeholder_checksums
+from simulator.inputs.elements.tle_lines import LINE_LENGTH, Line, have_lost_columns, placeholder_checksums
 
 # The catalogue number in its five columns or, where spacing was lost, any number with a decimal to come.
 _DATA_LINE = re.compile(
     r"^[ \t]*+([12])(?: [ \dA-Z-][ \d-]{3}\d[A-Z]? "
     r"|[ \t]++[A-Z-]?\d{1,9}[A-Z]?[ \t].{0,30}\d\.\d{4}[ \t\d])",
     re.MULTILINE | re.IGNORECASE | re.ASCII,
+)
+# What no table of other numbers has: a drag term such as 12000-3, or an eccentricity between two angles.
+_MARK = re.compile(
+    r"^[ \t]*+(?:1[ \t].{15,60}\d{5}[-+]\d[ \t]"
+    r"|2[ \t].{10,30}\.\d{4}[ \t]\d{7}[ \t]++\d{1,3}\.\d{4}[ \t])",
+    re.MULTILINE,
 )
 
 
@@ -23,15 +29,9 @@ class _Pair(NamedTuple):
     first: Line
     second: Line
 
-    @property
-    def lost_columns(self) -> bool:
-        """Whether the spacing changed as a whole. One line a character short is damage."""
-        both_moved = not self.second.keeps_columns or "  " not in self.first.text
-        return not self.first.keeps_columns and both_moved
-
 
 def is_tle(text: str) -> bool:
-    return _DATA_LINE.search(text) is not None
+    return _MARK.search(text) is not None
 
 
 def read_tle(text: str, reading: Reading) -> Iterator[Record]:
@@ -41,7 +41,7 @@ def read_tle(text: str, reading: Reading) -> Iterator[Record]:
     respaced = 0
     for number, pair in found:
         record = _record(pair, placeholders) if isinstance(pair, _Pair) else (number, pair)
-        respaced += isinstance(pair, _Pair) and isinstance(record[1], ElementSet) and pair.lost_columns
+        respaced += isinstance(pair, _Pair) and isinstance(record[1], ElementSet) and pair.first.lost_columns
         yield record
     if placeholders:
         written = " or ".join(sorted({constant or "missing" for constant in placeholders.values()}))
@@ -69,19 +69,21 @@ def _pairs(text: str) -> Iterator[tuple[int, _Pair | str]]:
             name = line.removeprefix("0 ").strip()
         elif kind == "1":
             first = Line(number, line.upper())
-        else:
-            second = Line(number, line.upper())
-            yield number, _Pair(name, first, second) if first else "line 2 of a set has no line 1"
+        elif first:
+            lost = have_lost_columns(first.text, line)
+            yield number, _Pair(name, first._replace(lost_columns=lost), Line(number, line.upper(), lost))
             name, first = "", None
+        else:
+            yield number, "line 2 of a set has no line 1"
+            name = ""
     if first:
         yield first.number, "line 1 of a set has no line 2"
 
 
 def _record(pair: _Pair, placeholders: dict[str, str]) -> Record:
-    both, by_spaces = [], pair.lost_columns
+    both = []
     for line in (pair.first, pair.second):
-        fields = line.fields_by_spaces() if by_spaces else line.fields_by_column()
-        checksum = line.checksum
+        fields, checksum = line.fields(), line.checksum
         is_checked = checksum != placeholders.get(line.kind)
         if fields is None or (is_checked and not checksum):
             if len(line.text) < LINE_LENGTH:

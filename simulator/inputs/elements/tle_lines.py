@@ -36,40 +36,47 @@ _SPACED = {
 class Line(NamedTuple):
     number: int
     text: str  # trimmed, in upper case
+    lost_columns: bool = False
 
     @property
     def kind(self) -> str:
         return self.text[0]
 
     @property
-    def keeps_columns(self) -> bool:
-        """Whether each field is where the format puts it. The checksum may be missing."""
-        text = self.text
-        return (
-            len(text) >= LINE_LENGTH - 1
-            and text.isascii()
-            and all(text[column] == " " for column in _BLANK_COLUMNS[self.kind])
-        )
-
-    @property
     def checksum(self) -> str:
-        """As written; empty if the line ends just before it."""
-        return self.text[LINE_LENGTH - 1 : LINE_LENGTH] if self.keeps_columns else self.text[-1]
+        """As written; empty if the line ends before it."""
+        return self.text[-1] if self.lost_columns else self.text[LINE_LENGTH - 1 : LINE_LENGTH]
 
     @property
     def total(self) -> str:
         """The checksum that the line should have, to which spaces add nothing."""
-        counted = self.text if self.keeps_columns else "".join(self.text[:-1].split())
+        counted = "".join(self.text[:-1].split()) if self.lost_columns else self.text
         return str(compute_checksum(counted)) if counted.isascii() else "no number"
 
-    def fields_by_column(self) -> dict[str, str] | None:
-        if not self.keeps_columns:
+    def fields(self) -> dict[str, str] | None:
+        """None if the line is cut or garbled."""
+        if self.lost_columns:
+            match = _SPACED[self.kind].fullmatch(" ".join(self.text.split()))
+            return match.groupdict("") if match else None
+        if not _keeps_columns(self.text):
             return None
         return {name: self.text[start:end] for name, (start, end) in _COLUMNS[self.kind].items()}
 
-    def fields_by_spaces(self) -> dict[str, str] | None:
-        match = _SPACED[self.kind].fullmatch(" ".join(self.text.split()))
-        return match.groupdict("") if match else None
+
+def have_lost_columns(first: str, second: str) -> bool:
+    """Whether the spacing of a set changed as a whole. One line that is a character short is damaged."""
+    if "  " not in first + second and len(first) < LINE_LENGTH:
+        return True
+    return not _keeps_columns(first) and not _keeps_columns(second)
+
+
+def _keeps_columns(text: str) -> bool:
+    """Whether each field is where the format puts it. The checksum may be missing."""
+    return (
+        len(text) >= LINE_LENGTH - 1
+        and text.isascii()
+        and all(text[column] == " " for column in _BLANK_COLUMNS[text[0]])
+    )
 
 
 def placeholder_checksums(lines: list[Line]) -> dict[str, str]:

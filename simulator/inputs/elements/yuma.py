@@ -66,10 +66,14 @@ def read_yuma(text: str, reading: Reading) -> Iterator[Record]:
             yield line, almanac.elements(start if is_nominal else almanac.epoch)
         except ValueError as error:
             yield line, str(error)
-    if healthy and not is_nominal and reading.start is None and healthy[0][1]["week"] < ROLLOVER_WEEKS:
+    if healthy and is_nominal:
         reading.notes.append(
-            f"week {healthy[0][1]['week']:.0f} comes round every 19.6 years, and is taken as that of "
-            f"{_almanac(healthy[0][1], near=start).epoch.date()}; set time.start for another"
+            "a nominal almanac (circular orbits, perfect clocks) suits any date, and is carried to the start"
+        )
+    elif healthy and reading.start is None and (first := healthy[0][1])["week"] < ROLLOVER_WEEKS:
+        reading.notes.append(
+            f"week {first['week']:.0f} comes round every 19.6 years, and is taken as that of "
+            f"{_almanac(first, near=start).epoch.date()}; set time.start for another"
         )
 
 
