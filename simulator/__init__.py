@@ -8,14 +8,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from simulator.analysis.summary import summarize
+    from simulator.beamforming.calling import solve
+    from simulator.beamforming.evaluation import evaluate
     from simulator.beamforming.problem import Problem, Solution
     from simulator.core.errors import InputError
     from simulator.core.status import Status
     from simulator.engine.groups import View
     from simulator.results.reader import Result, open_result
-    from simulator.runner import run
+    from simulator.runner import problems, run
     from simulator.scenario.loading import load_scenario
     from simulator.scenario.schema import Scenario
+    from simulator.studies.sweep import sweep
 
 __version__ = "1.0.0"
 __all__ = [
@@ -26,9 +30,14 @@ __all__ = [
     "Solution",
     "Status",
     "View",
+    "evaluate",
     "load_scenario",
     "open_result",
+    "problems",
     "run",
+    "solve",
+    "summarize",
+    "sweep",
 ]
 
 _HOMES = {
@@ -42,6 +51,11 @@ _HOMES = {
     "load_scenario": "scenario.loading",
     "open_result": "results.reader",
     "run": "runner",
+    "evaluate": "beamforming.evaluation",
+    "problems": "runner",
+    "solve": "beamforming.calling",
+    "summarize": "analysis.summary",
+    "sweep": "studies.sweep",
 }
 
 

@@ -176,9 +176,9 @@ def _inspect(options: argparse.Namespace) -> None:
 
 
 def _summary(options: argparse.Namespace) -> None:
-    from simulator.analysis.summary import as_json, as_text, summarise_file
+    from simulator.analysis.summary import as_json, as_text, summarize
 
-    print((as_json if options.json else as_text)([summarise_file(path) for path in options.files]))
+    print((as_json if options.json else as_text)([summarize(path) for path in options.files]))
 
 
 def _report(options: argparse.Namespace) -> None:

@@ -5,32 +5,29 @@ import threading
 from _thread import interrupt_main
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from simulator.beamforming.problem import Beamformer
+from simulator.beamforming.problem import Beamformer, Problem
+from simulator.beamforming.validation import own_copy
 from simulator.core.errors import InputError, log
-from simulator.core.status import Status
 from simulator.engine.groups import GroupPolicy
-from simulator.engine.records import Batch
 from simulator.engine.simulation import Simulation
-from simulator.engine.state import State
+from simulator.engine.troubles import Troubles
 from simulator.engine.world import World
 from simulator.results.files import sole_writer, writable
+from simulator.results.layout import create, trim
 from simulator.results.provenance import provenance
-from simulator.results.writer import Writer, create, saved_state, trim
+from simulator.results.resuming import saved_state
+from simulator.results.writer import Writer
 from simulator.scenario.loading import load_scenario, read_inputs
 from simulator.scenario.schema import Scenario
 from simulator.users.motion import Motion
 
 GRACE_S = 2.0  # how long an interrupted run may take to finish its frame
-_TROUBLES = {
-    Status.NOT_CONVERGED: "the solver did not converge; its best feasible beams are used",
-    Status.SAINR_OUT_OF_REACH: "sensing.min_sainr_db is out of reach; sensing pauses and navigation goes on",
-    Status.OUTAGE: "outage: no UE has four usable links",
-}
 
 
 def run(
@@ -56,6 +53,12 @@ def run(
         raise InputError(f"{out}: is an input of this scenario; choose another --out")
     simulate(scenario, read_inputs(scenario), path, resume, progress, beamformer, group_policy, motions)
     return path
+
+
+def problems(scenario: Scenario | str | Path) -> Iterator[Problem]:
+    """The problem of each frame that has one, in order, as a run would give it to its beamformer."""
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    return map(own_copy, Simulation(World(scenario, read_inputs(scenario))).problems())
 
 
 def default_result(source: str | Path) -> Path:
@@ -86,45 +89,41 @@ def simulate(
                 from simulator.beamforming.convex.sdp import expected_time
 
                 log.warning("%s", expected_time(scenario, scenario.time.frames - state.frame))
-            bar = tqdm(total=scenario.time.frames, initial=state.frame, unit=" frames", disable=not progress)
-            with closing(Writer(path, world)) as writer, bar, threadpool_limits(1):
-                simulation = Simulation(world, _Sink(writer, bar), state, beamformer, group_policy)
-                with _stopping_on_signals(simulation):
-                    simulation.run()
+            with closing(Writer(path, world)) as writer, threadpool_limits(1):
+                _record(Simulation(world, state, group_policy), beamformer, writer, progress)
         trim(path)
 
 
-class _Sink:
-    """Writes each batch, moves the bar, and warns of the first frame with each kind of trouble."""
-
-    def __init__(self, writer: Writer, bar: tqdm) -> None:
-        self._writer, self._bar, self._unseen = writer, bar, dict(_TROUBLES)
-
-    def __call__(self, batch: Batch, state: State) -> None:
-        self._writer.write(batch, state)
-        self._bar.update(batch.count)
-        for row, status in enumerate(batch.statuses):
-            if trouble := self._unseen.pop(status, None):
-                log.warning(
-                    "frame %d: %s (status %d; later ones are only counted)",
-                    batch.first_frame + row,
-                    trouble,
-                    status,
-                )
+def _record(simulation: Simulation, beamformer: Beamformer | None, writer: Writer, progress: bool) -> None:
+    """The bar starts after the first frame, so that compiling does not count as a frame's time."""
+    state, troubles = simulation.state, Troubles(simulation.world)
+    frames = simulation.frames(beamformer)
+    first = next(frames)
+    total = simulation.world.scenario.time.frames
+    with _stopping_on_signals() as stopping:
+        for frame in tqdm(
+            chain([first], frames), total=total, initial=state.frame - 1, unit=" frames", disable=not progress
+        ):
+            writer.add(frame, state)
+            troubles.watch(frame)
+            if stopping:
+                break
+        writer.commit(state)
 
 
 @contextmanager
-def _stopping_on_signals(simulation: Simulation) -> Iterator[None]:
+def _stopping_on_signals() -> Iterator[list[int]]:
     """Turn Ctrl-C into a stop between frames. Raised at once, it could be lost inside compiled code."""
+    stopping: list[int] = []  # the signal, once there is one
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield stopping
         return
     timer = threading.Timer(GRACE_S, interrupt_main)
 
-    def stop(*_: object) -> None:
-        if simulation.stopping:
+    def stop(number: int, _: object) -> None:
+        if stopping:
             raise KeyboardInterrupt
-        simulation.stopping = True
+        stopping.append(number)
         timer.start()
 
     taken = [
@@ -135,10 +134,10 @@ def _stopping_on_signals(simulation: Simulation) -> Iterator[None]:
     for each in taken:
         signal.signal(each, stop)
     try:
-        yield
+        yield stopping
     finally:
         timer.cancel()
         for each in taken:
             signal.signal(each, signal.default_int_handler)
-        if simulation.stopping:
+        if stopping:
             raise KeyboardInterrupt

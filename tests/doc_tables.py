@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from simulator.results.datasets import COLUMNS
+from simulator.results.datasets import DATASETS
 from simulator.scenario.fields import allowed, section_of
 from simulator.scenario.schema import KEYS
 
@@ -39,10 +39,15 @@ def key_tables():
     return "\n".join(f"### {titles[name]}\n\n{table(head, rows)}" for name, rows in sections.items())
 
 
+def only(dataset):
+    key = dataset.needs.replace("gnss.is_present", "[gnss]")
+    return (f"; only with `{key}`" if key else "") + (" †" if dataset.since > 1 else "")
+
+
 def dataset_table():
     rows = [
-        [f"`{name}`", ", ".join(each.axes), TYPES[each.dtype[0]], each.units, each.long_name]
-        for name, each in COLUMNS.items()
+        [f"`{name}`", ", ".join(each.axes), TYPES[each.dtype[0]], each.units, each.long_name + only(each)]
+        for name, each in DATASETS.items()
     ]
     return table(["Dataset", "Axes", "Type", "Units", "Meaning"], rows)
 

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from simulator import load_scenario, open_result, run
-from simulator.studies.paper.geometries import solve
+from simulator.engine.steps.knowledge import pose_problem
+from simulator.studies.paper.geometries import objective, solve
 
 ROOT = Path(__file__).parents[1]
 NAVSENSE = [sys.executable, "-m", "simulator"]
@@ -37,8 +38,19 @@ def simulated(changes=None, frames=None, **options):
     return open_result(run(smoke(changes, frames), "result.h5", **options))
 
 
+class Solved(NamedTuple):
+    world: object
+    truth: object
+    problem: object
+    solution: object
+    score: object
+    objective: float  # NaN unless the frame meets the SAINR floor
+
+
 def one_frame(changes=None):
-    return solve(smoke(changes))
+    frame = solve(smoke(changes))
+    problem = pose_problem(frame.world, frame.truth)
+    return Solved(frame.world, frame.truth, problem, frame.design.solution, frame.score, objective(frame))
 
 
 def datasets(path):

@@ -13,6 +13,7 @@ STATUS_NAMES = {
     Status.NOT_CONVERGED: "not converged",
     Status.SAINR_OUT_OF_REACH: "SAINR out of reach",
     Status.OUTAGE: "outage",
+    Status.INFEASIBLE: "infeasible",
 }
 _SLAB_VALUES = 200_000
 
@@ -21,10 +22,10 @@ def closing_lines(path: Path) -> str:
     with opened(path) as file:
         sizes, ues = written(file), len(file["ue"])
         frames, step = sizes["time"], max(_SLAB_VALUES // ues, 1)
-        statuses, fixes, squares_m2, lowest_db = np.zeros(4, dtype=int), 0, 0.0, math.nan
+        statuses, fixes, squares_m2, lowest_db = np.zeros(len(STATUS_NAMES), dtype=int), 0, 0.0, math.nan
         for first in range(0, frames, step):
             rows = slice(first, min(first + step, frames))
-            statuses += np.bincount(file["status"][rows], minlength=4)
+            statuses += np.bincount(file["status"][rows], minlength=len(STATUS_NAMES))
             errors_m = file["position_error_m"][rows]
             fixes, squares_m2 = fixes + np.isfinite(errors_m).sum(), squares_m2 + np.nansum(errors_m**2)
             lowest_db = np.fmin(lowest_db, np.fmin.reduce(file["sainr_db"][rows]))

@@ -29,7 +29,8 @@ _NEEDED = [
 ]
 
 
-def summarise_file(path: Path) -> Summary:
+def summarize(path: str | Path) -> Summary:
+    """The dictionary of `navsense summary --json`."""
     return summarise(open_result(path, _NEEDED))
 
 

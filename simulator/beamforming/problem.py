@@ -10,17 +10,13 @@ Channels are divided by the noise amplitude, and beamformers are in √W. With z
     subject to  ‖w_k‖² + Σ_m ‖v_km‖² ≤ P     and     |t|² ≥ η · (leak + wᴴQw + ‖z‖²)
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.core.compiled import kernel
-from simulator.core.constants import LIGHT_SPEED_MPS
-from simulator.core.types import Complexes, Flags, Floats
-from simulator.navigation.bounds import Precision
-from simulator.navigation.geometry import Geometry
+from simulator.core.types import Complexes, Flags, Floats, Integers
+from simulator.navigation.assessment import FixModel
 
 
 class Problem(NamedTuple):
@@ -44,6 +40,10 @@ class Problem(NamedTuple):
     power_combining: bool = False  # the wanted echo is Σ_k |h_kᴴ w_k|² in place of |t|², and ρ is 1
     leak_factor: float = 1.0  # on the leak: what the radar's matched filter leaves of the navigation codes
     drift_estimated: bool = False  # u gains a fourth entry, 1, and the trace is over the first three
+    codes_interfere: bool = False  # in the score, the other navigation beams add to I
+    min_sinr: float = 0.0  # in the score, a link with a lower x / (1 + I) gives no measurement
+    satellites: Integers | None = None  # [slot]: their ids
+    fix_model: FixModel | None = None  # for `evaluate`, where the logged error is not the objective
 
 
 class Solution(NamedTuple):
@@ -53,41 +53,19 @@ class Solution(NamedTuple):
     v: Complexes  # [slot, ue, antenna]
     status: int = 0
     iterations: int = 0
-    prices: Floats | None = None  # of `dual`: a row of log λ, ν and φ (NaN if unknown), then its secant gain
+    prices: Floats | None = None  # the built-in solvers' memory: a row of log prices, a matrix, and more rows
 
     def carried(self, old_slots: list[int]) -> "Solution":
         """The same after a handover. `old_slots` gives each slot's former one, or −1 for a new satellite."""
         stays = np.array(old_slots) >= 0
         prices = self.prices
         if prices is not None:
-            order = np.array([*old_slots, *range(len(self.w), prices.shape[1])])
-            prices = np.vstack(
-                [np.where(order >= 0, prices[0, order], np.nan), prices[1:][np.ix_(order, order)]]
-            )
+            order, unknowns = np.array([*old_slots, *range(len(self.w), prices.shape[1])]), prices.shape[1]
+            rows = np.where(order >= 0, prices[:, order], np.nan)
+            gain = prices[1 : 1 + unknowns][np.ix_(order, order)]
+            prices = np.vstack([rows[:1], gain, rows[1 + unknowns :]])
         w, v = self.w[old_slots] * stays[:, None], self.v[old_slots] * stays[:, None, None]
         return self._replace(w=w, v=v, prices=prices)
 
 
 Beamformer = Callable[[Problem, Solution | None], Solution]
-
-
-@kernel
-def objective_weights(
-    alpha: Complexes, geometry: Geometry, precision: Precision, weights: Floats
-) -> tuple[Flags, Floats, Floats, Floats]:
-    """`served`, the weighted J, ω and υ, from the UEs' position, velocity and time weights [ue, 3]."""
-    served, jacobian = np.zeros(alpha.shape, np.bool_), np.zeros(geometry.jacobian.shape)
-    omega, upsilon, fixes = np.zeros(alpha.shape), np.zeros(len(weights)), 0
-    for pdop in geometry.pdop:
-        fixes += not math.isnan(pdop)
-    for m in range(len(weights)):
-        if not math.isnan(geometry.pdop[m]):
-            upsilon[m] = weights[m, 1] * precision.rate_m2ps2 / fixes
-            position = math.sqrt(weights[m, 0] * precision.range_m2 / fixes)
-            clock = math.sqrt(weights[m, 2] * precision.range_m2 / fixes) / LIGHT_SPEED_MPS
-            for k in range(len(alpha)):
-                served[k, m] = alpha[k, m] != 0
-                for n in range(4):
-                    jacobian[k, m, n] = geometry.jacobian[k, m, n] * (position if n < 3 else clock)
-                    omega[k, m] += jacobian[k, m, n] ** 2
-    return served, jacobian, omega, upsilon

@@ -1,4 +1,4 @@
-"""The values of the `status` dataset."""
+"""The values of the `status` and `fix_status` datasets."""
 
 from enum import IntEnum
 
@@ -12,3 +12,13 @@ class Status(IntEnum):
     SAINR_OUT_OF_REACH = 2
     OUTAGE = 3
     INFEASIBLE = 4
+
+
+class FixStatus(IntEnum):
+    """Whether a UE has a fix in a frame, or why not."""
+
+    FIX = 0
+    TOO_FEW_LINKS = 1
+    SINGULAR_GEOMETRY = 2
+    WEAK_LINKS = 3  # enough are in sight, but too few give a measurement
+    INDOORS = 4

@@ -1,1 +1,1 @@
-"""The SimPy processes: orbits, UE motion, handovers, weather and frames."""
+"""The SimPy processes, the four steps of a frame, and the state that a resume needs."""

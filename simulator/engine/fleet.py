@@ -10,6 +10,8 @@ from simulator.core.errors import InputError
 from simulator.core.types import Floats
 from simulator.core.vectors import cell, cross, in_axes, unit
 from simulator.engine.world import World
+from simulator.navigation.measurements import Pvt
+from simulator.radio.blockage import Terminals
 from simulator.users.clocks import OSCILLATORS, run_clocks
 
 MOVING_MPS = 0.3  # any slower, and a UE keeps its heading
@@ -21,6 +23,11 @@ class Fleet(NamedTuple):
     axes: Floats  # [frame, ue, east north up, xyz]
     street: Floats  # [frame, ue, 4]: as in `Terminals`
     clock: Floats  # [frame, ue, 2]
+
+    def at(self, index: int) -> tuple[Terminals, Pvt]:
+        position_m = self.position_m[index]
+        terminals = Terminals(position_m, self.axes[index], self.street[index])
+        return terminals, Pvt(position_m, self.velocity_mps[index], self.clock[index])
 
 
 def move_fleet(world: World, first_frame: int, design_s: Floats, clock: Floats, heading_rad: Floats) -> Fleet:

@@ -40,6 +40,7 @@ class Forecast(NamedTuple):
     echo_m4: float  # SNR of one satellite's echo at full power, times dₖ²d₀²
     ambiguity: float  # all of a satellite's ambiguity echoes against that one
     floor: float  # 0 where there is no sensing
+    power_combining: bool
     variance_factor: Floats  # factor on a link's variance, by hundredths of the sine of its elevation
 
 
@@ -51,6 +52,7 @@ class Outlook(NamedTuple):
     weights: Floats  # the rest is room for one group's geometry
     toward: Floats
     jacobian: Floats
+    systems: Integers
 
 
 def build_forecast(world: World) -> Forecast:
@@ -68,8 +70,9 @@ def build_forecast(world: World) -> Forecast:
         world.scene.reflection_m2**2 * world.power_w / world.scene.noise_w,
         sensing.ambiguity_areas * from_db(sensing.ambiguity_db),
         0.0 if scenario.solver.design == "navigation_only" else world.floor,
+        world.radar.power_combining,
         np.where(sines < world.budget.sin_mask, 4, 1)
-        / np.maximum(line_of_sight_share(world.canyon, np.arcsin(sines)), 0.01) ** BLOCKAGE_EXPONENT,
+        / np.maximum(line_of_sight_share(world.blockage.canyon, np.arcsin(sines)), 0.01) ** BLOCKAGE_EXPONENT,
     )
 
 
@@ -89,7 +92,14 @@ def look_out(state: Floats, slots: int, forecast: Forecast) -> Outlook:
             sights[view, each, 0], sights[view, each, 1], sights[view, each, 2] = unit(line)
             sights[view, each, 3] = sine
             sights[view, each, 4] = dot(line, line) * forecast.variance_factor[math.floor(100 * sine)]
-    return Outlook(sights, target_m, np.empty(slots), np.empty((slots, 3)), np.empty((slots, 4)))
+    return Outlook(
+        sights,
+        target_m,
+        np.empty(slots),
+        np.empty((slots, 3)),
+        np.empty((slots, 4)),
+        np.zeros(slots, np.int64),
+    )
 
 
 @kernel
@@ -102,13 +112,14 @@ def ceiling(outlook: Outlook, group: Integers, forecast: Forecast) -> float:
             powers + 1 / outlook.target_m[member] ** 2,
         )
     snr_m2 = forecast.echo_m4 / outlook.target_m[group[0]] ** 2
-    return float(snr_m2 * amplitude**2 / (1 + forecast.ambiguity * snr_m2 * powers))
+    wanted = powers if forecast.power_combining else amplitude**2
+    return float(snr_m2 * wanted / (1 + forecast.ambiguity * snr_m2 * powers))
 
 
 @kernel
 def predicted_error(outlook: Outlook, group: Integers, forecast: Forecast, floor: float) -> float:
     """The objective with equal power on every link, up to a factor. A group under the floor ranks last."""
-    sights, _, weights, toward, jacobian = outlook
+    sights, _, weights, toward, jacobian, systems = outlook
     error = 0.0
     for view in range(len(sights)):
         fisher = ZERO
@@ -116,7 +127,7 @@ def predicted_error(outlook: Outlook, group: Integers, forecast: Forecast, floor
             toward[k, 0], toward[k, 1], toward[k, 2] = cell(sights, view, member)
             weights[k] = sights[view, member, 3]
             fisher = add_outer(fisher, row(toward, k), 1 / sights[view, member, 4])
-        carry_through(toward, weights, jacobian)
+        carry_through(toward, weights, systems, jacobian)
         error += forecast.velocity_weight * trace(inverted(fisher))
         for k, member in enumerate(group):
             gain = forecast.position_weight * dot(row(jacobian, k), row(jacobian, k))

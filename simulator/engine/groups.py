@@ -5,9 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from simulator.core.compiled import kernel
+from simulator.core.earth import EQUATORIAL_RADIUS_M
 from simulator.core.types import Flags, Floats, Integers
+from simulator.core.vectors import length, row
 from simulator.engine.forecast import Forecast, build_forecast, ceiling, look_out, predicted_error
 from simulator.engine.world import World
+
+HIGHEST_RECEIVER_M = 2000e3
 
 
 class View(NamedTuple):
@@ -28,25 +32,16 @@ def build_policy(world: World) -> GroupPolicy:
     settings = world.scenario.group
     margin_rad, margin_m = math.radians(settings.hysteresis_deg), settings.hysteresis_km * 1e3
     if settings.selection == "nearest":
-        return lambda view, group: nearest(
-            view.sin_elevation, view.range_m, view.usable, group, margin_rad, margin_m
-        )
+        return lambda view, group: nearest(view, group, margin_rad, margin_m)
     forecast = build_forecast(world)
     return lambda view, group: by_geometry(view, group, margin_rad, settings.hysteresis_ratio, forecast)
 
 
 @kernel
-def nearest(
-    sin_elevation: Floats,
-    range_m: Floats,
-    usable: Flags,
-    current: Integers,
-    margin_rad: float,
-    margin_m: float,
-) -> Integers:
+def nearest(view: View, current: Integers, margin_rad: float, margin_m: float) -> Integers:
     """The highest satellite and those nearest the site. An outsider must be nearer by the margin."""
-    group = current.copy()
-    displaced = _take_highest(sin_elevation, usable, group, margin_rad)
+    group, range_m, usable = current.copy(), view.range_m, view.usable
+    displaced = _take_highest(view, group, margin_rad)
     while True:
         joiner = displaced if displaced >= 0 else _nearest_outsider(range_m, usable, group)
         worst = 1
@@ -62,16 +57,21 @@ def nearest(
 
 
 @kernel
-def _take_highest(sin_elevation: Floats, usable: Flags, group: Integers, margin_rad: float) -> int:
+def _rank(view: View, each: int) -> float:
+    """The elevation, less a whole turn above low orbit: from there a radar hears too faint an echo."""
+    is_high = length(row(view.state, each)) > EQUATORIAL_RADIUS_M + HIGHEST_RECEIVER_M
+    return math.asin(min(view.sin_elevation[each], 1.0)) - math.tau * is_high
+
+
+@kernel
+def _take_highest(view: View, group: Integers, margin_rad: float) -> int:
     """Make the highest satellite central if it leads by the margin. Returns the one left with no slot."""
-    highest, central = -1, group[0]
-    for each in range(len(usable)):
-        if usable[each] and (highest < 0 or sin_elevation[each] > sin_elevation[highest]):
-            highest = each
-    if highest == central or (
-        central >= 0
-        and math.asin(min(sin_elevation[highest], 1.0)) < math.asin(sin_elevation[central]) + margin_rad
-    ):
+    highest, best, central = -1, -math.inf, group[0]
+    for each in range(len(view.usable)):
+        rank = _rank(view, each) if view.usable[each] else -math.inf
+        if rank > best:
+            highest, best = each, rank
+    if highest == central or (central >= 0 and best < _rank(view, central) + margin_rad):
         return -1
     group[0] = highest
     for slot in range(1, len(group)):
@@ -100,7 +100,7 @@ def by_geometry(
     swapped for any gain.
     """
     group = current.copy()
-    _take_highest(view.sin_elevation, view.usable, group, margin_rad)
+    _take_highest(view, group, margin_rad)
     for slot in range(1, len(group)):
         if group[slot] < 0:
             group[slot] = _nearest_outsider(view.range_m, view.usable, group)

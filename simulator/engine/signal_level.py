@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from simulator.beamforming.problem import Solution
 from simulator.core.constants import LIGHT_SPEED_MPS, LINKS_FOR_A_FIX
 from simulator.core.draws import stream
 from simulator.core.types import Floats
-from simulator.engine.frame import DESIGN, Frame, impairments
+from simulator.engine.steps.score import Score
+from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
-from simulator.navigation.correlator import DELAY_SEARCH, DOPPLER_SEARCH, likeliest_velocity, measure
+from simulator.navigation.correlator import (
+    DELAY_SEARCH,
+    DOPPLER_SEARCH,
+    likeliest_velocity,
+    measure,
+    measure_alone,
+)
 from simulator.navigation.fix import position_fix
 from simulator.navigation.measurements import observe
 from simulator.navigation.window import Arrival, received
@@ -17,31 +23,37 @@ from simulator.radio.waveforms import Codes
 PRIOR_SHARE = 0.75  # of the receiver's search, by which its prior delay and Doppler may be wrong
 
 
-def signal_errors(world: World, frame: Frame, solution: Solution, trial: int = 0) -> Floats:
-    """Size of each UE's position, velocity and time error, [3, ue]. Each `trial` has its own noise."""
-    scenario, moment = world.scenario, frame.moment
+def signal_errors(world: World, truth: Truth, score: Score, trial: int = 0) -> Floats:
+    """Each UE's position, velocity and time error [part, ue], by LEO alone. Each `trial` has its noise."""
+    scenario, moment = world.scenario, truth.moment
     rng = np.random.default_rng(stream(scenario.seed, "samples", moment.frame, trial))
-    codes = Codes(len(solution.w), len(world.ues), round(scenario.samples), rng)
+    codes = Codes(len(score.w), len(world.ues), round(scenario.samples), rng)
     samples_per_m, cycles_per_mps = scales(world)
     errors = np.full((3, len(world.ues)), np.nan)
-    for m in np.flatnonzero(np.isfinite(frame.geometry.pdop)).tolist():
-        arrivals, sent = arrivals_at(world, frame, solution, m)
-        if len(arrivals) < LINKS_FOR_A_FIX:
+    for m in np.flatnonzero(score.available & (truth.geometry.pdop > 0)).tolist():
+        arrivals, sent = arrivals_at(world, truth, score, m)
+        heard = [n for n, each in enumerate(arrivals) if score.sinr[each.slot, m] >= world.min_sinr]
+        if len(heard) < LINKS_FOR_A_FIX:
             continue
-        sensing = np.einsum("kn,kn->k", frame.links.channel[:, m].conj(), solution.w)
+        sensing = np.einsum("kn,kn->k", truth.channels.b[:, m].conj(), score.w)
         samples = received(codes, arrivals, sensing.sum(keepdims=True) if world.coherent else sensing, rng)
         misses = PRIOR_SHARE * rng.uniform(-1, 1, (len(arrivals), 2)) * [DELAY_SEARCH, DOPPLER_SEARCH]
         priors = [
             Arrival(each.slot, each.delay + late, each.doppler + high, np.zeros(codes.ues, complex))
             for each, (late, high) in zip(arrivals, misses, strict=True)
         ]
-        measured = measure(samples, codes, m, priors)
+        measured = (measure_alone if world.codes_interfere else measure)(samples, codes, m, priors)
+        measured, sent = [measured[n] for n in heard], sent[heard]
         ranges_m = np.array([each.delay for each in measured]) / samples_per_m
-        position_m, bias_m = position_fix(sent, ranges_m, world.by_elevation)
-        velocity_mps = likeliest_velocity(measured, sent, position_m, cycles_per_mps)
-        errors[0, m] = np.linalg.norm(position_m - moment.truth.position_m[m])
-        errors[1, m] = np.linalg.norm(velocity_mps - moment.truth.velocity_mps[m])
-        errors[2, m] = abs(bias_m / LIGHT_SPEED_MPS - moment.truth.clock[m, 0])
+        position_m, bias_m = position_fix(
+            sent, ranges_m, np.ones(len(heard)), np.zeros(len(heard), np.int64), world.by_elevation
+        )
+        if np.isnan(bias_m):
+            continue
+        velocity_mps = likeliest_velocity(measured, sent, position_m, cycles_per_mps, world.drift_estimated)
+        errors[0, m] = np.linalg.norm(position_m - moment.pvt.position_m[m])
+        errors[1, m] = np.linalg.norm(velocity_mps - moment.pvt.velocity_mps[m])
+        errors[2, m] = abs(bias_m / LIGHT_SPEED_MPS - moment.pvt.clock[m, 0])
     return errors
 
 
@@ -51,15 +63,16 @@ def scales(world: World) -> tuple[float, float]:
     return rate_hz / LIGHT_SPEED_MPS, round(world.scenario.samples) / rate_hz / world.budget.wavelength_m
 
 
-def arrivals_at(world: World, frame: Frame, solution: Solution, m: int) -> tuple[list[Arrival], Floats]:
+def arrivals_at(world: World, truth: Truth, score: Score, m: int) -> tuple[list[Arrival], Floats]:
     """The satellites whose beam reaches UE m, and their states at transmission [link, 6]."""
-    moment, (samples_per_m, cycles_per_mps) = frame.moment, scales(world)
-    amplitudes = np.einsum("kn,kjn->kj", frame.links.channel[:, m].conj(), solution.v)
-    position_m, velocity_mps, (bias_s, _) = (tuple(each[m]) for each in moment.truth)
-    slots, extra = np.flatnonzero(amplitudes[:, m]).tolist(), impairments(world, moment)[:, m]
+    moment, (samples_per_m, cycles_per_mps) = truth.moment, scales(world)
+    amplitudes = np.einsum("kn,kjn->kj", truth.channels.b[:, m].conj(), score.v)
+    position_m, velocity_mps, (bias_s, drift) = (tuple(each[m]) for each in moment.pvt)
+    slots, extra = np.flatnonzero(amplitudes[:, m]).tolist(), truth.beacons.offsets[:, m]
     arrivals, sent = [], np.empty((len(slots), 6))
     for link, k in enumerate(slots):
-        range_m, rate_mps = observe(moment.state[DESIGN], k, position_m, velocity_mps, sent, link) + extra[k]
+        range_m, rate_mps = observe(truth.satellites, k, position_m, velocity_mps, sent, link) + extra[k]
+        rate_mps += LIGHT_SPEED_MPS * drift * world.drift_estimated
         delay = (range_m + LIGHT_SPEED_MPS * bias_s) * samples_per_m
         arrivals.append(Arrival(k, delay, -rate_mps * cycles_per_mps, amplitudes[k]))
     return arrivals, sent

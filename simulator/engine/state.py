@@ -1,6 +1,7 @@
 """All that one frame hands to the next. With the scenario, it is enough to resume a run exactly."""
 
 import io
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from simulator.beamforming.problem import Solution
 from simulator.core.draws import uniform
 from simulator.core.types import Flags, Floats
+from simulator.engine.moment import ServiceGroup
 from simulator.engine.world import World
 from simulator.users.clocks import switched_on
 
@@ -49,10 +51,33 @@ class State:
         saved = dict(np.load(io.BytesIO(data)))
         solution = None
         if "w" in saved:
-            counts = int(saved["status"]), int(saved["iterations"])
-            solution = Solution(saved["w"], saved["v"], *counts, saved.get("prices"))
-        arrays = (saved[name] for name in ("phase_rad", "clock", "heading_rad", "dead"))
-        return cls(int(saved["frame"]), int(saved["handovers"]), saved["group"].tolist(), *arrays, solution)  # type: ignore
+            solution = Solution(
+                saved["w"], saved["v"], int(saved["status"]), int(saved["iterations"]), saved.get("prices")
+            )
+        return cls(
+            frame=int(saved["frame"]),
+            handovers=int(saved["handovers"]),
+            group=saved["group"].tolist(),
+            phase_rad=saved["phase_rad"],
+            clock=saved["clock"],
+            heading_rad=saved["heading_rad"],
+            dead=saved["dead"],
+            solution=solution,
+        )
+
+    def regroup(self, group: ServiceGroup) -> None:
+        """Satellites that stay keep their links' phases and their beams. A new link's phase is uniform."""
+        ids = group.ids.tolist()
+        if ids == self.group:
+            return
+        old_slots = [self.group.index(each) if each in self.group else -1 for each in ids]
+        phases = [
+            self.phase_rad[old] if old >= 0 else [math.tau * uniform(key, -1 - self.frame) for key in keys]
+            for old, keys in zip(old_slots, group.link_keys.tolist(), strict=True)
+        ]
+        self.group, self.phase_rad = ids, np.array(phases).reshape(group.link_keys.shape)
+        any_stays = any(old >= 0 for old in old_slots)
+        self.solution = self.solution.carried(old_slots) if self.solution and any_stays else None
 
     @staticmethod
     def most_bytes(world: World) -> int:

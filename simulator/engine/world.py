@@ -1,25 +1,26 @@
 """Everything about a run that its scenario fixes before the first frame."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from simulator.beamforming.weights import with_position
 from simulator.core.constants import from_db, watts
 from simulator.core.draws import stream
 from simulator.core.errors import InputError
+from simulator.engine.streets import build_streets
 from simulator.navigation.bounds import build_precision
 from simulator.navigation.impairments import build_impairments
 from simulator.orbits.catalogue import load_satellites
 from simulator.radio.arrays import build_panel
-from simulator.radio.canyon import build_canyon
 from simulator.radio.links import build_budget
 from simulator.radio.rain import build_rain
 from simulator.scenario.schema import Scenario
-from simulator.sensing.sainr import RECEIVERS
+from simulator.sensing.sainr import RECEIVERS, Radar
 from simulator.sensing.scene import Scene
 from simulator.users.motion import Motion
-from simulator.users.population import populate
 
 
 class World:
@@ -33,24 +34,41 @@ class World:
             update={"time": scenario.time.model_copy(update={"start": self.start})}
         )
         self.site = scenario.site.place
-        self.ues = populate(scenario, inputs)
+        self.ues, self.blockage = build_streets(scenario, inputs)
+        scenario.check_size(len(self.ues))
         for index, motion in (motions or {}).items():
             if not 0 <= index < len(self.ues):
                 raise InputError(f"motions: there is no UE {index}; they run from 0 to {len(self.ues) - 1}")
-            self.ues[index] = replace(self.ues[index], motion=motion)
+            self.ues[index] = replace(self.ues[index], motion=motion, kind="track")
         self.weights = np.array([ue.weights for ue in self.ues])
 
         self.panel = build_panel(scenario.array, self.site)
         self.budget = build_budget(scenario)
         self.rain = build_rain(scenario)
-        self.canyon = build_canyon(scenario.city, scenario.seed)
+        self.clear_air = np.ones(scenario.group.size)
+        self.phase_step_rad = math.radians(scenario.weather.phase_walk_deg) * math.sqrt(scenario.time.frame_s)
         self.scene = Scene(scenario, self.panel, self.budget.wavelength_m)
         self.precision = build_precision(scenario)
         self.impairments = build_impairments(scenario) if scenario.navigation.errors == "full" else None
-        self.link_key = stream(scenario.seed, "links")
+        self.link_keys = np.array([stream(scenario.seed, "links") ^ ue.key for ue in self.ues])
 
+        navigation, sensing = scenario.navigation, scenario.sensing
         self.power_w = watts(scenario.array.power_dbm)
-        self.floor = from_db(scenario.sensing.min_sainr_db)
-        self.coherent = scenario.sensing.interference == "coherent"
-        self.receiver = RECEIVERS[scenario.sensing.receiver]
-        self.by_elevation = scenario.navigation.weighting == "elevation"
+        self.floor = from_db(sensing.min_sainr_db)
+        self.radar = Radar(
+            receiver=RECEIVERS[sensing.receiver],
+            power_combining=sensing.combining == "power",
+            leak_factor=from_db(-sensing.code_rejection_db),
+        )
+        self.coherent = sensing.interference == "coherent"
+        self.codes_interfere = navigation.code_interference == "noise"
+        self.min_sinr = (
+            0.0 if navigation.min_snr_db is None else from_db(navigation.min_snr_db) / scenario.samples
+        )
+        self.by_elevation = navigation.weighting == "elevation"
+        self.drift_estimated = navigation.clock_drift == "estimated"
+        self.knows_truth = scenario.knowledge.is_exact
+        self.has_buildings = scenario.city.buildings is not None
+        self.design_weights = with_position(self.weights, self.precision)
+        # Whether `pvt_error` follows from the weights of a problem alone.
+        self.logs_objective = not self.min_sinr and np.array_equal(self.design_weights, self.weights)

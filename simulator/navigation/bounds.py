@@ -6,11 +6,33 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.constants import LIGHT_SPEED_MPS
+from simulator.core.constants import (
+    LIGHT_SPEED_MPS,
+)
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import ZERO, add_outer, cell, dot, inner, inverted, power, trace
+from simulator.core.vectors import (
+    ZERO,
+    Symmetric,
+    add_outer,
+    cell,
+    dot,
+    inner,
+    inverted,
+    minus,
+    moved,
+    power,
+    scaled,
+    trace,
+)
 from simulator.navigation.geometry import Geometry
 from simulator.scenario.schema import Scenario
+
+
+class Noise(NamedTuple):
+    """Variances [link, ue] of the measurements. Both are infinite where there is none."""
+
+    range_m2: Floats
+    rate_m2ps2: Floats
 
 
 class Precision(NamedTuple):
@@ -31,38 +53,56 @@ def build_precision(scenario: Scenario) -> Precision:
 
 
 @kernel
-def link_sinr(channel: Complexes, w: Complexes, v: Complexes, coherent: bool) -> Floats:
-    """s = |bᴴv|² / (1 + I) for each [slot, ue], with I the sensing signals' power at the UE."""
-    slots, count, _ = channel.shape
+def link_sinr(b: Complexes, w: Complexes, v: Complexes, coherent: bool, codes_interfere: bool) -> Floats:
+    """s = |bᴴv|² / (1 + I) for each [slot, ue]. I is the power at the UE of the sensing signals and, if
+    codes interfere, of every navigation beam but the link's own."""
+    slots, count, _ = b.shape
     sinr = np.empty((slots, count))
     for m in range(count):
-        field, powers = 0j, 0.0
+        field, powers, codes = 0j, 0.0, 0.0
         for k in range(slots):
-            arriving = inner(channel[k, m], w[k])
+            arriving = inner(b[k, m], w[k])
             field, powers = field + arriving, powers + power(arriving)
+            for other in range(count if codes_interfere else 0):
+                codes += power(inner(b[k, m], v[k, other]))
+        sensing = power(field) if coherent else powers
         for k in range(slots):
-            sinr[k, m] = power(inner(channel[k, m], v[k, m])) / (1 + (power(field) if coherent else powers))
+            own = power(inner(b[k, m], v[k, m]))
+            sinr[k, m] = own / (1 + sensing + max(codes - own, 0.0))
     return sinr
 
 
 @kernel
+def velocity_covariance(toward: Floats, rate_m2ps2: Floats, m: int, drift_estimated: bool) -> Symmetric:
+    """(Σ uuᵀ/σ²)⁻¹ of UE m. An unknown drift, common to all links, takes the mean out of u."""
+    mean, total, fisher = (0.0, 0.0, 0.0), 0.0, ZERO
+    for k in range(len(toward) if drift_estimated else 0):
+        mean, total = moved(mean, cell(toward, k, m), 1 / rate_m2ps2[k, m]), total + 1 / rate_m2ps2[k, m]
+    mean = scaled(mean, 1 / total if total > 0 else 0.0)
+    for k in range(len(toward)):
+        fisher = add_outer(fisher, minus(cell(toward, k, m), mean), 1 / rate_m2ps2[k, m])
+    return inverted(fisher)
+
+
+@kernel
 def pvt_bounds(
-    sinr: Floats, toward: Floats, geometry: Geometry, precision: Precision, weights: Floats, out: Floats
-) -> float:
-    """Write the roots of Eᴾ, Eⱽ and Eᵀ to out [3, ue], and return their mean under weights [ue, 3]."""
-    total, served = 0.0, 0
-    for m in range(sinr.shape[1]):
-        position_m2, clock_m2, fisher = 0.0, 0.0, ZERO
-        for k in range(sinr.shape[0]):
-            column = cell(geometry.jacobian, k, m)
-            if dot(column, column) > 0:
-                position_m2 += dot(column, column) * precision.range_m2 / sinr[k, m]
-                clock_m2 += geometry.jacobian[k, m, 3] ** 2 * precision.range_m2 / sinr[k, m]
-                fisher = add_outer(fisher, cell(toward, k, m), sinr[k, m] / precision.rate_m2ps2)
-        errors = position_m2, trace(inverted(fisher)), clock_m2 / LIGHT_SPEED_MPS**2
+    noise: Noise, toward: Floats, geometry: Geometry, drift_estimated: bool, weights: Floats
+) -> tuple[Floats, float]:
+    """The roots of Eᴾ, Eⱽ and Eᵀ [part, ue], and the mean of their squares under weights [ue, part]."""
+    bounds, total, fixes = np.empty((3, len(weights))), 0.0, 0
+    for m in range(len(weights)):
+        position_m2, clock_m2 = 0.0, 0.0
+        for k in range(len(toward)):
+            column, clock = cell(geometry.jacobian, k, m), geometry.jacobian[k, m, 3]
+            if dot(column, column) + clock**2 > 0:
+                position_m2 += dot(column, column) * noise.range_m2[k, m]
+                clock_m2 += clock**2 * noise.range_m2[k, m]
+        velocity_m2ps2 = trace(velocity_covariance(toward, noise.rate_m2ps2, m, drift_estimated))
+        variances = position_m2, velocity_m2ps2, clock_m2 / LIGHT_SPEED_MPS**2
         has_fix = not math.isnan(geometry.pdop[m])
-        served += has_fix
+        fixes += has_fix
         for part in range(3):
-            out[part, m] = math.sqrt(errors[part]) if has_fix else math.nan
-            total += weights[m, part] * errors[part] if has_fix and weights[m, part] > 0 else 0.0
-    return total / served if served else math.nan
+            variance = math.inf if math.isnan(variances[part]) else variances[part]
+            bounds[part, m] = math.sqrt(variance) if has_fix else math.nan
+            total += weights[m, part] * variance if has_fix and weights[m, part] > 0 else 0.0
+    return bounds, total / fixes if fixes else math.nan

@@ -44,6 +44,21 @@ def measure(samples: Complexes, codes: Codes, m: int, priors: list[Arrival]) -> 
     return [_own_code(residual, codes.of_link(fit.slot, m), fit.amplitudes[m], fit) for fit in fits]
 
 
+def measure_alone(samples: Complexes, codes: Codes, m: int, priors: list[Arrival]) -> list[Measurement]:
+    """`measure` for a receiver that removes no other code, so that they all add to its noise."""
+    measured = []
+    for prior in priors:
+        code = codes.of_link(prior.slot, m)
+        fit = _acquire(samples, code, prior)
+        for _ in range(_PASSES):
+            replica = arriving(code, fit.delay, fit.doppler)
+            amplitude = complex(np.vdot(replica, samples)) / codes.samples
+            own = _own_code(samples - amplitude * replica, code, amplitude, fit)
+            fit = fit._replace(delay=own.delay, doppler=own.doppler)
+        measured.append(own)
+    return measured
+
+
 def _acquire(samples: Complexes, code: Complexes, prior: Arrival) -> Arrival:
     """The highest correlation on a grid of whole samples and quarter cycles around the prior."""
     wiped, replica = samples * phasor(-prior.doppler, len(code)), arriving(code, prior.delay, 0).conj()
@@ -94,12 +109,16 @@ def _block_sums(samples: Complexes) -> Complexes:
 
 
 def likeliest_velocity(
-    measured: list[Measurement], sent: Floats, position_m: Vector, cycles_per_mps: float
+    measured: list[Measurement],
+    sent: Floats,
+    position_m: Vector,
+    cycles_per_mps: float,
+    drift_estimated: bool,
 ) -> Floats:
     """The γ that maximises Σₖ |⟨uₖ(γ), yₖ⟩|²/‖uₖ‖², by a grid search and then a local refinement.
 
     The grid covers the main lobe around the velocity that the links' separate Doppler shifts suggest, in axes
-    along which the lobe is round.
+    along which the lobe is round. An unknown drift is a fourth axis.
     """
     at_rest_mps, toward = map(
         np.array, zip(*(closing_rate(sent, k, position_m) for k in range(len(measured))), strict=True)
@@ -108,7 +127,9 @@ def likeliest_velocity(
     strength = np.abs(blocks.sum(axis=1))
     share = strength / np.linalg.norm(strength)
     wiped = np.array([each.doppler for each in measured]) + cycles_per_mps * at_rest_mps
-    to_cycles = cycles_per_mps * toward
+    to_cycles = cycles_per_mps * (
+        np.pad(toward, ((0, 0), (0, 1)), constant_values=-1) if drift_estimated else toward
+    )
     centre_mps = np.linalg.lstsq(share[:, None] * to_cycles, share * wiped)[0]
     axes_mps = np.linalg.inv(np.linalg.qr(share[:, None] * to_cycles)[1])
 
@@ -117,6 +138,6 @@ def likeliest_velocity(
         sums = (blocks * np.exp(-2j * np.pi * shifts[..., None] * centred(_BLOCKS))).sum(axis=-1)
         return -(np.abs(sums) ** 2).sum(axis=-1) / (strength @ strength)
 
-    grid = np.array(list(product(np.linspace(-0.6, 0.6, 5), repeat=3)))
+    grid = np.array(list(product(np.linspace(-0.6, 0.6, 5), repeat=len(centre_mps))))
     best = minimize(loss, grid[loss(grid).argmin()], method="BFGS", jac="3-point", options={"gtol": 1e-9}).x
-    return centre_mps + axes_mps @ best
+    return (centre_mps + axes_mps @ best)[:3]

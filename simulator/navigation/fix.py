@@ -11,7 +11,7 @@ import numpy as np
 from simulator.core.compiled import kernel
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, EQUATORIAL_RADIUS_M, FLATTENING
-from simulator.core.types import Floats
+from simulator.core.types import Floats, Integers
 from simulator.core.vectors import (
     ZERO,
     Vector,
@@ -25,7 +25,7 @@ from simulator.core.vectors import (
     row,
     scaled,
 )
-from simulator.navigation.geometry import eliminate_clock, link_weight
+from simulator.navigation.geometry import eliminate_clocks, link_weight, system_mean
 
 SETTLED_M = 0.05  # a Gauss-Newton step this small leaves an error of nanometres
 MAX_STEPS = 20
@@ -90,35 +90,60 @@ def bancroft(sent: Floats, ranges_m: Floats) -> tuple[Vector, float]:
 
 
 @kernel
-def position_fix(sent: Floats, ranges_m: Floats, by_elevation: bool) -> tuple[Vector, float]:
-    """Position and clock bias (as a distance): Bancroft, then δ = (ZᵀΦZ)⁻¹ZᵀΦy until it settles."""
+def position_fix(
+    sent: Floats, ranges_m: Floats, weights: Floats, systems: Integers, by_elevation: bool
+) -> tuple[Vector, float]:
+    """Position and the first system's clock bias (as a distance): Bancroft, then δ = (ZᵀΦZ)⁻¹ZᵀΦy until it
+    settles. NaN if it does not, as when noise leaves nearly singular ranges with no solution."""
     position_m, bias_m = bancroft(sent, ranges_m)
     links = len(ranges_m)
-    toward, weights, residual_m = np.empty((links, 3)), np.empty(links), np.empty(links)
+    toward, phi, residual_m = np.empty((links, 3)), np.empty(links), np.empty(links)
     for _ in range(MAX_STEPS):
         for k in range(links):
             range_m, direction = sight(sent, k, position_m)
             toward[k, 0], toward[k, 1], toward[k, 2] = direction
-            weights[k] = link_weight(direction, position_m, by_elevation)
+            phi[k] = weights[k] * link_weight(direction, position_m, by_elevation)
             residual_m[k] = ranges_m[k] - range_m - bias_m
-        inverse, mean, total = eliminate_clock(toward, weights)
-        pull, common_m = (0.0, 0.0, 0.0), 0.0
-        for k in range(links):
-            pull = moved(pull, minus(mean, row(toward, k)), weights[k] * residual_m[k])
-            common_m += weights[k] * residual_m[k] / total
-        step_m = applied(inverse, pull)
-        position_m, bias_m = moved(position_m, step_m, 1.0), bias_m + common_m + dot(mean, step_m)
+        step_m, bias_m = _least_squares_step(toward, phi, systems, residual_m, bias_m)
+        position_m = moved(position_m, step_m, 1.0)
         if not length(step_m) > SETTLED_M:
-            break
-    return position_m, bias_m
+            return position_m, bias_m
+    return (math.nan, math.nan, math.nan), math.nan
 
 
 @kernel
-def velocity_fix(sent: Floats, rates_mps: Floats, weights: Floats, position_m: Vector) -> Vector:
-    """The velocity γ that best explains range rates (η − γ)ᵀu, weighted by their inverse variances."""
-    fisher, pull = ZERO, (0.0, 0.0, 0.0)
+def _least_squares_step(
+    toward: Floats, phi: Floats, systems: Integers, residual_m: Floats, bias_m: float
+) -> tuple[Vector, float]:
+    """The change of position, and the new bias."""
+    pull, reference, first = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), np.int64(0)
+    while first < len(phi):
+        mean, total, end = system_mean(toward, phi, systems, first)
+        common_m = 0.0
+        for k in range(first, end):
+            pull = moved(pull, minus(mean, row(toward, k)), phi[k] * residual_m[k])
+            common_m += phi[k] * residual_m[k] / total
+        if first == 0:
+            reference, bias_m = mean, bias_m + common_m
+        first = end
+    step_m = applied(eliminate_clocks(toward, phi, systems)[0], pull)
+    return step_m, bias_m + dot(reference, step_m)
+
+
+@kernel
+def velocity_fix(
+    sent: Floats, rates_mps: Floats, weights: Floats, position_m: Vector, drift_estimated: bool
+) -> Vector:
+    """The velocity γ that best explains range rates (η − γ)ᵀu, weighted by their inverse variances.
+
+    An unknown drift adds the same to every rate, so it takes the mean out of u.
+    """
+    mean, total = (0.0, 0.0, 0.0), 0.0
+    for k in range(len(rates_mps) if drift_estimated else 0):
+        mean, total = moved(mean, sight(sent, k, position_m)[1], weights[k]), total + weights[k]
+    mean, fisher, pull = scaled(mean, 1 / total if drift_estimated else 0.0), ZERO, (0.0, 0.0, 0.0)
     for k in range(len(rates_mps)):
         at_rest_mps, toward = closing_rate(sent, k, position_m)
-        fisher = add_outer(fisher, toward, weights[k])
-        pull = moved(pull, toward, weights[k] * (at_rest_mps - rates_mps[k]))
+        fisher = add_outer(fisher, minus(toward, mean), weights[k])
+        pull = moved(pull, minus(toward, mean), weights[k] * (at_rest_mps - rates_mps[k]))
     return applied(inverted(fisher), pull)

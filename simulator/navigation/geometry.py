@@ -1,4 +1,9 @@
-"""How range errors carry into a position and time fix: the paper's Jₘ = (ZᵀΦZ)⁻¹ZᵀΦ."""
+"""How range errors carry into a position and time fix: the paper's Jₘ = (ZᵀΦZ)⁻¹ZᵀΦ.
+
+Links come in order of their system, LEO first. Each system has a clock offset of its own, which is
+eliminated by measuring its directions from their weighted mean. The fix's time is that of the first system
+with a link.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.constants import LINKS_FOR_A_FIX
-from simulator.core.types import Complexes, Floats, Integers
+from simulator.core.types import Floats, Integers
 from simulator.core.vectors import (
     ZERO,
     Symmetric,
@@ -31,9 +35,9 @@ SINGULAR_PDOP = 1e5
 class Geometry(NamedTuple):
     """J is 0 on every link that takes no part in a fix, and PDOP is NaN for a UE with none."""
 
-    jacobian: Floats  # [slot, ue, 4]: change of position and of c × clock bias for each metre of range
+    jacobian: Floats  # [link, ue, 4]: change of position and of c × clock bias for each metre of range
     pdop: Floats  # [ue]
-    usable_links: Integers  # [ue]
+    spare_links: Integers  # [ue]: beyond the unknowns; negative where there are too few
 
 
 @kernel
@@ -43,46 +47,67 @@ def link_weight(toward: Vector, position_m: Vector, by_elevation: bool) -> float
 
 
 @kernel
-def eliminate_clock(toward: Floats, weights: Floats) -> tuple[Symmetric, Vector, float]:
-    """The position block C of (ZᵀΦZ)⁻¹, the weighted mean direction ū, and the sum of the weights.
+def system_mean(toward: Floats, weights: Floats, systems: Integers, first: int) -> tuple[Vector, float, int]:
+    """The weighted mean direction ū of the system whose links start at `first`, Σφ, and where they end."""
+    mean, total, end = (0.0, 0.0, 0.0), 0.0, first
+    while end < len(weights) and systems[end] == systems[first]:
+        mean, total, end = moved(mean, row(toward, end), weights[end]), total + weights[end], end + 1
+    return scaled(mean, 1 / total if total > 0 else 0.0), total, end
 
-    With them, link k's column of J is −φₖ·C(uₖ − ū) for position and φₖ/Σφ − φₖ·ūᵀC(uₖ − ū) for the clock.
+
+@kernel
+def eliminate_clocks(toward: Floats, weights: Floats, systems: Integers) -> tuple[Symmetric, int]:
+    """The position block C of (ZᵀΦZ)⁻¹ for one UE, and the number of clocks."""
+    scatter, clocks, first = ZERO, 0, np.int64(0)
+    while first < len(weights):
+        mean, total, end = system_mean(toward, weights, systems, first)
+        for k in range(first, end):
+            scatter = add_outer(scatter, minus(row(toward, k), mean), weights[k])
+        clocks, first = clocks + (total > 0), end
+    return inverted(scatter), clocks
+
+
+@kernel
+def carry_through(toward: Floats, weights: Floats, systems: Integers, jacobian: Floats) -> None:
+    """Write one UE's J, as [link, 4]: −φₖ·C(uₖ − ū) for position, and φₖ/Σφ + ūᵀ of that for the clock."""
+    inverse, first = eliminate_clocks(toward, weights, systems)[0], np.int64(0)
+    reference, has_reference = (0.0, 0.0, 0.0), False
+    while first < len(weights):
+        mean, total, end = system_mean(toward, weights, systems, first)
+        is_reference = total > 0 and not has_reference
+        if is_reference:
+            reference, has_reference = mean, True
+        for k in range(first, end):
+            column = scaled(applied(inverse, minus(row(toward, k), mean)), -weights[k])
+            jacobian[k, 0], jacobian[k, 1], jacobian[k, 2] = column
+            jacobian[k, 3] = (weights[k] / total if is_reference else 0.0) + dot(reference, column)
+        first = end
+
+
+@kernel
+def fix_geometry(
+    toward: Floats, weights: Floats, systems: Integers, position_m: Floats, by_elevation: bool
+) -> Geometry:
+    """For directions [link, ue, xyz], and weights [link, ue] that are 0 where there is no measurement.
+
+    A UE needs three links more than it has clocks, and not all in one cone.
     """
-    mean, total = (0.0, 0.0, 0.0), 0.0
-    for k in range(len(weights)):
-        mean, total = moved(mean, row(toward, k), weights[k]), total + weights[k]
-    mean, scatter = scaled(mean, 1 / total), ZERO
-    for k in range(len(weights)):
-        scatter = add_outer(scatter, minus(row(toward, k), mean), weights[k])
-    return inverted(scatter), mean, total
-
-
-@kernel
-def carry_through(toward: Floats, weights: Floats, jacobian: Floats) -> None:
-    """Write one UE's J, as [slot, 4]."""
-    inverse, mean, total = eliminate_clock(toward, weights)
-    for k in range(len(weights)):
-        column = scaled(applied(inverse, minus(row(toward, k), mean)), -weights[k])
-        jacobian[k, 0], jacobian[k, 1], jacobian[k, 2] = column
-        jacobian[k, 3] = weights[k] / total + dot(mean, column)
-
-
-@kernel
-def fix_geometry(toward: Floats, alpha: Complexes, position_m: Floats, by_elevation: bool) -> Geometry:
-    """For directions [slot, ue, xyz]. A UE needs four links with α ≠ 0 that are not in one cone."""
-    slots, count = alpha.shape
-    jacobian = np.zeros((slots, count, 4))
-    pdop, usable_links = np.full(count, np.nan), np.zeros(count, np.int64)
-    own, weights = np.empty((slots, 3)), np.empty(slots)
+    links, count = weights.shape
+    jacobian, pdop, spare_links = np.empty((links, count, 4)), np.empty(count), np.empty(count, np.int64)
+    own, phi, columns = np.empty((links, 3)), np.empty(links), np.empty((links, 4))
     for m in range(count):
-        for k in range(slots):
+        measured = 0
+        for k in range(links):
             own[k, 0], own[k, 1], own[k, 2] = cell(toward, k, m)
-            weights[k] = alpha[k, m] != 0
-            usable_links[m] += alpha[k, m] != 0
-        dilution2 = trace(eliminate_clock(own, weights)[0])
-        if usable_links[m] >= LINKS_FOR_A_FIX and 0 < dilution2 < SINGULAR_PDOP**2:
-            pdop[m] = math.sqrt(dilution2)
-            for k in range(slots):
-                weights[k] *= link_weight(row(own, k), row(position_m, m), by_elevation)
-            carry_through(own, weights, jacobian[:, m])
-    return Geometry(jacobian, pdop, usable_links)
+            phi[k], measured = weights[k, m] > 0, measured + (weights[k, m] > 0)
+        inverse, clocks = eliminate_clocks(own, phi, systems)
+        spare_links[m] = measured - 3 - max(clocks, 1)
+        has_fix = spare_links[m] >= 0 and 0 < trace(inverse) < SINGULAR_PDOP**2
+        pdop[m] = math.sqrt(trace(inverse)) if has_fix else math.nan
+        for k in range(links):
+            phi[k] = weights[k, m] * link_weight(row(own, k), row(position_m, m), by_elevation)
+        carry_through(own, phi, systems, columns)
+        for k in range(links):
+            for n in range(4):
+                jacobian[k, m, n] = columns[k, n] if has_fix else 0.0
+    return Geometry(jacobian, pdop, spare_links)

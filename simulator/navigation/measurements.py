@@ -1,4 +1,4 @@
-"""Drawing a frame's pseudo-ranges and range rates, and the errors that the estimators make on them."""
+"""Drawing a frame's pseudo-ranges and range rates."""
 
 import math
 from typing import NamedTuple
@@ -6,18 +6,46 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.constants import LIGHT_SPEED_MPS, LINKS_FOR_A_FIX
+from simulator.core.constants import (
+    LIGHT_SPEED_MPS,
+)
 from simulator.core.draws import normal_pair, subkey
 from simulator.core.types import Floats, Integers
-from simulator.core.vectors import Vector, dot, length, minus, moved, row
-from simulator.navigation.bounds import Precision
-from simulator.navigation.fix import closing_rate, position_fix, sight, velocity_fix
+from simulator.core.vectors import (
+    Vector,
+    dot,
+    length,
+    minus,
+    moved,
+    row,
+)
+from simulator.navigation.bounds import Noise
+from simulator.navigation.fix import closing_rate, sight
 
 
-class Truth(NamedTuple):
+class Pvt(NamedTuple):
+    """Position, velocity and time of the UEs, true or estimated."""
+
     position_m: Floats  # [ue, xyz]
     velocity_mps: Floats  # [ue, xyz]
     clock: Floats  # [ue, 2]: bias in seconds, and drift
+
+
+class Beacons(NamedTuple):
+    """The satellites that the UEs range on, in order of their system."""
+
+    state: Floats  # [link, 6]
+    systems: Integers  # [link]: 0 for LEO
+    keys: Integers  # [link, ue]: of each link's random draws, and its name from frame to frame
+    offsets: Floats  # [link, ue, 2]: what is added to the range and to its rate, beyond noise
+
+
+class Measurements(NamedTuple):
+    """NaN where a link gives none."""
+
+    sent: Floats  # [ue, link, 6]: the satellite's state at transmission
+    range_m: Floats  # [ue, link]
+    rate_mps: Floats  # [ue, link]
 
 
 @kernel
@@ -35,41 +63,25 @@ def observe(
 
 
 @kernel
-def fix_errors(
-    state: Floats,
-    truth: Truth,
-    sinr: Floats,
-    pdop: Floats,
-    impairments: Floats,
-    link_keys: Integers,
-    frame: int,
-    precision: Precision,
-    by_elevation: bool,
-    out: Floats,
-) -> None:
-    """Write the size of each UE's position, velocity and time error to out [3, ue]."""
-    slots, count = sinr.shape
-    sent, ranges_m, rates_mps, weights = (
-        np.empty((slots, 6)),
-        np.empty(slots),
-        np.empty(slots),
-        np.empty(slots),
+def draw_measurements(
+    beacons: Beacons, truth: Pvt, noise: Noise, frame: int, drift_estimated: bool
+) -> Measurements:
+    """A UE that knows its clock's drift has taken it out of the rates."""
+    links, count = beacons.keys.shape
+    sent, ranges_m, rates_mps = (
+        np.empty((count, links, 6)),
+        np.empty((count, links)),
+        np.empty((count, links)),
     )
     for m in range(count):
-        out[0, m] = out[1, m] = out[2, m] = math.nan
-        position_m, velocity_mps = row(truth.position_m, m), row(truth.velocity_mps, m)
-        bias_m, links = LIGHT_SPEED_MPS * truth.clock[m, 0], 0
-        for k in range(slots):
-            if sinr[k, m] > 0 and not math.isnan(pdop[m]):
-                range_m, rate_mps = observe(state, k, position_m, velocity_mps, sent, links)
-                range_noise, rate_noise = normal_pair(subkey(link_keys[k, m], 1), frame)
-                range_m += impairments[k, m, 0] + range_noise * math.sqrt(precision.range_m2 / sinr[k, m])
-                rate_mps += impairments[k, m, 1] + rate_noise * math.sqrt(precision.rate_m2ps2 / sinr[k, m])
-                ranges_m[links], rates_mps[links], weights[links] = range_m + bias_m, rate_mps, sinr[k, m]
-                links += 1
-        if links < LINKS_FOR_A_FIX:
-            continue
-        found_m, found_bias_m = position_fix(sent, ranges_m[:links], by_elevation)
-        found_mps = velocity_fix(sent, rates_mps[:links], weights, found_m)
-        out[0, m], out[1, m] = length(minus(found_m, position_m)), length(minus(found_mps, velocity_mps))
-        out[2, m] = abs(found_bias_m - bias_m) / LIGHT_SPEED_MPS
+        position_m, velocity_mps, own = row(truth.position_m, m), row(truth.velocity_mps, m), sent[m]
+        for k in range(links):
+            ranges_m[m, k] = rates_mps[m, k] = math.nan
+            if noise.range_m2[k, m] < math.inf:
+                range_m, rate_mps = observe(beacons.state, k, position_m, velocity_mps, own, k)
+                range_noise, rate_noise = normal_pair(subkey(beacons.keys[k, m], 1), frame)
+                range_m += beacons.offsets[k, m, 0] + range_noise * math.sqrt(noise.range_m2[k, m])
+                rate_mps += beacons.offsets[k, m, 1] + rate_noise * math.sqrt(noise.rate_m2ps2[k, m])
+                ranges_m[m, k] = range_m + LIGHT_SPEED_MPS * truth.clock[m, 0]
+                rates_mps[m, k] = rate_mps + LIGHT_SPEED_MPS * truth.clock[m, 1] * drift_estimated
+    return Measurements(sent, ranges_m, rates_mps)

@@ -7,10 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.constants import from_db
+from simulator.core.constants import (
+    from_db,
+)
 from simulator.core.earth import Place
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import Vector, cross, dot, inner, length, minus, power, row, scaled, unit
+from simulator.core.vectors import (
+    Vector,
+    cross,
+    in_axes,
+    inner,
+    length,
+    minus,
+    power,
+    row,
+    scaled,
+    unit,
+)
 from simulator.scenario.array import Array
 
 
@@ -19,7 +32,8 @@ class Panel(NamedTuple):
 
     nx: int
     ny: int
-    gain: float
+    gain: float  # on its axis
+    follows_cosine: bool  # whether the gain falls off the axis, as the aperture's projection does
     is_fixed: bool
     fixed_x: Vector  # the axes that all arrays share under fixed pointing: the site's north and east
     fixed_y: Vector
@@ -28,8 +42,18 @@ class Panel(NamedTuple):
 def build_panel(array: Array, site: Place) -> Panel:
     pattern = beam_pattern(math.radians(array.pointing_error_deg), math.radians(array.beamwidth_deg))
     east, north, _ = (tuple(axis) for axis in site.axes.tolist())
+    if array.element_gain_dbi is None:
+        gain = from_db(array.gain_dbi)
+    else:
+        gain = from_db(array.element_gain_dbi) * array.antennas
     return Panel(
-        array.nx, array.ny, from_db(array.gain_dbi) * pattern, array.pointing == "fixed", north, east
+        nx=array.nx,
+        ny=array.ny,
+        gain=gain * pattern,
+        follows_cosine=array.element_gain_dbi is not None,
+        is_fixed=array.pointing == "fixed",
+        fixed_x=north,
+        fixed_y=east,
     )
 
 
@@ -44,20 +68,30 @@ def beam_pattern(angle_rad: float, half_power_rad: float) -> float:
 
 
 @kernel
-def array_axes(panel: Panel, state: Floats, k: int) -> tuple[Vector, Vector]:
-    """x and y of satellite k's array, from states [slot, 6]: z to Earth's centre, y ∥ z × velocity."""
-    if panel.is_fixed:
-        return panel.fixed_x, panel.fixed_y
-    z = scaled(unit(row(state, k)), -1.0)
-    y = unit(cross(z, (state[k, 3], state[k, 4], state[k, 5])))
-    return cross(y, z), y
+def array_axes(panel: Panel, state: Floats) -> Floats:
+    """Axes [slot, x y z, xyz] of the arrays at states [slot, 6]: z to Earth's centre, y ∥ z × velocity."""
+    axes = np.empty((len(state), 3, 3))
+    for k in range(len(state)):
+        z = scaled(unit(row(state, k)), -1.0)
+        y = unit(cross(z, (state[k, 3], state[k, 4], state[k, 5])))
+        x = cross(y, z)
+        if panel.is_fixed:
+            x, y, z = panel.fixed_x, panel.fixed_y, cross(panel.fixed_x, panel.fixed_y)
+        for n in range(3):
+            axes[k, 0, n], axes[k, 1, n], axes[k, 2, n] = x[n], y[n], z[n]
+    return axes
 
 
 @kernel
-def steer(out: Complexes, panel: Panel, axes: tuple[Vector, Vector], toward: Vector, factor: complex) -> None:
-    """Write factor · a for a unit direction; a has unit norm and antenna index ix·Ny + iy."""
-    step_x = cmath.rect(1.0, np.pi * dot(toward, axes[0]))
-    step_y = cmath.rect(1.0, np.pi * dot(toward, axes[1]))
+def scan_loss(panel: Panel, direction: Vector) -> float:
+    """The share of the gain that is left along a unit direction in the array's axes."""
+    return max(direction[2], 0.0) if panel.follows_cosine else 1.0
+
+
+@kernel
+def steer(out: Complexes, panel: Panel, cosine_x: float, cosine_y: float, factor: complex) -> None:
+    """Write factor · a for two direction cosines; a has unit norm and antenna index ix·Ny + iy."""
+    step_x, step_y = cmath.rect(1.0, np.pi * cosine_x), cmath.rect(1.0, np.pi * cosine_y)
     out[0] = factor * (1 / math.sqrt(panel.nx * panel.ny))
     for n in range(1, panel.ny):
         out[n] = out[n - 1] * step_y
@@ -69,10 +103,12 @@ def steer(out: Complexes, panel: Panel, axes: tuple[Vector, Vector], toward: Vec
 def flux_density(panel: Panel, state: Floats, beams: Complexes, places_m: Floats) -> Floats:
     """W/m² at places [place, xyz] from beams [slot, antenna], with the satellites' powers added."""
     flux, a = np.zeros(len(places_m)), np.empty(beams.shape[1], np.complex128)
+    axes = array_axes(panel, state)
     for k in range(len(state)):
-        axes = array_axes(panel, state, k)
         for n in range(len(places_m)):
             line = minus(row(places_m, n), row(state, k))
-            steer(a, panel, axes, unit(line), 1 + 0j)
-            flux[n] += panel.gain * power(inner(a, beams[k])) / (4 * np.pi * length(line) ** 2)
+            direction = in_axes(axes, k, unit(line))
+            steer(a, panel, direction[0], direction[1], 1 + 0j)
+            gain = panel.gain * scan_loss(panel, direction)
+            flux[n] += gain * power(inner(a, beams[k])) / (4 * np.pi * length(line) ** 2)
     return flux

@@ -7,13 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.constants import BOLTZMANN_J_PER_K, LIGHT_SPEED_MPS, from_db
+from simulator.core.constants import (
+    BOLTZMANN_J_PER_K,
+    LIGHT_SPEED_MPS,
+    from_db,
+)
 from simulator.core.draws import normal_pair, subkey
-from simulator.core.types import Complexes, Floats, Integers
-from simulator.core.vectors import in_axes, length, minus, row, scaled
-from simulator.radio.arrays import Panel, array_axes, steer
-from simulator.radio.blockage import Terminals
-from simulator.radio.canyon import Canyon, is_blocked
+from simulator.core.types import Complexes, Flags, Floats, Integers
+from simulator.core.vectors import (
+    cell,
+    in_axes,
+    length,
+    minus,
+    row,
+    scaled,
+)
+from simulator.radio.arrays import Panel, scan_loss, steer
 from simulator.scenario.schema import Scenario
 
 
@@ -26,8 +35,7 @@ class Budget(NamedTuple):
 
 class Links(NamedTuple):
     alpha: Complexes  # [slot, ue]; 0 for a link that is blocked or under the mask
-    channel: Complexes  # [slot, ue, antenna]: b = ᾱ·a/σ
-    toward: Floats  # [slot, ue, xyz]: unit vectors from the UE to the satellite
+    cosines: Floats  # [slot, ue, 2]: of the UE's direction, along the array's x and y
 
 
 def build_budget(scenario: Scenario) -> Budget:
@@ -46,41 +54,60 @@ def free_space_amplitude(wavelength_m: float, distance_m: float) -> float:
 
 
 @kernel
-def trace_links(
-    state: Floats,
-    ues: Terminals,
-    phase_rad: Floats,
-    loss_db: Floats,
-    budget: Budget,
-    panel: Panel,
-    canyon: Canyon,
-) -> Links:
-    """α = λ/(4πd) · √(G·b·ξ) · exp(−jψ), for satellite states [slot, 6] and ψ and ξ in dB [slot, ue]."""
-    slots, count = phase_rad.shape
-    alpha = np.zeros((slots, count), np.complex128)
-    channel = np.zeros((slots, count, panel.nx * panel.ny), np.complex128)
-    toward = np.empty((slots, count, 3))
-    for k in range(slots):
-        axes = array_axes(panel, state, k)
-        for m in range(count):
-            line = minus(row(state, k), row(ues.position_m, m))
-            distance_m = length(line)
-            up_link = scaled(line, 1 / distance_m)
-            toward[k, m, 0], toward[k, m, 1], toward[k, m, 2] = up_link
-            local, place = in_axes(ues.axes, m, up_link), row(ues.street, m)
-            if local[2] < budget.sin_mask or is_blocked(canyon, place, ues.street[m, 3], local):
-                continue
-            gain = budget.ue_gain * panel.gain * math.exp(-0.1 * math.log(10) * loss_db[k, m])
-            size = free_space_amplitude(budget.wavelength_m, distance_m) * math.sqrt(gain)
-            alpha[k, m] = cmath.rect(size, -phase_rad[k, m])
-            factor = alpha[k, m].conjugate() * (1 / math.sqrt(budget.noise_w))
-            steer(channel[k, m], panel, axes, scaled(up_link, -1.0), factor)
-    return Links(alpha, channel, toward)
+def lines_of_sight(state: Floats, position_m: Floats) -> tuple[Floats, Floats]:
+    """Unit vectors [satellite, ue, xyz] from the UEs to satellite states [satellite, 6], and distances."""
+    toward, distance_m = np.empty((len(state), len(position_m), 3)), np.empty((len(state), len(position_m)))
+    for k in range(len(state)):
+        for m in range(len(position_m)):
+            line = minus(row(state, k), row(position_m, m))
+            distance_m[k, m] = length(line)
+            toward[k, m, 0], toward[k, m, 1], toward[k, m, 2] = scaled(line, 1 / distance_m[k, m])
+    return toward, distance_m
 
 
 @kernel
-def walk_phases(phase_rad: Floats, link_keys: Integers, frame: int, step_rad: float) -> None:
-    """One frame's step of each link's residual phase ψ."""
+def trace_links(
+    toward: Floats,
+    distance_m: Floats,
+    in_sight: Flags,
+    phase_rad: Floats,
+    loss_db: Floats,
+    axes: Floats,
+    budget: Budget,
+    panel: Panel,
+) -> Links:
+    """α = λ/(4πd) · √(G·b·ξ) · exp(−jψ), with ξ in dB. `axes` are the arrays'; the rest is [slot, ue]."""
+    slots, count = in_sight.shape
+    alpha, cosines = np.empty((slots, count), np.complex128), np.empty((slots, count, 2))
+    for k in range(slots):
+        for m in range(count):
+            direction = in_axes(axes, k, scaled(cell(toward, k, m), -1.0))
+            alpha[k, m], cosines[k, m, 0], cosines[k, m, 1] = 0j, direction[0], direction[1]
+            if in_sight[k, m]:
+                gain = budget.ue_gain * panel.gain * math.exp(-0.1 * math.log(10) * loss_db[k, m])
+                gain *= scan_loss(panel, direction)
+                size = free_space_amplitude(budget.wavelength_m, distance_m[k, m]) * math.sqrt(gain)
+                alpha[k, m] = cmath.rect(size, -phase_rad[k, m])
+    return Links(alpha, cosines)
+
+
+@kernel
+def link_channels(links: Links, panel: Panel, noise_w: float) -> Complexes:
+    """b = ᾱ·a/σ, [slot, ue, antenna]."""
+    slots, count = links.alpha.shape
+    b = np.empty((slots, count, panel.nx * panel.ny), np.complex128)
+    for k in range(slots):
+        for m in range(count):
+            factor = links.alpha[k, m].conjugate() * (1 / math.sqrt(noise_w))
+            steer(b[k, m], panel, links.cosines[k, m, 0], links.cosines[k, m, 1], factor)
+    return b
+
+
+@kernel
+def walked_phases(phase_rad: Floats, link_keys: Integers, frame: int, step_rad: float) -> Floats:
+    """Each link's residual phase ψ after one more frame's step."""
+    walked = np.empty(phase_rad.shape)
     for k in range(phase_rad.shape[0]):
         for m in range(phase_rad.shape[1]):
-            phase_rad[k, m] += step_rad * normal_pair(subkey(link_keys[k, m], 0), frame)[0]
+            walked[k, m] = phase_rad[k, m] + step_rad * normal_pair(subkey(link_keys[k, m], 0), frame)[0]
+    return walked

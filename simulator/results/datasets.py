@@ -1,22 +1,45 @@
-"""Every dataset of a result file, with its axes, type and meaning."""
+"""Every dataset of a result file. The layout, the batches, the reader and the manual's table follow."""
 
 import math
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.core.parts import (
+    HORIZONTAL,
+    HORIZONTAL_PROTECTION,
+    HORIZONTAL_SIGMA,
+    POSITION,
+    TIME,
+    VELOCITY,
+    VERTICAL,
+    VERTICAL_PROTECTION,
+    VERTICAL_SIGMA,
+)
 from simulator.scenario.schema import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CLOCK = "microseconds since the start"  # the file states the start itself, so that the axis decodes to dates
 TEXT = "O"
 
 
-class Column(NamedTuple):
-    axes: tuple[str, ...]
+class Dataset(NamedTuple):
+    name: str
+    dimensions: str
     dtype: str
     units: str
     long_name: str
+    source: str = (
+        ""  # an attribute of the `Frame`; of the `Handover` for events, and the `World` for buildings
+    )
+    part: Any = ...  # an index into that value
+    since: int = 1  # the first format that has it
+    needs: str = ""  # an attribute of the scenario, without which it is left out
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(self.dimensions.split())
 
     @property
     def missing(self) -> Any:
@@ -25,115 +48,410 @@ class Column(NamedTuple):
             self.dtype[0], np.zeros((), self.dtype)
         )
 
-
-def _column(axes: str, dtype: str, units: str, long_name: str) -> Column:
-    return Column(tuple(axes.split()), dtype, units, long_name)
+    def is_in(self, scenario: Scenario, version: int = FORMAT_VERSION) -> bool:
+        return self.since <= version and bool(not self.needs or attrgetter(self.needs)(scenario))
 
 
 # A dataset named after its only axis is that axis's dimension scale. `handovers` and `checkpoint` come last,
 # so that the file shrinks when a finished run gives up their spare room.
-COLUMNS = {
-    "frames_written": _column("", "i8", "1", "number of complete rows on the time axis"),
-    "time": _column("time", "i8", CLOCK, "start of the frame and its Syn-SFR"),
-    "slot": _column("slot", "i8", "1", "place in the service group, 0 for the central satellite"),
-    "ue": _column("ue", "i8", "1", "index of the UE"),
-    "xyz": _column("xyz", TEXT, "1", "ECEF axis"),
-    "ue_name": _column("ue", TEXT, "1", "name of the UE"),
-    "data_start": _column("time", "i8", CLOCK, "start of the data subframe"),
-    "design_time": _column("time", "i8", CLOCK, "middle of the data subframe, to which the row refers"),
-    "status": _column(
-        "time", "i1", "1", "0 converged, 1 not converged, 2 SAINR out of reach, 3 outage, -1 not run"
+_DECLARED = [
+    Dataset("frames_written", "", "i8", "1", "number of complete rows on the time axis"),
+    Dataset("time", "time", "i8", CLOCK, "start of the frame and its Syn-SFR", "timing.start_us"),
+    Dataset("slot", "slot", "i8", "1", "place in the service group, 0 for the central satellite"),
+    Dataset("ue", "ue", "i8", "1", "index of the UE"),
+    Dataset("xyz", "xyz", TEXT, "1", "ECEF axis"),
+    Dataset("ue_name", "ue", TEXT, "1", "name of the UE"),
+    Dataset("data_start", "time", "i8", CLOCK, "start of the data subframe", "timing.data_start_us"),
+    Dataset(
+        "design_time",
+        "time",
+        "i8",
+        CLOCK,
+        "middle of the data subframe, to which the row refers",
+        "timing.design_us",
     ),
-    "satellite_id": _column("time slot", "i8", "1", "serving satellite"),
-    "satellite_position_m": _column("time slot xyz", "f8", "m", "satellite position"),
-    "satellite_velocity_mps": _column("time slot xyz", "f8", "m/s", "satellite velocity"),
-    "ue_position_m": _column("time ue xyz", "f8", "m", "true UE position"),
-    "ue_velocity_mps": _column("time ue xyz", "f8", "m/s", "true UE velocity"),
-    "ue_clock_bias_s": _column("time ue", "f8", "s", "true bias of the UE's clock"),
-    "pvt_error": _column("time", "f8", "1", "mean weighted PVT error, the objective"),
-    "position_bound_m": _column("time ue", "f8", "m", "root of the position error bound"),
-    "velocity_bound_mps": _column("time ue", "f8", "m/s", "root of the velocity error bound"),
-    "time_bound_s": _column("time ue", "f8", "s", "root of the time error bound"),
-    "position_error_m": _column("time ue", "f8", "m", "size of the position error made"),
-    "velocity_error_mps": _column("time ue", "f8", "m/s", "size of the velocity error made"),
-    "time_error_s": _column("time ue", "f8", "s", "size of the time error made"),
-    "pdop": _column("time ue", "f8", "1", "position dilution of precision"),
-    "usable_links": _column("time ue", "i1", "1", "links above the mask and not blocked"),
-    "available": _column("time ue", "?", "1", "whether the UE has a fix"),
-    "sainr_db": _column("time", "f8", "dB", "SAINR of the final beamformers"),
-    "sainr_edge_db": _column("time", "f8", "dB", "lower SAINR at the two ends of the data subframe"),
-    "sensing_power_w": _column("time slot", "f8", "W", "power of the sensing beam"),
-    "navigation_power_w": _column("time slot", "f8", "W", "power of all navigation beams"),
-    "iterations": _column("time", "i4", "1", "iterations of the solver"),
-    "warm_started": _column("time", "?", "1", "whether the solver started from the previous frame"),
-    "solve_time_s": _column("time", "f8", "s", "wall-clock time of the solver"),
-    "handovers_so_far": _column("time", "i8", "1", "handover events up to and including this frame"),
-    "satellites_decayed": _column("time", "i4", "1", "satellites that have decayed"),
-    "beams/snapshot": _column("snapshot", "i8", "1", "index of the snapshot"),
-    "beams/antenna": _column("antenna", "i8", "1", "index of the antenna, ix * ny + iy"),
-    "beams/area": _column("area", "i8", "1", "index of the ambiguity area"),
-    "beams/frame": _column("snapshot", "i8", "1", "index of the snapshot's frame on the time axis"),
-    "beams/w": _column("snapshot slot antenna", "c16", "W^0.5", "sensing beamformer"),
-    "beams/v": _column("snapshot slot ue antenna", "c16", "W^0.5", "navigation beamformer"),
-    "beams/alpha": _column("snapshot slot ue", "c16", "1", "channel gain, not divided by noise"),
-    "beams/target_position_m": _column("snapshot xyz", "f8", "m", "position of the sensing area"),
-    "beams/target_gain": _column("snapshot slot", "c16", "1", "round-trip gain of the sensing area"),
-    "beams/ambiguity_position_m": _column(
-        "snapshot slot area xyz", "f8", "m", "position of the ambiguity area"
+    Dataset(
+        "status",
+        "time",
+        "i1",
+        "1",
+        "0 converged, 1 not converged, 2 SAINR out of reach, 3 outage, 4 infeasible, -1 not run",
+        "design.status",
     ),
-    "beams/ambiguity_gain": _column(
-        "snapshot slot area", "c16", "1", "round-trip gain of the ambiguity area"
+    Dataset("satellite_id", "time slot", "i8", "1", "serving satellite", "truth.moment.group.ids"),
+    Dataset(
+        "satellite_position_m",
+        "time slot xyz",
+        "f8",
+        "m",
+        "satellite position",
+        "truth.satellites",
+        np.s_[:, :3],
     ),
-    "beams/coherence": _column("snapshot slot", "f8", "1", "asynchronous factor, 1 in synchrony"),
-    "signal/window": _column("window", "i8", "1", "index of the sampled window"),
-    "signal/frame": _column("window", "i8", "1", "index of the window's frame on the time axis"),
-    "signal/position_error_m": _column("window ue", "f8", "m", "position error of the signal-level receiver"),
-    "signal/velocity_error_mps": _column(
-        "window ue", "f8", "m/s", "velocity error of the signal-level receiver"
+    Dataset(
+        "satellite_velocity_mps",
+        "time slot xyz",
+        "f8",
+        "m/s",
+        "satellite velocity",
+        "truth.satellites",
+        np.s_[:, 3:],
     ),
-    "signal/time_error_s": _column("window ue", "f8", "s", "time error of the signal-level receiver"),
-    "handovers/event": _column("event", "i8", "1", "index of the event"),
-    "handovers/time": _column("event", "i8", CLOCK, "start of the frame in which the event takes effect"),
-    "handovers/leaving": _column("event", "i8", "1", "satellite that leaves the group or its centre"),
-    "handovers/joining": _column("event", "i8", "1", "satellite that takes its place"),
-    "handovers/reason": _column("event", "S12", "1", "cause of the event"),
-    "checkpoint/copy": _column("copy", "i8", "1", "index of the checkpoint; the two are written in turn"),
-    "checkpoint/word": _column("word", "i4", "1", "index of a 64-bit word"),
-    "checkpoint/state": _column(
-        "copy word", "i8", "1", "next frame, length in bytes, and the engine's state"
+    Dataset("ue_position_m", "time ue xyz", "f8", "m", "true UE position", "truth.moment.pvt.position_m"),
+    Dataset(
+        "ue_velocity_mps", "time ue xyz", "f8", "m/s", "true UE velocity", "truth.moment.pvt.velocity_mps"
     ),
-}
-SCALES = {column.axes[0]: name for name, column in COLUMNS.items() if column.axes == (name.split("/")[-1],)}
+    Dataset(
+        "ue_clock_bias_s",
+        "time ue",
+        "f8",
+        "s",
+        "true bias of the UE's clock",
+        "truth.moment.pvt.clock",
+        np.s_[:, 0],
+    ),
+    Dataset("pvt_error", "time", "f8", "1", "mean weighted PVT error, the objective", "score.pvt_error"),
+    Dataset(
+        "position_bound_m", "time ue", "f8", "m", "root of the position error bound", "score.bounds", POSITION
+    ),
+    Dataset(
+        "velocity_bound_mps",
+        "time ue",
+        "f8",
+        "m/s",
+        "root of the velocity error bound",
+        "score.bounds",
+        VELOCITY,
+    ),
+    Dataset("time_bound_s", "time ue", "f8", "s", "root of the time error bound", "score.bounds", TIME),
+    Dataset(
+        "position_error_m", "time ue", "f8", "m", "size of the position error made", "score.errors", POSITION
+    ),
+    Dataset(
+        "velocity_error_mps",
+        "time ue",
+        "f8",
+        "m/s",
+        "size of the velocity error made",
+        "score.errors",
+        VELOCITY,
+    ),
+    Dataset("time_error_s", "time ue", "f8", "s", "size of the time error made", "score.errors", TIME),
+    Dataset(
+        "horizontal_error_m",
+        "time ue",
+        "f8",
+        "m",
+        "size of the horizontal error made",
+        "score.errors",
+        HORIZONTAL,
+        since=2,
+    ),
+    Dataset(
+        "vertical_error_m",
+        "time ue",
+        "f8",
+        "m",
+        "size of the vertical error made",
+        "score.errors",
+        VERTICAL,
+        since=2,
+    ),
+    Dataset(
+        "horizontal_sigma_m",
+        "time ue",
+        "f8",
+        "m",
+        "root of the east and north variances, by the whole error model",
+        "score.spreads",
+        HORIZONTAL_SIGMA,
+        since=2,
+    ),
+    Dataset(
+        "vertical_sigma_m",
+        "time ue",
+        "f8",
+        "m",
+        "root of the up variance, likewise",
+        "score.spreads",
+        VERTICAL_SIGMA,
+        since=2,
+    ),
+    Dataset(
+        "horizontal_protection_m",
+        "time ue",
+        "f8",
+        "m",
+        "horizontal protection level",
+        "score.spreads",
+        HORIZONTAL_PROTECTION,
+        since=2,
+    ),
+    Dataset(
+        "vertical_protection_m",
+        "time ue",
+        "f8",
+        "m",
+        "vertical protection level",
+        "score.spreads",
+        VERTICAL_PROTECTION,
+        since=2,
+    ),
+    Dataset(
+        "position_bound_edge_m",
+        "time ue",
+        "f8",
+        "m",
+        "worse position bound at the two ends of the data subframe",
+        "position_bound_edge_m",
+        since=2,
+        needs="output.diagnostics",
+    ),
+    Dataset("pdop", "time ue", "f8", "1", "position dilution of precision", "score.pdop"),
+    Dataset(
+        "usable_links",
+        "time ue",
+        "i1",
+        "1",
+        "LEO links above the mask, not blocked, and not under the SNR threshold",
+        "score.usable_links",
+    ),
+    Dataset("available", "time ue", "?", "1", "whether the UE has a fix", "score.available"),
+    Dataset(
+        "fix_status",
+        "time ue",
+        "i1",
+        "1",
+        "0 fix, 1 too few links, 2 singular geometry, 3 weak links, 4 indoors",
+        "score.fix_status",
+        since=2,
+    ),
+    Dataset(
+        "gnss_links",
+        "time ue",
+        "i2",
+        "1",
+        "GNSS satellites above the mask and not blocked",
+        "truth.gnss.links",
+        since=2,
+        needs="gnss.is_present",
+    ),
+    Dataset(
+        "gnss_pdop",
+        "time ue",
+        "f8",
+        "1",
+        "their PDOP, with a clock for each system",
+        "truth.gnss.pdop",
+        since=2,
+        needs="gnss.is_present",
+    ),
+    Dataset("sainr_db", "time", "f8", "dB", "SAINR of the final beamformers", "score.sainr_db"),
+    Dataset(
+        "sainr_edge_db",
+        "time",
+        "f8",
+        "dB",
+        "lower SAINR at the two ends of the data subframe",
+        "score.sainr_edge_db",
+    ),
+    Dataset(
+        "sainr_ceiling_db",
+        "time",
+        "f8",
+        "dB",
+        "SAINR that sensing alone could reach",
+        "sainr_ceiling_db",
+        since=2,
+        needs="output.diagnostics",
+    ),
+    Dataset(
+        "sensing_power_w", "time slot", "f8", "W", "power of the sensing beam", "score.power_w", np.s_[:, 0]
+    ),
+    Dataset(
+        "navigation_power_w",
+        "time slot",
+        "f8",
+        "W",
+        "power of all navigation beams",
+        "score.power_w",
+        np.s_[:, 1],
+    ),
+    Dataset("iterations", "time", "i4", "1", "iterations of the solver", "design.iterations"),
+    Dataset(
+        "warm_started",
+        "time",
+        "?",
+        "1",
+        "whether the solver started from the previous frame",
+        "design.warm_started",
+    ),
+    Dataset("solve_time_s", "time", "f8", "s", "wall-clock time of the solver", "design.solve_time_s"),
+    Dataset(
+        "handovers_so_far",
+        "time",
+        "i8",
+        "1",
+        "handover events up to and including this frame",
+        "handovers_so_far",
+    ),
+    Dataset("satellites_decayed", "time", "i4", "1", "satellites that have decayed", "satellites_decayed"),
+    Dataset("beams/snapshot", "snapshot", "i8", "1", "index of the snapshot"),
+    Dataset("beams/antenna", "antenna", "i8", "1", "index of the antenna, ix * ny + iy"),
+    Dataset("beams/area", "area", "i8", "1", "index of the ambiguity area"),
+    Dataset(
+        "beams/frame",
+        "snapshot",
+        "i8",
+        "1",
+        "index of the snapshot's frame on the time axis",
+        "truth.moment.frame",
+    ),
+    Dataset("beams/w", "snapshot slot antenna", "c16", "W^0.5", "sensing beamformer", "score.w"),
+    Dataset("beams/v", "snapshot slot ue antenna", "c16", "W^0.5", "navigation beamformer", "score.v"),
+    Dataset(
+        "beams/alpha",
+        "snapshot slot ue",
+        "c16",
+        "1",
+        "channel gain, not divided by noise",
+        "truth.channels.links.alpha",
+    ),
+    Dataset(
+        "beams/target_position_m",
+        "snapshot xyz",
+        "f8",
+        "m",
+        "position of the sensing area",
+        "world.scene.target.position_m",
+    ),
+    Dataset(
+        "beams/target_gain",
+        "snapshot slot",
+        "c16",
+        "1",
+        "round-trip gain of the sensing area",
+        "echo_gain",
+        np.s_[:, 0],
+    ),
+    Dataset(
+        "beams/ambiguity_position_m",
+        "snapshot slot area xyz",
+        "f8",
+        "m",
+        "position of the ambiguity area",
+        "truth.moment.group.areas.position_m",
+        np.s_[:, 1:],
+    ),
+    Dataset(
+        "beams/ambiguity_gain",
+        "snapshot slot area",
+        "c16",
+        "1",
+        "round-trip gain of the ambiguity area",
+        "echo_gain",
+        np.s_[:, 1:],
+    ),
+    Dataset(
+        "beams/coherence",
+        "snapshot slot",
+        "f8",
+        "1",
+        "asynchronous factor, 1 in synchrony",
+        "truth.moment.group.areas.coherence",
+    ),
+    Dataset("signal/window", "window", "i8", "1", "index of the sampled window"),
+    Dataset(
+        "signal/frame",
+        "window",
+        "i8",
+        "1",
+        "index of the window's frame on the time axis",
+        "truth.moment.frame",
+    ),
+    Dataset(
+        "signal/position_error_m",
+        "window ue",
+        "f8",
+        "m",
+        "position error of the signal-level receiver",
+        "signal_errors",
+        POSITION,
+    ),
+    Dataset(
+        "signal/velocity_error_mps",
+        "window ue",
+        "f8",
+        "m/s",
+        "velocity error of the signal-level receiver",
+        "signal_errors",
+        VELOCITY,
+    ),
+    Dataset(
+        "signal/time_error_s",
+        "window ue",
+        "f8",
+        "s",
+        "time error of the signal-level receiver",
+        "signal_errors",
+        TIME,
+    ),
+    Dataset("buildings/vertex", "vertex", "i8", "1", "index of the vertex", since=2, needs="city.buildings"),
+    Dataset(
+        "buildings/east_m",
+        "vertex",
+        "f8",
+        "m",
+        "outlines, east of the site; NaN after each ring",
+        "blockage.outlines_m",
+        np.s_[:, 0],
+        since=2,
+        needs="city.buildings",
+    ),
+    Dataset(
+        "buildings/north_m",
+        "vertex",
+        "f8",
+        "m",
+        "outlines, north of the site",
+        "blockage.outlines_m",
+        np.s_[:, 1],
+        since=2,
+        needs="city.buildings",
+    ),
+    Dataset(
+        "buildings/roof_m",
+        "vertex",
+        "f8",
+        "m",
+        "height of the roof above the site",
+        "blockage.outlines_m",
+        np.s_[:, 2],
+        since=2,
+        needs="city.buildings",
+    ),
+    Dataset("handovers/event", "event", "i8", "1", "index of the event"),
+    Dataset(
+        "handovers/time", "event", "i8", CLOCK, "start of the frame in which the event takes effect", "time"
+    ),
+    Dataset(
+        "handovers/leaving", "event", "i8", "1", "satellite that leaves the group or its centre", "leaving"
+    ),
+    Dataset("handovers/joining", "event", "i8", "1", "satellite that takes its place", "joining"),
+    Dataset("handovers/reason", "event", "S12", "1", "cause of the event", "reason"),
+    Dataset("checkpoint/copy", "copy", "i8", "1", "index of the checkpoint; the two are written in turn"),
+    Dataset("checkpoint/word", "word", "i4", "1", "index of a 64-bit word"),
+    Dataset(
+        "checkpoint/state", "copy word", "i8", "1", "next frame, length in bytes, and the engine's state"
+    ),
+]
+DATASETS = {each.name: each for each in _DECLARED}
+SCALES = {each.axes[0]: each.name for each in _DECLARED if each.axes == (each.name.split("/")[-1],)}
 
 
 def in_group(group: str) -> list[str]:
     """Names of the datasets in a group; "" is the root."""
-    return [name for name in COLUMNS if name.rpartition("/")[0] == group]
+    return [name for name in DATASETS if name.rpartition("/")[0] == group]
 
 
-def axis_sizes(scenario: Scenario, state_bytes: int) -> dict[str, int]:
-    """While a run is under way, `event` has room for every slot and the centre to change in every frame."""
-    frames, every = scenario.time.frames, scenario.output.beams_every
-    return {
-        "time": frames,
-        "slot": scenario.group.size,
-        "ue": scenario.users.total,
-        "xyz": 3,
-        "snapshot": math.ceil(frames / every) if every else 0,
-        "antenna": scenario.array.antennas,
-        "area": scenario.sensing.ambiguity_areas,
-        "window": len(set(scenario.navigation.signal_frames)),
-        "event": frames * (scenario.group.size + 1),
-        "copy": 2,
-        "word": 2 + math.ceil(state_bytes / 8),
-    }
-
-
-def shape_of(name: str, sizes: dict[str, int]) -> tuple[int, ...]:
-    return tuple(sizes[axis] for axis in COLUMNS[name].axes)
-
-
-def file_bytes(sizes: dict[str, int]) -> int:
-    return sum(
-        math.prod(shape_of(name, sizes)) * np.dtype(each.dtype).itemsize for name, each in COLUMNS.items()
-    )
+COLUMNS = DATASETS

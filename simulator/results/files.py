@@ -45,6 +45,12 @@ def staged(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def to_disk(path: Path) -> None:
+    """Force a file's content out of the system's cache, as must be done before it replaces another."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
 def set_aside(path: Path) -> None:
     """Keep an existing file as NAME.1.h5, NAME.2.h5 and so on."""
     if path.exists() and path.stat().st_size:

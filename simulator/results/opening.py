@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from simulator.core.errors import InputError
-from simulator.results.datasets import COLUMNS, FORMAT_VERSION
+from simulator.results.datasets import DATASETS, FORMAT_VERSION
 
 
 @contextmanager
@@ -34,7 +34,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
                 f"{path}: has format version {version}, newer than the {FORMAT_VERSION} that this release "
                 "reads; upgrade navsense"
             )
-        if lost := [name for name in COLUMNS if name not in file and not name.startswith("checkpoint/")]:
+        expected = (name for name, each in DATASETS.items() if each.since <= version and not each.needs)
+        if lost := [name for name in expected if name not in file and not name.startswith("checkpoint/")]:
             raise InputError(f"{path}: is a damaged navsense result: it lacks {lost[0]}")
         yield file
 

@@ -10,6 +10,7 @@ from pydantic import ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from simulator.core.errors import InputError
+from simulator.core.limits import MAX_UES
 from simulator.scenario.array import Array
 from simulator.scenario.city import City
 from simulator.scenario.constellation import Constellation
@@ -99,28 +100,34 @@ class Scenario(Section):
                 raise ValueError(
                     f"navigation.signal_frames holds {frame}, but frames run from 0 to {self.time.frames - 1}"
                 )
-        least = max(SIGNAL_SAMPLES[0], 8 * self.group.size * self.users.total)
-        if self.navigation.signal_frames and not least <= self.samples <= SIGNAL_SAMPLES[1]:
-            raise ValueError(
-                f"navigation.signal_frames needs {least:,} to {SIGNAL_SAMPLES[1]:,} samples a window; "
-                f"link.bandwidth_mhz × navigation.integration_s gives {self.samples:,.0f}"
-            )
         return self
 
     @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        stacked, beams = self.group.size * self.array.antennas, self.users.total + 1
+    def _check_own_size(self) -> Self:
+        self.check_size(self.users.total)
+        return self
+
+    def check_size(self, ues: int) -> None:
+        """A track file may hold many UEs, so this is checked again once the files are read."""
+        stacked, beams = self.group.size * self.array.antennas, ues + 1
+        if ues > MAX_UES:
+            raise InputError(f"the tracks and the other UEs make {ues:,} UEs, over the limit of {MAX_UES:,}")
         if stacked * beams > MAX_BEAM_WEIGHTS:
-            raise ValueError(
+            raise InputError(
                 f"group.size × antennas × UEs is {stacked * beams:,} beam weights a frame, "
                 f"over the limit of {MAX_BEAM_WEIGHTS:,}"
             )
         if self.solver.form == "sdp" and stacked**2 * beams > MAX_SDP_UNKNOWNS:
-            raise ValueError(
+            raise InputError(
                 f'solver.form = "sdp" would have {stacked**2 * beams:,} unknowns, over the limit of '
                 f'{MAX_SDP_UNKNOWNS:,}; use "dual", or fewer antennas or UEs'
             )
-        return self
+        least = max(SIGNAL_SAMPLES[0], 8 * self.group.size * ues)
+        if self.navigation.signal_frames and not least <= self.samples <= SIGNAL_SAMPLES[1]:
+            raise InputError(
+                f"navigation.signal_frames needs {least:,} to {SIGNAL_SAMPLES[1]:,} samples a window; "
+                f"link.bandwidth_mhz × navigation.integration_s gives {self.samples:,.0f}"
+            )
 
 
 KEYS = all_keys(Scenario)

@@ -1,5 +1,8 @@
 """The SAINR that a frame's final beamformers give."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from simulator.core.compiled import kernel
@@ -9,6 +12,18 @@ from simulator.sensing.echoes import Echoes
 
 MVDR, UNIFORM, UNSTEERED = range(3)
 RECEIVERS = {"mvdr": MVDR, "uniform": UNIFORM, "unsteered": UNSTEERED}
+
+
+class Radar(NamedTuple):
+    """How the central satellite treats the echoes."""
+
+    receiver: int
+    power_combining: bool
+    leak_factor: float
+
+
+def decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
 @kernel
@@ -22,26 +37,28 @@ def fixed_receiver(r: Complexes, receiver: int) -> Complexes:
 
 
 @kernel
-def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, receiver: int) -> float:
+def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, radar: Radar) -> float:
     """Γ = |t|² / (leak + zᴴCz), where C = I + Σ |eᴴw|² r_e r_eᴴ holds the noise and the ambiguities.
 
     The navigation beams' echoes, and what asynchrony scatters of the sensing echoes, arrive along r itself,
-    so that no receiver can reject them: they are the leak.
+    so that no receiver can reject them: they are the leak. Under power combining, Σ |tₖ|² takes the place
+    of |t|².
     """
     slots, areas, _ = echoes.e.shape
-    t, leak, ambiguity_power = 0j, 0.0, np.empty((slots, areas))
+    t, powers, leak, ambiguity_power = 0j, 0.0, 0.0, np.empty((slots, areas))
     for k in range(slots):
         echo = inner(echoes.h[k], w[k])
-        t += coherence[k] * echo
+        t, powers = t + coherence[k] * echo, powers + power(echo)
         leak += (1 - coherence[k] ** 2) * power(echo)
         for m in range(v.shape[1]):
-            leak += power(inner(echoes.h[k], v[k, m]))
+            leak += radar.leak_factor * power(inner(echoes.h[k], v[k, m]))
         for l in range(areas):
             ambiguity_power[k, l] = power(inner(echoes.e[k, l], w[k]))
-    if receiver == MVDR:
-        return power(t) / (leak + 1 / _whitened_energy(echoes.r, echoes.r_e, ambiguity_power))
-    z = fixed_receiver(echoes.r, receiver)
-    return power(t) / (leak + inner(z, _covariance_times(z, echoes.r_e, ambiguity_power)).real)
+    wanted = powers if radar.power_combining else power(t)
+    if radar.receiver == MVDR:
+        return wanted / (leak + 1 / _whitened_energy(echoes.r, echoes.r_e, ambiguity_power))
+    z = fixed_receiver(echoes.r, radar.receiver)
+    return wanted / (leak + inner(z, _covariance_times(z, echoes.r_e, ambiguity_power)).real)
 
 
 @kernel

@@ -35,6 +35,8 @@ class Scene:
             self._settings.timing_error_ns * 1e-9 * scenario.link.bandwidth_mhz * 1e6,
             math.radians(self._settings.phase_error_deg),
         )
+        if self._settings.combining == "power":  # each echo is detected on its own
+            self._coherence = 1.0
         self._areas_of = lru_cache(maxsize=2048)(self._draw)
 
     def areas(self, ids: list[int]) -> Areas:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from simulator.analysis.export import as_cell
-from simulator.analysis.summary import ERRORS, summarise_file
+from simulator.analysis.summary import ERRORS, summarize
 from simulator.results.files import staged
 from simulator.studies.cases import Case
 from simulator.studies.figures import literal, new_figure, save
@@ -35,7 +35,7 @@ def _row(case: Case, folder: Path) -> dict[str, Any]:
     }
     if case.error:
         return row | {"file": "", "error": case.error}
-    summary = summarise_file(folder / case.file_name)
+    summary = summarize(folder / case.file_name)
     figures = {
         key: summary[key]
         for key in ("frames", "status", "availability", "pvt_error", *ERRORS, "sainr", "iterations")

@@ -3,15 +3,15 @@ import pytest
 from helpers import assert_same_file, datasets, simulated, smoke
 
 from simulator import run
-from simulator.engine import simulation
 from simulator.engine.simulation import Simulation
 from simulator.engine.world import World
+from simulator.results import writer
 
 
 def events_of(scenario):
-    engine = Simulation(World(scenario, {}), lambda batch, state: None)
+    engine = Simulation(World(scenario, {}))
     engine.trace = []
-    engine.run()
+    assert len(list(engine.frames())) == scenario.time.frames
     assert type(engine.env.now) is int
     return engine.trace
 
@@ -35,11 +35,11 @@ def test_boundaries_are_exact(frame_s, syn_s, duration_s, frames, frame_us, syn_
 
 
 def test_event_order_of_two_frames():
-    first = ["orbits", "motion", "syn", "group", "scene", "weather", "solve"]
+    first = ["orbits", "motion", "syn", "group", "solve"]
     assert events_of(smoke(frames=2)) == [
         *((0, event) for event in first),
         (100_000, "data"),
-        *((1_000_000, event) for event in ["syn", "group", "weather", "solve"]),
+        *((1_000_000, event) for event in ["syn", "group", "solve"]),
         (1_100_000, "data"),
     ]
 
@@ -70,7 +70,7 @@ def test_the_same_seed_gives_the_same_file(smoke_file):
 
 
 def test_the_size_of_a_batch_changes_nothing(smoke_file, monkeypatch):
-    monkeypatch.setattr(simulation, "BATCH_ROWS", 70)
+    monkeypatch.setattr(writer, "BATCH_ROWS", 70)
     assert_same_file(smoke_file, run("smoke", "small.h5"))
 
 

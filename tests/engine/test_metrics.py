@@ -135,12 +135,10 @@ def test_paper_baseline_keeps_everything_where_the_central_satellite_is_above_50
 
 
 def test_solver_array_and_power_settings_leave_the_world_as_it_is():
-    first = one_frame().frame
-    other = one_frame(
-        {"array.nx": 2, "array.power_dbm": 35, "sensing.min_sainr_db": 3, "solver.hold": "covariance"}
-    ).frame
-    np.testing.assert_array_equal(first.links.alpha, other.links.alpha)
-    np.testing.assert_array_equal(first.echoes.gain, other.echoes.gain)
+    other = {"array.nx": 2, "array.power_dbm": 35, "sensing.min_sainr_db": 3, "solver.hold": "covariance"}
+    first, second = one_frame().truth.channels, one_frame(other).truth.channels
+    np.testing.assert_array_equal(first.links.alpha, second.links.alpha)
+    np.testing.assert_array_equal(first.paths.gain, second.paths.gain)
 
 
 def test_more_ues_leave_the_others_as_they_were():

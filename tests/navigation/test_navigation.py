@@ -7,8 +7,6 @@ from helpers import one_frame, public_data, rms, simulated, smoke, unit
 from scipy.optimize import least_squares
 
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, to_ecef
-from simulator.engine.frame import DESIGN, impairments
-from simulator.navigation.bounds import link_sinr
 from simulator.navigation.fix import bancroft, position_fix, velocity_fix
 from simulator.navigation.impairments import build_impairments, range_errors
 from simulator.navigation.measurements import observe
@@ -26,6 +24,10 @@ SOURCES = ["orbit_error_m", "clock_error_m", "troposphere_error_m", "ionosphere_
 
 def at_rest(position_m):
     return np.ascontiguousarray(np.pad(position_m, ((0, 0), (0, 3))))
+
+
+def one_system_fix(sent, ranges_m, by_elevation):
+    return position_fix(sent, ranges_m, np.ones(len(sent)), np.zeros(len(sent), int), by_elevation)
 
 
 def scipy_fix(satellites_m, ranges_m, start_m, weights=1.0):
@@ -48,10 +50,10 @@ def scipy_fix(satellites_m, ranges_m, start_m, weights=1.0):
 
 
 def observed(solved, m=0):
-    moment, sent = solved.frame.moment, np.empty((len(solved.solution.w), 6))
-    place, motion = tuple(moment.truth.position_m[m]), tuple(moment.truth.velocity_mps[m])
+    moment, sent = solved.truth.moment, np.empty((len(solved.solution.w), 6))
+    place, motion = tuple(moment.pvt.position_m[m]), tuple(moment.pvt.velocity_mps[m])
     ranges_m, rates_mps = np.array(
-        [observe(moment.state[DESIGN], k, place, motion, sent, k) for k in range(len(sent))]
+        [observe(solved.truth.satellites, k, place, motion, sent, k) for k in range(len(sent))]
     ).T
     return sent, ranges_m.copy(), rates_mps.copy(), np.array(place), np.array(motion)
 
@@ -63,7 +65,7 @@ def test_bancroft_meets_borres_example():
 
 def test_exact_ranges_give_the_true_position_and_clock():
     sent, ranges_m, _, truth_m, _ = observed(one_frame())
-    position_m, bias_m = position_fix(sent, ranges_m + 30_000, True)
+    position_m, bias_m = one_system_fix(sent, ranges_m + 30_000, True)
     assert np.linalg.norm(position_m - truth_m) < 1e-6 and bias_m == pytest.approx(30_000, abs=1e-6)
 
 
@@ -73,7 +75,7 @@ def test_least_squares_agrees_with_scipy(by_elevation):
     ranges_m += np.random.default_rng(1).normal(0, 3, 8)
     weights = unit(sent[:, :3] - truth_m) @ unit(truth_m) if by_elevation else 1.0
     expected_m = scipy_fix(sent[:, :3], ranges_m, truth_m, weights)
-    assert np.linalg.norm(position_fix(sent, ranges_m, by_elevation)[0] - expected_m) < 0.002
+    assert np.linalg.norm(one_system_fix(sent, ranges_m, by_elevation)[0] - expected_m) < 0.002
 
 
 def test_fixes_on_a_phones_real_pseudo_ranges():
@@ -91,7 +93,7 @@ def test_fixes_on_a_phones_real_pseudo_ranges():
     for _, rows in epochs:
         satellites_m, ranges_m = rows.filter(like="SvPosition").to_numpy(), np.array(rows["range_m"])
         plain_m, weighted_m = (
-            position_fix(at_rest(satellites_m), ranges_m, each)[0] for each in (False, True)
+            one_system_fix(at_rest(satellites_m), ranges_m, each)[0] for each in (False, True)
         )
         assert 5.5 < np.linalg.norm(plain_m - truth_m) < 9.5
         assert np.linalg.norm(plain_m - scipy_fix(satellites_m, ranges_m, truth_m)) < 0.01
@@ -101,15 +103,15 @@ def test_fixes_on_a_phones_real_pseudo_ranges():
 def test_velocity_errors_match_their_bound_at_the_true_position():
     solved = one_frame()
     sent, _, rates_mps, truth_m, truth_mps = observed(solved, m=1)
-    sinr = link_sinr(solved.frame.links.channel, *solved.solution[:2], True)[:, 1].copy()
+    sinr = solved.score.sinr[:, 1].copy()
     noise = np.random.default_rng(1).normal(size=(4000, 5)) * np.sqrt(
         solved.world.precision.rate_m2ps2 / sinr
     )
     misses = [
-        np.linalg.norm(velocity_fix(sent, rates_mps + each, sinr, tuple(truth_m)) - truth_mps)
+        np.linalg.norm(velocity_fix(sent, rates_mps + each, sinr, tuple(truth_m), False) - truth_mps)
         for each in noise
     ]
-    assert rms(misses) == pytest.approx(solved.bounds[1, 1], rel=0.05)
+    assert rms(misses) == pytest.approx(solved.score.bounds[1, 1], rel=0.05)
 
 
 def test_full_errors_raise_the_errors_and_leave_the_bounds():
@@ -151,5 +153,5 @@ def test_a_satellites_clock_error_is_the_same_for_every_ue():
     solved = one_frame(
         {"navigation.errors": "full"} | {f"navigation.{name}": 0 for name in SOURCES if "clock" not in name}
     )
-    errors_m = impairments(solved.world, solved.frame.moment)[..., 0]
+    errors_m = solved.truth.beacons.offsets[..., 0]
     assert np.ptp(errors_m, axis=1).max() == 0 < np.ptp(errors_m, axis=0).min()

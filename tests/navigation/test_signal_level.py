@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from helpers import one_frame, rms, simulated
 
-from simulator.engine.frame import DESIGN, sense
 from simulator.engine.signal_level import arrivals_at, scales, signal_errors
 from simulator.navigation.window import fisher_matrix
 from simulator.radio.waveforms import Codes, to_time
@@ -24,8 +23,8 @@ def test_codes_have_unit_power_and_are_orthogonal_on_a_satellite():
 
 
 def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
-    world, frame, solution, *_ = one_frame()
-    arrivals = arrivals_at(world, frame, solution, 0)[0]
+    world, truth, _, _, score, _ = one_frame()
+    arrivals = arrivals_at(world, truth, score, 0)[0]
     fisher = fisher_matrix(Codes(5, 5, 400_000, np.random.default_rng(1)), arrivals, 0, noise=1.0)
     snr = np.array([abs(each.amplitudes[0]) ** 2 for each in arrivals])
     root = np.sqrt(
@@ -39,15 +38,28 @@ def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
     np.testing.assert_allclose(fisher / np.outer(root, root), np.eye(10), atol=0.01)
 
 
-def test_monte_carlo_errors_are_within_15_percent_of_the_bounds():
-    solved = one_frame(SHORT)
-    errors = np.array([signal_errors(*solved[:3], trial) for trial in range(50)])
-    np.testing.assert_allclose(rms(errors / solved.bounds, axis=(0, 2)), 1, atol=0.15)
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"navigation.clock_drift": "estimated"}, {"navigation.code_interference": "noise"}],
+    ids=str,
+)
+def test_monte_carlo_errors_are_within_15_percent_of_the_bounds(changes):
+    solved = one_frame(SHORT | changes)
+    errors = np.array([signal_errors(solved.world, solved.truth, solved.score, trial) for trial in range(50)])
+    np.testing.assert_allclose(rms(errors / solved.score.bounds, axis=(0, 2)), 1, atol=0.15)
 
 
 def test_below_threshold_the_errors_leave_the_bounds():
     solved = one_frame(SHORT | {"link.ue_gain_dbi": 8})
-    assert rms([signal_errors(*solved[:3], trial)[0] / solved.bounds[0] for trial in range(3)]) > 2
+    assert (
+        rms(
+            [
+                signal_errors(solved.world, solved.truth, solved.score, trial)[0] / solved.score.bounds[0]
+                for trial in range(3)
+            ]
+        )
+        > 2
+    )
 
 
 def test_chosen_frames_of_a_run_are_sampled():
@@ -61,18 +73,22 @@ def test_chosen_frames_of_a_run_are_sampled():
     [
         {},
         {"sensing.receiver": "uniform"},
+        {"sensing.combining": "power", "sensing.min_sainr_db": 4},
+        {"sensing.code_rejection_db": 10},
         {"sensing.timing_error_ns": 8, "sensing.phase_error_deg": 12},
         {"sensing.ambiguity_db": -5, "sensing.ambiguity_radius_km": 200, "sensing.min_sainr_db": 5},
     ],
     ids=str,
 )
 def test_sainr_measured_on_samples_is_within_a_fifth_of_a_decibel(changes):
-    world, frame, solution, *_ = one_frame(changes)
+    world, truth, _, _, score, _ = one_frame(changes)
     sensing = world.scenario.sensing
     errors = sensing.timing_error_ns * 1e-9 * 20e6, np.radians(sensing.phase_error_deg)
-    recording = record(frame.echoes, solution.w, solution.v, 1000, np.random.default_rng(1), *errors)
-    measured_db = 10 * np.log10(measured_sainr(recording, frame.echoes.r, world.receiver))
-    assert measured_db == pytest.approx(sense(world, frame, solution)[0], abs=0.2)
+    recording = record(
+        truth.channels.echoes, score.w, score.v, world.radar, 1000, np.random.default_rng(1), *errors
+    )
+    measured_db = 10 * np.log10(measured_sainr(recording, truth.channels.echoes.r, world.radar.receiver))
+    assert measured_db == pytest.approx(score.sainr_db, abs=0.2)
 
 
 def test_the_asynchronous_factor_is_its_expectation_and_costs_accuracy():
@@ -85,11 +101,11 @@ def test_the_asynchronous_factor_is_its_expectation_and_costs_accuracy():
 
 @pytest.fixture
 def aperture():
-    world, frame, *_ = one_frame()
+    world, truth, *_ = one_frame()
     return (
-        Aperture(frame.moment.state[DESIGN], world.scene.target, 35e9, 20e6),
+        Aperture(truth.satellites, world.scene.target, 35e9, 20e6),
         world,
-        frame.moment.state[DESIGN],
+        truth.satellites,
     )
 
 

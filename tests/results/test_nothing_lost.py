@@ -15,8 +15,8 @@ from element_files import write_catalogue
 from helpers import NAVSENSE, assert_same_file, datasets, smoke, wait_until
 
 from simulator import InputError, open_result, run
-from simulator.engine import simulation
-from simulator.results.writer import Writer
+from simulator.results import writer
+from simulator.results.writer import Rows
 
 FRAMES = 6000
 COMMAND = ["run", "smoke", "--set", f"time.duration_s={FRAMES}", "--out", "run.h5", "--resume"]
@@ -24,8 +24,8 @@ COMMAND = ["run", "smoke", "--set", f"time.duration_s={FRAMES}", "--out", "run.h
 WRITING_OFTEN = [
     NAVSENSE[0],
     "-c",
-    "import sys, simulator.cli, simulator.engine.simulation as s\n"
-    "s.BATCH_ROWS = 30; sys.exit(simulator.cli.main())",
+    "import sys, simulator.cli, simulator.results.writer as w\n"
+    "w.COMMIT_S = 0; sys.exit(simulator.cli.main())",
 ]
 
 
@@ -51,15 +51,23 @@ def assert_written_rows_are_right(whole):
 
 def failing_after(monkeypatch, writes):
     """Let a resumed run's disk fill up at one of its writes."""
-    put, left = Writer.put, iter(range(writes))
+    put, left = Rows.put, iter(range(writes))
 
     def limited(*arguments):
         if next(left, None) is None:
             raise OSError(errno.ENOSPC, "No space left on device")
         put(*arguments)
 
-    monkeypatch.setattr(Writer, "put", limited)
-    monkeypatch.setattr(simulation, "BATCH_ROWS", 70)
+    monkeypatch.setattr(Rows, "put", limited)
+    add = writer.Writer.add
+
+    def committing_often(self, frame, state):
+        add(self, frame, state)
+        if state.frame % 7 == 0:
+            self.commit(state)
+
+    monkeypatch.setattr(writer.Writer, "add", committing_often)
+    monkeypatch.setattr(writer, "COMMIT_S", 1e9)
 
 
 def broken_run(scenario, monkeypatch, writes=200):
@@ -105,7 +113,7 @@ def test_a_failure_at_each_write_of_a_batch_loses_nothing(monkeypatch):
     )
     whole = run(scenario, "whole.h5")
     broken_run(scenario, monkeypatch)
-    for writes in range(45, 80):
+    for writes in range(45, 90):
         broken_run(scenario, monkeypatch, writes)
         assert_written_rows_are_right(whole)
     assert 256 < frames_written() < 600

@@ -17,7 +17,7 @@ VERSION_1 = ROOT / "tests" / "fixtures" / "version_1.h5"
 
 def test_plain_h5py_finds_units_names_and_scales_everywhere(smoke_file):
     with h5py.File(smoke_file) as file:
-        assert file.attrs["format_version"] == 1 and file.attrs["sgp4_version"]
+        assert file.attrs["format_version"] == 2 and file.attrs["sgp4_version"]
         for name in datasets(smoke_file):
             assert file[name].attrs["units"] and file[name].attrs["long_name"], name
             assert file[name].is_scale or all(len(axis) == 1 for axis in file[name].dims), name
@@ -55,7 +55,7 @@ def test_foreign_newer_and_cut_files_get_a_clear_message(smoke_file):
     h5py.File("foreign.h5", "w").close()
     Path("cut.h5").write_bytes(smoke_file.read_bytes()[:50_000])
     with h5py.File(shutil.copy(smoke_file, "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     for name, message in [
         ("text", "not HDF5"),
         ("foreign", "not a navsense result"),

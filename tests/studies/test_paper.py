@@ -40,8 +40,8 @@ def test_a_geometry_fills_the_area_above_50_degrees(altitude_km):
                 "solver.design": "navigation_only",
             },
         )
-    ).frame.moment
-    local_m = np.array([Place.at(each).local(moment.state[0, 0, :3]) for each in moment.truth.position_m])
+    ).truth.moment
+    local_m = np.array([Place.at(each).local(moment.state[0, 0, :3]) for each in moment.pvt.position_m])
     assert 49.9 < np.degrees(np.arcsin(local_m[:, 2] / np.linalg.norm(local_m, axis=1))).min() < 52
 
 

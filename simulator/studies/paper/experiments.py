@@ -9,8 +9,9 @@ import numpy as np
 from simulator.beamforming.ceiling import MARGIN, sensing_ceiling
 from simulator.beamforming.convex.socp import SocpForm
 from simulator.engine.signal_level import signal_errors
+from simulator.runner import problems
 from simulator.scenario.solver import Solver
-from simulator.studies.paper.geometries import geometry, solve
+from simulator.studies.paper.geometries import geometry, objective, solve
 
 PVT = "mean weighted PVT error"
 FLOOR = "SAINR floor, dB"
@@ -45,7 +46,7 @@ def thinned(points: tuple[Any, ...], quick: bool) -> tuple[Any, ...]:
 
 
 def _objective(seed: int, changes: Mapping[str, Any]) -> float:
-    return solve(geometry(seed, changes)).objective
+    return objective(solve(geometry(seed, changes)))
 
 
 def least_squares(seed: int, quick: bool) -> Iterator[Sample]:
@@ -53,14 +54,13 @@ def least_squares(seed: int, quick: bool) -> Iterator[Sample]:
         for line, weighting in [("weighted by elevation", "elevation"), ("unweighted", "equal")]:
             for size in thinned((4, 5, 6, 7, 8, 10), quick):
                 changes = {"group.size": size, "navigation.errors": errors, "navigation.weighting": weighting}
-                rms_m = math.sqrt(np.nanmean(solve(geometry(seed, changes)).errors[0] ** 2))
+                rms_m = math.sqrt(np.nanmean(solve(geometry(seed, changes)).score.errors[0] ** 2))
                 yield Sample(panel, "satellites", "RMS position error, m", line, size, rms_m)
 
 
 def _history(seed: int, changes: Mapping[str, Any], rule: Mapping[str, Any]) -> list[tuple[float, float]]:
     """Objective and SAINR of the start and each `socp` iterate. A run that has settled keeps its last."""
-    problem = solve(geometry(seed, changes)).frame.problem
-    assert problem is not None
+    problem = next(problems(geometry(seed, changes)))
     reached, sensing = sensing_ceiling(problem, 1.1 * problem.floor)
     history: list[tuple[float, float]] = []
     if reached >= MARGIN * problem.floor:
@@ -136,10 +136,18 @@ def receiver(seed: int, quick: bool) -> Iterator[Sample]:
     for gain_dbi in thinned((10, 15, 20, 25, 35, 45), quick):
         changes = {"users.count": 4, "navigation.integration_s": 4096 / 20e6, "link.ue_gain_dbi": gain_dbi}
         solved = solve(geometry(seed, changes))
-        errors = np.array([signal_errors(*solved[:3], trial) for trial in range(1 if quick else 6)])
+        errors = np.array(
+            [
+                signal_errors(solved.world, solved.truth, solved.score, trial)
+                for trial in range(1 if quick else 6)
+            ]
+        )
         for part, y_label in enumerate(
             ["RMS position error, m", "RMS velocity error, m/s", "RMS time error, s"]
         ):
-            for line, values in [("signal-level receiver", errors[:, part]), ("bound", solved.bounds[part])]:
+            for line, values in [
+                ("signal-level receiver", errors[:, part]),
+                ("bound", solved.score.bounds[part]),
+            ]:
                 rms = math.sqrt(np.nanmean(values**2))
                 yield Sample(y_label.split()[1], "UE gain, dBi", y_label, line, gain_dbi, rms)

@@ -4,17 +4,14 @@ import math
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from simulator.beamforming.designs import build_beamformer
-from simulator.beamforming.problem import Solution
 from simulator.core.earth import MEAN_RADIUS_M, Place
 from simulator.core.status import Status
-from simulator.core.types import Floats
-from simulator.engine.frame import Frame, navigate
-from simulator.engine.simulation import first_frame, silence
+from simulator.engine.frame import Frame
+from simulator.engine.simulation import Simulation
 from simulator.engine.world import World
 from simulator.orbits.catalogue import DEFAULT_START, load_satellites
 from simulator.orbits.propagation import Propagator
@@ -22,15 +19,6 @@ from simulator.scenario.schema import Scenario
 
 LOWEST_ELEVATION_RAD = math.radians(50)
 SPACING_S = 977  # between the starts of two geometries; no orbit's period is a multiple of it
-
-
-class Solved(NamedTuple):
-    world: World
-    frame: Frame
-    solution: Solution
-    objective: float  # NaN unless the frame meets the SAINR floor
-    bounds: Floats  # [position velocity time, ue]
-    errors: Floats
 
 
 def geometry(seed: int, changes: Mapping[str, Any]) -> Scenario:
@@ -57,15 +45,11 @@ def _coverage(start: datetime, orbits: tuple[tuple[str, Any], ...]) -> dict[str,
     }
 
 
-def solve(scenario: Scenario) -> Solved:
+def solve(scenario: Scenario) -> Frame:
     """The first frame of a scenario that reads no files."""
-    world = World(scenario, {})
-    frame = first_frame(world)
-    bounds, errors = np.full((2, 3, len(world.ues)), np.nan)
-    if frame.problem is None:
-        return Solved(world, frame, silence(frame), math.nan, bounds, errors)
-    solution = build_beamformer(scenario.solver)(frame.problem, None)
-    value = navigate(world, frame, solution, bounds, errors)
-    return Solved(
-        world, frame, solution, value if solution.status <= Status.NOT_CONVERGED else math.nan, bounds, errors
-    )
+    return next(Simulation(World(scenario, {})).frames())
+
+
+def objective(frame: Frame) -> float:
+    """NaN unless the frame meets the SAINR floor."""
+    return frame.score.pvt_error if frame.design.status <= Status.NOT_CONVERGED else math.nan

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from simulator.core.constants import from_db
 from simulator.core.draws import stream
 from simulator.core.types import Complexes, Floats
-from simulator.engine.frame import DESIGN
 from simulator.sensing.imaging import Aperture, disturbed, pixel_grid, point_quality
 from simulator.studies.figures import save
 from simulator.studies.paper.experiments import Sample
@@ -37,13 +36,13 @@ SCENE_M = np.array(
 
 def form_images(seed: int, places_m: Floats, pixels_m: Floats) -> Floats:
     """[SAINR, row, column]. Algorithm 1's beams set each transmitter's share of the echo."""
-    world, frame, solution, *_ = solve(geometry(seed, {"sensing.min_sainr_db": 5}))
-    assert frame.echoes is not None
+    frame = solve(geometry(seed, {"sensing.min_sainr_db": 5}))
+    world = frame.world
     link, rng = world.scenario.link, np.random.default_rng(stream(seed, "images"))
-    shares = np.abs(np.einsum("kn,kn->k", frame.echoes.h.conj(), solution.w))
+    shares = np.abs(np.einsum("kn,kn->k", frame.truth.channels.echoes.h.conj(), frame.score.w))
     shares /= shares.sum()
     aperture = Aperture(
-        frame.moment.state[DESIGN], world.scene.target, link.carrier_ghz * 1e9, link.bandwidth_mhz * 1e6
+        frame.truth.satellites, world.scene.target, link.carrier_ghz * 1e9, link.bandwidth_mhz * 1e6
     )
     reflections: Complexes = np.exp(2j * np.pi * rng.random(len(places_m)))
     clean = aperture.echoes(shares, places_m, reflections)

@@ -1,0 +1,51 @@
+"""What the SimPy processes hand to a frame: who serves, and where everything is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.compiled import kernel
+from simulator.core.draws import subkey
+from simulator.core.types import Floats, Integers
+from simulator.engine.world import World
+from simulator.navigation.measurements import Pvt
+from simulator.radio.blockage import Terminals
+from simulator.sensing.scene import Areas
+
+DESIGN, DATA_START, DATA_END = range(3)  # the instants of a frame
+
+
+class ServiceGroup(NamedTuple):
+    """What changes only at a handover."""
+
+    ids: Integers  # [slot]
+    link_keys: Integers  # [slot, ue]
+    areas: Areas
+    systems: Integers  # [slot]: zeros, as all are LEO
+
+
+class Moment(NamedTuple):
+    frame: int
+    design_s: float  # since the run's start
+    group: ServiceGroup
+    state: Floats  # [instant, slot, 6]: the satellites' ECEF position and velocity
+    terminals: Terminals
+    pvt: Pvt
+    storm_db: float
+    last_phase_rad: Floats  # [slot, ue]: the links' phases in the frame before
+
+
+def form_group(world: World, ids: list[int]) -> ServiceGroup:
+    """A satellite's links and areas depend on the seed and its id alone."""
+    own_ids = np.array(ids, dtype=np.int64)
+    keys = link_keys(own_ids, world.link_keys)
+    return ServiceGroup(own_ids, keys, world.scene.areas(ids), systems=np.zeros_like(own_ids))
+
+
+@kernel
+def link_keys(ids: Integers, ue_keys: Integers) -> Integers:
+    keys = np.empty((len(ids), len(ue_keys)), np.int64)
+    for k in range(len(ids)):
+        for m in range(len(ue_keys)):
+            keys[k, m] = subkey(ue_keys[m], ids[k])
+    return keys

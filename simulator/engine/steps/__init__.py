@@ -1,0 +1,1 @@
+"""The four steps of a frame: truth, knowledge, design and score."""

@@ -1,0 +1,57 @@
+"""Step 3: the beams. It knows nothing of the truth."""
+
+import time
+from typing import NamedTuple
+
+from simulator.beamforming.designs import build_beamformer
+from simulator.beamforming.evaluation import evaluate, is_within_power
+from simulator.beamforming.problem import Beamformer, Problem, Solution
+from simulator.beamforming.validation import own_copy, valid_solution
+from simulator.core.status import Status
+from simulator.scenario.solver import Solver
+
+
+class Design(NamedTuple):
+    solution: Solution | None  # None in an outage
+    status: int
+    iterations: int
+    warm_started: bool
+    solve_time_s: float
+    warm_start: Solution | None  # for the next frame
+
+
+OUTAGE = Design(None, Status.OUTAGE, iterations=0, warm_started=False, solve_time_s=0.0, warm_start=None)
+
+
+class Designer:
+    """The scenario's beamformer, or the user's own, whose beams are checked against the constraints."""
+
+    def __init__(self, settings: Solver, own: Beamformer | None = None) -> None:
+        self._beamformer, self._is_own = own or build_beamformer(settings), own is not None
+        self._starts_warm = settings.warm_start and bool(own or settings.design != "zero_forcing")
+
+    def __call__(self, problem: Problem | None, previous: Solution | None) -> Design:
+        if problem is None:
+            return OUTAGE
+        began = time.perf_counter()
+        solution = self._beamformer(own_copy(problem) if self._is_own else problem, previous)
+        solve_time_s = time.perf_counter() - began
+        if self._is_own:
+            solution = valid_solution(problem, solution)
+        has_paused = solution.status in (Status.SAINR_OUT_OF_REACH, Status.OUTAGE)
+        return Design(
+            solution,
+            Status.INFEASIBLE if self._is_own and _breaks_limits(problem, solution) else solution.status,
+            solution.iterations,
+            warm_started=previous is not None,
+            solve_time_s=solve_time_s,
+            warm_start=solution if self._starts_warm and not has_paused else None,
+        )
+
+
+def _breaks_limits(problem: Problem, solution: Solution) -> bool:
+    """A beamformer that says it has paused sensing, and has, answers to the power limit alone."""
+    evaluation = evaluate(problem, solution)
+    if solution.status in (Status.SAINR_OUT_OF_REACH, Status.OUTAGE) and not solution.w.any():
+        return not is_within_power(problem, evaluation.power_w)
+    return not evaluation.feasible
