@@ -121,7 +121,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--variables",
         metavar="A,B,...",
-        help="datasets by name, or handovers; default: all that are not by slot",
+        help="series by name, or handovers, beams, signal; default: all (in tables, all that are not by slot)",
     )
     add("--start", metavar="TIME", help="seconds since the run's start, or a UTC date and time")
     add("--end", metavar="TIME", help="likewise; frames that start at or after it are left out")
@@ -201,9 +201,11 @@ def _sweep(options: argparse.Namespace) -> int:
 
     from simulator.studies.sweep import sweep
 
-    failures = sweep(scenario, grid, options.seeds, options.out, options.scheduler, options.workers)
+    table = sweep(
+        scenario, grid, options.out, options.seeds, options.workers, options.scheduler, progress=True
+    )
     print(options.out / "summary.csv")
-    return 1 if failures else 0
+    return 1 if any(table["error"].fillna("")) else 0
 
 
 def _map(options: argparse.Namespace) -> None:

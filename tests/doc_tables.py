@@ -32,9 +32,11 @@ def key_tables():
             row = [f"`{name}`", default(field), allowed(field), field.description]
             sections.setdefault(section, []).append(row)
     del sections["constellation.shells"]  # its keys are those of [constellation]
-    titles = {name: f"`[[{name}]]`" if "." in name else f"`[{name}]`" for name in sections} | {
-        "": "Top level"
-    }
+    del sections["users.single.columns"]  # likewise, those of users.track_columns
+    titles = {
+        name: f"`[[{name}]]`" if name and "list" in allowed(KEYS[name]) else f"`[{name}]`"
+        for name in sections
+    } | {"": "Top level"}
     head = ["Key", "Default", "Takes", "Meaning"]
     return "\n".join(f"### {titles[name]}\n\n{table(head, rows)}" for name, rows in sections.items())
 

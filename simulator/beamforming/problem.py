@@ -53,17 +53,18 @@ class Solution(NamedTuple):
     v: Complexes  # [slot, ue, antenna]
     status: int = 0
     iterations: int = 0
-    prices: Floats | None = None  # the built-in solvers' memory: a row of log prices, a matrix, and more rows
+    prices: Floats | None = None  # the built-in solvers' memory: rows of log prices, perhaps around a matrix
 
     def carried(self, old_slots: list[int]) -> "Solution":
         """The same after a handover. `old_slots` gives each slot's former one, or −1 for a new satellite."""
         stays = np.array(old_slots) >= 0
         prices = self.prices
         if prices is not None:
-            order, unknowns = np.array([*old_slots, *range(len(self.w), prices.shape[1])]), prices.shape[1]
-            rows = np.where(order >= 0, prices[:, order], np.nan)
-            gain = prices[1 : 1 + unknowns][np.ix_(order, order)]
-            prices = np.vstack([rows[:1], gain, rows[1 + unknowns :]])
+            order = np.array([*old_slots, *range(len(self.w), prices.shape[1])])
+            matrix, prices = prices[1 : 1 + len(order)], np.where(order >= 0, prices[:, order], np.nan)
+            if len(matrix) == len(order):
+                prices[1 : 1 + len(order)] = matrix[np.ix_(order, order)]
+            prices = np.ascontiguousarray(prices)
         w, v = self.w[old_slots] * stays[:, None], self.v[old_slots] * stays[:, None, None]
         return self._replace(w=w, v=v, prices=prices)
 

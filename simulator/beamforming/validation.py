@@ -64,7 +64,7 @@ def valid_solution(problem: Problem, solution: Solution) -> Solution:
         raise InputError("the beamformer gave beams that are not finite, or a status outside 0 to 4")
     unknowns, prices = sum(problem.served.shape) + 1, solution.prices
     is_ours = isinstance(prices, np.ndarray) and prices.dtype == float
-    if is_ours and np.shape(prices) in [(unknowns + 1, unknowns), (unknowns + 2, unknowns)]:
+    if is_ours and np.shape(prices) in [(rows, unknowns) for rows in (2, unknowns + 1, unknowns + 2)]:
         return Solution(w, v, solution.status, solution.iterations, np.array(prices, order="C"))
     return Solution(w, v, solution.status, solution.iterations)
 

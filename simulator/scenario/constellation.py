@@ -41,7 +41,11 @@ class Constellation(Shell):
         None, "Keep element sets whose name contains this, in any case. `*` and `?` are wildcards."
     )
     stale_days: float = setting(
-        7.0, "Warn of element sets used further than this from their epoch.", "days", 0, 100_000
+        7.0,
+        "Warn of element sets used further than this from their epoch; 30 at least for GNSS.",
+        "days",
+        0,
+        100_000,
     )
     failures: tuple[Failure, ...] = setting((), "Scheduled satellite failures.")
 

@@ -12,7 +12,8 @@ from simulator.scenario.fields import Moment, Section, setting
 class Time(Section):
     start: Moment | None = setting(
         None,
-        "Start, in UTC if no zone is given. Unset: 2026-01-01T00:00:00Z, or the median epoch of `elements`.",
+        "Start, in UTC if no zone is given. Unset: the median epoch of `constellation.elements`, else of a "
+        "dated `gnss.elements`, else 2026-01-01T00:00:00Z.",
     )
     duration_s: float = setting(
         3600.0, "Length of the run. Only whole frames are run.", "s", 1e-5, MAX_SECONDS

@@ -40,11 +40,16 @@ def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"navigation.clock_drift": "estimated"}, {"navigation.code_interference": "noise"}],
+    [
+        {},
+        {"navigation.clock_drift": "estimated"},
+        {"navigation.code_interference": "noise", "navigation.integration_s": 8192 / 20e6},
+    ],
     ids=str,
 )
 def test_monte_carlo_errors_are_within_15_percent_of_the_bounds(changes):
     solved = one_frame(SHORT | changes)
+    assert solved.score.sinr.min() * solved.world.scenario.samples > 10**1.5, "a link is under the threshold"
     errors = np.array([signal_errors(solved.world, solved.truth, solved.score, trial) for trial in range(50)])
     np.testing.assert_allclose(rms(errors / solved.score.bounds, axis=(0, 2)), 1, atol=0.15)
 
