@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from simulator.core.errors import InputError
 from simulator.core.types import Floats
-from simulator.inputs.buildings.tags import Height, Tags, height_of, is_part, is_underground, unread_heights
+from simulator.inputs.buildings.tags import Height, Tags, height_of, is_part, is_underground, unread_height
 
 MAX_BUILDINGS = 250_000
 MAX_CORNERS = 4_000_000
@@ -43,7 +43,8 @@ class Outlines:
             return
         if height is None:
             height = height_of(tags)
-            self.unread_heights.update(unread_heights(tags))
+            if height.origin != "height" and (unread := unread_height(tags)):
+                self.unread_heights[unread] += 1
         self.found.append(Outline(polygons, height, is_part(tags)))
         if len(self.found) > MAX_BUILDINGS:
             raise self._too_many(f"{MAX_BUILDINGS:,} buildings")

@@ -92,14 +92,13 @@ def height_of(tags: Tags) -> Height:
     return Height(math.nan, "none")
 
 
-def unread_heights(tags: Tags) -> list[str]:
-    """The tags that seem to hold the height, where none gives one."""
+def unread_height(tags: Tags) -> str | None:
+    """The tag that seems to hold the height, for when none gives one."""
     keys = [key for key in tags if "height" in key and key not in ("minheight", "maxheight", "roofheight")]
-    if not keys or height_of(tags).origin == "height":
-        return []
-    return [f"{keys[0][:30]} = {tags[keys[0]][:20]!r}"]
+    return f"{keys[0][:30]} = {tags[keys[0]][:20]!r}" if keys else None
 
 
+@lru_cache(maxsize=4096)
 def length_m(text: str, unit_m: float = 1.0) -> float:
     """A length such as `12`, `12,5 m`, `40 ft` or `40'6"`; NaN if it is none."""
     match = _LENGTH.fullmatch(unicodedata.normalize("NFKC", text).lower()) if len(text) < 40 else None
