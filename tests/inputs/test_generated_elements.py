@@ -106,6 +106,14 @@ def test_checksums_that_are_wrong_at_random_stop_the_run_with_a_cure():
     assert len(parsed(ending_in(text, 0)).sets) == 36
 
 
+def test_a_lone_set_may_end_in_0_even_where_one_line_adds_up_to_it():
+    assert [ids(parsed(ending_in(as_tle([each]), 0))) for each in SHELL] == [[n] for n in range(1, 37)]
+
+
+def test_low_orbits_of_another_tilt_are_another_satellite_at_any_epoch():
+    assert ids(parsed(as_csv([fields(), fields(INCLINATION=97.6, EPOCH="2026-06-01T00:00:00")]))) == [1, 2]
+
+
 def test_new_ids_clash_with_none_in_the_file():
     numbers = [-2, 2, 999_999_999, 999_999_999, -5]
     file = parsed(as_csv([fields(n, NORAD_CAT_ID=number) for n, number in enumerate(numbers)]))

@@ -100,7 +100,8 @@ def _namesakes(sets: Satellite) -> list[Satellite]:
 def _plainly_differ(first: ElementSet, second: ElementSet) -> bool:
     days = abs(second.epoch - first.epoch) / timedelta(days=1)
     is_renamed = first.name != second.name
-    if is_renamed and abs(first.inclination_deg - second.inclination_deg) > 5:
+    are_low = min(first.revolutions_per_day, second.revolutions_per_day) > 10  # too low to turn their plane
+    if (is_renamed or are_low) and abs(first.inclination_deg - second.inclination_deg) > 5:
         return True
     allowed_km = 1.0 if is_renamed and days == 0 else SAME_PLACE_KM + DRIFT_KM_PER_DAY * days * (1 + days)
     if allowed_km > 4 * first.semi_major_axis_km:

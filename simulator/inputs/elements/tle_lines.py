@@ -84,13 +84,15 @@ def placeholder_checksums(lines: list[Line]) -> dict[str, str]:
 
     A constant ends most of the lines and is wrong for most of those. Damage leaves no such pattern.
     """
-    found = {}
+    if [line.checksum for line in lines] == ["0", "0"] and any(line.total != "0" for line in lines):
+        return {"1": "0", "2": "0"}  # a lone set shows no pattern, so only the usual constant passes
+    found: dict[str, str] = {}
     for kinds, fewest_wrong in [("12", 2), ("1", 3), ("2", 3)]:
         group = [line for line in lines if line.kind in kinds]
         checksums = [line.checksum for line in group]
         for constant, count in Counter(checksums).most_common(1):
             if count > 0.75 * len(group):
                 wrong = sum(line.checksum == constant != line.total for line in group)
-                if wrong >= fewest_wrong and wrong > count / 2:
+                if wrong >= fewest_wrong and wrong >= count / 2:
                     found |= dict.fromkeys(kinds, constant)
     return found
