@@ -1,6 +1,7 @@
-"""The `kernel` decorator: numba compilation with a cache that cannot go stale.
+"""The `kernel` decorator: numba compilation that is quick, with a cache that cannot go stale.
 
-Kernels keep to strict IEEE arithmetic, which lets a resumed run equal an unbroken one bit for bit.
+Kernels keep to strict IEEE arithmetic, which lets a resumed run equal an unbroken one bit for bit. A kernel
+may be called from Python and from other kernels, but not from itself.
 """
 
 from collections.abc import Callable
@@ -10,16 +11,26 @@ import numba
 from numba.core import event
 
 from simulator.core.errors import log
-from simulator.core.kernel_cache import KernelCache
+from simulator.core.kernel_cache import KernelCache, writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# `Kernel` builds on numba's internals, so it serves only the releases that tests/core has passed on.
+# Any other compiles in numba's own way, which gives the same results and takes over twice as long.
+IS_TUNED = (0, 62) <= numba.version_info.short <= (0, 68)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use. Division by zero gives infinity or NaN, as in numpy."""
-    dispatcher = numba.njit(error_model="numpy")(function)
-    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-        dispatcher._cache = KernelCache(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    if IS_TUNED:
+        from simulator.core.kernel_dispatch import Kernel
+
+        dispatcher = Kernel(function, {}, {"nopython": True, "error_model": "numpy"})
+    else:
+        dispatcher = numba.njit(error_model="numpy")(function)
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
@@ -29,9 +40,16 @@ class _FirstCompilation(event.Listener):
     has_spoken = False
 
     def on_start(self, start: event.Event) -> None:
-        if not self.has_spoken and start.data["dispatcher"].py_func.__module__.startswith("simulator."):
-            self.has_spoken = True
-            log.info("compiling kernels; this takes up to a minute or two, and later runs skip it")
+        if self.has_spoken or not isinstance(start.data["dispatcher"]._cache, KernelCache):
+            return
+        _FirstCompilation.has_spoken = True
+        duration = "about half a minute" if IS_TUNED else "a minute or two"
+        log.info(f"compiling kernels: {duration} on a first run, less when only some are new")
+        if writable_folder() is None:
+            log.warning(
+                "no folder can keep the compiled kernels, so every run compiles them again; "
+                "set NUMBA_CACHE_DIR to one that you can write"
+            )
 
     def on_end(self, end: event.Event) -> None:
         pass
