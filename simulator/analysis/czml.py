@@ -21,7 +21,7 @@ TOLERANCE_M = 0.9  # and never so that a frame's position is missed by more than
 Packet = dict[str, Any]
 
 
-def needed(names: list[str]) -> list[str]:
+def needed(file: Path, names: list[str]) -> list[str]:
     if names:
         raise InputError("--variables is not for .czml: a scene holds the satellites, UEs and links")
     return ["satellite_id", "satellite_position_m", "ue_position_m", "available"]

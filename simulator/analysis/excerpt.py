@@ -11,7 +11,7 @@ import xarray as xr
 
 from simulator.core.errors import InputError
 from simulator.inputs.times import parse_time
-from simulator.results.datasets import COLUMNS
+from simulator.results.datasets import DATASETS
 from simulator.results.reader import Result, open_result
 
 GROUPS = [
@@ -50,7 +50,7 @@ def read_excerpt(file: Path, names: Sequence[str] | None, start: str | None, end
 def _events(group: str, table: pd.DataFrame) -> xr.Dataset:
     events = xr.Dataset()
     for name in table:
-        column, values = COLUMNS[f"{group}/{name}"], table[name].to_numpy()
+        column, values = DATASETS[f"{group}/{name}"], table[name].to_numpy()
         units = {} if values.dtype.kind == "M" else {"units": column.units}
         events[name] = column.axes, values, {"long_name": column.long_name, **units}
     return events.assign_coords({axis: (axis, table.index.to_numpy(), _EVENT) for axis in events.dims})

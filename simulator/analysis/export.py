@@ -11,12 +11,12 @@ from simulator.results.files import derived_from, staged
 
 __all__ = ["as_cell", "export"]
 
-# For each suffix: what to read for the variables asked for (None is everything), and how to write it.
+# For each suffix: what to read of a file for the variables asked for (None is all), and how to write it.
 FORMATS = {
     ".csv": (tidy.needed, tidy.write_csv),
     ".parquet": (tidy.needed, tidy.write_parquet),
-    ".nc": (lambda names: names or None, netcdf.write_netcdf),
-    ".mat": (lambda names: names or None, matlab.write_matlab),
+    ".nc": (lambda _, names: names or None, netcdf.write_netcdf),
+    ".mat": (lambda _, names: names or None, matlab.write_matlab),
     ".czml": (czml.needed, czml.write_czml),
 }
 _KEYS = ("", "time", "ue", "ue_name", "slot", "xyz")  # every export has those that it needs
@@ -35,7 +35,7 @@ def export(
         raise InputError(f"{out}: the name must end in {', '.join(others)} or {last}")
     needed, write = FORMATS[out.suffix.lower()]
     names = [name for name in dict.fromkeys(variables or ()) if name not in _KEYS]
-    excerpt = read_excerpt(file, needed(names), start, end)
+    excerpt = read_excerpt(file, needed(file, names), start, end)
     with staged(derived_from(file, excerpt.result.scenario.input_files, out)) as draft:
         write(excerpt, draft)
     return out

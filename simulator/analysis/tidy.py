@@ -13,14 +13,15 @@ import xarray as xr
 
 from simulator.analysis.excerpt import GROUPS, Excerpt
 from simulator.core.errors import InputError
-from simulator.results.datasets import COLUMNS
+from simulator.results.datasets import DATASETS
+from simulator.results.reader import series_in
 
 _CHUNK_ROWS = 200_000
 
 Table = dict[str, np.ndarray]
 
 
-def needed(names: list[str]) -> list[str] | None:
+def needed(file: Path, names: list[str]) -> list[str]:
     for name in names:
         if name == "handovers" and len(names) > 1:
             raise InputError("--variables: handovers is a table of its own; export it alone")
@@ -29,13 +30,13 @@ def needed(names: list[str]) -> list[str] | None:
                 f"--variables: {name} is no table; export it to .nc or .mat, "
                 f"or read it with open_result(FILE).{name}"
             )
-    by_axis = {axis: name for name in names if name in COLUMNS for axis in COLUMNS[name].axes}
+    by_axis = {axis: name for name in names if name in DATASETS for axis in DATASETS[name].axes}
     if "ue" in by_axis and "slot" in by_axis:
         raise InputError(
             f"--variables: {by_axis['ue']} has a row for each UE and {by_axis['slot']} one for each slot; "
             "export them to two files"
         )
-    return names or None
+    return names or [name for name in series_in(file) if "slot" not in DATASETS[name].axes]
 
 
 def write_csv(excerpt: Excerpt, path: Path) -> None:
@@ -52,12 +53,9 @@ def as_cell(text: str) -> str:
 
 
 def _tables(excerpt: Excerpt) -> Iterator[Table]:
-    """Of a whole result, the table takes the series that are not by slot."""
     frames, names = excerpt.frames, list(map(str, excerpt.frames.data_vars))
     if not names:
         return iter([{str(name): each.values for name, each in excerpt.groups["handovers"].items()}])
-    if any("ue" in frames[name].dims for name in names):
-        names = [name for name in names if "slot" not in frames[name].dims]
     return _rows(frames, names)
 
 
