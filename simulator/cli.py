@@ -121,7 +121,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--variables",
         metavar="A,B,...",
-        help="series by name, or handovers, beams, signal; default: all (in tables, all that are not by slot)",
+        help="series by name, or handovers, beams, signal; default: all (tables: all not by slot)",
     )
     add("--start", metavar="TIME", help="seconds since the run's start, or a UTC date and time")
     add("--end", metavar="TIME", help="likewise; frames that start at or after it are left out")

@@ -24,6 +24,16 @@ class ServiceGroup(NamedTuple):
     systems: Integers  # [slot]: zeros, as all are LEO
 
 
+class GnssSky(NamedTuple):
+    """The GNSS satellites that may be in view, in order of their system."""
+
+    ids: Integers  # [satellite]
+    systems: Integers  # [satellite]: from 1
+    broadcast_m: Floats  # [satellite]: RMS orbit and clock error
+    link_keys: Integers  # [satellite, ue]
+    state: Floats  # [satellite, 6], at the design time
+
+
 class Moment(NamedTuple):
     frame: int
     design_s: float  # since the run's start
@@ -33,6 +43,10 @@ class Moment(NamedTuple):
     pvt: Pvt
     storm_db: float
     last_phase_rad: Floats  # [slot, ue]: the links' phases in the frame before
+    gnss: GnssSky | None = None
+    tracked_until: Integers | None = (
+        None  # [ue]: the last frame in which the group takes a filter to be running
+    )
 
 
 def form_group(world: World, ids: list[int]) -> ServiceGroup:

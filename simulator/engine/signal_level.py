@@ -30,7 +30,7 @@ def signal_errors(world: World, truth: Truth, score: Score, trial: int = 0) -> F
     codes = Codes(len(score.w), len(world.ues), round(scenario.samples), rng)
     samples_per_m, cycles_per_mps = scales(world)
     errors = np.full((3, len(world.ues)), np.nan)
-    for m in np.flatnonzero(score.available & (truth.geometry.pdop > 0)).tolist():
+    for m in np.flatnonzero(score.pdop > 0).tolist():
         arrivals, sent = arrivals_at(world, truth, score, m)
         heard = [n for n, each in enumerate(arrivals) if score.sinr[each.slot, m] >= world.min_sinr]
         if len(heard) < LINKS_FOR_A_FIX:

@@ -20,6 +20,7 @@ from simulator.core.constants import (
 from simulator.core.types import Integers
 from simulator.engine.fleet import move_fleet
 from simulator.engine.frame import Frame, Timing
+from simulator.engine.gnss_links import gnss_skies
 from simulator.engine.groups import GroupPolicy, build_policy
 from simulator.engine.handovers import Handover, Roster
 from simulator.engine.moment import Moment, form_group
@@ -66,10 +67,10 @@ class Simulation:
         self._roster = Roster(world, group_policy or build_policy(world), reason, self.state.group)
 
         self.env = env = simpy.Environment(initial_time=self.state.frame * self._frame_us)
-        self._skies, self._fleets = simpy.Store(env), simpy.Store(env)
+        self._skies, self._gnss_skies, self._fleets = simpy.Store(env), simpy.Store(env), simpy.Store(env)
         self._syn_opened, self._group_chosen = Signal(env), Signal(env)
         self._finished: deque[Any] = deque()
-        self._ahead: Iterator[Any] = iter(())  # the UEs in the frames that are left of a block
+        self._ahead: Iterator[Any] = iter(())  # the UEs and GNSS in the frames that are left of a block
         self._events: list[Handover] = []
         self._decayed = 0
 
@@ -88,7 +89,7 @@ class Simulation:
             truth = find_truth(world, moment)
             problem = pose_problem(world, truth)
             design = design_beams(problem, state.solution)
-            score = score_beams(world, truth, design.solution)
+            score = score_beams(world, truth, design.solution, state.tracks)
 
             self._note("solve")
             timing = yield from self._close_frame(truth)
@@ -110,11 +111,20 @@ class Simulation:
         world, offsets_us = self.world, np.array([self._design_us, self._syn_us, self._frame_us])
         propagator = Propagator(world.satellites, world.start, world.scenario.time.ut1_minus_utc_s)
         propagator.dead |= self.state.dead
+        gnss = world.orbits.gnss and Propagator(
+            world.orbits.gnss, world.start, world.scenario.time.ut1_minus_utc_s
+        )
+        gnss_mask_rad = math.radians(world.scenario.gnss.mask_deg) - world.reach_rad
         for frames in self._blocks():
             self._note("orbits")
             starts_us = frames * self._frame_us
             instants_s = (starts_us[:, None] + offsets_us) / MICROSECONDS
             sky = propagator.sky(instants_s, world.site, math.radians(world.scenario.site.mask_deg))
+            if gnss:
+                seen = gnss.sky(instants_s[:, :1], world.site, gnss_mask_rad)
+                yield self._gnss_skies.put(
+                    gnss_skies(world, seen.ids, seen.state[starts_us >= self.env.now, 0])
+                )
             yield self._skies.put((sky, starts_us, propagator.dead.copy()))
             yield self.env.timeout(int(starts_us[-1]) + self._frame_us - self.env.now)
 
@@ -158,11 +168,24 @@ class Simulation:
         if (now := next(self._ahead, None)) is None:
             fleet, design_s = yield self._fleets.get()
             storms_db = storm_loss_db(self.world.scenario.weather.storms, design_s).tolist()
-            self._ahead = zip(design_s.tolist(), storms_db, map(fleet.at, range(len(design_s))), strict=True)
+            skies = (yield self._gnss_skies.get()) if self.world.orbits.gnss else [None] * len(design_s)
+            self._ahead = zip(
+                design_s.tolist(), storms_db, map(fleet.at, range(len(design_s))), skies, strict=True
+            )
             now = next(self._ahead)
-        now_s, storm_db, (terminals, pvt) = now
+        now_s, storm_db, (terminals, pvt), gnss = now
+        state = self.state
         return Moment(
-            self.state.frame, now_s, group, satellites, terminals, pvt, storm_db, self.state.phase_rad
+            state.frame,
+            now_s,
+            group,
+            satellites,
+            terminals,
+            pvt,
+            storm_db,
+            state.phase_rad,
+            gnss,
+            state.tracked_until,
         )
 
     def _close_frame(self, truth: Truth) -> Generator[simpy.Event, Any, Timing]:
@@ -173,6 +196,7 @@ class Simulation:
         yield env.timeout(self._frame_us - self._syn_us)
         state.frame, state.phase_rad = state.frame + 1, truth.medium.phase_rad
         state.clock, state.heading_rad = truth.moment.pvt.clock, truth.moment.terminals.street[:, 3]
+        state.tracked_until = truth.tracked_until
         return Timing(start_us, data_start_us, design_us=(data_start_us + int(env.now)) // 2)
 
     def _run(self, cadence: Process) -> Iterator[Any]:

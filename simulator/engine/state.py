@@ -8,9 +8,10 @@ import numpy as np
 
 from simulator.beamforming.problem import Solution
 from simulator.core.draws import uniform
-from simulator.core.types import Flags, Floats
+from simulator.core.types import Flags, Floats, Integers
 from simulator.engine.moment import ServiceGroup
 from simulator.engine.world import World
+from simulator.navigation.tracking import Tracks, most_states, new_tracks
 from simulator.users.clocks import switched_on
 
 
@@ -24,6 +25,8 @@ class State:
     heading_rad: Floats  # [ue]
     dead: Flags  # [satellite]
     solution: Solution | None  # the warm start
+    tracks: Tracks | None = None  # the UEs' filters
+    tracked_until: Integers | None = None  # [ue]: as in `Moment`
 
     @classmethod
     def initial(cls, world: World) -> "State":
@@ -36,10 +39,14 @@ class State:
             heading_rad=np.array([np.pi / 2 * (uniform(ue.key, -2) < 0.5) for ue in world.ues]),
             dead=np.zeros(len(world.satellites), dtype=bool),
             solution=None,
+            tracks=new_tracks(len(world.ues), _filter_states(world)) if world.tracker else None,
+            tracked_until=np.full(len(world.ues), -1) if world.tracker else None,
         )
 
     def to_bytes(self) -> bytes:
-        arrays = {name: value for name, value in vars(self).items() if name != "solution"}
+        arrays = {name: value for name, value in vars(self).items() if not isinstance(value, tuple | None)}
+        if self.tracks:
+            arrays |= {f"track_{name}": value for name, value in self.tracks._asdict().items()}
         if self.solution:
             arrays |= {name: value for name, value in self.solution._asdict().items() if value is not None}
         buffer = io.BytesIO()
@@ -63,6 +70,10 @@ class State:
             heading_rad=saved["heading_rad"],
             dead=saved["dead"],
             solution=solution,
+            tracks=Tracks._make(saved[f"track_{name}"] for name in Tracks._fields)
+            if "track_mean" in saved
+            else None,
+            tracked_until=saved.get("tracked_until"),
         )
 
     def regroup(self, group: ServiceGroup) -> None:
@@ -89,5 +100,10 @@ class State:
             + 8 * (slots + ues + 2) ** 2
             + 8 * slots * (ues + 1)
             + 64 * ues
+            + 8 * ues * (_filter_states(world) + 2) ** 2 * bool(world.tracker)
             + len(world.satellites)
         )
+
+
+def _filter_states(world: World) -> int:
+    return most_states(world.scenario.group.size, len(world.orbits.gnss) * world.uses_gnss)

@@ -24,6 +24,8 @@ _MESSAGES: dict[int, str] = {
 class Troubles:
     def __init__(self, world: World) -> None:
         self._unseen, self._samples = dict(_MESSAGES), world.scenario.samples
+        if not world.uses_leo:
+            del self._unseen[Status.OUTAGE]
         self._weak_sinr = 0.0 if world.min_sinr else from_db(THRESHOLD_DB) / self._samples
 
     def watch(self, frame: Frame) -> None:

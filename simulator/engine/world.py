@@ -9,15 +9,20 @@ import numpy as np
 from simulator.beamforming.weights import with_position
 from simulator.core.constants import from_db, watts
 from simulator.core.draws import stream
+from simulator.core.earth import MEAN_RADIUS_M
 from simulator.core.errors import InputError
+from simulator.engine.catalogues import Orbits, load_orbits
 from simulator.engine.streets import build_streets
 from simulator.navigation.bounds import build_precision
+from simulator.navigation.gnss_errors import build_gnss_budget
 from simulator.navigation.impairments import build_impairments
-from simulator.orbits.catalogue import load_satellites
+from simulator.navigation.tracking import build_tracker
+from simulator.orbits.gnss_systems import SYSTEMS
 from simulator.radio.arrays import build_panel
 from simulator.radio.links import build_budget
 from simulator.radio.rain import build_rain
 from simulator.scenario.schema import Scenario
+from simulator.scenario.site import BEYOND_SITE_M
 from simulator.sensing.sainr import RECEIVERS, Radar
 from simulator.sensing.scene import Scene
 from simulator.users.motion import Motion
@@ -27,9 +32,14 @@ class World:
     """A scenario in SI units, with its files read. `scenario` has its start filled in."""
 
     def __init__(
-        self, scenario: Scenario, inputs: Mapping[str, bytes], motions: Mapping[int, Motion] | None = None
+        self,
+        scenario: Scenario,
+        inputs: Mapping[str, bytes],
+        motions: Mapping[int, Motion] | None = None,
+        orbits: Orbits | None = None,
     ) -> None:
-        self.satellites, self.start = load_satellites(scenario, inputs)
+        self.orbits = orbits or load_orbits(scenario, inputs)
+        self.satellites, self.start = self.orbits.satellites, self.orbits.start
         self.scenario = scenario.model_copy(
             update={"time": scenario.time.model_copy(update={"start": self.start})}
         )
@@ -65,10 +75,27 @@ class World:
         self.min_sinr = (
             0.0 if navigation.min_snr_db is None else from_db(navigation.min_snr_db) / scenario.samples
         )
-        self.by_elevation = navigation.weighting == "elevation"
+        self.gnss_budget = build_gnss_budget(scenario)
+        self.uses_leo = "leo" in (navigation.sources or ["leo"])
+        self.uses_gnss = scenario.gnss.is_present and "gnss" in (navigation.sources or ["gnss"])
+        self.by_elevation = navigation.weighting == "elevation" and not self.uses_gnss
+        self.tracker = None
+        if navigation.estimator == "filter":
+            self.tracker = build_tracker(scenario, self.ues, self._first_system())
         self.drift_estimated = navigation.clock_drift == "estimated"
         self.knows_truth = scenario.knowledge.is_exact
         self.has_buildings = scenario.city.buildings is not None
         self.design_weights = with_position(self.weights, self.precision)
         # Whether `pvt_error` follows from the weights of a problem alone.
-        self.logs_objective = not self.min_sinr and np.array_equal(self.design_weights, self.weights)
+        is_papers = not (self.min_sinr or self.uses_gnss or self.tracker)
+        self.logs_objective = is_papers and np.array_equal(self.design_weights, self.weights)
+
+    @property
+    def reach_rad(self) -> float:
+        """How much higher a UE may see a distant satellite than the site's centre does."""
+        may_roam = any(ue.kind == "track" for ue in self.ues) or bool(self.scenario.users.single)
+        return 1.4 * (self.scenario.site.radius_km * 1e3 + BEYOND_SITE_M * may_roam) / MEAN_RADIUS_M + 0.01
+
+    def _first_system(self) -> int:
+        """The one whose time a filter keeps."""
+        return 0 if self.uses_leo else 1 + min(map(SYSTEMS.index, self.orbits.gnss_systems))

@@ -15,7 +15,7 @@ class GnssModel(NamedTuple):
     """What GNSS adds to a fix."""
 
     noise: Noise  # [GNSS satellite, ue]
-    residual_m2: Floats  # [link, ue]: every link's variance beyond noise, LEO's too
+    beyond_noise: Noise  # [link, ue]: the variances of the other errors, LEO's too
 
 
 class FixModel(NamedTuple):
@@ -30,35 +30,42 @@ class FixModel(NamedTuple):
     by_elevation: bool
     drift_estimated: bool
     gnss: GnssModel | None
-    needed: Flags  # [slot, ue]: in the paper's model, the links that the objective has a term for
+    usable: Flags  # [slot, ue]
 
 
 class Assessment(NamedTuple):
     noise: Noise
     weights: Floats  # [link, ue]: of the ranges in a fix, besides any by elevation
+    rate_m2ps2: Floats  # [link, ue]: the variances by which the range rates are weighted
     geometry: Geometry
     bounds: Floats  # [part, ue]
-    pvt_error: float  # over the UEs with a fix; infinite if a needed link gets no power
+    pvt_error: float  # over the UEs with a fix; see `assess`
 
 
 def assess(model: FixModel, sinr: Floats) -> Assessment:
-    """With GNSS each range is weighted by its whole variance; without, as in the paper."""
-    noise, weights = _link_noise(sinr, model.precision, model.min_sinr)
+    """With GNSS each range is weighted by its whole variance; without, as in the paper.
+
+    The paper's objective has a term for each usable link of a fix, so it is infinite if one gets no power.
+    """
+    noise, weights = link_noise(sinr, model.precision, model.min_sinr)
+    rate_m2ps2 = noise.rate_m2ps2
     if model.gnss:
         noise = Noise(
             range_m2=np.concatenate([noise.range_m2, model.gnss.noise.range_m2]),
             rate_m2ps2=np.concatenate([noise.rate_m2ps2, model.gnss.noise.rate_m2ps2]),
         )
-        weights = 1 / (noise.range_m2 + model.gnss.residual_m2)
+        weights = 1 / (noise.range_m2 + model.gnss.beyond_noise.range_m2)
+        rate_m2ps2 = noise.rate_m2ps2 + model.gnss.beyond_noise.rate_m2ps2
     geometry = fix_geometry(model.toward, weights, model.systems, model.position_m, model.by_elevation)
     bounds, pvt_error = pvt_bounds(noise, model.toward, geometry, model.drift_estimated, model.weights)
-    return Assessment(
-        noise, weights, geometry, bounds, math.inf if _is_starved(sinr, model.needed) else pvt_error
-    )
+    if not (model.gnss or model.min_sinr) and np.count_nonzero(sinr) < np.count_nonzero(model.usable):
+        pdop = fix_geometry(model.toward, model.usable * 1.0, model.systems, model.position_m, False).pdop
+        pvt_error = math.inf if (model.usable & (sinr == 0) & (pdop > 0)).any() else pvt_error
+    return Assessment(noise, weights, rate_m2ps2, geometry, bounds, pvt_error)
 
 
 @kernel
-def _link_noise(sinr: Floats, precision: Precision, min_sinr: float) -> tuple[Noise, Floats]:
+def link_noise(sinr: Floats, precision: Precision, min_sinr: float) -> tuple[Noise, Floats]:
     """The noise, and 1 for each link that gives a measurement."""
     noise, measured = Noise(np.empty(sinr.shape), np.empty(sinr.shape)), np.empty(sinr.shape)
     for k in range(sinr.shape[0]):
@@ -70,12 +77,3 @@ def _link_noise(sinr: Floats, precision: Precision, min_sinr: float) -> tuple[No
             )
             measured[k, m] = heard > 0
     return noise, measured
-
-
-@kernel
-def _is_starved(sinr: Floats, needed: Flags) -> bool:
-    for k in range(sinr.shape[0]):
-        for m in range(sinr.shape[1]):
-            if needed[k, m] and sinr[k, m] == 0:
-                return True
-    return False

@@ -13,6 +13,7 @@ from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import (
     ZERO,
     Symmetric,
+    Vector,
     add_outer,
     cell,
     dot,
@@ -73,12 +74,18 @@ def link_sinr(b: Complexes, w: Complexes, v: Complexes, coherent: bool, codes_in
 
 
 @kernel
-def velocity_covariance(toward: Floats, rate_m2ps2: Floats, m: int, drift_estimated: bool) -> Symmetric:
-    """(Σ uuᵀ/σ²)⁻¹ of UE m. An unknown drift, common to all links, takes the mean out of u."""
-    mean, total, fisher = (0.0, 0.0, 0.0), 0.0, ZERO
+def mean_direction(toward: Floats, rate_m2ps2: Floats, m: int, drift_estimated: bool) -> Vector:
+    """What an unknown drift, which is common to all of UE m's links, takes out of each direction."""
+    mean, total = (0.0, 0.0, 0.0), 0.0
     for k in range(len(toward) if drift_estimated else 0):
         mean, total = moved(mean, cell(toward, k, m), 1 / rate_m2ps2[k, m]), total + 1 / rate_m2ps2[k, m]
-    mean = scaled(mean, 1 / total if total > 0 else 0.0)
+    return scaled(mean, 1 / total if total > 0 else 0.0)
+
+
+@kernel
+def velocity_covariance(toward: Floats, rate_m2ps2: Floats, m: int, drift_estimated: bool) -> Symmetric:
+    """(Σ uuᵀ/σ²)⁻¹ of UE m."""
+    mean, fisher = mean_direction(toward, rate_m2ps2, m, drift_estimated), ZERO
     for k in range(len(toward)):
         fisher = add_outer(fisher, minus(cell(toward, k, m), mean), 1 / rate_m2ps2[k, m])
     return inverted(fisher)

@@ -52,6 +52,12 @@ class Residuals(NamedTuple):
     shared_m: Floats  # [link, ue, 2]: of the troposphere and the ionosphere, one value each for all links
     rate_m2ps2: Floats  # of all of them, in the range rate
 
+    @property
+    def range_m2(self) -> Floats:
+        return (
+            self.persistent_m2 + self.multipath_m2 + self.shared_m[..., 0] ** 2 + self.shared_m[..., 1] ** 2
+        )
+
 
 @lru_cache(maxsize=64)
 def no_errors(links: int, count: int) -> tuple[Floats, Residuals]:

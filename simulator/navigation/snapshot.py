@@ -7,7 +7,6 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.types import Floats, Integers
-from simulator.navigation.bounds import Noise
 from simulator.navigation.fix import position_fix, velocity_fix
 from simulator.navigation.measurements import Measurements
 
@@ -23,14 +22,14 @@ class Fixes(NamedTuple):
 @kernel
 def single_fixes(
     measured: Measurements,
-    noise: Noise,
     weights: Floats,
+    rate_m2ps2: Floats,
     systems: Integers,
     pdop: Floats,
     by_elevation: bool,
     drift_estimated: bool,
 ) -> Fixes:
-    """For the UEs that have a `pdop`. `weights` [link, ue] are those of the ranges."""
+    """For the UEs that have a `pdop`. `weights` of the ranges, and the rates' variances, are [link, ue]."""
     count, links = measured.range_m.shape
     fixes = Fixes(np.empty((count, 3)), np.empty((count, 3)), np.empty(count))
     sent, own_systems = np.empty((links, 6)), np.empty(links, np.int64)
@@ -47,7 +46,7 @@ def single_fixes(
                 for n in range(6):
                     sent[used, n] = measured.sent[m, k, n]
                 ranges_m[used], rates_mps[used] = measured.range_m[m, k], measured.rate_mps[m, k]
-                phi[used], inverse_variances[used] = weights[k, m], 1 / noise.rate_m2ps2[k, m]
+                phi[used], inverse_variances[used] = weights[k, m], 1 / rate_m2ps2[k, m]
                 own_systems[used], used = systems[k], used + 1
         position_m = velocity_mps = (math.nan, math.nan, math.nan)
         bias_m = math.nan

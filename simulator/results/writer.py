@@ -24,7 +24,7 @@ from simulator.results.opening import written
 BATCH_ROWS = 20_000  # frames × UEs that wait to be written, at most
 BATCH_BYTES = 16 * 2**20  # of snapshots, likewise
 COMMIT_S = 1.0  # the least time between two moves of the count
-SYNC_SHARE = 0.015  # of the run's time that may go to waiting for the disk
+SYNC_SHARE = 0.015  # of the run's time that may go to checkpoints and to waiting for the disk
 
 
 class Rows:
@@ -98,10 +98,10 @@ class Writer:
         if state.frame == self._committed:
             return
         self._write_batches()
+        began = time.perf_counter()
         saved = state.to_bytes()
         words = np.frombuffer(saved + bytes(-len(saved) % 8), np.int64)
         self._rows.put("checkpoint/state", self._copy, np.r_[state.frame, len(saved), words])
-        began = time.perf_counter()
         self._rows.sync()
         self._rows.put("frames_written", 0, state.frame)
         self._rows.sync()

@@ -94,6 +94,17 @@ class Scenario(Section):
         return self
 
     @model_validator(mode="after")
+    def _check_sources(self) -> Self:
+        sources = self.navigation.sources
+        if sources == ():
+            raise ValueError('navigation.sources is empty; give "leo", "gnss" or both, or leave it unset')
+        if "gnss" in (sources or ()) and not self.gnss.is_present:
+            raise ValueError(
+                'navigation.sources holds "gnss", but there is none; set gnss.systems or gnss.elements'
+            )
+        return self
+
+    @model_validator(mode="after")
     def _check_signal_frames(self) -> Self:
         for frame in self.navigation.signal_frames:
             if not 0 <= frame < self.time.frames:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from simulator.beamforming.problem import Problem
-from simulator.beamforming.weights import objective_weights
+from simulator.beamforming.weights import LinkWeights, assisted_weights, objective_weights
 from simulator.engine.misbelief import mistaken_belief
-from simulator.engine.steps.truth import Truth
+from simulator.engine.steps.truth import Truth, promised_geometry, whole_variances
 from simulator.engine.world import World
-from simulator.navigation.geometry import fix_geometry
 
 
 def pose_problem(world: World, truth: Truth) -> Problem | None:
@@ -15,22 +14,19 @@ def pose_problem(world: World, truth: Truth) -> Problem | None:
     if world.knows_truth or not truth.usable.any():
         return true_problem(world, truth)
     position_m, medium, channels = mistaken_belief(world, truth)
-    usable, systems = truth.usable & (channels.links.alpha != 0), truth.moment.group.systems
-    model = truth.fix_model
-    toward = np.concatenate([medium.toward, model.toward[len(systems) :]])
+    usable = truth.usable & (channels.links.alpha != 0)
+    toward = np.concatenate([medium.toward, truth.fix_model.toward[len(usable) :]])
+    model = truth.fix_model._replace(toward=toward, position_m=position_m, usable=usable)
+    geometry = promised_geometry(world, model, channels)
     believed = truth._replace(
-        medium=medium,
-        channels=channels,
-        usable=usable,
-        geometry=fix_geometry(medium.toward, usable * 1.0, systems, position_m, world.by_elevation),
-        fix_model=model._replace(toward=toward, position_m=position_m),
+        medium=medium, channels=channels, usable=usable, fix_model=model, geometry=geometry
     )
     return true_problem(world, believed)
 
 
 def true_problem(world: World, truth: Truth) -> Problem | None:
     """The problem of a group that takes this truth as it stands."""
-    weights = objective_weights(truth.usable, truth.geometry, world.precision, world.design_weights)
+    weights = _link_weights(world, truth)
     if not np.count_nonzero(weights.served):
         return None
     echoes, group = truth.channels.echoes, truth.moment.group
@@ -57,4 +53,25 @@ def true_problem(world: World, truth: Truth) -> Problem | None:
         min_sinr=world.min_sinr,
         satellites=group.ids,
         fix_model=None if world.logs_objective else truth.fix_model,
+    )
+
+
+def _link_weights(world: World, truth: Truth) -> LinkWeights:
+    model, usable, geometry = truth.fix_model, truth.usable, truth.geometry
+    if model.gnss is None and truth.tracked_until is None:
+        return objective_weights(usable, geometry, world.precision, world.design_weights)
+    is_served = geometry.pdop > 0 if truth.tracked_until is None else truth.tracked_until > truth.moment.frame
+    rate_m2ps2 = (
+        whole_variances(world, usable, model.gnss, truth.channels).rate_m2ps2
+        if model.gnss
+        else np.empty((0, 0))
+    )
+    return assisted_weights(
+        usable & is_served,
+        geometry,
+        model.toward,
+        rate_m2ps2,
+        world.drift_estimated,
+        world.precision,
+        world.design_weights,
     )

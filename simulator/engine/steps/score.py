@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator.beamforming.problem import Solution
 from simulator.core.compiled import kernel
+from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.status import FixStatus
 from simulator.core.types import Complexes, Flags, Floats, Integers
 from simulator.core.vectors import (
@@ -19,8 +20,10 @@ from simulator.navigation.accuracy import error_sizes, fix_covariances, spreads
 from simulator.navigation.assessment import Assessment, assess
 from simulator.navigation.availability import causes_of_no_fix, count_usable, keep_finite
 from simulator.navigation.bounds import link_sinr
+from simulator.navigation.filter_updates import Epoch
 from simulator.navigation.measurements import draw_measurements
 from simulator.navigation.snapshot import single_fixes
+from simulator.navigation.tracking import Tracks, predict_tracks, update_tracks
 from simulator.radio.arrays import Panel, array_axes
 from simulator.sensing.echoes import echo_channels, trace_echoes
 from simulator.sensing.sainr import Radar, decibels, sainr
@@ -44,12 +47,15 @@ class Score(NamedTuple):
     sainr_edge_db: float
 
 
-def score_beams(world: World, truth: Truth, solution: Solution | None) -> Score:
+def score_beams(world: World, truth: Truth, solution: Solution | None, tracks: Tracks | None = None) -> Score:
+    """With `tracks`, the fixes are those of the UEs' filters, which move on by this frame."""
     b, moment = truth.channels.b, truth.moment
     w, v = solution[:2] if solution else (np.zeros_like(truth.channels.echoes.h), np.zeros_like(b))
     sinr = link_sinr(b, w, v, world.coherent, world.codes_interfere)
     single = assess(truth.fix_model, sinr)
-    errors, covariances = _navigate(world, truth, single)
+    errors, covariances = _navigate(world, truth, single, tracks)
+    if truth.indoors is not None:
+        errors[:, truth.indoors] = np.nan
     sizes = spreads(covariances, moment.terminals.axes)
     available = keep_finite(single.bounds, errors, sizes, single.geometry.pdop)
     usable_links = count_usable(truth.usable, sinr, world.min_sinr)
@@ -66,34 +72,42 @@ def score_beams(world: World, truth: Truth, solution: Solution | None) -> Score:
         pdop=single.geometry.pdop,
         usable_links=usable_links,
         available=available,
-        fix_status=_fix_status(truth, single, available),
+        fix_status=_fix_status(world, truth, single, available),
         sainr_db=sainr_db,
         sainr_edge_db=sainr_edge_db,
     )
 
 
-def _navigate(world: World, truth: Truth, single: Assessment) -> tuple[Floats, Floats]:
-    """The errors made on drawn measurements, and their covariances."""
+def _navigate(world: World, truth: Truth, single: Assessment, tracks: Tracks | None) -> tuple[Floats, Floats]:
+    """The errors made on drawn measurements, and their covariances. A filter writes its own bounds."""
     moment, model, geometry = truth.moment, truth.fix_model, single.geometry
     measured = draw_measurements(truth.beacons, moment.pvt, single.noise, moment.frame, model.drift_estimated)
+    tracker = world.tracker
+    pdop = predict_tracks(tracker, tracks, geometry.pdop) if tracker and tracks else geometry.pdop
     fixes = single_fixes(
         measured,
-        single.noise,
         single.weights,
+        single.rate_m2ps2,
         model.systems,
-        geometry.pdop,
+        pdop,
         model.by_elevation,
         model.drift_estimated,
     )
     covariances = fix_covariances(geometry.jacobian, single.noise, truth.residuals)
+    if tracker and tracks:
+        drift_mps = moment.pvt.clock[:, 1] * (math.nan if model.drift_estimated else LIGHT_SPEED_MPS)
+        epoch = Epoch(truth.beacons, measured, single.noise, truth.residuals, drift_mps)
+        update_tracks(tracker, tracks, epoch, fixes, covariances, single.bounds)
     return error_sizes(fixes, moment.pvt, moment.terminals.axes), covariances
 
 
-def _fix_status(truth: Truth, single: Assessment, available: Flags) -> Integers:
+def _fix_status(world: World, truth: Truth, single: Assessment, available: Flags) -> Integers:
     if np.count_nonzero(available) == len(available):
         return np.zeros(len(available), np.int64)
     is_singular = (truth.geometry.spare_links >= 0) & np.isnan(truth.geometry.pdop)
-    causes = causes_of_no_fix(truth.medium.in_sight, single.noise, truth.fix_model.systems, is_singular)
+    causes = causes_of_no_fix(
+        truth.medium.in_sight & world.uses_leo, single.noise, truth.fix_model.systems, is_singular
+    )
     if truth.indoors is not None:
         causes[truth.indoors] = FixStatus.INDOORS
     return np.where(available, FixStatus.FIX, causes)

@@ -1,0 +1,180 @@
+"""The UEs' extended Kalman filters: their settings, and when each starts, coasts and gives up."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.compiled import kernel
+from simulator.core.constants import (
+    LIGHT_SPEED_MPS,
+    MICROSECONDS,
+)
+from simulator.core.parts import POSITION, TIME, VELOCITY
+from simulator.core.types import Floats, Integers
+from simulator.core.vectors import (
+    row,
+)
+from simulator.navigation.filter_updates import Decays, Epoch, forget_lost_links, take_measurements
+from simulator.navigation.kalman import (
+    AT_BIAS,
+    AT_DRIFT,
+    AT_POSITION,
+    AT_VELOCITY,
+    MOTION_STATES,
+    Filter,
+    predict,
+)
+from simulator.navigation.snapshot import Fixes
+from simulator.scenario.schema import Scenario
+from simulator.users.clocks import OSCILLATORS
+from simulator.users.population import Ue
+
+ACCELERATION_M2PS3 = {"pedestrian": 1.0, "fixed": 1.0}
+FAST_ACCELERATION_M2PS3 = 10.0
+FIRST_VARIANCE = 1e6  # of each of the eight states, in m² or m²/s², before the first measurements
+RESTART_M = 100.0  # a filter this unsure of its position starts again from a better single fix
+LOST_M = 20e3  # and one this unsure gives up, as its linear model no longer holds
+
+
+class Tracker(NamedTuple):
+    step_s: float
+    coast_frames: int
+    densities: Floats  # [ue, 3]: of the acceleration, and of the clock's white and random-walk noise
+    decays: Decays
+    first_system: int
+
+
+class Tracks(NamedTuple):
+    """Every UE's `Filter`, on a first axis. They are changed in place."""
+
+    mean: Floats
+    covariance: Floats
+    keys: Integers
+    decay: Floats
+    size: Integers
+    coasted: Integers  # [ue]: frames since the last measurement
+
+
+def build_tracker(scenario: Scenario, ues: list[Ue], first_system: int) -> Tracker:
+    navigation, step_s = scenario.navigation, scenario.time.frame_s
+    acceleration = [
+        navigation.process_noise_m2ps3 or ACCELERATION_M2PS3.get(ue.kind, FAST_ACCELERATION_M2PS3)
+        for ue in ues
+    ]
+    clocks = np.array([OSCILLATORS[ue.oscillator] for ue in ues]) * [0.5, 2 * math.pi**2] * LIGHT_SPEED_MPS**2
+    orbit_m2, clock_m2 = navigation.orbit_error_m**2, navigation.clock_error_m**2
+    fading = orbit_m2 / navigation.orbit_correlation_s + clock_m2 / navigation.clock_correlation_s
+    decays = Decays(
+        persistent=math.exp(-step_s * fading / max(orbit_m2 + clock_m2, 1e-300)),
+        multipath=math.exp(-step_s / navigation.multipath_correlation_s),
+        troposphere=math.exp(-step_s / navigation.troposphere_correlation_s),
+        ionosphere=math.exp(-step_s / navigation.ionosphere_correlation_s),
+        gnss=math.exp(-step_s / scenario.gnss.correlation_s),
+        gnss_multipath_frames=max(2 * scenario.gnss.multipath_correlation_s / step_s, 1.0),
+    )
+    coast_frames = round(navigation.coast_s * MICROSECONDS) // scenario.time.frame_us
+    return Tracker(step_s, coast_frames, np.column_stack([acceleration, clocks]), decays, first_system)
+
+
+def most_states(slots: int, gnss_satellites: int) -> int:
+    """Two for each LEO link and the atmosphere, and one for each GNSS system and satellite over the site."""
+    return (
+        MOTION_STATES
+        + 2 * (slots + 1)
+        + (min(gnss_satellites, 12 + gnss_satellites // 2) + 8) * (gnss_satellites > 0)
+    )
+
+
+def new_tracks(ues: int, states: int) -> Tracks:
+    return Tracks(
+        mean=np.zeros((ues, states)),
+        covariance=np.zeros((ues, states, states)),
+        keys=np.zeros((ues, states), np.int64),
+        decay=np.ones((ues, states)),
+        size=np.zeros((ues, 1), np.int64),
+        coasted=np.zeros(ues, np.int64),
+    )
+
+
+@kernel
+def _filter(tracks: Tracks, m: int) -> Filter:
+    return Filter(tracks.mean[m], tracks.covariance[m], tracks.keys[m], tracks.decay[m], tracks.size[m])
+
+
+@kernel
+def _variance(own: Filter, first: int) -> float:
+    """Of the vector that starts at a state."""
+    return float(
+        own.covariance[first, first]
+        + own.covariance[first + 1, first + 1]
+        + own.covariance[first + 2, first + 2]
+    )
+
+
+@kernel
+def predict_tracks(tracker: Tracker, tracks: Tracks, pdop: Floats) -> Floats:
+    """Step every filter to this frame. Returns `pdop` for the UEs that could use a single fix, else NaN."""
+    wanted = np.empty(len(pdop))
+    for m in range(len(pdop)):
+        own, (acceleration, white, walk) = _filter(tracks, m), row(tracker.densities, m)
+        if own.size[0]:
+            predict(own, tracker.step_s, acceleration, white, walk)
+        wanted[m] = math.nan if own.size[0] and _variance(own, AT_POSITION) < RESTART_M**2 else pdop[m]
+    return wanted
+
+
+@kernel
+def update_tracks(
+    tracker: Tracker, tracks: Tracks, epoch: Epoch, fixes: Fixes, covariances: Floats, bounds: Floats
+) -> None:
+    """Take in a frame. The single fixes, their covariances [ue, 6] and bounds give way to the filters'."""
+    for m in range(len(covariances)):
+        own = _filter(tracks, m)
+        single_m2 = covariances[m, 0] + covariances[m, 3] + covariances[m, 5]
+        unsure_m2 = _variance(own, AT_POSITION) if own.size[0] else math.inf
+        if math.isfinite(fixes.velocity_mps[m, 0]) and single_m2 < unsure_m2:
+            _start(own, fixes, m)
+            unsure_m2, unsure_m2ps2 = single_m2, 0.0
+        else:
+            unsure_m2ps2 = _variance(own, AT_VELOCITY)
+        if own.size[0]:
+            forget_lost_links(own, epoch.beacons.keys, m)
+            links = take_measurements(
+                own, epoch, m, tracker.decays, tracker.first_system, unsure_m2, unsure_m2ps2
+            )
+            tracks.coasted[m] = 0 if links else tracks.coasted[m] + 1
+            if tracks.coasted[m] > tracker.coast_frames or not _variance(own, AT_POSITION) < LOST_M**2:
+                own.size[0] = 0
+        _read_out(own, m, fixes, covariances, bounds)
+
+
+@kernel
+def _start(own: Filter, fixes: Fixes, m: int) -> None:
+    """The single fix is only the point of linearisation; its measurements are then taken in."""
+    own.size[0] = MOTION_STATES
+    for i in range(MOTION_STATES):
+        for j in range(MOTION_STATES):
+            own.covariance[i, j] = FIRST_VARIANCE * (i == j)
+    for n in range(3):
+        own.mean[AT_POSITION + n], own.mean[AT_VELOCITY + n] = (
+            fixes.position_m[m, n],
+            fixes.velocity_mps[m, n],
+        )
+    own.mean[AT_BIAS], own.mean[AT_DRIFT] = fixes.bias_m[m], 0.0
+
+
+@kernel
+def _read_out(own: Filter, m: int, fixes: Fixes, covariances: Floats, bounds: Floats) -> None:
+    gap, entry = 0.0 if own.size[0] else math.nan, 0
+    for i in range(3):
+        fixes.position_m[m, i], fixes.velocity_mps[m, i] = (
+            own.mean[AT_POSITION + i] + gap,
+            own.mean[AT_VELOCITY + i] + gap,
+        )
+        for j in range(i, 3):
+            covariances[m, entry], entry = own.covariance[i, j] + gap, entry + 1
+    fixes.bias_m[m] = own.mean[AT_BIAS] + gap
+    bounds[POSITION, m] = math.sqrt(_variance(own, AT_POSITION)) + gap
+    bounds[VELOCITY, m] = math.sqrt(_variance(own, AT_VELOCITY)) + gap
+    bounds[TIME, m] = math.sqrt(own.covariance[AT_BIAS, AT_BIAS]) / LIGHT_SPEED_MPS + gap
