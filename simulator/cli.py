@@ -176,7 +176,8 @@ def _inspect(options: argparse.Namespace) -> None:
 
 
 def _summary(options: argparse.Namespace) -> None:
-    from simulator.analysis.summary import as_json, as_text, summarize
+    from simulator.analysis.summary import summarize
+    from simulator.analysis.summary_text import as_json, as_text
 
     print((as_json if options.json else as_text)([summarize(path) for path in options.files]))
 

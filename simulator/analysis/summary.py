@@ -1,66 +1,67 @@
-"""A run's statistics, as data for scripts and as text for people."""
+"""A run's statistics. A figure with nothing to rest on is None."""
 
-import json
 from collections.abc import Callable
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simulator.analysis.closing import STATUS_NAMES
-from simulator.core.types import Flags, Floats
-from simulator.results.reader import Result, open_result
+from simulator.analysis.statuses import by_pause, is_under_floor, sources_of, status_names
+from simulator.analysis.target import gap_frames, meets_target
+from simulator.core.constants import LINKS_FOR_A_FIX
+from simulator.core.status import FixStatus
+from simulator.core.types import Flags, Floats, Integers
+from simulator.results.reader import Result, open_result, series_in
 
 Summary = dict[str, Any]
 
-FLOOR_TOLERANCE_DB = 0.001
 PERCENTILES = {"median": 50, "p95": 95, "p99": 99}
-QUANTITIES = {"position": "m", "velocity": "mps", "time": "s"}
-ERRORS = [f"{part}_{kind}_{unit}" for part, unit in QUANTITIES.items() for kind in ("bound", "error")]
-_NEEDED = [
-    *ERRORS,
-    "status",
-    "available",
-    "pvt_error",
-    "sainr_db",
-    "sainr_edge_db",
-    "iterations",
-    "warm_started",
+DIRECTIONS = ["horizontal", "vertical"]
+ERRORS = [
+    "position_bound_m",
+    "position_error_m",
+    "velocity_bound_mps",
+    "velocity_error_mps",
+    "time_bound_s",
+    "time_error_s",
+    "horizontal_error_m",
+    "vertical_error_m",
+    "position_bound_edge_m",
 ]
+_READ = {
+    *ERRORS,
+    *("status", "available", "fix_status", "usable_links", "pvt_error", "iterations", "warm_started"),
+    *("horizontal_protection_m", "vertical_protection_m", "sainr_db", "sainr_edge_db", "sainr_ceiling_db"),
+}
 
 
 def summarize(path: str | Path) -> Summary:
     """The dictionary of `navsense summary --json`."""
-    return summarise(open_result(path, _NEEDED))
+    return summary_of(open_result(path, [name for name in series_in(path) if name in _READ]))
 
 
-def summarise(result: Result) -> Summary:
-    """Percentiles are over the frames with a fix. A figure with nothing to rest on is None."""
-    status, iterations = result["status"].values, result["iterations"].values
-    hours = len(status) * result.scenario.time.frame_s / 3600
-    names = result["ue_name"].values.tolist()
+def summary_of(result: Result) -> Summary:
+    status, sources = result["status"].values, sources_of(result.scenario)
+    users, names = _Users(result), result["ue_name"].values.tolist()
+    overall = users.figures(slice(None))
+    for part, frames in by_pause(status).items():
+        pvt_error = _percentiles(result["pvt_error"].values[frames])
+        overall[part] = {"frames": int(frames.sum()), "pvt_error": pvt_error} | overall[part]
+    overall["service"] = result.scenario.service.model_dump() | overall["service"]
     return {
         "file": str(result.path),
         "frames": len(status),
         "frames_planned": result.scenario.time.frames,
-        "status": {code.name.lower(): int((status == code).sum()) for code in STATUS_NAMES},
+        "sources": sources,
+        "status": {code.name.lower(): int((status == code).sum()) for code in status_names(sources)},
         "pvt_error": _percentiles(result["pvt_error"].values),
-        **_service(result, slice(None)),
-        "ues": [{"ue": m, "name": name, **_service(result, m)} for m, name in enumerate(names)],
+        **overall,
+        "protection_exceeded": {direction: _exceeded(result, direction) for direction in DIRECTIONS},
+        "ues": [{"ue": m, "name": name, **users.figures(slice(m, m + 1))} for m, name in enumerate(names)],
         "sainr": _sensing(result),
-        "handovers": {
-            "events": len(result.handovers),
-            "per_hour": len(result.handovers) / hours if hours else None,
-            "by_reason": result.handovers["reason"].value_counts().to_dict(),
-        },
-        "iterations": {
-            start: {
-                "frames": int(chosen.sum()),
-                "mean": _over(np.mean, iterations[chosen]),
-                "max": _over(np.max, iterations[chosen]),
-            }
-            for start, chosen in by_start(result).items()
-        },
+        "handovers": _handovers(result),
+        "iterations": {start: _iterations(result, frames) for start, frames in by_start(result).items()},
     }
 
 
@@ -70,22 +71,100 @@ def by_start(result: Result) -> dict[str, Flags]:
     return {"warm": warm, "cold": ~warm & (result["iterations"].values > 0)}
 
 
-def _service(result: Result, ues: int | slice) -> Summary:
-    availability = _over(np.mean, result["available"].values[:, ues])
-    return {"availability": availability} | {
-        name: _percentiles(result[name].values[:, ues]) for name in ERRORS
-    }
+def fix_statuses(result: Result) -> Integers:
+    """`fix_status`. In format 1, which lacks it, enough links fail only for their geometry."""
+    if "fix_status" in result.frames:
+        return result["fix_status"].values
+    has_links = result["usable_links"].values >= LINKS_FOR_A_FIX
+    cause = np.where(has_links, FixStatus.SINGULAR_GEOMETRY, FixStatus.TOO_FEW_LINKS)
+    return np.where(result["available"].values, FixStatus.FIX, cause)
+
+
+class _Users:
+    """What the UEs get, from series [time, ue]."""
+
+    def __init__(self, result: Result) -> None:
+        service, self._frame_us = result.scenario.service, result.scenario.time.frame_us
+        self._parts, self._fix_status = by_pause(result["status"].values), fix_statuses(result)
+        self._errors = {name: result[name].values for name in ERRORS if name in result.frames}
+        self._met = meets_target(service, result) if service.is_set else None
+
+    def figures(self, ues: slice) -> Summary:
+        fix_status, pooled = self._fix_status[:, ues], self._accuracy(slice(None), ues)
+        has_fix, outdoors = fix_status == FixStatus.FIX, fix_status != FixStatus.INDOORS
+        causes = [cause for cause in FixStatus if cause != FixStatus.FIX]
+        figures = {
+            "availability": _over(np.mean, has_fix),
+            "availability_outdoors": _over(np.mean, has_fix[outdoors]),
+            "no_fix": {cause.name.lower(): _over(np.mean, fix_status == cause) for cause in causes},
+            "service": self._service(ues, outdoors),
+        }
+        parts = {
+            part: (deepcopy(pooled) if frames.all() else self._accuracy(frames, ues))
+            | {"share_met": None if self._met is None else _over(np.mean, self._met[frames, ues])}
+            for part, frames in self._parts.items()
+        }
+        return pooled | figures | parts
+
+    def _accuracy(self, frames: Flags | slice, ues: slice) -> Summary:
+        found = {name: _percentiles(values[frames, ues]) for name, values in self._errors.items()}
+        return {name: found.get(name, dict.fromkeys(PERCENTILES)) for name in ERRORS}
+
+    def _service(self, ues: slice, outdoors: Flags) -> Summary:
+        if self._met is None:
+            return dict.fromkeys(
+                ["share_met", "longest_gap_s", "share_met_outdoors", "longest_gap_outdoors_s"]
+            )
+        met = self._met[:, ues]
+        return {
+            "share_met": _over(np.mean, met),
+            "longest_gap_s": self._longest_gap_s(~met),
+            "share_met_outdoors": _over(np.mean, met[outdoors]),
+            "longest_gap_outdoors_s": self._longest_gap_s(~met & outdoors),
+        }
+
+    def _longest_gap_s(self, missed: Flags) -> float | None:
+        return int(gap_frames(missed).max()) * self._frame_us / 1e6 if missed.size else None
+
+
+def _exceeded(result: Result, direction: str) -> int | None:
+    """The fixes whose error is over their protection level."""
+    if f"{direction}_protection_m" not in result.frames:
+        return None
+    return int((result[f"{direction}_error_m"].values > result[f"{direction}_protection_m"].values).sum())
 
 
 def _sensing(result: Result) -> Summary:
-    floor_db = result.scenario.sensing.min_sainr_db
-    margin_db, edge_db = result["sainr_db"].values - floor_db, result["sainr_edge_db"].values - floor_db
+    def least_and_median(name: str, less_db: float) -> Summary:
+        values_db = result[name].values - less_db if name in result.frames else np.empty(0)
+        return {"min": _over(np.min, values_db), "median": _over(np.median, values_db)}
+
+    scenario = result.scenario
+    sainr_db = result["sainr_db"].values if "leo" in sources_of(scenario) else np.empty(0)
+    floor_db, under = scenario.sensing.min_sainr_db, is_under_floor(scenario, sainr_db)
     return {
         "floor_db": floor_db,
-        "share_meeting_floor": _over(np.mean, margin_db >= -FLOOR_TOLERANCE_DB),
-        "margin_db": {"min": _over(np.min, margin_db), "median": _over(np.median, margin_db)},
-        "edge_margin_db": {"min": _over(np.min, edge_db), "median": _over(np.median, edge_db)},
+        "share_meeting_floor": _over(np.mean, ~under & ~np.isnan(sainr_db)),
+        "share_under_floor": _over(np.mean, under),
+        "share_not_sensing": _over(np.mean, np.isnan(sainr_db)),
+        "margin_db": least_and_median("sainr_db", less_db=floor_db),
+        "edge_margin_db": least_and_median("sainr_edge_db", less_db=floor_db),
+        "ceiling_db": least_and_median("sainr_ceiling_db", less_db=0.0),
     }
+
+
+def _handovers(result: Result) -> Summary:
+    hours = result.frames.sizes["time"] * result.scenario.time.frame_s / 3600
+    return {
+        "events": len(result.handovers),
+        "per_hour": len(result.handovers) / hours if hours else None,
+        "by_reason": result.handovers["reason"].value_counts().to_dict(),
+    }
+
+
+def _iterations(result: Result, frames: Flags) -> Summary:
+    iterations = result["iterations"].values[frames]
+    return {"frames": len(iterations), "mean": _over(np.mean, iterations), "max": _over(np.max, iterations)}
 
 
 def _over(statistic: Callable[[Any], Any], values: Any) -> Any:
@@ -97,81 +176,3 @@ def _percentiles(values: Floats) -> dict[str, float | None]:
     finite = values[np.isfinite(values)]
     found = np.percentile(finite, list(PERCENTILES.values())).tolist() if finite.size else [None] * 3
     return dict(zip(PERCENTILES, found, strict=True))
-
-
-def as_json(summaries: list[Summary]) -> str:
-    return json.dumps(summaries[0] if len(summaries) == 1 else summaries, indent=2, allow_nan=False)
-
-
-def as_text(summaries: list[Summary]) -> str:
-    """One column for each file."""
-    names = [Path(each["file"]).name for each in summaries]
-    names = names if len(set(names)) == len(names) else [each["file"] for each in summaries]
-    overviews = [_overview(each) for each in summaries]
-    labels = dict.fromkeys(label for overview in overviews for label in overview)
-    tables = [[["", *names], *([label, *(each.get(label, "0") for each in overviews)] for label in labels)]]
-    tables.append(_by_ue(summaries, names, "availability", ["availability"]))
-    for bound, error in zip(ERRORS[::2], ERRORS[1::2], strict=True):
-        if len(summaries) == 1:
-            tables.append(_by_ue(summaries, [bound, error], "median, p95, p99", [bound, error]))
-        else:
-            tables += [_by_ue(summaries, names, f"{key}: median, p95, p99", [key]) for key in (bound, error)]
-    return "\n\n".join(map(_aligned, tables))
-
-
-def _overview(summary: Summary) -> dict[str, str]:
-    sainr, handovers, frames = summary["sainr"], summary["handovers"], summary["frames"]
-    unfinished = f" of {summary['frames_planned']:,}" if frames < summary["frames_planned"] else ""
-    rows = {"frames": f"{frames:,}{unfinished}"}
-    rows |= {f"  {name}": f"{summary['status'][code.name.lower()]:,}" for code, name in STATUS_NAMES.items()}
-    rows |= {
-        "availability": share(summary["availability"]),
-        "PVT error: median, p95, p99": ", ".join(map(figure, summary["pvt_error"].values())),
-        "SAINR floor, dB": f"{sainr['floor_db']:g}",
-        "  frames that meet it": share(sainr["share_meeting_floor"]),
-    }
-    for label, key in [("margin", "margin_db"), ("edge margin", "edge_margin_db")]:
-        rows[f"  {label}, dB: least, median"] = ", ".join(map(decibels, sainr[key].values()))
-    for start, counts in summary["iterations"].items():
-        rows[f"{start} starts"] = f"{counts['frames']:,}"
-        rows[f"  {start} iterations: mean, most"] = f"{figure(counts['mean'])}, {figure(counts['max'])}"
-    rows["handovers"] = f"{handovers['events']:,}"
-    return rows | {f"  {reason}": f"{count:,}" for reason, count in handovers["by_reason"].items()}
-
-
-def _by_ue(summaries: list[Summary], heads: list[str], title: str, keys: list[str]) -> list[list[str]]:
-    def cell(service: Summary | None, key: str) -> str:
-        if service is None:
-            return ""
-        if key == "availability":
-            return share(service[key])
-        return " ".join(f"{figure(value):<8}" for value in service[key].values())
-
-    by_label = [
-        {"all UEs": each} | {f"{ue['ue']} {ue['name']}": ue for ue in each["ues"]} for each in summaries
-    ]
-    labels = dict.fromkeys(label for services in by_label for label in services)
-    rows = [
-        [f"  {label}", *(cell(each.get(label), key) for each in by_label for key in keys)] for label in labels
-    ]
-    return [[title, *heads], *rows]
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    rows = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    widths[0] = max(widths[0], 38)
-    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def figure(value: float | None) -> str:
-    return "-" if value is None else f"{value:.0f}" if 1e3 <= value < 1e6 else f"{value:.3g}"
-
-
-def share(value: float | None) -> str:
-    """A percentage that reads 100% only when it is."""
-    return "-" if value is None else "100%" if value == 1 else f"{min(value, 0.9999):.2%}"
-
-
-def decibels(value: float | None) -> str:
-    return "-" if value is None else f"{value:z.3f}"

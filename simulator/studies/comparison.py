@@ -1,32 +1,28 @@
-"""A sweep's table and figure."""
+"""A sweep's table."""
 
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from simulator.analysis.export import as_cell
-from simulator.analysis.summary import ERRORS, summarize
+from simulator.analysis.summary import summarize
+from simulator.analysis.tidy import as_cell
 from simulator.results.files import staged
 from simulator.studies.cases import Case
-from simulator.studies.figures import literal, new_figure, save
+from simulator.studies.comparison_figure import draw_comparison
 
-PANELS = {
-    "pvt_error_median": "median PVT error",
-    "position_error_m_p95": "95th percentile of position error, m",
-    "availability": "share of the time with a fix",
-    "sainr_share_meeting_floor": "share of frames that meet the SAINR floor",
-}
-MOST_IN_LEGEND = 12
+_NOT_IN_TABLE = ("file", "frames_planned", "sources", "ues", "handovers")
 
 
-def write_comparison(cases: list[Case], table_path: Path) -> None:
-    table = pd.DataFrame([_row(case, table_path.parent) for case in cases], dtype=object)
-    cells = table.map(lambda value: as_cell(value) if isinstance(value, str) else value)
+def write_comparison(cases: list[Case], table_path: Path) -> pd.DataFrame:
+    """Write the table, with its figure beside it. `error` is empty for a case that ran."""
+    rows = [_row(case, table_path.parent) for case in cases]
+    table = pd.DataFrame({name: _typed(column) for name, column in pd.DataFrame(rows, dtype=object).items()})
     with staged(table_path) as draft:
-        cells.to_csv(draft, index=False)
+        pd.DataFrame(map(_as_cells, rows), dtype=object).to_csv(draft, index=False)
     if not all(case.error for case in cases):
-        _draw(table[table["error"] == ""], list(cases[0].changes), table_path.with_suffix(".png"))
+        draw_comparison(table[table["error"] == ""], list(cases[0].changes), table_path.with_suffix(".png"))
+    return table
 
 
 def _row(case: Case, folder: Path) -> dict[str, Any]:
@@ -36,44 +32,18 @@ def _row(case: Case, folder: Path) -> dict[str, Any]:
     if case.error:
         return row | {"file": "", "error": case.error}
     summary = summarize(folder / case.file_name)
-    figures = {
-        key: summary[key]
-        for key in ("frames", "status", "availability", "pvt_error", *ERRORS, "sainr", "iterations")
-    }
+    figures = {key: value for key, value in summary.items() if key not in _NOT_IN_TABLE}
     flat = pd.json_normalize(figures, sep="_").to_dict("records")[0]
     return row | {"file": case.file_name, "error": "", **flat, "handovers": summary["handovers"]["events"]}
 
 
-def _draw(table: pd.DataFrame, keys: list[str], path: Path) -> None:
-    """The first key runs along the axis, and the others make the lines. Bars span the seeds."""
-    along, *others = [key for key in keys if key != "seed"] or ["seed"]
-    is_numeric = all(type(value) in (int, float) for value in table[along])
-    places = table[along].map(float if is_numeric else lambda value: literal(str(value)[-30:]))
-    labels = table[others].apply(lambda row: ", ".join(f"{key}={row[key]}" for key in others), axis=1)
-    figure, panels = new_figure(2, 2, "Mean over the seeds, with their range")
-    for axes, (column, meaning) in zip(panels, PANELS.items(), strict=True):
-        for label, values in (
-            table[column].astype(float).groupby(labels if others else lambda _: "", sort=False)
-        ):
-            stats = values.groupby(places, sort=is_numeric).agg(["mean", "min", "max"])
-            bars = (stats["mean"] - stats["min"]).clip(lower=0), (stats["max"] - stats["mean"]).clip(lower=0)
-            axes.errorbar(
-                stats.index,
-                stats["mean"],
-                bars,
-                fmt="o-" if is_numeric else "o",
-                capsize=3,
-                label=literal(label),
-            )
-        axes.set(xlabel=along, title=meaning)
-        if is_numeric and places.nunique() <= MOST_IN_LEGEND:
-            axes.set_xticks(places.unique())
-        if meaning.startswith("share"):
-            axes.set_ylim(-0.03, 1.03)
-        elif table[column].notna().any():
-            axes.set_yscale("log")
-    if others and labels.nunique() <= MOST_IN_LEGEND:
-        figure.legend(
-            *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
-        )
-    save(figure, path)
+def _as_cells(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: as_cell(value) if isinstance(value, str) else value for key, value in row.items()}
+
+
+def _typed(column: pd.Series) -> pd.Series:
+    """Text, flags, integers or floats. Integers with gaps are floats, as pandas would read them."""
+    kinds = set(map(type, column.dropna()))
+    if kinds <= {int, float}:
+        return column.astype(float) if column.isna().any() else pd.to_numeric(column)
+    return column.astype(bool if kinds == {bool} else str)

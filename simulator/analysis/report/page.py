@@ -8,7 +8,8 @@ from plotly.offline import get_plotlyjs
 from simulator.analysis.report import places, series
 from simulator.analysis.report.drawing import to_the_second
 from simulator.analysis.report.shortfalls import DEGRADED, longest_shortfalls, troubles
-from simulator.analysis.summary import decibels, figure, share, summarise
+from simulator.analysis.summary import summary_of
+from simulator.analysis.wording import decibels, figure, share
 from simulator.core.errors import InputError
 from simulator.results.files import derived_from, staged
 from simulator.results.reader import open_result
@@ -40,7 +41,7 @@ def write_report(file: Path, out: Path) -> Path:
     page = templates.get_template("page.html").render(
         result=result,
         start=to_the_second(times[0]),
-        summary=summarise(result),
+        summary=summary_of(result),
         troubles=troubles(result),
         degraded=DEGRADED,
         shortfalls=longest_shortfalls(result, SHORTFALLS_OF_EACH_KIND),

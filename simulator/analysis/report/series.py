@@ -18,10 +18,11 @@ from simulator.analysis.report.drawing import (
     worst_frame,
 )
 from simulator.analysis.report.shortfalls import troubles
-from simulator.analysis.summary import QUANTITIES, by_start
+from simulator.analysis.summary import by_start
 from simulator.core.types import Floats
 from simulator.results.reader import Result
 
+QUANTITIES = {"position": "m", "velocity": "mps", "time": "s"}
 BUCKETS = 4000
 MOST_MARKS = 6000
 TIMELINE_FRAMES = 900  # in view at first

@@ -1,0 +1,40 @@
+"""What a frame's status and SAINR mean in a given scenario."""
+
+from simulator.core.status import Status
+from simulator.core.types import Flags, Floats, Integers
+from simulator.scenario.schema import Scenario
+
+FLOOR_TOLERANCE_DB = 0.001
+
+
+def sources_of(scenario: Scenario) -> list[str]:
+    """What the UEs measure."""
+    present = ["leo", "gnss"] if scenario.gnss.is_present else ["leo"]
+    return [source for source in present if source in (scenario.navigation.sources or present)]
+
+
+def is_meant_to_sense(scenario: Scenario) -> bool:
+    return "leo" in sources_of(scenario) and scenario.solver.design != "navigation_only"
+
+
+def status_names(sources: list[str]) -> dict[Status, str]:
+    """Status 3 says that the group is idle. That is no outage of GNSS, and no fault if LEO is left out."""
+    idle = "outage" if "gnss" not in sources else "LEO outage" if "leo" in sources else "GNSS alone"
+    return {
+        Status.CONVERGED: "converged",
+        Status.NOT_CONVERGED: "not converged",
+        Status.SAINR_OUT_OF_REACH: "SAINR out of reach",
+        Status.OUTAGE: idle,
+        Status.INFEASIBLE: "infeasible",
+    }
+
+
+def by_pause(status: Integers) -> dict[str, Flags]:
+    """The frames in which sensing is not paused, and those in which navigation has all the power."""
+    paused = status == Status.SAINR_OUT_OF_REACH
+    return {"not_paused": ~paused, "paused": paused}
+
+
+def is_under_floor(scenario: Scenario, sainr_db: Floats) -> Flags:
+    """False in a frame that does not sense."""
+    return sainr_db < scenario.sensing.min_sainr_db - FLOOR_TOLERANCE_DB

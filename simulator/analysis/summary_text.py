@@ -1,0 +1,176 @@
+"""Summaries as `navsense summary` prints them: a column for each file."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from simulator.analysis.statuses import status_names
+from simulator.analysis.summary import Summary
+from simulator.analysis.target import target_text
+from simulator.analysis.wording import counted, decibels, figure, seconds, share
+from simulator.scenario.service import Service
+
+Rows = dict[str, str]
+Table = list[list[str]]
+
+PART_NAMES = {"not_paused": "not paused", "paused": "sensing paused"}
+_HEADLINES = {
+    "position_error_m": "position error, m",
+    "horizontal_error_m": "horizontal error, m",
+    "vertical_error_m": "vertical error, m",
+    "position_bound_m": "position bound, m",
+    "position_bound_edge_m": "bound at the subframe's ends, m",
+    "pvt_error": "PVT error",
+}
+_BY_UE = [
+    ["position_bound_m", "position_error_m"],
+    ["horizontal_error_m", "vertical_error_m"],
+    ["velocity_bound_mps", "velocity_error_mps"],
+    ["time_bound_s", "time_error_s"],
+]
+
+
+def as_json(summaries: list[Summary]) -> str:
+    return json.dumps(summaries[0] if len(summaries) == 1 else summaries, indent=2, allow_nan=False)
+
+
+def as_text(summaries: list[Summary]) -> str:
+    names = [Path(each["file"]).name for each in summaries]
+    names = names if len(set(names)) == len(names) else [each["file"] for each in summaries]
+    parts = parts_to_show(summaries)
+    sections = [partial(_accuracy, part=part, name=name) for part, name in parts.items()]
+    overview = [["", *names]]
+    for section in (*sections, _service, _frames, _sensing, _solver):
+        overview += _side_by_side([section(each) for each in summaries], absent="-")
+    overview += _side_by_side([_handovers(each) for each in summaries], absent="0")
+    by_ue = _service_by_ue(summaries, names)
+    for part, name in parts.items():
+        by_ue += _errors_by_ue(summaries, names, part, name)
+    return "\n\n".join(map(_aligned, [overview, *by_ue]))
+
+
+def parts_to_show(summaries: list[Summary]) -> dict[str, str]:
+    """The parts of the runs that have frames, and their names. With no pause there is one, unnamed."""
+    if not any(each["paused"]["frames"] for each in summaries):
+        return {"not_paused": ""}
+    return {part: name for part, name in PART_NAMES.items() if any(s[part]["frames"] for s in summaries)}
+
+
+def _side_by_side(columns: list[Rows], absent: str) -> Table:
+    """A row that is a dash in every column is left out."""
+    labels = dict.fromkeys(label for column in columns for label in column)
+    rows = [[label, *(column.get(label, absent) for column in columns)] for label in labels]
+    return [row for row in rows if any(set(cell) - set("-, ") or not cell for cell in row[1:])]
+
+
+def _accuracy(summary: Summary, part: str, name: str) -> Rows:
+    figures = summary[part]
+    rows = {f"  {label}": ", ".join(map(figure, figures[key].values())) for key, label in _HEADLINES.items()}
+    if not name:
+        return {"median, p95, p99": ""} | rows
+    title = {f"{name}: median, p95, p99": counted(figures["frames"], "frame")}
+    return title | rows | {"  target met": share(figures["share_met"])}
+
+
+def _service(summary: Summary) -> Rows:
+    service, is_ever_indoors = summary["service"], bool(summary["no_fix"]["indoors"])
+    target = Service(horizontal_m=service["horizontal_m"], vertical_m=service["vertical_m"])
+    causes = {f"  no fix: {cause.replace('_', ' ')}": value for cause, value in summary["no_fix"].items()}
+    exceeded = ("-" if count is None else f"{count:,}" for count in summary["protection_exceeded"].values())
+    outdoors = f"{share(service['share_met_outdoors'])}, {seconds(service['longest_gap_outdoors_s'])}"
+    return {
+        "availability": share(summary["availability"]),
+        "  outdoors": share(summary["availability_outdoors"] if is_ever_indoors else None),
+        **{label: share(value or None) for label, value in causes.items()},
+        "target": target_text(target) if target.is_set else "-",
+        "  met, longest gap": f"{share(service['share_met'])}, {seconds(service['longest_gap_s'])}",
+        "  the same outdoors": outdoors if is_ever_indoors else "-",
+        "fixes over protection: horiz., vert.": ", ".join(exceeded),
+    }
+
+
+def _frames(summary: Summary) -> Rows:
+    frames, planned = summary["frames"], summary["frames_planned"]
+    counts = {
+        f"  {name}": f"{summary['status'][code.name.lower()]:,}"
+        for code, name in status_names(summary["sources"]).items()
+    }
+    return {"frames": f"{frames:,}" + (f" of {planned:,}" if frames < planned else "")} | counts
+
+
+def _sensing(summary: Summary) -> Rows:
+    sainr = summary["sainr"]
+    rows = {
+        "SAINR floor, dB": f"{sainr['floor_db']:g}" if "leo" in summary["sources"] else "-",
+        "  frames that meet it": share(sainr["share_meeting_floor"]),
+        "  frames under it": share(sainr["share_under_floor"]),
+        "  frames that do not sense": share(sainr["share_not_sensing"]),
+    }
+    for label, key in [("margin", "margin_db"), ("edge margin", "edge_margin_db"), ("ceiling", "ceiling_db")]:
+        rows[f"  {label}, dB: least, median"] = ", ".join(map(decibels, sainr[key].values()))
+    return rows
+
+
+def _solver(summary: Summary) -> Rows:
+    rows = {}
+    for start, counts in summary["iterations"].items():
+        rows[f"{start} starts"] = f"{counts['frames']:,}"
+        rows[f"  {start} iterations: mean, most"] = f"{figure(counts['mean'])}, {figure(counts['max'])}"
+    return rows
+
+
+def _handovers(summary: Summary) -> Rows:
+    by_reason = {f"  {reason}": f"{count:,}" for reason, count in summary["handovers"]["by_reason"].items()}
+    return {"handovers": f"{summary['handovers']['events']:,}"} | by_reason
+
+
+def _service_by_ue(summaries: list[Summary], names: list[str]) -> list[Table]:
+    cells: dict[str, Callable[[Summary], str]] = {"availability": lambda ue: share(ue["availability"])}
+    if any(each["no_fix"]["indoors"] for each in summaries):
+        cells["indoors"] = lambda ue: share(ue["no_fix"]["indoors"])
+    if any(each["service"]["share_met"] is not None for each in summaries):
+        cells["target met"] = lambda ue: share(ue["service"]["share_met"])
+        cells["longest gap"] = lambda ue: seconds(ue["service"]["longest_gap_s"])
+    return _by_ue(summaries, names, cells, title="")
+
+
+def _errors_by_ue(summaries: list[Summary], names: list[str], part: str, name: str) -> list[Table]:
+    def percentiles(key: str) -> Callable[[Summary], str]:
+        return lambda ue: " ".join(f"{figure(value):<8}" for value in ue[part][key].values())
+
+    title = f"{name}: median, p95, p99".removeprefix(": ")
+    return [
+        table
+        for pair in _BY_UE
+        if any(each[part][pair[0]]["median"] is not None for each in summaries)
+        for table in _by_ue(summaries, names, {key: percentiles(key) for key in pair}, title)
+    ]
+
+
+def _by_ue(
+    summaries: list[Summary], names: list[str], cells: dict[str, Callable[[Summary], str]], title: str
+) -> list[Table]:
+    """For one file, a table with a column for each figure. For several, a table for each figure."""
+
+    def column(summary: Summary, cell: Callable[[Summary], str]) -> Rows:
+        ues = {f"  {ue['ue']} {ue['name']}": cell(ue) for ue in summary["ues"]}
+        return {"  all UEs": cell(summary)} | ues
+
+    def table(heads: list[str], columns: list[Rows]) -> Table:
+        labels = dict.fromkeys(label for each in columns for label in each)
+        return [heads, *([label, *(each.get(label, "") for each in columns)] for label in labels)]
+
+    if len(summaries) == 1:
+        return [table([title, *cells], [column(summaries[0], cell) for cell in cells.values()])]
+    return [
+        table([f"{key}: {title}".removesuffix(": "), *names], [column(each, cell) for each in summaries])
+        for key, cell in cells.items()
+    ]
+
+
+def _aligned(rows: Table) -> str:
+    rows = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    widths[0] = max(widths[0], 38)
+    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,93 @@
+"""A sweep's figure. The first key runs along the axis, the others make the lines, and bars span the seeds."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from simulator.studies.figures import literal, new_figure, save
+
+PANELS = {
+    "position_error_m_median": "median position error, m",
+    "position_error_m_p95": "95th percentile of position error, m",
+    "pvt_error_median": "median PVT error",
+    "availability": "share of the time with a fix",
+    "sainr_share_meeting_floor": "share of frames that meet the SAINR floor",
+    "share_paused": "share of frames with sensing paused",
+}
+TARGET_PANELS = {
+    "service_share_met": "share of the time that meets the target",
+    "service_longest_gap_s": "longest gap, s",
+    "horizontal_error_m_p95": "95th percentile of horizontal error, m",
+}
+PAUSED_STYLE: dict[str, Any] = {"marker": "s", "markerfacecolor": "white"}
+MOST_IN_LEGEND = 12
+
+
+def draw_comparison(table: pd.DataFrame, keys: list[str], path: Path) -> None:
+    along, *others = [key for key in keys if key != "seed"] or ["seed"]
+    table = table.assign(
+        share_paused=table["paused_frames"] / table["frames"],
+        place=_places(table[along]),
+        line=[", ".join(f"{key}={row[key]}" for key in others) for row in table.to_dict("records")],
+    )
+    titles = PANELS | (TARGET_PANELS if table["service_share_met"].notna().any() else {})
+    figure, panels = new_figure(len(titles) // 3, 3, "Mean over the seeds, with their range")
+    for axes, (column, title) in zip(panels, titles.items(), strict=True):
+        axes.set(xlabel=along, title=title)
+        _draw_panel(axes, table, column)
+        if title.startswith("share"):
+            axes.set_ylim(-0.03, 1.03)
+        elif column.endswith("gap_s"):
+            axes.set_ylim(bottom=0)
+        elif (table[column] > 0).any():
+            axes.set_yscale("log")
+    if entries := _legend_entries(table):
+        figure.legend(handles=entries, loc="outside lower center", ncols=2, frameon=False)
+    save(figure, path)
+
+
+def _places(values: pd.Series) -> pd.Series:
+    if values.dtype.kind in "iuf":
+        return values.astype(float)
+    names = values.astype(str).unique()
+    short = {name: name[-30:] for name in names}
+    is_unique = len(set(short.values())) == len(names)
+    return values.map(lambda value: literal(short[str(value)] if is_unique else str(value)))
+
+
+def _draw_panel(axes: Axes, table: pd.DataFrame, column: str) -> None:
+    """Errors with sensing paused make a line of their own: they are those of another service."""
+    is_numeric, is_split = table["place"].dtype.kind == "f", f"paused_{column}" in table
+    solid, dotted = ("-", ":") if is_numeric else ("", "")
+    for number, (_, rows) in enumerate(table.groupby("line", sort=False)):
+        by_place, colour = rows.groupby("place", sort=is_numeric), f"C{number}"
+        usual = by_place[f"not_paused_{column}" if is_split else column]
+        _draw_line(axes, usual, color=colour, marker="o", linestyle=solid)
+        if is_split and rows["paused_frames"].any():
+            _draw_line(axes, by_place[f"paused_{column}"], color=colour, linestyle=dotted, **PAUSED_STYLE)
+    places = table["place"].unique()
+    if not is_numeric:
+        axes.set_xlim(-0.5, len(places) - 0.5)
+    elif len(places) <= MOST_IN_LEGEND:
+        axes.set_xticks(places)
+
+
+def _draw_line(axes: Axes, by_place: Any, **style: Any) -> None:
+    mean = by_place.mean()
+    bars = (mean - by_place.min()).clip(lower=0), (by_place.max() - mean).clip(lower=0)
+    axes.errorbar(mean.index, mean, bars, capsize=3, **style)
+
+
+def _legend_entries(table: pd.DataFrame) -> list[Line2D]:
+    lines = [line for line in table["line"].unique() if line]
+    entries = [
+        Line2D([], [], color=f"C{number}", marker="o", label=literal(line))
+        for number, line in enumerate(lines if len(lines) <= MOST_IN_LEGEND else [])
+    ]
+    if table["paused_frames"].any():
+        label = "errors in frames with sensing paused, kept apart from the rest"
+        entries.append(Line2D([], [], color="grey", linestyle=":", label=label, **PAUSED_STYLE))
+    return entries
