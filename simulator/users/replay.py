@@ -18,6 +18,7 @@ from simulator.scenario.users import SingleUe, Users
 from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, standing_at, through
 
 AIS_GAP_FACTOR = 10  # a ship under way may report only every few minutes
+CORNER_M = 1.0  # how near to its corners a drawn line bends
 
 
 class Course(NamedTuple):
@@ -51,19 +52,31 @@ def courses_of(reading: Reading, source: str, users: Users, ground_m: float) -> 
     gap_s = users.track_gap_s * (AIS_GAP_FACTOR if reading.is_ais else 1)
     courses = []
     for track in reading.tracks:
-        position_m = to_ecef(
-            np.radians(track.latitude_deg), np.radians(track.longitude_deg), _heights_m(track, ground_m)
-        )
+        places = np.c_[track.latitude_deg, track.longitude_deg, _heights_m(track, ground_m)]
         if track.is_timed:
             times_s, firsts = np.unique(np.round(track.time_s - start_s, 6), return_index=True)
-            courses.append(Course(times_s, position_m[firsts], gap_s))
+            courses.append(Course(times_s, _ecef(places[firsts]), gap_s))
         else:
+            position_m = _ecef(_along_straight_legs(places) if reading.is_drawn else places)
             lengths_m = steps_m(position_m)
             moves = lengths_m > 1e-3
             times_s = np.r_[0, np.cumsum(lengths_m[moves])] / users.track_speed_mps
             courses.append(Course(times_s, position_m[np.r_[True, moves]], np.inf))
     _warn_of_pace(reading.tracks, courses, source, users)
     return courses
+
+
+def _ecef(places: Floats) -> Floats:
+    return to_ecef(np.radians(places[:, 0]), np.radians(places[:, 1]), places[:, 2])
+
+
+def _along_straight_legs(places: Floats) -> Floats:
+    """More places [point, latitude longitude height], so that the cubic bends only close to each corner."""
+    legs = np.diff(places, axis=0)
+    legs[:, 1] = (legs[:, 1] + 180) % 360 - 180
+    corner = CORNER_M / np.maximum(steps_m(_ecef(places)), 10 * CORNER_M)
+    shares = np.c_[np.zeros(len(legs)), np.linspace(corner, 1 - corner, 8, axis=1)]
+    return np.r_[(places[:-1, None] + shares[..., None] * legs[:, None]).reshape(-1, 3), places[-1:]]
 
 
 def _heights_m(track: Track, ground_m: float) -> Floats:
@@ -82,7 +95,8 @@ def _warn_of_pace(tracks: list[Track], courses: list[Course], source: str, users
     gaps = np.concatenate([np.diff(course.times_s) > course.gap_s for course in courses])
     if gaps.sum() > max(len(gaps) / 2, 1):
         log.warning(
-            "%s: %d of its %d steps are gaps, with a stop at each end; if it kept moving, raise users.track_gap_s",
+            "%s: %d of its %d steps are gaps, with a stop at each end; "
+            "if it kept moving, raise users.track_gap_s",
             source,
             gaps.sum(),
             len(gaps),
@@ -90,7 +104,7 @@ def _warn_of_pace(tracks: list[Track], courses: list[Course], source: str, users
 
 
 def _check_near_site(tracks: list[Track], courses: list[Course], source: str, site: Site) -> None:
-    """One message for a file: about all of it if all is outside the site, or else about its farthest vehicle."""
+    """One message for a file, about the vehicle that stays farthest away."""
     away_m = np.array(
         [np.linalg.norm(each.position_m - site.place.position_m, axis=1).min() for each in courses]
     )
@@ -114,7 +128,8 @@ def replay(course: Course) -> Motion:
     """The motion from the run's start.
 
     A shape-preserving cubic joins the points, so velocity is continuous and a stop stays still. The UE is
-    at rest on both sides of a gap and at the last point, where it stays. Until its time it waits at the first.
+    at rest on both sides of a gap and at the last point, where it stays. Before its time it waits at the
+    first.
     """
     from scipy.interpolate import PchipInterpolator  # slow to import
 

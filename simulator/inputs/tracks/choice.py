@@ -33,7 +33,8 @@ class Choice:
         table = "{ " + ", ".join(f"{key} = {_toml(value)}" for key, value in keys.items()) + " }"
         if self.is_own:
             return f"under its [[users.single]] put columns = {table}"
-        return f"under [users] put track_columns = {table} or give --set {shlex.quote(f'users.track_columns={table}')}"
+        flag = shlex.quote(f"users.track_columns={table}")
+        return f"under [users] put track_columns = {table} or give --set {flag}"
 
 
 def _toml(value: Any) -> str:

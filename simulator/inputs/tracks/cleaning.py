@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from simulator.core.errors import InputError, log
 from simulator.core.types import Floats
+from simulator.inputs.gps_time import WEEK_S
 from simulator.inputs.tracks.choice import Choice
-from simulator.inputs.tracks.stamps import DAY_S, WEEK_S
+from simulator.inputs.tracks.stamps import DATED_S, DAY_S
 from simulator.inputs.tracks.track import Reading, Track, joined, steps_m
 
 FASTEST_MPS = 3000.0
@@ -74,6 +75,10 @@ class Cleaner:
                 f"latitude {latitude[point]} and longitude {longitude[point]} are not a place; "
                 "give decimal degrees, and check that the two are not swapped",
             )
+        for point in np.flatnonzero(abs(track.time_s) > 1e12)[:1]:
+            raise self._refusal(
+                track, point, f"a time of {track.time_s[point]:g} s is too large; check its unit"
+            )
         for point in np.flatnonzero(abs(track.height_m) > HIGHEST_M)[:1]:
             cure = f"; if it is in mm, {self._choice.cure(height_unit='mm')}" if self._reading.taken else ""
             raise self._refusal(
@@ -82,6 +87,10 @@ class Cleaner:
 
     def _in_order(self, track: Track) -> Track:
         track = self._across_rollovers(self._without(track, np.isnan(track.time_s), "have no time"))
+        if np.median(track.time_s) > DATED_S[0] + 1e8:
+            track = self._without(
+                track, track.time_s < DATED_S[0] + WEEK_S, "are dated before the clock was set"
+            )
         _, kept, which = np.unique(
             np.round(track.time_s - track.time_s[0], 6), return_index=True, return_inverse=True
         )
@@ -127,8 +136,8 @@ class Cleaner:
             raise self._refusal(
                 track,
                 repeats[np.argmax(apart_m >= np.median(apart_m))],
-                f"{len(repeats)} points lie some {np.median(apart_m):,.0f} m from another point of the same time, "
-                f"as those of several vehicles do; give each vehicle a file of its own{cure}",
+                f"{len(repeats)} points lie some {np.median(apart_m):,.0f} m from another point of the same "
+                f"time, as those of several vehicles do; give each vehicle a file of its own{cure}",
             )
 
     def _check_speed(self, track: Track) -> None:
@@ -141,7 +150,8 @@ class Cleaner:
                 track,
                 step + 1,
                 f"{track.time_s[step] - track.time_s[0]:g} s into the track {track.name or 'it':.60} jumps "
-                f"{jumps_m[step]:,.0f} m in {spans_s[step]:g} s; remove the stray point, or check the unit of time{cure}",
+                f"{jumps_m[step]:,.0f} m in {spans_s[step]:g} s; remove the stray point, "
+                f"or check the unit of time{cure}",
             )
 
 

@@ -7,14 +7,16 @@ import numpy as np
 
 from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
+from simulator.inputs.gps_time import WEEK_S
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column
-from simulator.inputs.tracks.stamps import DAY_S, WEEK_S, unwrapped
+from simulator.inputs.tracks.stamps import DAY_S, unwrapped
 from simulator.inputs.tracks.track import steps_m
 
 UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": float(DAY_S)}
 PLAUSIBLE_MPS = (0.05, 350.0)  # from a drifting buoy to an airliner with the wind behind it
 _UNIX_S = (6.3e8, 4.1e9)  # 1990 to 2100
+_STILL_M = 3.0
 _STRIDE = 10  # steps over which a speed is measured, so that noise is not taken for motion
 
 
@@ -23,6 +25,7 @@ class Travel(NamedTuple):
 
     surface_m: Floats  # [row, xyz]
     vehicles: list[Integers]  # the rows of each
+    stated_speed: float = 0.0  # a brisk one from a column of speeds, in whatever unit
 
 
 class Count(NamedTuple):
@@ -36,6 +39,13 @@ class _Pace(NamedTuple):
     step: float  # the usual step of the numbers
     metres: float  # travelled in one of their units, when moving briskly
     is_moving: bool  # it gets somewhere, as noise about a place does not
+    extent_m: float = 0.0
+
+    def step_s(self, unit: str) -> float:
+        return self.step * UNITS_S[unit]
+
+    def speed_mps(self, unit: str) -> float:
+        return self.metres / UNITS_S[unit]
 
 
 def is_number(cell: str) -> bool:
@@ -73,38 +83,49 @@ def counted_times(column: Column, unit: str | None, travel: Travel, choice: Choi
 
 def _guessed(values: Floats, column: Column, travel: Travel, choice: Choice) -> Count:
     first, pace = abs(values[~np.isnan(values)][0]), _pace(values, travel)
-    slowest, fastest = PLAUSIBLE_MPS
-
-    def taken(unit: str, is_doubtful: bool = False) -> Count:
-        return Count(
-            values * UNITS_S[unit], unit, f"it gives {pace.metres / UNITS_S[unit]:.3g} m/s", is_doubtful
-        )
-
-    is_day_count = 20_000 < first < 80_000 or 2.4e6 < first < 2.5e6  # a spreadsheet's, or a Julian date
-    if is_day_count and pace.step and (pace.metres > 3000 or (pace.step < 0.005 and not pace.is_moving)):
-        return taken("d", is_doubtful=True)
-    if is_day_count and 0 < pace.step < 0.005 and pace.metres > fastest:
-        return taken("d", is_doubtful=True)
     usual = next((unit for unit in ("s", "ms", "us") if first * UNITS_S[unit] < 1e11), "ns")
-    step_s, speed_mps = pace.step * UNITS_S[usual], pace.metres / UNITS_S[usual]
-    if unix_unit(first) and (step_s < 1e4 or speed_mps > 1e-3):
+    if unix_unit(first) and (pace.step_s(usual) < 1e4 or pace.speed_mps(usual) > 1e-3):
         return Count(values * UNITS_S[usual], usual)
-    if step_s < 4 or speed_mps > fastest / 1000 or (speed_mps > slowest / 10 and step_s % 60 == 0):
-        return taken(usual, is_doubtful=speed_mps > fastest)
-    if not pace.is_moving:
-        return taken(usual, is_doubtful=step_s >= 100)
-    finer = [unit for unit in ("ms", "us", "ns") if UNITS_S[unit] < UNITS_S[usual]]
-    fitting = [unit for unit in finer if fastest / 1000 < pace.metres / UNITS_S[unit] <= fastest]
-    if speed_mps > slowest and step_s < 100:
-        return taken(usual, is_doubtful=True)
-    if fitting and (speed_mps <= slowest or step_s == 1000):
-        return taken(fitting[0], is_doubtful=True)
-    other = (fitting or finer or ["s"])[0]
-    raise InputError(
-        f"{column.source}: {column.label} states no unit, and the speed does not settle it: {speed_mps:.3g} m/s "
-        f'if "{usual}", {pace.metres / UNITS_S[other]:.3g} m/s if "{other}". For the second, '
-        f"{choice.cure(time_unit=other)}"
+    is_day_count = 20_000 < first < 80_000 or 2.4e6 < first < 2.5e6  # a spreadsheet's, or a Julian date
+    is_fine = 0 < pace.step < 0.005 and (pace.metres > PLAUSIBLE_MPS[1] or not pace.is_moving)
+    unit = (
+        "d"
+        if is_day_count and (is_fine or pace.metres > 3000)
+        else _borne_out(usual, pace, travel.stated_speed)
     )
+    if unit is None:
+        other = min(("ms", "us", "ns"), key=lambda each: abs(np.log(pace.step_s(each) / 0.5)))
+        raise InputError(
+            f"{column.source}: {column.label} states no unit, and the speed does not settle it: "
+            f'{pace.speed_mps(usual):.3g} m/s if "{usual}", {pace.speed_mps(other):.3g} m/s if "{other}". '
+            f"For the second, {choice.cure(time_unit=other)}"
+        )
+    is_slow = pace.step_s(unit) >= 4 and pace.speed_mps(unit) < PLAUSIBLE_MPS[1] / 1000 and pace.is_moving
+    is_doubtful = unit != "s" or is_slow or pace.speed_mps(unit) > PLAUSIBLE_MPS[1]
+    return Count(values * UNITS_S[unit], unit, f"it gives {pace.speed_mps(unit):.3g} m/s", is_doubtful)
+
+
+def _borne_out(usual: str, pace: _Pace, stated_speed: float) -> str | None:
+    """The usual unit for numbers of their size, or a finer one if only that gives a likely speed and rate."""
+    slowest, fastest = PLAUSIBLE_MPS
+    step_s, speed_mps = pace.step_s(usual), pace.speed_mps(usual)
+    units = [unit for unit in ("s", "ms", "us", "ns") if UNITS_S[unit] <= UNITS_S[usual]]
+    if pace.is_moving and stated_speed > 0:  # in m/s, knots, mph or km/h
+        for unit in units:
+            if 0.5 < stated_speed / max(pace.speed_mps(unit), 1e-30) < 6:
+                return unit
+    is_whole_minutes = step_s % 60 == 0 and step_s <= DAY_S
+    if step_s < 4 or speed_mps > fastest / 1000 or (is_whole_minutes and speed_mps > slowest / 10):
+        return usual
+    if not pace.is_moving:
+        is_a_rate = step_s > 1e4 or any(abs(step_s / each - 1) < 0.02 for each in (100, 200, 250, 500, 1000))
+        return None if is_a_rate and pace.extent_m > _STILL_M and not is_whole_minutes else usual
+    fitting = [
+        unit for unit in units if slowest < pace.speed_mps(unit) <= fastest and pace.step_s(unit) > 1e-3
+    ]
+    if len(fitting) > 1:
+        fitting = [unit for unit in fitting if pace.step_s(unit) < 95]
+    return fitting[0] if fitting else usual if step_s < 95 else None
 
 
 def _pace(values: Floats, travel: Travel) -> _Pace:
@@ -123,9 +144,12 @@ def _pace(values: Floats, travel: Travel) -> _Pace:
     if not steps:
         return _Pace(0.0, 0.0, False)
     moving = [speed[speed > 0] for speed in speeds if speed.any()] or [np.zeros(1)]
-    is_moving = chords_m > 0.55 * paths_m and np.ptp(travel.surface_m, axis=0).max() > 3
+    extent_m = float(np.ptp(travel.surface_m, axis=0).max())
     return _Pace(
-        float(np.median(np.concatenate(steps))), float(np.quantile(np.concatenate(moving), 0.95)), is_moving
+        step=float(np.median(np.concatenate(steps))),
+        metres=float(np.quantile(np.concatenate(moving), 0.95)),
+        is_moving=chords_m > 0.55 * paths_m and extent_m > _STILL_M,
+        extent_m=extent_m,
     )
 
 

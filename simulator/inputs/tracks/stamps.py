@@ -7,13 +7,14 @@ from functools import cache
 import numpy as np
 
 from simulator.core.types import Floats, Integers
+from simulator.inputs.gps_time import GPS_EPOCH, gps_to_utc
 from simulator.inputs.times import day_comes_first, parse_time
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column
 
 DAY_S = 86_400
-WEEK_S = 7 * DAY_S
-GPS_EPOCH_S = 315_964_800  # 1980-01-06, in Unix time
+GPS_EPOCH_S = GPS_EPOCH.timestamp()
+DATED_S = (GPS_EPOCH_S, 1e10)  # a time between these is a Unix time
 
 _TIME_OF_DAY = re.compile(r"(\d{1,6}):(\d\d?):(\d\d?(?:[.,]\d+)?) ?(AM|PM|Z|UTC)?(?: ?([+-]\d\d:?\d\d))?")
 _DATE_THEN_TIME = re.compile(r"([\d/.-]{6,10})[ T_]+(\d\d?):([0-5]\d):([0-5]\d(?:\.\d+)?)")
@@ -43,6 +44,14 @@ def written_times(column: Column, choice: Choice) -> Floats:
         return moment_s(before) + is_leap
 
     return after_leap_seconds(column.parsed(parse), column)
+
+
+def from_gps_time(times_s: Floats) -> Floats:
+    """UTC from a GPS clock. The leap seconds of the first time serve all, so steps stay as they are."""
+    first_s = next(iter(times_s[(times_s > DATED_S[0]) & (times_s < DATED_S[1])]), None)
+    if first_s is None:
+        return times_s
+    return times_s + round(gps_to_utc(0, first_s - GPS_EPOCH_S).timestamp() - first_s)
 
 
 def second_of_day(cell: str) -> float:

@@ -55,6 +55,7 @@ class Reading:
     format: str = ""
     counted_in: str = "line"  # what `Track.lines` counts
     is_ais: bool = False
+    is_drawn: bool = False  # a track with no times runs straight from point to point
 
 
 def joined(tracks: Sequence[Track]) -> Track:

@@ -17,8 +17,8 @@ _NORTH = r"(\w*?pos(ition)?|vehicle|utm|coord|point)?(y|north|northing)(coord|co
 def unknown_columns(columns: list[Column] | None, source: str, choice: Choice) -> InputError:
     if not columns or not columns[0].cells:
         return InputError(
-            f"{source}: is no track in a known format, and no CSV header names a latitude and a longitude column; "
-            "give GPX, NMEA, KML, GeoJSON or a table of numbers"
+            f"{source}: is no track in a known format, and no CSV header names a latitude and a longitude "
+            "column; give GPX, NMEA, KML, GeoJSON or a table of numbers"
         )
     keys = _likely_places(columns)
     if not any(column.name for column in columns):
@@ -31,8 +31,8 @@ def unknown_columns(columns: list[Column] | None, source: str, choice: Choice) -
     )
     grid = " The values are not degrees, so put in their map grid's code." if "crs" in keys else ""
     return InputError(
-        f"{source}: no CSV header names a latitude and a longitude column; {found}.{grid} Say which is which, "
-        f"by name or by number from 1. Check this guess, then {choice.cure(**keys)}"
+        f"{source}: no CSV header names a latitude and a longitude column; {found}.{grid} Say which is "
+        f"which, by name or by number from 1. Check this guess, then {choice.cure(**keys)}"
     )
 
 

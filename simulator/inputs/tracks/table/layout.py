@@ -57,9 +57,7 @@ def by_shape(text: str, source: str) -> list[Column] | None:
             names = above[-1] if above else [""] * width
             body = "\n".join(lines[first:])
             rows = (
-                _spaced_rows(body, first)
-                if separator == " "
-                else _rows(body, separator, names, first, source)
+                spaced_rows(body, first) if separator == " " else _rows(body, separator, names, first, source)
             )
             return columns_of(names, rows, source, units, is_cut=not text.endswith("\n"))
     return None
@@ -90,9 +88,19 @@ def _rows(body: str, separator: str, names: list[str], above: int, source: str) 
     return split_rows(body, separator, header if any(header) else ["?"], above, source)
 
 
-def _spaced_rows(body: str, above: int) -> Rows:
+def spaced_rows(body: str, above: int) -> Rows:
     rows = enumerate((line.split() for line in body.split("\n")), start=above + 1)
     return [(number, cells) for number, cells in rows if cells and not cells[0].startswith(("#", "%"))]
+
+
+def tagged_rows(text: str, tag: str) -> Rows:
+    """The lines of a log that start with a tag and a comma."""
+    lines = enumerate(text.split("\n"), start=1)
+    return [
+        (number, [cell.strip() for cell in line.split(",")])
+        for number, line in lines
+        if line.startswith(f"{tag},")
+    ]
 
 
 def _table(lines: list[str], index: int, separator: str, source: str) -> list[Column]:
@@ -100,13 +108,13 @@ def _table(lines: list[str], index: int, separator: str, source: str) -> list[Co
     below = [line for line in lines[index + 1 : index + 20] if line.strip()]
     above = [line for line in lines[:index] if line.strip()][-1:]
     if separator == " ":
-        sample = _spaced_rows("\n".join(line[:100_000] for line in below), index + 1)
+        sample = spaced_rows("\n".join(line[:100_000] for line in below), index + 1)
         first = next((cells for _, cells in sample if not _is_heading(cells)), [])
         if not (fit := fitted_names(lines[index], first)):
             raise _NoHeader
         names, body = list(fit.names), "\n".join(lines[index + 1 :])
         rows = aligned_rows(
-            [row for row in _spaced_rows(body, index + 1) if not _is_heading(row[1])], fit, source
+            [row for row in spaced_rows(body, index + 1) if not _is_heading(row[1])], fit, source
         )
     else:
         if below and _is_title(names, [_split(line, separator) for line in below]):

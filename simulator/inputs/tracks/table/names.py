@@ -25,7 +25,7 @@ _NAMES = {
     "time": [
         r"(unix|utc|gps|epoch|elapsed|iso|local)*(datetime|timestamp|time|t|seconds|millis|epoch|elapsed|utc|unix)"
         r"(utc|iso|gmt|local|elapsed|unix)?(s|sec|secs|seconds|ms|millis|milliseconds?|us|ns|nanos|min)?",
-        r".*((?<!cen)(?<!al)(?<!mari)time|stamp|epoch|hhmmss).*|ts|gpst|gms|m?jd|secs?|ms|micros|nanos|millis.*"
+        r".*((?<!cen)(?<!al)(?<!mari)time|stamp|epoch|elapsed|hhmmss).*|ts|gpst|gms|m?jd|secs?|ms|micros|nanos|millis.*"
         r"|(gps|i)?(tow|sow)(s|sec|ms)?|(gps|utc)?(sec|second)s?(of(the)?(week|day))?(s)?|sod|(uhr)?zeit|heure|hora",
     ],
     "date": [

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from simulator.core.errors import InputError, log
+from simulator.core.errors import log
 from simulator.core.types import Floats
 from simulator.inputs.tables import parse_number
 from simulator.inputs.tracks.choice import Choice
@@ -67,7 +67,7 @@ def degrees(
     latitude: list[Column], longitude: list[Column], columns: list[Column], choice: Choice
 ) -> tuple[Floats, Floats, str]:
     """Latitudes and longitudes, and the unit that they were in."""
-    north, east = _signed(latitude, "latitude"), _signed(longitude, "longitude")
+    north, east = signed_angle(latitude, "latitude"), signed_angle(longitude, "longitude")
     unit = choice.angle_unit or stated_unit(latitude[0], _SPELLINGS, "lat|itude")
     if not unit and (unit := _evident_unit(north, east, latitude[0], columns, choice)) != "deg":
         log.warning(
@@ -100,9 +100,9 @@ def _evident_unit(
             return "semicircles"
         if is_autopilot(columns):
             return "dege7"
-    elif (abs(both) % 100 < 60).all() and is_place(_from_ddmm(north), _from_ddmm(east)).all():
-        if is_padded or abs(north).min() > 180 or abs(east).min() > 360:
-            return "ddmm"
+    could_be_ddmm = (abs(both) % 100 < 60).all() and is_place(_from_ddmm(north), _from_ddmm(east)).all()
+    if could_be_ddmm and (both % 1).any() and (is_padded or abs(north).min() > 180 or abs(east).min() > 360):
+        return "ddmm"
     if is_place(east, north).all():
         return "deg"  # swapped, and refused as such
     if abs(both).max() > 2e7:
@@ -114,7 +114,7 @@ def _evident_unit(
     )
 
 
-def _signed(parts: list[Column], role: str) -> Floats:
+def signed_angle(parts: list[Column], role: str) -> Floats:
     """An angle from its columns. A name such as `lon (W)` counts as a hemisphere for positive values."""
     positive, negative = HEMISPHERES[role]
     letters = parts[-1] if len(parts) > 1 and holds_hemispheres(parts[-1], role) else None
@@ -158,21 +158,3 @@ def _angle(cell: str, decimal_comma: bool, positive: str, negative: str) -> floa
     raise ValueError(
         f"{cell!r:.60} is not an angle in degrees, such as {'47,61' if decimal_comma else '47.61'}"
     )
-
-
-def from_grid(x: Floats, y: Floats, z: Floats, crs: str, source: str) -> tuple[Floats, Floats, Floats]:
-    """Latitudes, longitudes and heights of eastings and northings, or of ECEF coordinates."""
-    from pyproj import CRS, Transformer  # slow to import
-    from pyproj.exceptions import ProjError
-
-    try:
-        system = CRS.from_user_input(crs)
-        transformer = Transformer.from_crs(system, "EPSG:4979", always_xy=True)
-        longitude, latitude, height_m = transformer.transform(
-            x.tolist(), y.tolist(), np.nan_to_num(z).tolist()
-        )
-    except (ProjError, ValueError):
-        raise InputError(
-            f'{source}: the crs {crs!r:.60} is not known; give a code such as "EPSG:32651"'
-        ) from None
-    return np.array(latitude), np.array(longitude), np.array(height_m) if system.is_geocentric else z

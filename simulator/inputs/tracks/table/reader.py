@@ -13,13 +13,14 @@ from simulator.inputs.tracks.cleaning import is_place, lacks_fix
 from simulator.inputs.tracks.column import Column, listed, side_by_side
 from simulator.inputs.tracks.counters import Travel
 from simulator.inputs.tracks.fleets import rows_by_id
+from simulator.inputs.tracks.grids import from_grid
 from simulator.inputs.tracks.table import layout, places
 from simulator.inputs.tracks.table.advice import unknown_columns
 from simulator.inputs.tracks.table.heights import heights
 from simulator.inputs.tracks.table.names import candidates, rank
 from simulator.inputs.tracks.table.rows import with_a_position, without
 from simulator.inputs.tracks.table.selection import ROLES, chosen, find
-from simulator.inputs.tracks.table.timing import Clock, clock
+from simulator.inputs.tracks.table.timing import Clock, clock, stated_speed
 from simulator.inputs.tracks.table.vehicles import concurrent_ids, id_columns
 from simulator.inputs.tracks.track import Reading, Track
 
@@ -77,7 +78,7 @@ def from_columns(columns: list[Column], choice: Choice) -> Reading:
     height = heights(columns, angle_unit, choice)
     height_m = height.height_m if height else np.full(len(latitude), np.nan)
     if choice.crs:
-        latitude, longitude, height_m = places.from_grid(
+        latitude, longitude, height_m = from_grid(
             longitude, latitude, height_m, choice.crs, columns[0].source
         )
     untimed_s: Floats = np.full(len(latitude), np.nan)
@@ -87,7 +88,7 @@ def from_columns(columns: list[Column], choice: Choice) -> Reading:
         return Reading([whole])  # to be refused, with its line
 
     used = {part.number for part in [*north, *east, *([height.column] if height else [])]}
-    ids, timing = _ids_and_clock([each for each in columns], used, whole, choice)
+    ids, timing = _ids_and_clock(columns, used, whole, choice)
     whole = replace(whole, time_s=timing.reading.times_s) if timing else whole
     taken = {
         "time": (timing.columns, timing.reading.unit) if timing else None,
@@ -111,7 +112,7 @@ def _ids_and_clock(
 
     def clock_for(ids: list[Column], is_trial: bool = False) -> Clock | None:
         rows = rows_by_id(side_by_side(ids).cells if ids else [""] * len(whole))
-        return clock(columns, Travel(surface_m, list(rows.values())), choice, is_trial)
+        return clock(columns, Travel(surface_m, list(rows.values()), stated_speed(columns)), choice, is_trial)
 
     def timed_by(column: Column) -> Track:
         timing = clock_for([column], is_trial=True)
@@ -119,7 +120,7 @@ def _ids_and_clock(
 
     ids = id_columns(spare, surface_m, choice)
     if choice.vehicle is None and not (ids and len(set(ids[0].cells)) > 1):
-        ids = concurrent_ids(spare, timed_by) or ids
+        ids = concurrent_ids(spare, surface_m, timed_by) or ids
     return ids, clock_for(ids)
 
 

@@ -31,11 +31,9 @@ def with_a_position(columns: list[Column], angles: list[Column], choice: Choice)
     started = next((row for row, cell in enumerate(north) if re.search(r"\d", cell)), len(north))
     unplaced = [row < started or not all(pair) for row, pair in enumerate(zip(north, east, strict=True))]
     columns = without(columns, unplaced, "have no position")
-    if quality := _named(columns, "fixtype"):
-        if (
-            {"0", "1"} & {*quality.cells} and "3" in quality.cells and _named(columns, "eph")
-        ):  # PX4's and MAVLink's scale
-            columns = without(columns, [cell in ("0", "1") for cell in quality.cells], "have no fix")
+    quality = _named(columns, "fixtype") if _named(columns, "eph") else None  # on PX4's and MAVLink's scale
+    if quality and {*quality.cells} - {"0", "1"}:
+        columns = without(columns, [cell in ("0", "1") for cell in quality.cells], "have no fix")
     if (provider := _named(columns, "provider")) and choice.vehicle is None:
         counts = Counter(cell.lower() for cell in provider.cells)
         is_fleet = any(rank(each, "vehicle") is not None and len({*each.cells}) > 1 for each in columns)

@@ -7,14 +7,15 @@ import numpy as np
 
 from simulator.core.errors import InputError
 from simulator.core.types import Floats
+from simulator.inputs.gps_time import WEEK_S
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column, side_by_side
 from simulator.inputs.tracks.counters import UNITS_S, Count, Travel, counted_times, is_number, unix_unit
 from simulator.inputs.tracks.stamps import (
     DAY_S,
     GPS_EPOCH_S,
-    WEEK_S,
     after_leap_seconds,
+    from_gps_time,
     second_of_day,
     two_fields,
     unwrapped,
@@ -78,7 +79,8 @@ def _alone(column: Column, travel: Travel, choice: Choice) -> Count:
         column = column.with_cells([_COMPACT.sub(r"\1T\2", cell) for cell in column.cells])
     if is_number(column.first) and not is_written(column.first):
         count = counted_times(column, choice.time_unit or _unit(column), travel, choice)
-        return count._replace(times_s=count.times_s + GPS_EPOCH_S * ("gpsepoch" in column.plain))
+        is_gps_time = "gpsepoch" in column.plain
+        return count._replace(times_s=from_gps_time(count.times_s + GPS_EPOCH_S)) if is_gps_time else count
     if not is_time_of_day(column.first):
         column = column.with_cells(
             [re.sub(r"^(\d{4}):(\d\d):(?=\d\d )", r"\1-\2-", cell) for cell in column.cells]
@@ -108,7 +110,8 @@ def _in_two_fields(column: Column, travel: Travel, choice: Choice) -> Count:
     if unit not in ("s", "min"):
         raise column.refusal(
             column.cells.index(column.first),
-            f'{column.first!r:.20} may be hh:mm (time_unit = "min") or mm:ss; for the second, {choice.cure(time_unit="s")}',
+            f'{column.first!r:.20} may be hh:mm (time_unit = "min") or mm:ss; '
+            f"for the second, {choice.cure(time_unit='s')}",
         )
     period_s = 3600 if unit == "s" else DAY_S
     times_s = unwrapped(column.parsed(two_fields(UNITS_S[unit])), period_s, period_s / 2, travel.vehicles)
@@ -139,7 +142,7 @@ def _in_weeks(week: Column, time: Column, travel: Travel, choice: Choice) -> Cou
     times_s = GPS_EPOCH_S + weeks * WEEK_S + np.clip(values, -1e9, 1e9) * UNITS_S[unit]
     if np.isnan(times_s).all():
         return _alone(time, travel, choice)
-    return Count(times_s, f"GPS week and {unit}")
+    return Count(from_gps_time(times_s), f"GPS week and {unit}")
 
 
 def _on_dates(date: Column, time: Column, travel: Travel, choice: Choice) -> Count:

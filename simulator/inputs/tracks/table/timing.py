@@ -1,7 +1,7 @@
 """The clock of a table: which columns hold a time, and which of them to follow."""
 
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +11,17 @@ from simulator.core.types import Floats
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column, listed
 from simulator.inputs.tracks.counters import UNITS_S, Count, Travel, is_number
+from simulator.inputs.tracks.stamps import DATED_S
 from simulator.inputs.tracks.table.names import candidates, rank
 from simulator.inputs.tracks.table.selection import chosen
-from simulator.inputs.tracks.table.time_columns import is_time_of_day, is_written, read_time
+from simulator.inputs.tracks.table.time_columns import read_time
+from simulator.inputs.tracks.table.time_search import possible_clocks
 
-_CALENDAR = [
-    "year|yr|yyyy",
-    "month|mon|mo",
-    "day|dd",
-    "hours?|hr|hh",
-    "minutes?|min|mm|mn",
-    "seconds?|sec|ss",
-]
 _MOST_CLOCKS = 12
+_FRACTION = re.compile(
+    r"(?:.*stamp|time|utc)?"
+    r"(?:(ms|msecs?|millis(?:econds?)?)|(us|usecs?|micros(?:econds?)?)|(nsecs?|nanos(?:ec|econds?)?))"
+)
 
 
 class Clock(NamedTuple):
@@ -49,7 +47,7 @@ def _best(columns: list[Column], travel: Travel, choice: Choice) -> Clock | None
     if (given := chosen(columns, choice, "time")) is not None:
         return Clock(given, read_time(given, travel, choice)) if given and given[-1].first else None
     clocks, refusals = [], []
-    for parts in list(_possible(columns))[:_MOST_CLOCKS]:
+    for parts in list(possible_clocks(columns))[:_MOST_CLOCKS]:
         try:
             clocks.append(Clock(parts, read_time(parts, travel, choice)))
         except InputError as error:
@@ -63,47 +61,39 @@ def _best(columns: list[Column], travel: Travel, choice: Choice) -> Clock | None
     best = min(usable, key=lambda each: (not _runs(each, travel), _is_sparse(each), bool(each.reading.guess)))
     if refusals and _distinct(best, travel) < len(travel.surface_m) / 2:
         raise refusals[0]
+    best = _with_fractions(best, columns)
     for other in clocks:
         if _distinct(other, travel) > 1.2 * _distinct(best, travel):
             best = _agreeing(other, best, travel) or best
+    if not _is_dated(best) and (dated := next(filter(_is_dated, clocks), None)):
+        best = _agreeing(best, dated, travel) or best
     return best
 
 
-def _possible(columns: list[Column]) -> Iterator[list[Column]]:
-    """Each set of columns that may give a time, surest first."""
-    filled = [column for column in columns if column.first]
-    calendar = [
-        [each for each in filled if re.fullmatch(f"(utc|gps)?({name})", each.plain)] for name in _CALENDAR
-    ]
-    for parts in (calendar, calendar[3:]):
-        if all(parts):
-            yield [part[0] for part in parts]
-            return
-    dates, weeks, zones = (candidates(filled, role)[:1] for role in ("date", "week", "zone"))
-    dates = [date for date in dates if is_written(date.first) or re.fullmatch(r"\d{6}|\d{8}", date.first)]
-    times = candidates(filled, "time")
-    times += [each for each in filled if each not in times + dates and _looks_like_a_stamp(each)]
-    for time in times:
-        if weeks and is_number(time.first) and _is_in_a_week(time):
-            yield [*weeks, time]
-        elif dates and ":" not in dates[0].first and (is_time_of_day(time.first) or is_number(time.first)):
-            is_local = is_time_of_day(time.first) and "utc" not in time.plain
-            yield [*dates, time, *(zones if is_local else [])]
-        else:
-            yield [time]
-    yield from ([date] for date in candidates(filled, "date")[:1] if date.plain != "day" or dates)
+def stated_speed(columns: list[Column]) -> float:
+    """The 95th percentile of the speeds that the table itself gives, or 0."""
+    for column in columns:
+        if re.fullmatch(
+            r"(g(rou)?nd|gps|h)?(speed|spd|sog|vel|velocity)(ms|mps|kmh|kph|mph|kts?|kn|knots)?", column.plain
+        ):
+            with suppress(InputError):
+                speeds = column.numbers()
+                return float(np.quantile(speeds[speeds > 0], 0.95)) if (speeds > 0).any() else 0.0
+    return 0.0
 
 
-def _looks_like_a_stamp(column: Column) -> bool:
-    is_another = re.search("eta|start|end|arriv|depart", column.plain)
-    return (
-        bool(re.match(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ])?\d\d?:\d\d:\d\d", column.first))
-        and not is_another
-    )
-
-
-def _is_in_a_week(column: Column) -> bool:
-    return bool(re.search("tow|sow|gms|week|gps|^sec", column.plain)) or rank(column, "time") == 0
+def _with_fractions(clock: Clock, columns: list[Column]) -> Clock:
+    """A clock of whole seconds, with the column that holds the rest of each."""
+    for column in columns:
+        name = _FRACTION.fullmatch(column.plain)
+        if name and column not in clock.columns and all(cell.isdecimal() for cell in column.cells):
+            fractions_s = column.numbers() / 1000 ** (name.lastindex or 1)
+            if 0 < fractions_s.max() < 1 and not np.nansum(clock.reading.times_s % 1):
+                return Clock(
+                    [*clock.columns, column],
+                    clock.reading._replace(times_s=clock.reading.times_s + fractions_s),
+                )
+    return clock
 
 
 def _is_plain(clock: Clock) -> bool:
@@ -118,10 +108,12 @@ def _runs(clock: Clock, travel: Travel) -> bool:
     """Whether it changes and, if it is a number under an unsure name, does so in one direction."""
     steps_s = _steps_s(clock, travel)
     rising, falling = (steps_s > 0).sum(), (steps_s < 0).sum()
-    is_sure = (
-        _is_plain(clock) or not is_number(clock.columns[-1].first) or np.nanmin(clock.reading.times_s) > 1e8
-    )
+    is_sure = _is_plain(clock) or not is_number(clock.columns[-1].first) or _is_dated(clock)
     return not len(steps_s) or (rising + falling > 0 and (is_sure or falling <= rising / 10))
+
+
+def _is_dated(clock: Clock) -> bool:
+    return bool(np.nanmax(clock.reading.times_s) > DATED_S[0])
 
 
 def _is_sparse(clock: Clock) -> bool:
@@ -147,7 +139,7 @@ def _agreeing(fine: Clock, coarse: Clock, travel: Travel) -> Clock | None:
             for rows, each in zip(travel.vehicles, known, strict=True):
                 times_s[rows] += np.nanmax(behind_s) if is_shared else each.max()
             guess = fine.reading.guess and f"it agrees with {coarse.columns[-1].label}"
-            return Clock(fine.columns, Count(times_s, unit, guess))
+            return Clock(fine.columns, Count(times_s, unit, guess, is_doubtful=bool(guess) and unit != "s"))
     return None
 
 

@@ -1,6 +1,7 @@
 """The column of a table that tells its vehicles apart."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from simulator.inputs.tracks.track import Track, steps_m
 
 _SURE = (0, 1)  # ranks of the names that only a vehicle's id has
 _MOST_TRIED = 40
+_MOST_TIMED = 6
 
 
 def id_columns(columns: list[Column], surface_m: Floats, choice: Choice) -> list[Column]:
@@ -35,9 +37,14 @@ def id_columns(columns: list[Column], surface_m: Floats, choice: Choice) -> list
     return sure[:1]
 
 
-def concurrent_ids(columns: list[Column], timed_by: Callable[[Column], Track]) -> list[Column]:
+def concurrent_ids(
+    columns: list[Column], surface_m: Floats, timed_by: Callable[[Column], Track]
+) -> list[Column]:
     """A column such as `track_id` or `name` whose values are in different places at the same time."""
-    for column in candidates(columns, "vehicle")[:_MOST_TRIED]:
+    unnamed = [
+        each for each in columns[:_MOST_TRIED] if _could_be_ids(each) and _changes_at_hops(each, surface_m)
+    ]
+    for column in list(dict.fromkeys([*candidates(columns, "vehicle"), *unnamed]))[:_MOST_TIMED]:
         if _could_be_ids(column):
             whole = timed_by(column)
             parts = [whole.part(rows) for rows in rows_by_id(column.cells).values()]
@@ -48,7 +55,7 @@ def concurrent_ids(columns: list[Column], timed_by: Callable[[Column], Track]) -
 
 
 def _keeps_closer(whole: Track, parts: list[Track]) -> bool:
-    """Whether the way is shorter by parts. It is not for a label that one vehicle leaves and comes back to."""
+    """Whether the way is shorter by parts, as it is not for a label that one vehicle comes back to."""
 
     def length_m(track: Track) -> float:
         return float(steps_m(track.surface_m[np.argsort(track.time_s, kind="stable")]).sum())
@@ -63,6 +70,14 @@ def _could_be_ids(column: Column) -> bool:
 def _explains_hops(column: Column, surface_m: Floats) -> bool:
     within_m = np.concatenate([steps_m(surface_m[rows]) for rows in rows_by_id(column.cells).values()])
     return bool(np.median(steps_m(surface_m)) > 2 * np.quantile(within_m, 0.9) + 10)
+
+
+def _changes_at_hops(column: Column, surface_m: Floats) -> bool:
+    changes = np.array([before != after for before, after in pairwise(column.cells)])
+    lengths_m = steps_m(surface_m)
+    return not changes.all() and bool(
+        np.median(lengths_m[changes]) > 2 * np.quantile(lengths_m[~changes], 0.9) + 10
+    )
 
 
 def _announce(column: Column, why: str) -> None:

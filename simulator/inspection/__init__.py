@@ -1,0 +1,1 @@
+"""`navsense inspect`: how an input file is understood, without running anything."""

@@ -1,0 +1,145 @@
+"""Any bytes give finite motions or an InputError. The damage is seeded, so a failure repeats."""
+
+import contextlib
+import json
+import random
+import re
+
+import numpy as np
+import pytest
+from test_track_formats import FILES
+from test_track_tables import CLOCKS, CURED, PLACE, TABLES
+from track_files import SAMPLES
+
+from simulator import InputError
+from simulator.inputs.tracks.choice import Choice
+from simulator.inputs.tracks.formats import read_tracks
+from simulator.scenario.users import Users
+from simulator.users.replay import courses_of, replay
+
+SEEDS = [path.read_bytes() for path in sorted(SAMPLES.iterdir())]
+SEEDS += [text if isinstance(text, bytes) else text.encode() for text, _ in FILES.values()]
+SEEDS += [
+    f"{head}\n{drive._replace(count=13).text(row)}".encode()
+    for head, row, drive in [*TABLES.values(), *CURED.values()]
+]
+SEEDS += [
+    f"{head},lat,lon,alt\n{drive._replace(count=13).text(f'{row},{PLACE}')}".encode()
+    for head, row, drive in CLOCKS.values()
+]
+JUNK = [
+    b"",
+    b"0",
+    b"-1",
+    b"1e308",
+    b"-1e308",
+    b"1e-320",
+    b"nan",
+    b"inf",
+    b"9" * 400,
+    b"60",
+    b"null",
+    b"[]",
+    b"{}",
+    b"S",
+]
+JUNK += [
+    b'"',
+    b",",
+    b";",
+    b" ",
+    b"\n",
+    b"\0",
+    b"\xff",
+    b":",
+    b"<",
+    b"0001-01-01",
+    b"9999-12-31",
+    "²".encode(),
+    "٣".encode(),
+]
+CHOICES = [
+    Choice(time=(1,), latitude=(2,), longitude=(3,), height=(4,)),
+    Choice(time=(1, 2), latitude=(3,), longitude=(4,), vehicle=(1, 5)),
+    Choice(time=(1, 2, 3), latitude=(4, 5, 6), longitude=(7, 8), time_unit="d"),
+    Choice(time=(1, 2, 3, 4, 5, 6), date_order="mdy", height_unit="km"),
+    Choice(time_unit="hhmmss", angle_unit="ddmm", height_above="ground"),
+    Choice(time=(), vehicle=("lat",), angle_unit="rad", only=("bus",)),
+]
+
+
+def damaged(data, rng):
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        at, lines = rng.randrange(len(data) + 1), data.split(b"\n")
+        words, row = list(re.finditer(rb"[\w.+-]+", data)), rng.randrange(len(lines))
+        match rng.randrange(7):
+            case 0:
+                data = data[:at]
+            case 1:
+                data = data[:at] + rng.randbytes(rng.randrange(4)) + data[at + rng.randrange(20) :]
+            case 2:
+                data = b"\n".join([*lines[:row], *rng.choices(lines, k=rng.randrange(3)), *lines[row + 1 :]])
+            case 3 if words:
+                data = data.replace(rng.choice(words)[0], rng.choice(JUNK))
+            case 4:  # one cell of every row
+                cell = re.compile(rb"(?m)(?<=\n)((?:[^,\n]*,){%d})[^,\n]*" % rng.randrange(6))
+                data = cell.sub(rb"\g<1>" + rng.choice(JUNK), data)
+            case _ if words:
+                word = rng.choice(words)
+                data = data[: word.start()] + rng.choice([*JUNK, rng.choice(words)[0]]) + data[word.end() :]
+    return data
+
+
+def check(data, choice=None):
+    with contextlib.suppress(InputError):
+        reading = read_tracks(data, "file", choice)
+        json.dumps(reading.taken)
+        for course in courses_of(reading, "file", Users(), 0.0):
+            assert np.isfinite(replay(course)(np.arange(0, 20.0, 2))).all()
+
+
+def cases(seed):
+    rng = random.Random(seed)
+    for data in SEEDS:
+        yield damaged(data, rng), rng.choice(CHOICES) if rng.random() < 0.25 else None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(12))
+def test_damaged_files(seed):
+    for data, choice in cases(seed):
+        check(data, choice)
+
+
+def floods(count):
+    """Runs that a careless pattern or loop would take the square of their length to read."""
+    table, line = "time,lat,lon,alt\n", '{"type":"LineString","coordinates":[[1,2],[1,2.1]]},'
+    for run in [
+        "\r",
+        " ",
+        "(",
+        "a ",
+        ",",
+        "1",
+        "1:",
+        "<!--",
+        "<a>",
+        "<?xml ",
+        "<!DOCTYPE ",
+        "[",
+        "$GPGGA,",
+        "% GPST ",
+    ]:
+        for start in ["", table, table + "0,1,2,", "<kml>"]:
+            yield start + run * count
+    yield table + "1:" * (count // 2) + ",1,2,3\n"
+    yield "lat lon " * count
+    yield "lat,lon," * (count // 20) + "\n" + "1,2\n" * count
+    yield "id,time,lat,lon\n" + "".join(f"{n // 2},{n},1,{n / 1e4}\n" for n in range(count // 10))
+    yield "[" + line * (count // 30) + "{}]"
+    yield "<gpx>" + '<trk><trkseg><trkpt lat="1" lon="2"/></trkseg></trk>' * (count // 30) + "</gpx>"
+
+
+def test_floods():
+    for text in floods(30_000):
+        check(text.encode())
