@@ -148,7 +148,8 @@ FILES = {
     "TCX": (
         "<TrainingCenterDatabase><Track><Trackpoint><Time>2026-03-02T06:00:00Z</Time></Trackpoint>"
         + CAR.text(
-            "<Trackpoint><Time>{iso}</Time><Position><LatitudeDegrees>{lat}</LatitudeDegrees><LongitudeDegrees>{lon}"
+            "<Trackpoint><Time>{iso}</Time><Position><LatitudeDegrees>{lat}</LatitudeDegrees>"
+            "<LongitudeDegrees>{lon}"
             "</LongitudeDegrees></Position><AltitudeMeters>{h}</AltitudeMeters></Trackpoint>"
         )
         + "</Track></TrainingCenterDatabase>",
@@ -171,7 +172,8 @@ FILES = {
         CAR,
     ),
     "RTKLIB baseline": (
-        "% ref pos   : 30.260000000  120.150000000    20.0000\n%  GPST  e-baseline(m)  n-baseline(m)  u-baseline(m)\n"
+        "% ref pos   : 30.260000000  120.150000000    20.0000\n"
+        "%  GPST  e-baseline(m)  n-baseline(m)  u-baseline(m)\n"
         + "".join(
             "{week} {tow} {0} {1} {2}\n".format(
                 *BASE.local(np.array([point[axis] for axis in "xyz"])), **point
@@ -181,17 +183,20 @@ FILES = {
         CAR,
     ),
     "GnssLogger 1": (
-        "# Raw,ElapsedRealtimeMillis,TimeNanos\n# Fix,Provider,Latitude,Longitude,Altitude,Speed,Accuracy,(UTC)TimeInMs\n"
+        "# Raw,ElapsedRealtimeMillis,TimeNanos\n# Fix,Provider,Latitude,Longitude,Altitude,Speed,"
+        "Accuracy,(UTC)TimeInMs\n"
         + in_turn(
             TRAM.rows(FIX.replace("@", "network")), CAR.rows("Raw,1,2"), CAR.rows(FIX.replace("@", "gps"))
         ),
         CAR,
     ),
     "ArduPilot log": (
-        "FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format,Columns\nFMT, 94, 51, GPS, QBBLLe, TimeUS,I,Status,Lat,Lng,Alt\n"
+        "FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format,Columns\nFMT, 94, 51, GPS, QBBLLe, "
+        "TimeUS,I,Status,Lat,Lng,Alt\n"
         "GPS, 1000, 0, 1, 30.1, 120.1, 0\n"
         + CAR.text(
-            "GPS, {9e7 + t * 1e6:.0f}, 0, 3, {lat}, {lon}, {h}\nGPS, {9.05e7 + t * 1e6:.0f}, 1, 3, 30, 120, 0\nATT, 1, 2"
+            "GPS, {9e7 + t * 1e6:.0f}, 0, 3, {lat}, {lon}, {h}\nGPS, {9.05e7 + t * 1e6:.0f}, 1, 3, 30, "
+            "120, 0\nATT, 1, 2"
         ),
         CAR,
     ),

@@ -34,8 +34,10 @@ TABLES = {
         MIDNIGHT._replace(speed=60),
     ),
     "Garmin G3X": (
-        "Date (yyyy-mm-dd),Time (hh:mm:ss),UTC Time (hh:mm:ss),UTC Offset (hh:mm),Latitude (deg),Longitude (deg),"
-        "GPS Altitude (ft),Pressure Altitude (ft)\nLcl Date,Lcl Time,UTC Time,UTCOfst,Latitude,Longitude,AltGPS,AltP",
+        "Date (yyyy-mm-dd),Time (hh:mm:ss),UTC Time (hh:mm:ss),UTC Offset (hh:mm),Latitude (deg),"
+        "Longitude (deg),"
+        "GPS Altitude (ft),Pressure Altitude (ft)\nLcl Date,Lcl Time,UTC Time,UTCOfst,Latitude,"
+        "Longitude,AltGPS,AltP",
         "{when - hours(5):%Y-%m-%d,%H:%M:%S},{when:%H:%M:%S},-05:00,+{lat},+{lon},{ft},999",
         MIDNIGHT,
     ),
@@ -236,13 +238,16 @@ SHIPS = {
     ("header", "row", "extra"),
     [
         (
-            "MMSI,BaseDateTime,LAT,LON,SOG,COG,Heading,VesselName,IMO,CallSign,VesselType,Status,Length,Draft",
+            "MMSI,BaseDateTime,LAT,LON,SOG,COG,Heading,VesselName,IMO,CallSign,VesselType,Status,"
+            "Length,Draft",
             '@,{when:%Y-%m-%dT%H:%M:%S},{lat},{lon},9.7,90.0,511,"DEMO, THE",IMO1,W@,70,0,200,9.5',
             "219000001,2026-03-02T06:20:00,48.1,-3.0,9.7,90.0,511,DEMO,IMO1,W,70,0,200,9.5\n",
         ),
         (
-            "# Timestamp,Type of mobile,MMSI,Latitude,Longitude,Navigational status,SOG,IMO,Name,Ship type,ETA,A,B",
-            "{when:%d/%m/%Y %H:%M:%S},Class A,@,{lat},{lon},Under way,9.7,Unknown,,Cargo,05/03/2026 12:00:00,,",
+            "# Timestamp,Type of mobile,MMSI,Latitude,Longitude,Navigational status,SOG,IMO,Name,"
+            "Ship type,ETA,A,B",
+            "{when:%d/%m/%Y %H:%M:%S},Class A,@,{lat},{lon},Under way,9.7,Unknown,,Cargo,"
+            "05/03/2026 12:00:00,,",
             "02/03/2026 06:20:00,Class A,219000001,91.000000,181.000000,Under way,,Unknown,,Cargo,,,\n",
         ),
     ],

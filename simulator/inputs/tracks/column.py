@@ -13,6 +13,8 @@ from simulator.core.errors import InputError
 from simulator.core.types import Floats
 from simulator.inputs.tables import parse_number, plain_name
 
+_LARGEST = 1e20  # a Unix time in nanoseconds is the largest that a track needs
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -68,7 +70,13 @@ class Column:
         return np.array(values, float)
 
     def numbers(self, parse: Callable[[str], float] | None = None) -> Floats:
-        """Like `parsed`, but quick where every cell is a plain number."""
+        """Like `parsed`, but quick where every cell is a plain number, and safe to compute with."""
+        values = self._numbers(parse)
+        for row in np.flatnonzero(abs(values) > _LARGEST)[:1]:
+            raise self.refusal(row, f"{values[row]:g} is too large; mend or remove it")
+        return np.where(abs(values) < 1 / _LARGEST, 0.0, values)
+
+    def _numbers(self, parse: Callable[[str], float] | None) -> Floats:
         if not self.decimal_comma:
             try:
                 values = np.array([float(cell) if cell else math.nan for cell in self.cells], float)

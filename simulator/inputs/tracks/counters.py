@@ -64,8 +64,6 @@ def unix_unit(value: float) -> str | None:
 def counted_times(column: Column, unit: str | None, travel: Travel, choice: Choice) -> Count:
     """Seconds from a column of numbers, in the given unit or else in the one that the data bears out."""
     values = column.numbers()
-    if abs(values[worst := int(np.nanargmax(abs(values)))]) > 1e20:
-        raise column.refusal(worst, f"{values[worst]:g} is too large for a time")
     if unix_unit(np.nanmax(values)) and np.min(values[values > 0]) > np.nanmax(values) / 1.05:
         values[values == 0] = np.nan  # a receiver that does not know the time yet
     if unit == "hhmmss" or (unit is None and _is_hhmmss(values, column, travel)):

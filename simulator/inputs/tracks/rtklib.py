@@ -65,7 +65,7 @@ def _times_s(day: Column, time: Column, scale: str, choice: Choice) -> Floats:
     if ":" in time.first:
         times_s = written_times(side_by_side([day, time]), choice)
     else:
-        times_s = GPS_EPOCH_S + np.clip(day.numbers(), 0, 9999) * WEEK_S + time.numbers()
+        times_s = GPS_EPOCH_S + day.numbers() * WEEK_S + time.numbers()
     return from_gps_time(times_s) if scale == "GPST" else times_s - _JST_S * (scale == "JST")
 
 
@@ -78,7 +78,7 @@ def _places(columns: list[Column], form: str, remarks: str, source: str) -> tupl
             if is_tokyo
             else (latitude, longitude, height_m)
         )
-    position_m = np.clip(np.stack([column.numbers() for column in columns], axis=1), -1e12, 1e12)
+    position_m = np.stack([column.numbers() for column in columns], axis=1)
     if form.startswith("e-baseline"):
         base = _base(remarks, columns[0])
         position_m = base.position_m + position_m @ base.axes
@@ -108,5 +108,5 @@ def _base(remarks: str, like: Column) -> Place:
         [replace(like, name="ref pos", cells=[each], lines=[line]) for each in fields]
     )
     if abs(latitude[0]) > 90:
-        return Place.at(np.clip(np.r_[latitude, longitude, height_m], -1e12, 1e12))
-    return Place.from_degrees(latitude[0], longitude[0], float(np.clip(height_m[0], -1e12, 1e12)))
+        return Place.at(np.r_[latitude, longitude, height_m])
+    return Place.from_degrees(latitude[0], longitude[0], height_m[0])

@@ -56,7 +56,7 @@ def heights(columns: list[Column], angle_unit: str, choice: Choice) -> Heights |
         )
         return size * _UNITS_M[own] / _UNITS_M[unit]
 
-    height_m = np.clip(column.numbers(in_unit), -1e30, 1e30) * _UNITS_M[unit]
+    height_m = column.numbers(in_unit) * _UNITS_M[unit]
     is_above_ground = choice.height_above == "ground" if choice.height_above else _is_above_ground(column)
     if is_assumed:
         hints_at_feet = any(_IMPERIAL.intersection(each.words) for each in columns)

@@ -135,11 +135,11 @@ def _in_weeks(week: Column, time: Column, travel: Travel, choice: Choice) -> Cou
     unit = choice.time_unit or _unit(time)
     if unit not in UNITS_S:
         unit = "ms" if np.nanmax(values) > WEEK_S else "s"
-    weeks = np.clip(week.numbers(), 0, 9999)
+    weeks = week.numbers()
     weeks[(weeks == 0) & (values == 0) & (np.nanmax(weeks) > 1023)] = (
         np.nan
     )  # before the receiver knows the time
-    times_s = GPS_EPOCH_S + weeks * WEEK_S + np.clip(values, -1e9, 1e9) * UNITS_S[unit]
+    times_s = GPS_EPOCH_S + weeks * WEEK_S + values * UNITS_S[unit]
     if np.isnan(times_s).all():
         return _alone(time, travel, choice)
     return Count(from_gps_time(times_s), f"GPS week and {unit}")
