@@ -5,6 +5,7 @@ time that a field is read or a row is taken. That is much of the code to compile
 fails to remove is an atomic operation at run time.
 """
 
+from collections import Counter
 from typing import Any
 
 from numba.core import compiler, ir, types
@@ -34,13 +35,30 @@ class _BorrowingLower(Lower):
         super().pre_lower()
         outlives_call = self.func_ir.is_generator
         self._borrowed = set() if outlives_call else _borrowed_variables(self.func_ir, self.fndesc.typemap)
+        self._assigned = Counter(each.target.name for each in _assignments(self.func_ir))
+        self._arguments: dict[str, Any] = {}
 
     def lower_inst(self, statement: Any) -> None:
-        assigns = isinstance(statement, ir.Assign) and statement.target.name in self._borrowed
-        deletes = isinstance(statement, ir.Del) and statement.value in self._borrowed
-        self.context.enable_nrt = not (assigns or deletes)  # the context is this function's own copy
+        if isinstance(statement, ir.Del) and not self._owns(statement.value):  # nothing to release
+            return
+        borrows = isinstance(statement, ir.Assign) and statement.target.name in self._borrowed
+        self.context.enable_nrt = not borrows  # the context is this function's own copy
         super().lower_inst(statement)
         self.context.enable_nrt = True
+
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        """An argument that is never assigned to needs no place on the stack, which LLVM would take apart."""
+        if argidx is not None and name in self._borrowed and self._assigned[name] == 1:
+            self._arguments[name] = value
+        else:
+            super().storevar(value, name, argidx)
+
+    def loadvar(self, name: str) -> Any:
+        return self._arguments[name] if name in self._arguments else super().loadvar(name)
+
+    def _owns(self, name: str) -> bool:
+        model = self.context.data_model_manager[self.typeof(name)]
+        return name not in self._borrowed and model.contains_nrt_meminfo()
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -49,9 +67,13 @@ class _BorrowingPass(NativeLowering):
     lowering_class = _BorrowingLower
 
 
+def _assignments(function: Any) -> list[Any]:
+    return [each for block in function.blocks.values() for each in block.find_insts(ir.Assign)]
+
+
 def _borrowed_variables(function: Any, type_of: Any) -> set[str]:
     """The variables that never hold anything but an argument, or a field or view of one."""
-    assignments = [each for block in function.blocks.values() for each in block.find_insts(ir.Assign)]
+    assignments = _assignments(function)
     borrowed = {each.target.name for each in assignments}
     while owning := borrowed & {
         each.target.name for each in assignments if not _borrows(each.value, borrowed, type_of)

@@ -36,14 +36,12 @@ class Part(_Library):
 
     def _get_module_for_linking(self) -> Any:
         self._ensure_finalized()
-        module, needed = self._final_module.clone(), list(self._linking_libraries)
+        needed = [self]
         for library in needed:  # which grows
             if isinstance(library, Part):
                 needed += [each for each in dict.fromkeys(library._linking_libraries) if each not in needed]
-        for library in dict.fromkeys(needed):
-            if isinstance(library, Part):
-                module.link_in(library._final_module, preserve=True)
-        for library in dict.fromkeys(needed):  # last, as these give only what is called by then
+        module = _joined([each._final_module for each in needed if isinstance(each, Part)])
+        for library in needed:  # last, as these give only what is called by then
             if not isinstance(library, Part):
                 module.link_in(library._get_module_for_linking(), preserve=True)
         return module
@@ -65,6 +63,15 @@ class Whole(_Library):
         """Nothing links to a whole, so the cache needs only the wrapper's name beside the machine code."""
         names = [each.name for each in self.get_defined_functions() if each.linkage == llvm.Linkage.external]
         return llvm.parse_assembly("".join(f'define void @"{name}"() {{ ret void }}' for name in names))
+
+
+def _joined(modules: list[Any]) -> Any:
+    """By halves, since each link reads through all that is linked so far."""
+    if len(modules) == 1:
+        return modules[0].clone()
+    module = _joined(modules[: len(modules) // 2])
+    module.link_in(_joined(modules[len(modules) // 2 :]))
+    return module
 
 
 @contextmanager
