@@ -8,59 +8,132 @@ from simulator.beamforming.combining import echo_shares
 from simulator.beamforming.instance import Instance, instance_of
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.reception import Reception, arrivals, clutter, illumination, receive, stack
-from simulator.beamforming.subspace import solve_loaded, subspace_of
+from simulator.beamforming.subspace import Subspace, loaded, solve_loaded, subspace_of
 from simulator.core.compiled import kernel
-from simulator.core.types import Complexes
-from simulator.core.vectors import accumulate, energy, power
-from simulator.sensing.sainr import UNSTEERED
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import accumulate, energy, rescale
+from simulator.sensing.sainr import MVDR, UNSTEERED
 
 MARGIN = 1 + 1e-4  # a floor nearer the ceiling than this leaves navigation no power to speak of
 _MAX_STEPS = 500
+_TOLERANCE = 1e-8
+_LOWEST_PRICE = 1e-9  # of a satellite with power to spare, against the sum of all
 
 
 def sensing_ceiling(problem: Problem, enough: float) -> tuple[float, Complexes]:
     """The highest SAINR with v = 0, and its w; or the first found that reaches `enough`."""
-    return climb(instance_of(problem), float(enough))
+    return highest_sainr(instance_of(problem), enough, needed=0.0)
+
+
+def feasible_sensing(problem: Instance) -> Complexes | None:
+    """A w that reaches the floor on its own, or None if the ceiling is too low."""
+    reached, w = highest_sainr(problem, enough=1.1 * problem.floor, needed=MARGIN * problem.floor)
+    return w if reached >= MARGIN * problem.floor else None
+
+
+def matched_sainr(problem: Instance) -> float:
+    """That of matched beams at full power."""
+    w = _matched(problem)[2]
+    return _sainr(problem, arrivals(problem.r, problem.r_e), w)[0]
+
+
+def highest_sainr(problem: Instance, enough: float, needed: float) -> tuple[float, Complexes]:
+    """`sensing_ceiling`, but it gives up early on one that will stay under `needed`.
+
+    Strong ambiguities can be nulled by the satellites or by the receiver, and each way has its own maximum.
+    """
+    assured, most, matched = _matched(problem)
+    if most <= needed or (assured >= enough and problem.receiver != UNSTEERED):
+        return assured, matched  # most runs end here, and never compile the iteration
+    best = _climb(problem, 1e-3 * matched, float(enough), float(needed))
+    is_cluttered = most > 2 * assured
+    if best[0] < enough and problem.receiver == MVDR and is_cluttered:
+        return max(best, _climb(problem, matched, float(enough), float(needed)), key=lambda each: each[0])
+    return best
 
 
 @kernel
-def climb(problem: Instance, enough: float) -> tuple[float, Complexes]:
-    """From matched beams at full power it repeats w ∝ (diag λ + Q)⁻¹h, the condition for a maximum, with each
-    λ_k moved towards the value that meets the power limit.
+def _matched(problem: Instance) -> tuple[float, float, Complexes]:
+    """An SAINR that any steered receiver reaches, one that none exceeds, and full matched beams."""
+    h, w = problem.h, np.zeros(problem.h.shape, np.complex128)
+    for k in range(len(h)):
+        accumulate(w[k], h[k], complex(math.sqrt(problem.power_w / max(energy(h[k]), 1e-300))))
+    echo_power, disturbance = illumination(h, problem.e, w), 1.0
+    for k in range(len(h)):
+        for j in range(echo_power.shape[1]):
+            disturbance += echo_power[k, j] * (1.0 if j else 1 - problem.coherence[k] ** 2)
+    wanted = echo_shares(problem, w)[1]
+    return wanted / disturbance, wanted, w
+
+
+@kernel
+def _climb(problem: Instance, w: Complexes, enough: float, needed: float) -> tuple[float, Complexes]:
+    """Alternate the best receiver with w ∝ (diag λ + Q)⁻¹h, the condition for a maximum.
+
+    There Σ λ_k P = ‖z‖², which fixes the prices' common scale.
     """
     h, e, limit_w = problem.h, problem.e, problem.power_w
-    w: Complexes = np.zeros(h.shape, np.complex128)
+    arriving = arrivals(problem.r, problem.r_e)
+    subspace = subspace_of(stack(h, e, np.empty((len(h), 0, h.shape[1]), np.complex128)), 1 + e.shape[1])
+    price, shares = np.empty(len(h)), np.empty(len(h), np.complex128)
     for k in range(len(h)):
-        accumulate(w[k], h[k], math.sqrt(limit_w / max(energy(h[k]), 1e-300)) + 0j)
-    echo_power, (shares, wanted) = illumination(h, e, w), echo_shares(problem, w)
-    unadapted = Reception(np.ones(echo_power.shape), 1.0)  # no MVDR or uniform receiver does worse
-    for k in range(len(h)):
-        unadapted.passes[k, 0] = 1 - problem.coherence[k] ** 2
-    assured = wanted / (clutter(unadapted, echo_power) + 1)
-    if wanted == 0 or (assured >= enough and problem.receiver != UNSTEERED):
-        return assured, w
-
-    arriving, subspace = (
-        arrivals(problem.r, problem.r_e),
-        subspace_of(stack(h, e, e[:, :0].copy()), echo_power.shape[1]),
-    )
-    best, best_w, previous, price = 0.0, w, 0.0, np.empty(len(h))
+        shares[k], price[k] = problem.coherence[k], problem.coherence[k] * math.sqrt(energy(h[k]))
+    best, best_w, previous = 0.0, w, 0.0
     for step in range(_MAX_STEPS):
-        reception = receive(arriving, problem.coherence, echo_power, problem.receiver)
-        disturbance = clutter(reception, echo_power) + reception.noise
-        value = wanted / disturbance
+        value, reception = _sainr(problem, arriving, w)
         if value > best:
             best, best_w = value, w
-        if best >= enough or not abs(value - previous) > 1e-9 * value:
+        change, previous = abs(value - previous), value
+        if best >= enough or (
+            step > 1 and (not change > _TOLERANCE * value or best + _MAX_STEPS * change < needed)
+        ):
             break
-        previous, size = value, disturbance / math.sqrt(wanted)
-        for k in range(len(h) if step == 0 else 0):
-            price[k] = size * math.sqrt(max(power(shares[k]) * energy(h[k]), 1e-200) / limit_w)
-        w = solve_loaded(subspace, price, reception.passes, shares)
-        for k in range(len(h)):
-            excess = size * math.sqrt(energy(w[k]) / limit_w)
-            price[k] = max(price[k] * excess, 1e-9 * reception.noise / limit_w)
-            for n in range(w.shape[1]):
-                w[k, n] *= size / max(excess, 1.0)
-        echo_power, (shares, wanted) = illumination(h, e, w), echo_shares(problem, w)
+        _normalize(price, reception.noise / limit_w)
+        w = solve_loaded(subspace, loaded(subspace, price, reception.passes.copy()), shares)
+        if problem.power_combining:
+            _all_or_nothing(problem, reception, w, price)
+        else:
+            _up_to_the_limit(limit_w, w, price)
     return best, best_w
+
+
+@kernel
+def _sainr(problem: Instance, arriving: Subspace, w: Complexes) -> tuple[float, Reception]:
+    echo_power = illumination(problem.h, problem.e, w)
+    reception = receive(arriving, problem.coherence, echo_power, problem.receiver)
+    return echo_shares(problem, w)[1] / (clutter(reception, echo_power) + reception.noise), reception
+
+
+@kernel
+def _normalize(price: Floats, total: float) -> None:
+    factor = total / price.sum()
+    for k in range(len(price)):
+        price[k] = max(factor * price[k], _LOWEST_PRICE * total)
+
+
+@kernel
+def _up_to_the_limit(limit_w: float, w: Complexes, price: Floats) -> None:
+    """Amplitudes: one factor on all beams, and each λ_k moves towards the value that meets the limit."""
+    spent = 0.0
+    for k in range(len(w)):
+        spent += price[k] * energy(w[k])
+    size = math.sqrt(limit_w * price.sum() / spent)
+    for k in range(len(w)):
+        excess = size * math.sqrt(energy(w[k]) / limit_w)
+        price[k] *= excess
+        rescale(w[k], size / max(excess, 1.0))
+
+
+@kernel
+def _all_or_nothing(problem: Instance, reception: Reception, w: Complexes, price: Floats) -> None:
+    """Powers: a satellite sends all it can if its echo beats the SAINR times its clutter, by the margin λ."""
+    for k in range(len(w)):
+        rescale(w[k], math.sqrt(problem.power_w / max(energy(w[k]), 1e-300)))
+    echo_power = illumination(problem.h, problem.e, w)
+    sainr = echo_shares(problem, w)[1] / (clutter(reception, echo_power) + reception.noise)
+    for k in range(len(w)):
+        margin = echo_power[k, 0] / sainr
+        for j in range(echo_power.shape[1]):
+            margin -= reception.passes[k, j] * echo_power[k, j]
+        price[k] = max(margin, 0.0)
+        rescale(w[k], 1.0 if margin > 0 else 1e-4)

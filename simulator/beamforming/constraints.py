@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.beamforming.instance import Instance, instance_of
-from simulator.beamforming.problem import Problem
+from simulator.beamforming.instance import Instance
 from simulator.beamforming.reception import Reception, arrivals, illumination, receive
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
@@ -25,7 +24,7 @@ _LEAST_NAVIGATION_SHARE = 1e-7
 ) = range(9)
 
 
-def settled(problem: Problem, w: Complexes, v: Complexes) -> tuple[Complexes, Complexes] | None:
+def settled(problem: Instance, w: Complexes, v: Complexes) -> tuple[Complexes, Complexes] | None:
     """Copies of the beams on the constraints, or None if their directions cannot reach the floor."""
     w, v = w.copy(), v.copy()
     arriving = arrivals(problem.r, problem.r_e)
@@ -33,7 +32,7 @@ def settled(problem: Problem, w: Complexes, v: Complexes) -> tuple[Complexes, Co
         reception = receive(
             arriving, problem.coherence, illumination(problem.h, problem.e, w), problem.receiver
         )
-        if not onto_constraints(instance_of(problem), reception, w, v):
+        if not onto_constraints(problem, reception, w, v):
             return None
     return w, v
 
@@ -106,7 +105,9 @@ def _surplus(totals: Floats, limit_w: float, floor: float, noise: float, theta: 
 @kernel
 def _find_factor(totals: Floats, limit_w: float, floor: float, noise: float) -> float:
     """Widen a bracket around θ = 1, then close it by the Illinois rule. It ends on the feasible side."""
-    full = limit_w / float(totals[:, _SENSING_W].max())  # beyond it beams are clipped, so it is tried first
+    full = math.inf  # beyond it beams are clipped, so it is tried first
+    for k in range(len(totals)):
+        full = min(full, limit_w / totals[k, _SENSING_W])
     near = far = 1.0
     near_surplus = far_surplus = _surplus(totals, limit_w, floor, noise, 1.0)
     reach = 1e-3

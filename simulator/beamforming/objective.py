@@ -1,8 +1,10 @@
 """The objective, as the solvers see it."""
 
+import math
+
 import numpy as np
 
-from simulator.beamforming.instance import Weights, weights_of
+from simulator.beamforming.instance import Instance, Weights, instance_of, weights_of
 from simulator.beamforming.problem import Problem
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
@@ -59,19 +61,36 @@ def link_weights(problem: Problem, x: Floats) -> Floats:
     return touching_weights(weights_of(problem), x)
 
 
-def interference(problem: Problem, w: Complexes) -> Floats:
+@kernel
+def interference(b: Complexes, w: Complexes, coherent: bool) -> Floats:
     """I [ue]"""
-    arriving = np.einsum("kmn,kn->km", problem.b.conj(), w)
-    return np.abs(arriving.sum(axis=0)) ** 2 if problem.coherent else (np.abs(arriving) ** 2).sum(axis=0)
+    at_ue = np.empty(b.shape[1])
+    for m in range(b.shape[1]):
+        field, powers = 0j, 0.0
+        for k in range(b.shape[0]):
+            arriving = inner(b[k, m], w[k])
+            field, powers = field + arriving, powers + power(arriving)
+        at_ue[m] = power(field) if coherent else powers
+    return at_ue
 
 
-def lifted_objective(problem: Problem, x: Floats, interference_at_ue: Floats) -> float:
-    """The objective from the links' gains and the interference alone."""
-    if not (x[problem.served] > 0).all():
-        return np.inf
-    terms = link_weights(problem, x) * (1 + interference_at_ue) / np.where(problem.served, x, 1)
-    return float(terms[problem.served].sum())
+@kernel
+def lifted_objective(weights: Weights, x: Floats, interference_at_ue: Floats) -> float:
+    """The objective from the links' gains, which are 0 where not served, and the interference alone."""
+    omega, total = touching_weights(weights, x), 0.0
+    for k, m in np.ndindex(x.shape):
+        if weights.served[k, m] and omega[k, m] != 0:
+            total += omega[k, m] * (1 + interference_at_ue[m]) / x[k, m] if x[k, m] > 0 else math.inf
+    return math.inf if math.isnan(total) else total
+
+
+@kernel
+def weighted_error(problem: Instance, w: Complexes, v: Complexes) -> float:
+    x = beam_gains(problem.b, v)
+    for k, m in np.ndindex(x.shape):
+        x[k, m] *= problem.weights.served[k, m]
+    return lifted_objective(problem.weights, x, interference(problem.b, w, problem.coherent))
 
 
 def objective(problem: Problem, w: Complexes, v: Complexes) -> float:
-    return lifted_objective(problem, beam_gains(problem.b, v), interference(problem, w))
+    return weighted_error(instance_of(problem), np.ascontiguousarray(w), np.ascontiguousarray(v))

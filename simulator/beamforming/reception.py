@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.subspace import Subspace, solve_loaded, subspace_of
+from simulator.beamforming.subspace import Subspace, loaded, solve_loaded, subspace_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, power
@@ -36,8 +36,12 @@ def stack(first: Complexes, second: Complexes, third: Complexes) -> Complexes:
 def arrivals(r: Complexes, r_e: Complexes) -> Subspace:
     """r and then every r_e, as the vectors of one array."""
     slots, areas, antennas = r_e.shape
-    flat = r_e.reshape(1, slots * areas, antennas)
-    return subspace_of(stack(r.reshape(1, antennas), flat, r_e[:1, :0].copy()), 1 + slots * areas)
+    vectors = np.empty((1, 1 + slots * areas, antennas), np.complex128)
+    for j in range(1 + slots * areas):
+        source = r_e[(j - 1) // areas, (j - 1) % areas] if j else r
+        for n in range(antennas):
+            vectors[0, j, n] = source[n]
+    return subspace_of(vectors, 1 + slots * areas)
 
 
 @kernel
@@ -57,13 +61,16 @@ def receive(arriving: Subspace, coherence: Floats, echo_power: Floats, receiver:
     slots, areas = echo_power.shape[0], echo_power.shape[1] - 1
     directions = arriving.vectors[0]
     if receiver == MVDR:
-        load = np.zeros((1, len(directions)))
+        load, noise, share = np.zeros((1, len(directions))), np.zeros(1), np.zeros(1, np.complex128)
+        noise[0] = share[0] = 1.0
         for k in range(slots):
             for l in range(areas):
                 load[0, 1 + k * areas + l] = echo_power[k, 1 + l]
-        z = solve_loaded(arriving, np.ones(1), load, np.ones(1, np.complex128))[0]
+        z = solve_loaded(arriving, loaded(arriving, noise, load), share)[0]
     else:
-        z = directions[0] if receiver == UNIFORM else np.ones(directions.shape[1], np.complex128)
+        z = np.zeros(directions.shape[1], np.complex128)
+        for n in range(len(z)):
+            z[n] = directions[0, n] if receiver == UNIFORM else 1 + 0j
     scale = 1 / max(power(inner(z, directions[0])), 1e-200)
     passes = np.empty(echo_power.shape)
     for k in range(slots):

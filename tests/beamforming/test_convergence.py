@@ -6,13 +6,12 @@ from helpers import one_frame, simulated, smoke
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simulator import Status
+from simulator import Status, evaluate
 from simulator.beamforming.ceiling import sensing_ceiling
 from simulator.beamforming.convex.sdp import expected_time, sdp_form
 from simulator.beamforming.convex.socp import SocpForm
 from simulator.beamforming.designs import build_beamformer
 from simulator.beamforming.objective import objective
-from simulator.engine.frame import sense
 from simulator.scenario.solver import Solver
 
 SMALL = {"group.size": 4, "array.nx": 2, "array.ny": 2, "users.count": 2}
@@ -31,14 +30,14 @@ def seeded_case(seed):
         "site.radius_km": [5, 15, 100, 400][seed % 4],
         "sensing.interference": str(rng.choice(["coherent", "independent"])),
     }
-    ceiling_db = 10 * np.log10(sensing_ceiling(one_frame(changes).frame.problem, np.inf)[0])
+    ceiling_db = 10 * np.log10(sensing_ceiling(one_frame(changes).problem, np.inf)[0])
     return changes | {"sensing.min_sainr_db": ceiling_db - rng.choice([0.2, 1, 3, 7, 12])}
 
 
 def assert_feasible(solved):
-    world, frame, (w, v, *_) = solved[:3]
+    world, (w, v, *_) = solved.world, solved.solution
     assert ((abs(w) ** 2).sum(axis=1) + (abs(v) ** 2).sum(axis=(1, 2)) <= world.power_w * (1 + 1e-6)).all()
-    assert sense(world, frame, solved.solution)[0] >= world.scenario.sensing.min_sainr_db - 0.001
+    assert evaluate(solved.problem, solved.solution).sainr_db >= world.scenario.sensing.min_sainr_db - 0.001
 
 
 def history(form, problem):
@@ -52,7 +51,7 @@ def history(form, problem):
 @pytest.mark.parametrize("size", [4, 5, 6, 8])
 @pytest.mark.parametrize("radius_km", [15, 300])
 def test_socp_falls_monotonically_and_settles_within_10_iterations(size, radius_km):
-    problem = one_frame({"group.size": size, "users.count": 10, "site.radius_km": radius_km}).frame.problem
+    problem = one_frame({"group.size": size, "users.count": 10, "site.radius_km": radius_km}).problem
     solution, values, sainrs = history(SocpForm(Solver()), problem)
     assert solution.status == Status.CONVERGED and solution.iterations <= 10
     assert (np.diff(values) <= 0).all() and values[-1] < values[0]
@@ -89,8 +88,8 @@ def test_holding_the_receiver_ends_lower_than_holding_the_covariance():
 def test_the_printed_rule_oscillates_and_its_status_says_so():
     rule = Solver(form="sdp", hold="covariance", damping=1, scale_penalty=False, max_iterations=6)
     solved = one_frame(SMALL)
-    solution, _, sainrs = history(lambda *arguments: sdp_form(rule, *arguments), solved.frame.problem)
-    misses = sainrs[2:] - solved.frame.problem.floor
+    solution, _, sainrs = history(lambda *arguments: sdp_form(rule, *arguments), solved.problem)
+    misses = sainrs[2:] - solved.problem.floor
     assert (misses[1:] * misses[:-1] < 0).all() and abs(misses[-1]) > abs(misses[0])
     assert solution.status == Status.NOT_CONVERGED
     assert_feasible(solved._replace(solution=solution))
@@ -145,7 +144,7 @@ def test_an_iteration_limit_gives_feasible_beams_and_status_1():
 
 
 def test_the_ceiling_decides_feasibility():
-    problem = one_frame().frame.problem
+    problem = one_frame().problem
     ceiling, beamformer = sensing_ceiling(problem, np.inf)[0], build_beamformer(Solver())
     under, over = (beamformer(problem._replace(floor=ceiling * factor), None) for factor in (0.99, 1.01))
     assert (under.status, over.status) == (Status.CONVERGED, Status.SAINR_OUT_OF_REACH)
@@ -180,4 +179,4 @@ def test_beams_meet_the_constraints_or_the_status_says_why_not(changes):
         assert not solved.solution.w.any()
     else:
         assert_feasible(solved)
-    assert np.isfinite(solved.bounds).all()
+    assert np.isfinite(solved.score.bounds).all()

@@ -6,9 +6,8 @@ import pytest
 from helpers import one_frame, simulated, unit
 from scipy.optimize import minimize
 
-from simulator import InputError, Solution, Status
+from simulator import InputError, Solution, Status, evaluate
 from simulator.beamforming.objective import objective
-from simulator.sensing.sainr import sainr
 
 WIDE = {"site.radius_km": 400, "users.count": 3, "array.nx": 8, "array.ny": 8, "sensing.min_sainr_db": 3}
 
@@ -41,14 +40,15 @@ def test_algorithm_1_lies_between_navigation_only_and_zero_forcing(place):
 
 
 def test_zero_forcing_nulls_both_ways_where_it_can():
-    _, frame, (w, v, *_), *_ = one_frame(WIDE | {"solver.design": "zero_forcing"})
-    assert abs(np.einsum("kmn,kn->km", unit(frame.problem.b).conj(), w)).max() < 1e-9
-    assert abs(np.einsum("kn,kmn->km", unit(frame.problem.h).conj(), v)).max() < 1e-9
+    solved = one_frame(WIDE | {"solver.design": "zero_forcing"})
+    problem, (w, v) = solved.problem, solved.solution[:2]
+    assert abs(np.einsum("kmn,kn->km", unit(problem.b).conj(), w)).max() < 1e-9
+    assert abs(np.einsum("kn,kmn->km", unit(problem.h).conj(), v)).max() < 1e-9
 
 
 def test_scipy_finds_no_better_power_split_for_zero_forcing():
     solved = one_frame(WIDE | {"solver.design": "zero_forcing"})
-    problem, (w, v) = solved.frame.problem, solved.solution[:2]
+    problem, (w, v) = solved.problem, solved.solution[:2]
 
     def beams(logs):
         scale = np.exp(logs).reshape(5, 4, 1)
@@ -59,7 +59,7 @@ def test_scipy_finds_no_better_power_split_for_zero_forcing():
         power_w = (abs(new_w) ** 2).sum(axis=1) + (abs(new_v) ** 2).sum(axis=(1, 2))
         return [
             *(1 - power_w),
-            sainr(solved.frame.echoes, problem.coherence, new_w, new_v, 0) / problem.floor - 1,
+            10 ** (evaluate(problem, Solution(new_w, new_v)).sainr_db / 10) / problem.floor - 1,
         ]
 
     best = minimize(
@@ -73,7 +73,7 @@ def test_scipy_finds_no_better_power_split_for_zero_forcing():
 
 def test_navigation_only_is_the_optimum_that_cvxpy_finds():
     solved = one_frame({"solver.design": "navigation_only", "navigation.velocity_weight": 0})
-    problem = solved.frame.problem
+    problem = solved.problem
     power_w, cost = (
         cp.Variable((5, 5)),
         problem.range_weight / (abs(problem.b) ** 2).sum(axis=2) / solved.objective,

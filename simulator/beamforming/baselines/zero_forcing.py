@@ -6,17 +6,15 @@ close to the area, the sensing beam nulls only the strongest singular directions
 closest UEs get matched beams; of those choices, the one of least error is taken.
 """
 
+import math
+
 import numpy as np
 
-from simulator.beamforming.ceiling import MARGIN, sensing_ceiling
-from simulator.beamforming.constraints import settled
-from simulator.beamforming.dual.form import split_links, starting_point, unknown_prices
-from simulator.beamforming.dual.optimality import Reach
-from simulator.beamforming.dual.prices import Rule, find_prices
-from simulator.beamforming.instance import instance_of
-from simulator.beamforming.objective import beam_gains, objective
+from simulator.beamforming.baselines.power_split import Split, along, best_split
+from simulator.beamforming.ceiling import MARGIN, highest_sainr
+from simulator.beamforming.dual.form import split_links
+from simulator.beamforming.instance import Instance, instance_of
 from simulator.beamforming.problem import Problem, Solution
-from simulator.core.status import Status
 from simulator.core.types import Complexes
 
 # A link is nulled towards the area only if it keeps this share of its gain. The first is the exact form's.
@@ -24,73 +22,58 @@ KEPT_SHARES = (1e-2, 1e-3, 1e-9)
 AFFORDABLE = 2.0  # the exact nulls must leave a ceiling this many times the floor
 
 
-def zero_forcing(problem: Problem, tolerance: float) -> Solution | None:
+def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) -> Solution | None:
     """None if no choice reaches the floor."""
-    reach, overlap = split_links(instance_of(problem))
-    kept = reach.across / np.maximum(reach.along + reach.across, 1e-300)
+    instance = instance_of(problem)
+    navigation, nulls_area = _navigation_choices(instance)
+    sensing, nulls_ues = _sensing_choices(instance)
+    if instance.power_combining:  # a warm start could stay in a poor local minimum
+        previous = None
+    # Only the choice nearest the previous beams can use their prices.
+    nearest = np.abs((sensing.conj() * previous.w).sum(axis=2)).sum(axis=1).argmax() if previous else -1
+
+    def splits(nulls: int, choices: list[Complexes], margin: float) -> list[Split]:
+        narrow, needed = along(instance, sensing[nulls]), margin * instance.floor
+        ceiling, strongest = highest_sainr(narrow, enough=needed, needed=needed)
+        start = previous if nulls == nearest else None
+        found = (
+            best_split(instance, narrow, sensing[nulls], v, strongest, start, tolerance)
+            for v in (choices if ceiling >= needed else [])
+        )
+        return [each for each in found if each]
+
+    if nulls_area and nulls_ues and (exact := splits(len(sensing) - 1, navigation[:1], AFFORDABLE)):
+        return exact[0].solution
+    best = None
+    for nulls in range(len(sensing)):
+        if not (found := splits(nulls, navigation, MARGIN)):
+            break  # more nulls only cost more
+        for each in found:
+            best = each if each.value < (best.value if best else math.inf) else best
+    return best.solution if best else None
+
+
+def _navigation_choices(problem: Instance) -> tuple[list[Complexes], bool]:
+    """Unit beams [slot, ue, antenna], and whether the first choice nulls the area on every link."""
+    reach, overlap = split_links(problem)
+    kept = (reach.across / np.maximum(reach.along + reach.across, 1e-300))[..., None]
     across = problem.b - overlap[..., None] * problem.h[:, None]
     choices = {(kept >= share).tobytes(): kept >= share for share in KEPT_SHARES}
-    navigation = [_unit(np.where(nulled[..., None], across, problem.b)) for nulled in choices.values()]
+    beams = [_unit(np.where(nulled, across, problem.b)) for nulled in choices.values()]
+    return beams, bool((kept >= KEPT_SHARES[0])[problem.weights.served].all())
 
-    _, strengths, directions = np.linalg.svd(problem.b * problem.served[..., None], full_matrices=False)
-    directions = directions * (strengths > 1e-9 * strengths[:, :1])[..., None]
-    parts = np.einsum("kdn,kn->kd", directions.conj(), problem.h)[..., None] * directions
-    rank = int(directions.any(axis=2).sum(axis=1).max())
-    sensing = [
-        _unit(problem.h - parts[:, :nulls].sum(axis=1))
-        for nulls in range(min(rank, problem.h.shape[1] - 1) + 1)
-    ]
 
-    has_exact = len(sensing) > rank and (kept >= KEPT_SHARES[0])[problem.served].all()
-    if has_exact and (exact := _best_split(problem, sensing[-1], navigation[0], AFFORDABLE, tolerance)):
-        return exact
-    found: list[Solution] = []
-    for w in sensing:
-        splits = [split for v in navigation if (split := _best_split(problem, w, v, MARGIN, tolerance))]
-        if not splits:
-            break  # more nulls only cost more
-        found += splits
-    return min(found, key=lambda each: objective(problem, each.w, each.v), default=None)
+def _sensing_choices(problem: Instance) -> tuple[Complexes, bool]:
+    """Unit beams [nulls, slot, antenna], and whether the last choice nulls every UE."""
+    channels = problem.b * problem.weights.served[..., None]
+    _, strengths, directions = np.linalg.svd(channels, full_matrices=False)
+    counts = strengths > 1e-9 * strengths[:, :1]
+    parts = (directions.conj() @ problem.h[..., None]) * counts[..., None] * directions
+    rank = int(counts.sum(axis=1).max())
+    nulled = parts[:, : min(rank, problem.h.shape[1] - 1)].cumsum(axis=1).transpose(1, 0, 2)
+    return _unit(np.concatenate([problem.h[None], problem.h - nulled])), rank < problem.h.shape[1]
 
 
 def _unit(vectors: Complexes) -> Complexes:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-150)
-
-
-def _best_split(
-    problem: Problem, w: Complexes, v: Complexes, margin: float, tolerance: float
-) -> Solution | None:
-    """With the directions fixed, each satellite is an array of one antenna, and the same prices apply."""
-
-    def through(channels: Complexes) -> Complexes:
-        return np.ascontiguousarray(np.einsum("kn,k...n->k...", w.conj(), channels)[..., None])
-
-    narrow = problem._replace(b=through(problem.b), h=through(problem.h), e=through(problem.e))
-    ceiling, strongest = sensing_ceiling(narrow, margin * problem.floor)
-    if ceiling < margin * problem.floor:
-        return None
-    gain = beam_gains(problem.b, v)
-    leak_gain = problem.leak_factor * np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2
-    reach, instance = Reach(gain, np.zeros_like(gain), leak_gain), instance_of(narrow)
-    iterations, fallback = 0, None
-    for rule in (Rule(True, tolerance, 100, False), Rule(True, tolerance, 2000, True)):
-        found = find_prices(
-            instance,
-            reach,
-            starting_point(
-                instance, reach, np.zeros_like(gain), np.zeros_like(narrow.h), unknown_prices(instance)
-            ),
-            rule,
-        )
-        iterations += found.iterations
-        beams = settled(problem, found.w * w, v * np.sqrt(found.x / np.maximum(gain, 1e-300))[..., None])
-        if beams and found.converged:
-            return Solution(*beams, Status.CONVERGED, iterations)
-        fallback = beams or fallback
-    even = (
-        v
-        * problem.served[..., None]
-        * np.sqrt(0.5 * problem.power_w / np.maximum(problem.served.sum(axis=1), 1))[:, None, None]
-    )
-    beams = fallback or settled(problem, strongest * w * np.sqrt(0.5), even)
-    return Solution(*beams, Status.NOT_CONVERGED, iterations) if beams else None
+    lengths = np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-150)
+    return np.ascontiguousarray(vectors * (1 / lengths))

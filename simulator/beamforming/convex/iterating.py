@@ -109,7 +109,7 @@ def feasible_start(
             previous.v.any(axis=2, keepdims=True) & problem.served[..., None], previous.v, starts[0][1]
         )
         starts.append((w, _filling(problem, w, v)))
-    feasible = [beams for start in starts if (beams := settled(problem, *start))]
+    feasible = [beams for start in starts if (beams := settled(instance_of(problem), *start))]
     if not feasible:  # the margin is thinner than the rescaling can find
         return sensing * (1 - 1e-7), _filling(problem, np.zeros_like(w), starts[0][1]) * 1e-6
     return min(feasible, key=lambda beams: objective(problem, *beams))
@@ -156,8 +156,8 @@ def conclude(
 ) -> Solution:
     """The last iterate, put onto the constraints; without convergence, the best. The first is feasible."""
     served = problem.served[..., None]
-    if converged and (final := settled(problem, iterates[-1][0], iterates[-1][1] * served)):
+    if converged and (final := settled(instance_of(problem), iterates[-1][0], iterates[-1][1] * served)):
         return Solution(*final, Status.CONVERGED, iterations)
-    feasible = [beams for w, v in iterates[1:] if (beams := settled(problem, w, v * served))]
+    feasible = [beams for w, v in iterates[1:] if (beams := settled(instance_of(problem), w, v * served))]
     best = min([iterates[0], *feasible], key=lambda beams: objective(problem, *beams))
     return Solution(*best, Status.NOT_CONVERGED, iterations)

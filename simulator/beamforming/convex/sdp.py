@@ -29,6 +29,7 @@ from simulator.beamforming.convex.lifting import (
     traces,
     unknowns,
 )
+from simulator.beamforming.instance import weights_of
 from simulator.beamforming.objective import lifted_objective
 from simulator.beamforming.problem import Problem, Solution
 from simulator.core.types import Complexes
@@ -188,4 +189,8 @@ def _controlled(
 
 
 def _value(problem: Problem, now: Traces) -> float:
-    return lifted_objective(problem, now.x * problem.served, now.interference)
+    return lifted_objective(
+        weights_of(problem),
+        np.ascontiguousarray(now.x * problem.served),
+        np.ascontiguousarray(now.interference),
+    )

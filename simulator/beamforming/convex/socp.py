@@ -99,7 +99,7 @@ class SocpForm:
         for iteration in range(1, (settings.max_iterations or ITERATIONS) + 1):
             beams = self._step(problem, w, v, hold.floor())
             if beams and hold.is_receiver:
-                beams = settled(problem, *beams)  # takes up the slack of the linearised |t|²
+                beams = settled(instance_of(problem), *beams)  # takes up the slack of the linearised |t|²
             if beams is None:
                 break
             last, value = value, objective(problem, *beams)
@@ -133,7 +133,11 @@ class SocpForm:
             np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2 * problem.leak_factor / reach.leak_gain
         )
         along_w, across_w = np.maximum(along_w, 1e-3 * spent_w), np.maximum(spent_w - along_w, 0.1 * spent_w)
-        noise2, t, size = 1 + interference(problem, w), math.sqrt(wanted), np.linalg.norm(w, axis=1).max()
+        noise2, t, size = (
+            1 + interference(problem.b, w, instance.coherent),
+            math.sqrt(wanted),
+            np.linalg.norm(w, axis=1).max(),
+        )
         terms = link_weights(problem, x * served) * noise2 / x
         target = shares[:, None] * vectors[:, 0] * size / t
         values = {

@@ -14,11 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.reception import Reception, clutter
-from simulator.beamforming.subspace import Subspace, solve_loaded
+from simulator.beamforming.instance import Instance
+from simulator.beamforming.objective import interference
+from simulator.beamforming.reception import Reception, clutter, illumination
+from simulator.beamforming.subspace import Loaded, Subspace, loaded, solve_loaded
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import energy, inner, power
+from simulator.core.vectors import energy, inner, rescale
+
+LEAST_MARGIN = 1e-6  # share of the wanted echo that counts as left over, however strong the clutter
 
 
 class Reach(NamedTuple):
@@ -40,7 +44,7 @@ class Sensing(NamedTuple):
     """The direction S⁻¹h and what it does."""
 
     w: Complexes
-    t: float
+    wanted: float  # the wanted echo's power
     echo_power: Floats  # [slot, 1 + area]
     interference: Floats  # [ue]
     power_w: Floats  # [slot]
@@ -56,30 +60,36 @@ class Navigation(NamedTuple):
     error: Floats  # [ue]: Σ_k ω/x
 
 
+class Spending(NamedTuple):
+    """The sizes of the beams that meet the floor and, at the prices, the satellites' joint budget."""
+
+    scale: float  # s, on every x
+    size: float  # T, on w's power
+    growth: Floats  # [ue]: √(1 + I)
+    navigation_w: Floats  # [slot]
+    yielding_w: Floats  # [slot]: −∂ navigation_w / ∂ log λ
+
+
 @kernel
-def sensing_direction(
-    subspace: Subspace, prices: Prices, reception: Reception, shares: Complexes, coherent: bool
-) -> Sensing:
-    """The subspace holds h, then e, then b."""
-    vectors, areas = subspace.vectors, reception.passes.shape[1]
-    slots, count, _ = vectors.shape
+def sensing_cost(subspace: Subspace, prices: Prices, reception: Reception) -> Loaded:
+    """S. The subspace holds h, then e, then b."""
+    (slots, count, _), areas = subspace.vectors.shape, reception.passes.shape[1]
     load = np.empty((slots, count))
     for k in range(slots):
         for j in range(count):
             load[k, j] = prices.leak * reception.passes[k, j] if j < areas else prices.interference[j - areas]
-    w = solve_loaded(subspace, prices.power, load, shares)
-    t, echo_power, at_ue, power_w = 0.0, np.empty((slots, areas)), np.empty(count - areas), np.empty(slots)
-    for k in range(slots):
-        t, power_w[k] = t + (shares[k].conjugate() * inner(vectors[k, 0], w[k])).real, energy(w[k])
-        for j in range(areas):
-            echo_power[k, j] = power(inner(vectors[k, j], w[k]))
-    for j in range(areas, count):
-        field, powers = 0j, 0.0
-        for k in range(slots):
-            arriving = inner(vectors[k, j], w[k])
-            field, powers = field + arriving, powers + power(arriving)
-        at_ue[j - areas] = power(field) if coherent else powers
-    return Sensing(w, t, echo_power, at_ue, power_w)
+    return loaded(subspace, prices.power, load)
+
+
+@kernel
+def sensing_direction(problem: Instance, subspace: Subspace, cost: Loaded, shares: Complexes) -> Sensing:
+    w = solve_loaded(subspace, cost, shares)
+    echo_power, power_w, t, echoes = illumination(problem.h, problem.e, w), np.empty(len(w)), 0.0, 0.0
+    for k in range(len(w)):
+        t += problem.coherence[k] * inner(problem.h[k], w[k]).real
+        power_w[k], echoes = energy(w[k]), echoes + echo_power[k, 0]
+    at_ue = interference(problem.b, w, problem.coherent)
+    return Sensing(w, echoes if problem.power_combining else t * t, echo_power, at_ue, power_w)
 
 
 @kernel
@@ -109,7 +119,9 @@ def sensing_size(sensing: Sensing, leak: Floats, reception: Reception, floor: fl
 
     T·(t²/η − wᴴQw) = ‖z‖² + Σ_m leak_m √(1 + T·I_m) is convex in T, so Newton falls to it from a bound.
     """
-    margin = max(sensing.t**2 / floor - clutter(reception, sensing.echo_power), 1e-3 * sensing.t**2 / floor)
+    margin = max(
+        sensing.wanted / floor - clutter(reception, sensing.echo_power), LEAST_MARGIN * sensing.wanted / floor
+    )
     steady, rising = reception.noise, 0.0
     for m in range(len(leak)):
         steady, rising = steady + leak[m], rising + leak[m] * math.sqrt(sensing.interference[m])
@@ -126,3 +138,41 @@ def sensing_size(sensing: Sensing, leak: Floats, reception: Reception, floor: fl
         if not excess / slope > 1e-7 * size:
             break
     return size, reception.noise / margin
+
+
+@kernel
+def spending(
+    problem: Instance, prices: Prices, reception: Reception, sensing: Sensing, demand: Navigation
+) -> Spending:
+    """Size w for the floor, and scale all x by the s that makes Σ λ_k (P_k − P) = 0.
+
+    That stands for dividing every price by s². φ then follows s, and costlier nulls cost sensing power;
+    `stiffness` allows for that, without which s overshoots near the SAINR ceiling.
+    """
+    slots, count = demand.x.shape
+    size, noise_size = sensing_size(sensing, demand.leak, reception, problem.floor)
+    growth, navigation_w, yielding_w = np.empty(count), np.zeros(slots), np.zeros(slots)
+    stiffness = 0.0
+    for m in range(count):
+        growth[m] = math.sqrt(1 + size * sensing.interference[m])
+        stiffness += prices.interference[m] * noise_size * sensing.interference[m]
+        for k in range(slots):
+            navigation_w[k] += growth[m] * demand.power_w[k, m]
+            yielding_w[k] += growth[m] * demand.power_w[k, m] * demand.elasticity[k, m]
+    if prices.leak == 0:  # w then ignores its clutter, which magnifies every loss of echo
+        stiffness *= noise_size * sensing.wanted / (problem.floor * reception.noise)
+    budget, spent = stiffness, stiffness
+    for k in range(slots):
+        budget += prices.power[k] * (problem.power_w - noise_size * sensing.power_w[k])
+        spent += prices.power[k] * (navigation_w[k] + (size - noise_size) * sensing.power_w[k])
+    s = min(max(budget / spent, 0.3), 10.0)
+    rescale(navigation_w, s)
+    rescale(yielding_w, s)
+    return Spending(s, noise_size + s * (size - noise_size), growth, navigation_w, yielding_w)
+
+
+@kernel
+def power_elasticity(spent: Spending, k: int, sensing_w: float, of_sensing: float) -> float:
+    """ε = −∂ log P_k / ∂ log λ_k, from that of the satellite's sensing power."""
+    yielding_w = of_sensing * sensing_w + spent.yielding_w[k]
+    return max(yielding_w / (sensing_w + spent.navigation_w[k] + 1e-30), 0.3)

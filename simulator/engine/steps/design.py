@@ -28,7 +28,7 @@ class Designer:
 
     def __init__(self, settings: Solver, own: Beamformer | None = None) -> None:
         self._beamformer, self._is_own = own or build_beamformer(settings), own is not None
-        self._starts_warm = settings.warm_start and bool(own or settings.design != "zero_forcing")
+        self._starts_warm = settings.warm_start
 
     def __call__(self, problem: Problem | None, previous: Solution | None) -> Design:
         if problem is None:
