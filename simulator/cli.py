@@ -220,6 +220,7 @@ def _map(options: argparse.Namespace) -> None:
 
 
 def _paper(options: argparse.Namespace) -> None:
+    from simulator.scenario.typed import parse_changes
     from simulator.studies.paper.reproduce import reproduce
 
-    print(*reproduce(options.out, options.quick), sep="\n")
+    print(*reproduce(options.out, options.quick, parse_changes(options.set)), sep="\n")

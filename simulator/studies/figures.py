@@ -3,6 +3,7 @@
 import warnings
 from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -24,6 +25,7 @@ def literal(text: str) -> str:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with staged(path) as draft, warnings.catch_warnings():
+    """As PDF if the name ends so, with text that stays text; else as PNG."""
+    with staged(path) as draft, warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(draft, format="png", dpi=130)
+        figure.savefig(draft, format="pdf" if path.suffix == ".pdf" else "png", dpi=130)

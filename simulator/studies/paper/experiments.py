@@ -1,22 +1,18 @@
-"""The paper's experiments, and two of ours. Each yields its measurements on one seeded geometry."""
+"""The paper's experiments on navigation. Each yields its measurements on one seeded geometry."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from simulator.beamforming.ceiling import MARGIN, sensing_ceiling
-from simulator.beamforming.convex.socp import SocpForm
 from simulator.engine.signal_level import signal_errors
-from simulator.runner import problems
-from simulator.scenario.solver import Solver
-from simulator.studies.paper.geometries import geometry, objective, solve
+from simulator.studies.paper.geometries import geometry, solve
+from simulator.studies.paper.trial import Changes, Sample, Trial, rms
 
 PVT = "mean weighted PVT error"
 FLOOR = "SAINR floor, dB"
 FLOORS_DB = (0, 2, 4, 6, 8, 10, 12, 14)
-ITERATIONS = 12
+WINDOW_SAMPLES = 4096
 DESIGNS: dict[str, dict[str, Any]] = {
     "Algorithm 1": {},
     "zero-forcing": {"solver.design": "zero_forcing"},
@@ -24,130 +20,85 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "unweighted least squares": {"navigation.weighting": "equal"},
     "fixed-pointing arrays": {"array.pointing": "fixed"},
     "navigation only": {"solver.design": "navigation_only"},
+    "uniform reception, unsteered": {"sensing.receiver": "unsteered"},
 }
 
 
-class Sample(NamedTuple):
-    """One value, with the panel and line of the figure that it belongs to."""
-
-    panel: str
-    x_label: str
-    y_label: str
-    line: str
-    x: float
-    y: float
-
-
-Experiment = Callable[[int, bool], Iterable[Sample]]  # from a geometry's seed, and whether to be quick
-
-
-def thinned(points: tuple[Any, ...], quick: bool) -> tuple[Any, ...]:
-    return (points[0], points[len(points) // 2], points[-1]) if quick else points
-
-
-def _objective(seed: int, changes: Mapping[str, Any]) -> float:
-    return objective(solve(geometry(seed, changes)))
-
-
-def least_squares(seed: int, quick: bool) -> Iterator[Sample]:
+def least_squares(trial: Trial) -> Iterator[Sample]:
     for panel, errors in [("noise alone", "noise"), ("with orbit, clock, atmosphere and multipath", "full")]:
         for line, weighting in [("weighted by elevation", "elevation"), ("unweighted", "equal")]:
-            for size in thinned((4, 5, 6, 7, 8, 10), quick):
+            for size in trial.points((4, 5, 6, 7, 8, 10)):
                 changes = {"group.size": size, "navigation.errors": errors, "navigation.weighting": weighting}
-                rms_m = math.sqrt(np.nanmean(solve(geometry(seed, changes)).score.errors[0] ** 2))
+                rms_m = trial.outcome(changes).drawn_error_m
                 yield Sample(panel, "satellites", "RMS position error, m", line, size, rms_m)
 
 
-def _history(seed: int, changes: Mapping[str, Any], rule: Mapping[str, Any]) -> list[tuple[float, float]]:
-    """Objective and SAINR of the start and each `socp` iterate. A run that has settled keeps its last."""
-    problem = next(problems(geometry(seed, changes)))
-    reached, sensing = sensing_ceiling(problem, 1.1 * problem.floor)
-    history: list[tuple[float, float]] = []
-    if reached >= MARGIN * problem.floor:
-        SocpForm(Solver(max_iterations=ITERATIONS, **rule))(
-            problem, sensing, None, lambda *pair: history.append(pair)
-        )
-    return history + history[-1:] * (ITERATIONS + 1 - len(history))
+def designs(trial: Trial) -> Iterator[Sample]:
+    return _designs(trial, {})
 
 
-def convergence(seed: int, quick: bool) -> Iterator[Sample]:
-    for hold in ("receiver", "covariance"):
-        for size in (4, 8) if quick else (4, 5, 6, 8):
-            for iteration, (value, _) in enumerate(_history(seed, {"group.size": size}, {"hold": hold})):
-                yield Sample(f"{hold} held", "iteration", PVT, f"K = {size}", iteration, value)
+def designs_as_printed(trial: Trial) -> Iterator[Sample]:
+    return _designs(trial, {"solver.hold": "covariance"})
 
 
-def designs(seed: int, quick: bool) -> Iterator[Sample]:
+def _designs(trial: Trial, hold: Changes) -> Iterator[Sample]:
     for line, changes in DESIGNS.items():
-        for floor_db in thinned(FLOORS_DB, quick):
-            yield Sample(
-                "", FLOOR, PVT, line, floor_db, _objective(seed, changes | {"sensing.min_sainr_db": floor_db})
-            )
+        for floor_db in trial.points(FLOORS_DB):
+            value = trial.pvt_error({**hold, **changes, "sensing.min_sainr_db": floor_db})
+            yield Sample("", FLOOR, PVT, line, floor_db, value)
 
 
-def array_and_power(seed: int, quick: bool) -> Iterator[Sample]:
+def array_and_power(trial: Trial) -> Iterator[Sample]:
     for side in (2, 4, 6, 8):
-        for power_dbm in thinned((28, 30, 32, 34, 36, 38, 40), quick):
-            value = _objective(seed, {"array.nx": side, "array.ny": side, "array.power_dbm": power_dbm})
+        for power_dbm in trial.points((28, 30, 32, 34, 36, 38, 40)):
+            value = trial.pvt_error({"array.nx": side, "array.ny": side, "array.power_dbm": power_dbm})
             yield Sample("", "power limit, dBm", PVT, f"{side}×{side}", power_dbm, value)
 
 
-def users(seed: int, quick: bool) -> Iterator[Sample]:
+def users(trial: Trial) -> Iterator[Sample]:
     for count in (5, 10, 20, 30):
-        for floor_db in thinned(FLOORS_DB, quick):
-            value = _objective(seed, {"users.count": count, "sensing.min_sainr_db": floor_db})
+        for floor_db in trial.points(FLOORS_DB):
+            value = trial.pvt_error({"users.count": count, "sensing.min_sainr_db": floor_db})
             yield Sample("", FLOOR, PVT, f"M = {count}", floor_db, value)
 
 
-def constellation(seed: int, quick: bool) -> Iterator[Sample]:
+def constellation(trial: Trial) -> Iterator[Sample]:
     for selection in ("nearest", "geometry"):
         for altitude_km in (450, 550, 650):
-            for per_plane in thinned((12, 15, 18, 24, 30, 36), quick):
-                orbits = {
-                    "constellation.altitude_km": altitude_km,
-                    "constellation.satellites": 72 * per_plane,
-                }
-                value = _objective(seed, orbits | {"group.selection": selection})
-                yield Sample(
-                    f"group by {selection}", "satellites a plane", PVT, f"{altitude_km} km", per_plane, value
-                )
+            for per_plane in trial.points((12, 15, 18, 24, 30, 36)):
+                changes = {"constellation.altitude_km": altitude_km, "group.selection": selection}
+                value = trial.pvt_error(changes | shell(trial, per_plane))
+                panel = f"group by {selection}"
+                yield Sample(panel, "satellites a plane", PVT, f"{altitude_km} km", per_plane, value)
 
 
-def holds(seed: int, quick: bool) -> Iterator[Sample]:
-    for hold in ("receiver", "covariance"):
-        for radius_km in thinned((5, 15, 50, 100, 200, 400), quick):
-            value = _objective(seed, {"site.radius_km": radius_km, "solver.hold": hold})
-            yield Sample("where they end", "radius of the site, km", PVT, f"{hold} held", radius_km, value)
-    if seed == 1:  # oscillations would cancel in an average
-        rules: dict[str, dict[str, Any]] = {
-            "receiver held": {},
-            "covariance held": {"hold": "covariance"},
-            "covariance held, undamped as printed": {"hold": "covariance", "damping": 1},
-        }
-        for line, rule in rules.items():
-            for iteration, (_, sainr) in enumerate(_history(seed, {"site.radius_km": 15}, rule)):
-                yield Sample(
-                    "one frame at 15 km", "iteration", "SAINR, dB", line, iteration, 10 * math.log10(sainr)
-                )
+def phasing(trial: Trial) -> Iterator[Sample]:
+    """Eight evenly spaced phase factors, the paper's 45 among them, and then their geometric mean."""
+    phasings = sorted({eighth * trial.base.constellation.planes // 8 for eighth in range(8)})
+    for per_plane in (12, 18, 36):
+        values = [trial.pvt_error(shell(trial, per_plane) | {"constellation.phasing": f}) for f in phasings]
+        for factor, value in zip(phasings, values, strict=True):
+            yield Sample("each phasing", "satellites a plane", PVT, f"F = {factor}", per_plane, value)
+        for value in values:
+            yield Sample("all together", "satellites a plane", PVT, "all phasings", per_plane, value)
 
 
-def receiver(seed: int, quick: bool) -> Iterator[Sample]:
-    """Windows of 4,096 samples, short enough to reach the threshold at a plausible gain."""
-    for gain_dbi in thinned((10, 15, 20, 25, 35, 45), quick):
-        changes = {"users.count": 4, "navigation.integration_s": 4096 / 20e6, "link.ue_gain_dbi": gain_dbi}
-        solved = solve(geometry(seed, changes))
-        errors = np.array(
-            [
-                signal_errors(solved.world, solved.truth, solved.score, trial)
-                for trial in range(1 if quick else 6)
-            ]
-        )
-        for part, y_label in enumerate(
-            ["RMS position error, m", "RMS velocity error, m/s", "RMS time error, s"]
-        ):
+def shell(trial: Trial, per_plane: int) -> dict[str, Any]:
+    return {"constellation.satellites": trial.base.constellation.planes * per_plane}
+
+
+def receiver(trial: Trial) -> Iterator[Sample]:
+    """The windows are short enough to reach the threshold at a plausible gain."""
+    window_s = WINDOW_SAMPLES / (trial.base.link.bandwidth_mhz * 1e6)
+    changes = {**trial.settings, "users.count": 4, "navigation.integration_s": window_s}
+    labels = ["RMS position error, m", "RMS velocity error, m/s", "RMS time error, s"]
+    for gain_dbi in trial.points((10, 15, 20, 25, 35, 45)):
+        frame = solve(geometry(trial.seed, changes | {"link.ue_gain_dbi": gain_dbi}))
+        draws = range(1 if trial.quick else 6)
+        errors = np.array([signal_errors(frame.world, frame.truth, frame.score, draw) for draw in draws])
+        for part, y_label in enumerate(labels):
             for line, values in [
                 ("signal-level receiver", errors[:, part]),
-                ("bound", solved.score.bounds[part]),
+                ("bound", frame.score.bounds[part]),
             ]:
-                rms = math.sqrt(np.nanmean(values**2))
-                yield Sample(y_label.split()[1], "UE gain, dBi", y_label, line, gain_dbi, rms)
+                yield Sample(y_label.split()[1], "UE gain, dBi", y_label, line, gain_dbi, rms(values))

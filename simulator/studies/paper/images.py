@@ -11,9 +11,9 @@ from simulator.core.constants import from_db
 from simulator.core.draws import stream
 from simulator.core.types import Complexes, Floats
 from simulator.sensing.imaging import Aperture, disturbed, pixel_grid, point_quality
-from simulator.studies.figures import save
-from simulator.studies.paper.experiments import Sample
+from simulator.studies.paper.curves import publish
 from simulator.studies.paper.geometries import geometry, solve
+from simulator.studies.paper.trial import Sample, Trial
 
 SAINRS_DB = (0, 5, 10, 15, 20, 30)
 HALF_WIDTH_M = 120.0
@@ -34,12 +34,16 @@ SCENE_M = np.array(
 )
 
 
-def form_images(seed: int, places_m: Floats, pixels_m: Floats) -> Floats:
-    """[SAINR, row, column]. Algorithm 1's beams set each transmitter's share of the echo."""
-    frame = solve(geometry(seed, {"sensing.min_sainr_db": 5}))
-    world = frame.world
-    link, rng = world.scenario.link, np.random.default_rng(stream(seed, "images"))
-    shares = np.abs(np.einsum("kn,kn->k", frame.truth.channels.echoes.h.conj(), frame.score.w))
+def form_images(trial: Trial, places_m: Floats, pixels_m: Floats) -> Floats:
+    """[SAINR, row, column]. Algorithm 1's beams set each transmitter's share of the echo, or matched beams
+    where sensing has paused. NaN if no satellite sees the sensing area."""
+    frame = solve(geometry(trial.seed, {**trial.settings, "sensing.min_sainr_db": 5}))
+    world, h = frame.world, frame.truth.channels.echoes.h
+    if not h.any():
+        return np.full((len(SAINRS_DB), *pixels_m.shape[:2]), np.nan)
+    link, rng = world.scenario.link, np.random.default_rng(stream(trial.seed, "images"))
+    w = frame.score.w
+    shares = np.abs(np.einsum("kn,kn->k", h.conj(), w)) if w.any() else np.linalg.norm(h, axis=1)
     shares /= shares.sum()
     aperture = Aperture(
         frame.truth.satellites, world.scene.target, link.carrier_ghz * 1e9, link.bandwidth_mhz * 1e6
@@ -50,31 +54,30 @@ def form_images(seed: int, places_m: Floats, pixels_m: Floats) -> Floats:
     return aperture.back_project(spectra, pixels_m, shares**2 / (shares**4).sum())
 
 
-def image_quality(seed: int, quick: bool) -> Iterator[Sample]:
-    pixels_m = pixel_grid(HALF_WIDTH_M, 4.0 if quick else 2.0)
+def image_quality(trial: Trial) -> Iterator[Sample]:
+    pixels_m = pixel_grid(HALF_WIDTH_M, 4.0 if trial.quick else 2.0)
     labels = {
         "resolution": "main lobe's width, m",
         "contrast": "peak to background, dB",
         "location": "location error, m",
     }
-    for sainr_db, image in zip(SAINRS_DB, form_images(seed, POINT_M, pixels_m), strict=True):
-        for (panel, y_label), value in zip(
-            labels.items(), point_quality(image, pixels_m, POINT_M[0]), strict=True
-        ):
+    for sainr_db, image in zip(SAINRS_DB, form_images(trial, POINT_M, pixels_m), strict=True):
+        quality = [np.nan] * 3 if np.isnan(image).all() else point_quality(image, pixels_m, POINT_M[0])
+        for (panel, y_label), value in zip(labels.items(), quality, strict=True):
             yield Sample(panel, "SAINR, dB", y_label, "point target", sainr_db, value)
 
 
-def draw_images(path: Path, quick: bool) -> None:
-    """The first geometry's images, and their pixels as CSV beside them."""
-    pixels_m, tables = pixel_grid(HALF_WIDTH_M, 4.0 if quick else 2.0), []
+def draw_images(trial: Trial, note: str, path: Path) -> pd.DataFrame:
+    """Draws one geometry's images, and returns their pixels."""
+    pixels_m, tables = pixel_grid(HALF_WIDTH_M, 4.0 if trial.quick else 2.0), []
     figure = Figure((15, 5.6), layout="constrained")
-    figure.suptitle("Back-projected images by SAINR, for one geometry")
+    figure.suptitle(f"Back-projected images by SAINR, for one geometry{note}")
     grid = figure.subplots(2, len(SAINRS_DB), sharex=True, sharey=True)
     for row, (target, places_m) in zip(grid, [("point target", POINT_M), ("scene", SCENE_M)], strict=True):
-        for axes, sainr_db, image in zip(row, SAINRS_DB, form_images(1, places_m, pixels_m), strict=True):
+        for axes, sainr_db, image in zip(row, SAINRS_DB, form_images(trial, places_m, pixels_m), strict=True):
             level_db = 10 * np.log10(image / image.max())
             shown = axes.pcolormesh(
-                pixels_m[..., 0], pixels_m[..., 1], level_db, vmin=-20, vmax=0, cmap="magma"
+                pixels_m[..., 0], pixels_m[..., 1], level_db, vmin=-20, vmax=0, cmap="magma", rasterized=True
             )
             axes.set(title=f"{target}, {sainr_db} dB", xlabel="east, m", ylabel="north, m", aspect=1)
             axes.label_outer()
@@ -85,5 +88,5 @@ def draw_images(path: Path, quick: bool) -> None:
                 )
             )
     figure.colorbar(shown, ax=grid, label="dB below the brightest pixel")
-    save(figure, path)
-    pd.concat(tables).to_csv(path.with_suffix(".csv"), index=False)
+    publish(figure, path)
+    return pd.concat(tables)

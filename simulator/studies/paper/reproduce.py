@@ -1,103 +1,109 @@
-"""Runs every experiment over its geometries, and draws each as a figure with its table."""
+"""Runs every experiment over its geometries, and writes each as a figure with its table."""
 
+from collections.abc import Callable
 from pathlib import Path
+from textwrap import fill
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from simulator.results.files import writable
-from simulator.studies.figures import new_figure, save
-from simulator.studies.paper import experiments, images
-from simulator.studies.paper.experiments import Experiment, Sample
-
-MARKERS = "osD^vx"
+from simulator.results.files import staged, writable
+from simulator.studies.figures import literal
+from simulator.studies.paper import claims, experiments, images, iterations, realism
+from simulator.studies.paper.averages import averaged
+from simulator.studies.paper.curves import draw_curves
+from simulator.studies.paper.ladders import draw_claims, draw_realism
+from simulator.studies.paper.settings import checked
+from simulator.studies.paper.trial import Changes, Trial
+from simulator.studies.paper.verdicts import judged, overview
 
 
 class Study(NamedTuple):
     title: str
-    experiment: Experiment
+    experiment: Callable[[Trial], Any]
     geometries: int
     quick_geometries: int
+    tabulate: Callable[[list[Any]], pd.DataFrame] = averaged
+    draw: Callable[[pd.DataFrame, str, Path], None] = draw_curves
+    caption: str = "mean and middle half of {} geometries"
 
 
 STUDIES = {
     "least_squares": Study("Weighted against unweighted least squares", experiments.least_squares, 40, 3),
     "image_quality": Study("Image quality by SAINR", images.image_quality, 20, 3),
-    "convergence": Study("Convergence of Algorithm 1 by group size", experiments.convergence, 12, 2),
+    "convergence": Study(
+        "Convergence by group size, in the socp form and not the printed sdp", iterations.convergence, 12, 2
+    ),
+    "settling": Study("What is left to settle after ten iterations of socp", iterations.settling, 10, 2),
     "designs": Study("Designs against the SAINR floor", experiments.designs, 40, 3),
+    "designs_covariance": Study(
+        "Designs with R held, as in the paper", experiments.designs_as_printed, 40, 3
+    ),
     "array_and_power": Study("Array size against power", experiments.array_and_power, 40, 3),
     "users": Study("Number of UEs against the SAINR floor", experiments.users, 40, 3),
     "constellation": Study("Satellites a plane against altitude", experiments.constellation, 40, 2),
-    "holds": Study("The two holds", experiments.holds, 40, 3),
+    "phasing": Study("Satellites a plane against phasing", experiments.phasing, 16, 2),
+    "holds": Study("The two holds; the iterations are those of socp", iterations.holds, 40, 3),
     "receiver": Study("The signal-level receiver against its bounds", experiments.receiver, 8, 2),
+    "realism": Study(
+        "From the paper's assumptions to a system that could be built",
+        realism.realism,
+        40,
+        3,
+        realism.with_names,
+        draw_realism,
+    ),
+    "claims": Study(
+        "The claims across what the paper leaves open",
+        claims.pairs,
+        72,
+        4,
+        judged,
+        draw_claims,
+        "{} geometries; a tick for each reading, a dot and its 95% interval for the default one",
+    ),
 }
 
 
-def reproduce(out: Path, quick: bool = False) -> list[Path]:
-    """Write NAME.png and NAME.csv for each experiment, and return the figures' paths."""
+def reproduce(out: Path, quick: bool = False, changes: Changes | None = None) -> list[Path]:
+    """Write NAME.png, NAME.pdf and NAME.csv for each experiment, and return the PNGs' paths."""
+    first_seed, settings = checked(changes or {})
     folder = writable(out / "images.png").parent
+    note = _note(changes) if changes else ""
     counts = {name: study.quick_geometries if quick else study.geometries for name, study in STUDIES.items()}
-    with threadpool_limits(1), tqdm(total=sum(counts.values()), unit=" geometries") as bar:
+    with threadpool_limits(1):
+        rows = _measure(counts, first_seed, settings, quick)
         for name, study in STUDIES.items():
-            bar.set_description(name)
-            samples: list[Sample] = []
-            for seed in range(1, counts[name] + 1):
-                samples += study.experiment(seed, quick)
-                bar.update()
-            table = averaged(samples)
-            table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
-            _draw(
-                table,
-                f"{study.title}\nmean and middle half of {counts[name]} geometries",
-                folder / f"{name}.png",
-            )
-        images.draw_images(folder / "images.png", quick)
+            _write(table := study.tabulate(rows[name]), folder / f"{name}.csv")
+            title = f"{study.title}\n{study.caption.format(counts[name])}{note}"
+            study.draw(table, title, folder / f"{name}.png")
+            if name == "claims":
+                _write(overview(table), folder / "verdicts.csv")
+        pixels = images.draw_images(Trial(first_seed, settings, quick), note, folder / "images.png")
+        _write(pixels, folder / "images.csv")
     return [out / f"{name}.png" for name in [*STUDIES, "images"]]
 
 
-def averaged(samples: list[Sample]) -> pd.DataFrame:
-    """A row for each point. Means are taken in decibels, as one poor geometry would rule a plain mean."""
-    rows = []
-    for key, group in pd.DataFrame(samples).groupby(list(Sample._fields[:-1]), sort=False):
-        values, point = group["y"].dropna(), dict(zip(Sample._fields, key, strict=False))
-        mean = values.mean() if point["y_label"].endswith("dB") else np.exp(np.log(values).mean())
-        spread = {
-            name: values.quantile(share) for name, share in [("q25", 0.25), ("median", 0.5), ("q75", 0.75)]
-        }
-        rows.append({**point, "mean": mean, **spread, "geometries": len(group), "feasible": len(values)})
-    return pd.DataFrame(rows)
+def _measure(counts: dict[str, int], first_seed: int, settings: Changes, quick: bool) -> dict[str, list[Any]]:
+    """Geometry by geometry, so that the experiments share what they have in common."""
+    rows: dict[str, list[Any]] = {name: [] for name in counts}
+    with tqdm(total=sum(counts.values()), unit=" geometries") as bar:
+        for index in range(max(counts.values())):
+            trial = Trial(first_seed + index, settings, quick)
+            for name in (name for name, count in counts.items() if index < count):
+                rows[name] += STUDIES[name].experiment(trial)
+                bar.update()
+    rows["holds"] += iterations.swings(Trial(first_seed, settings, quick))
+    return rows
 
 
-def _draw(table: pd.DataFrame, title: str, path: Path) -> None:
-    """A point is hollow if some geometries cannot reach the floor, and left out if most cannot."""
-    is_partial = table["feasible"] < table["geometries"]
-    title += "; hollow where some miss the floor" if is_partial.any() else ""
-    panels = table[2 * table["feasible"] >= table["geometries"]].groupby(
-        ["panel", "x_label", "y_label"], sort=False
-    )
-    figure, all_axes = new_figure(1, len(panels), title)
-    for axes, ((panel, x_label, y_label), points) in zip(all_axes, panels, strict=True):
-        for n, (line, own) in enumerate(points.groupby("line", sort=False)):
-            style: dict[str, Any] = {"color": f"C{n}", "marker": MARKERS[n], "markersize": 7 - n * 0.6}
-            axes.fill_between(own["x"], own["q25"], own["q75"], color=f"C{n}", alpha=0.12, linewidth=0)
-            axes.plot(own["x"], own["mean"], linewidth=1.2, label=line, **style)
-            partial = own[is_partial[own.index]]
-            axes.plot(partial["x"], partial["mean"], linewidth=0, markerfacecolor="white", **style)
-        axes.set(
-            title=panel, xlabel=x_label, ylabel=y_label, yscale="linear" if y_label.endswith("dB") else "log"
-        )
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-        axes.legend(fontsize="small")
-    limits = np.array([axes.get_ylim() for axes in all_axes])
-    is_comparable = table["y_label"].nunique() == 1 and limits[:, 0].max() < limits[:, 1].min()
-    for axes in all_axes:
-        if is_comparable:
-            axes.set_ylim(limits.min(), limits.max())
-        if axes.get_yscale() == "log" and np.ptp(np.log10(axes.get_ylim())) < 1:
-            axes.yaxis.set_major_formatter(plain := FuncFormatter(lambda value, _: f"{value:g}"))
-            axes.yaxis.set_minor_formatter(plain)
-    save(figure, path)
+def _note(changes: Changes) -> str:
+    listed = ", ".join(f"{key}={value}" for key, value in changes.items())
+    return "\n" + literal(fill(f"with {listed}, unless the figure varies it", 70))
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    with staged(path) as draft:
+        table.to_csv(draft, index=False, float_format="%.6g")

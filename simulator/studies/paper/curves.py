@@ -1,0 +1,94 @@
+"""An experiment's table as curves. Where curves coincide the lower ones are drawn wider, so that all show."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from simulator.studies.figures import new_figure, save
+
+MARKERS = "osD^vPX<>"
+COINCIDENT = 0.015  # of a panel's height
+
+
+def publish(figure: Figure, path: Path) -> None:
+    save(figure, path)
+    figure.set_layout_engine("none")  # the layout is found, and takes longer than the drawing
+    save(figure, path.with_suffix(".pdf"))
+
+
+def draw_curves(table: pd.DataFrame, title: str, path: Path) -> None:
+    publish(curves(table, title), path)
+
+
+def curves(table: pd.DataFrame, title: str) -> Figure:
+    """A point is hollow if some geometries cannot reach the floor, and left out if most cannot."""
+    title += "; hollow where some miss the floor" if (table["feasible"] < table["geometries"]).any() else ""
+    panels = table.groupby(["panel", "x_label", "y_label"], sort=False)
+    figure, all_axes = new_figure(1, len(panels), title)
+    figure.set_size_inches(figure.get_size_inches() + np.array([1.0, 1.2]))
+    for axes, ((panel, x_label, y_label), points) in zip(all_axes, panels, strict=True):
+        axes.set(title=panel, xlabel=x_label, ylabel=y_label)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        _draw_panel(axes, points, is_log=not y_label.endswith("dB"))
+    limits = np.array([axes.get_ylim() for axes in all_axes])
+    is_comparable = table["y_label"].nunique() == 1 and limits[:, 0].max() < limits[:, 1].min()
+    for axes, (_, points) in zip(all_axes, panels, strict=True):
+        if is_comparable and axes.lines:
+            axes.set_ylim(limits[:, 0].min(), limits.max())
+        if axes.get_yscale() == "log" and np.ptp(np.log10(axes.get_ylim())) < 1:
+            axes.yaxis.set_major_formatter(plain := FuncFormatter(lambda value, _: f"{value:g}"))
+            axes.yaxis.set_minor_formatter(plain)
+        _draw_means(axes, points)
+    return figure
+
+
+def is_shown(points: pd.DataFrame) -> pd.Series:
+    return 2 * points["feasible"] >= points["geometries"]
+
+
+def _draw_panel(axes: Axes, points: pd.DataFrame, is_log: bool) -> None:
+    """The bands, and the means as hairlines: together they set the axes' limits."""
+    if not is_shown(points).any():
+        axes.text(0.5, 0.5, "most geometries miss the floor", ha="center", transform=axes.transAxes)
+        return
+    axes.set_yscale("log" if is_log else "linear")
+    for n, (_, own) in enumerate(points.groupby("line", sort=False)):
+        own = own[is_shown(own)]
+        axes.fill_between(own["x"], own["q25"], own["q75"], color=f"C{n}", alpha=0.1, linewidth=0)
+        axes.plot(own["x"], own["mean"], linewidth=0)
+
+
+def _draw_means(axes: Axes, points: pd.DataFrame) -> None:
+    if not axes.lines:
+        return
+    lines = {line: own[is_shown(own)] for line, own in points.groupby("line", sort=False)}
+    to_height = axes.transScale + axes.transLimits
+    heights = [
+        pd.Series(to_height.transform(own[["x", "mean"]].to_numpy(float))[:, 1], own["x"])
+        for own in lines.values()
+    ]
+    for n, ((line, own), depth) in enumerate(zip(lines.items(), depths(heights), strict=True)):
+        style: dict[str, Any] = {"color": f"C{n}", "marker": MARKERS[n], "markersize": 4.5 + 3 * depth}
+        label = line if len(own) else f"{line} (misses the floor)"
+        axes.plot(own["x"], own["mean"], linewidth=1.2 + 2.2 * depth, label=label, **style)
+        partial = own[own["feasible"] < own["geometries"]]
+        axes.plot(partial["x"], partial["mean"], linewidth=0, markerfacecolor="white", **style)
+    columns = 3 if max(map(len, lines)) < 15 else 2 if max(map(len, lines)) < 32 else 1
+    axes.legend(
+        fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns, frameon=False
+    )
+
+
+def depths(heights: list[pd.Series]) -> list[int]:
+    """For curves in drawing order, as heights by x: how many layers of later ones lie on each."""
+    found = [0] * len(heights)
+    for lower in reversed(range(len(heights))):
+        for upper in range(lower + 1, len(heights)):
+            if ((heights[lower] - heights[upper]).abs() < COINCIDENT).sum() >= 2:
+                found[lower] = max(found[lower], found[upper] + 1)
+    return found

@@ -1,0 +1,159 @@
+"""One seeded geometry under many settings. What a setting leaves as it was is not worked out again."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from simulator.beamforming.problem import Problem
+from simulator.core.constants import from_db
+from simulator.core.parts import HORIZONTAL_SIGMA, POSITION, VERTICAL_SIGMA
+from simulator.core.status import Status
+from simulator.core.types import Floats
+from simulator.engine.catalogues import Orbits
+from simulator.engine.moment import Moment, form_group
+from simulator.engine.simulation import Simulation
+from simulator.engine.steps.design import Designer
+from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.steps.score import score_beams
+from simulator.engine.steps.truth import Truth, find_truth
+from simulator.engine.world import World
+from simulator.scenario.sensing import Sensing
+from simulator.scenario.solver import Solver
+from simulator.sensing.sainr import RECEIVERS
+from simulator.studies.paper.geometries import geometry, one_frame
+
+Changes = Mapping[str, Any]
+Point = TypeVar("Point")
+
+# These reach navigation through the problem alone, unless the group is chosen by geometry.
+RADAR_KEYS = {
+    f"sensing.{name}"
+    for name in ("min_sainr_db", "processing_gain_db", "code_rejection_db", "ambiguity_db", "receiver")
+}
+
+
+class Sample(NamedTuple):
+    """One value, with the panel and line of the figure that it belongs to."""
+
+    panel: str
+    x_label: str
+    y_label: str
+    line: str
+    x: float
+    y: float
+
+
+class Outcome(NamedTuple):
+    """All are NaN unless the frame meets the SAINR floor."""
+
+    pvt_error: float = math.nan
+    drawn_error_m: float = math.nan  # RMS position error over the UEs, on drawn measurements
+    expected_error_m: float = math.nan  # the same, from the error model's covariance
+
+
+class Stage(NamedTuple):
+    world: World
+    truth: Truth
+    problem: Problem | None
+
+
+class Trial:
+    """`settings` are the user's. The changes that an experiment makes go on top of them."""
+
+    def __init__(self, seed: int, settings: Changes, quick: bool = False) -> None:
+        self.seed, self.settings, self.quick = seed, settings, quick
+        self.base = one_frame(seed, settings)
+        self._orbits: dict[object, Orbits] = {}
+        self._moments: dict[object, Moment] = {}
+        self._stages: dict[object, Stage] = {}
+        self._outcomes: dict[object, Outcome] = {}
+
+    def points(self, points: Sequence[Point]) -> Sequence[Point]:
+        return (points[0], points[len(points) // 2], points[-1]) if self.quick else points
+
+    def solver(self, changes: Changes) -> Solver:
+        return self.base.solver.model_copy(update=_section("solver", changes))
+
+    def problem(self, changes: Changes) -> Problem | None:
+        """None in an outage."""
+        world, _, problem = self._stage(changes)
+        return _retuned(problem, world.scenario.sensing, changes) if problem else None
+
+    def outcome(self, changes: Changes) -> Outcome:
+        if self.solver(changes).design != "algorithm1":  # the baselines hold nothing
+            changes = {key: value for key, value in changes.items() if key != "solver.hold"}
+        if (key := frozenset(changes.items())) not in self._outcomes:
+            self._outcomes[key] = self._solve(changes)
+        return self._outcomes[key]
+
+    def pvt_error(self, changes: Changes) -> float:
+        return self.outcome(changes).pvt_error
+
+    def _solve(self, changes: Changes) -> Outcome:
+        world, truth, _ = self._stage(changes)
+        design = _designer(self.solver(changes))(self.problem(changes), None)
+        if design.status > Status.NOT_CONVERGED:
+            return Outcome()
+        score = score_beams(world, truth, design.solution)
+        expected_m = np.hypot(score.spreads[HORIZONTAL_SIGMA], score.spreads[VERTICAL_SIGMA])
+        return Outcome(score.pvt_error, rms(score.errors[POSITION]), rms(expected_m))
+
+    def _stage(self, changes: Changes) -> Stage:
+        by_distance = changes.get("group.selection", self.base.group.selection) == "nearest"
+        own = {
+            key: value
+            for key, value in changes.items()
+            if not key.startswith("solver.") and not (by_distance and key in RADAR_KEYS)
+        }
+        if (key := frozenset(own.items())) not in self._stages:
+            scenario = geometry(self.seed, {**self.settings, **own})
+            world = World(scenario, {}, orbits=self._orbits.get(scenario.constellation))
+            self._orbits[scenario.constellation] = world.orbits
+            truth = find_truth(world, self._moment(world))
+            self._stages[key] = Stage(world, truth, pose_problem(world, truth))
+        return self._stages[key]
+
+    def _moment(self, world: World) -> Moment:
+        scenario = world.scenario
+        places = scenario.constellation, scenario.site, scenario.group, scenario.users
+        key = places if scenario.group.selection == "nearest" else scenario
+        if key not in self._moments:
+            self._moments[key] = next(Simulation(world).frames()).truth.moment
+        moment = self._moments[key]
+        return moment._replace(group=form_group(world, moment.group.ids.tolist()))
+
+
+Experiment = Callable[[Trial], Iterable[Sample]]
+
+
+def rms(values: Floats) -> float:
+    """Over the UEs that have a fix."""
+    known = values[~np.isnan(values)]
+    return math.sqrt(np.mean(known**2)) if len(known) else math.nan
+
+
+def _section(name: str, changes: Changes) -> dict[str, Any]:
+    return {
+        key.removeprefix(f"{name}."): value for key, value in changes.items() if key.startswith(f"{name}.")
+    }
+
+
+def _retuned(problem: Problem, posed: Sensing, changes: Changes) -> Problem:
+    """The problem that was posed with one radar, as it would be after changes to `RADAR_KEYS`."""
+    wanted = posed.model_copy(update=_section("sensing", changes))
+    gain = math.sqrt(from_db(wanted.processing_gain_db - posed.processing_gain_db))
+    return problem._replace(
+        h=problem.h * gain,
+        e=problem.e * (gain * math.sqrt(from_db(wanted.ambiguity_db - posed.ambiguity_db))),
+        floor=from_db(wanted.min_sainr_db),
+        leak_factor=from_db(-wanted.code_rejection_db),
+        receiver=RECEIVERS[wanted.receiver],
+    )
+
+
+@cache
+def _designer(settings: Solver) -> Designer:
+    return Designer(settings)
