@@ -82,9 +82,14 @@ def _plain_values(key: str, values: Iterable[Any]) -> list[Any]:
 
 def _file_name(label: str, scenario: Scenario, hashes: Mapping[str, str]) -> str:
     """The label and a hash of the settings and inputs, so that a changed case is a new file."""
+    stem = re.sub(r"[^\w.=-]+", "_", label, flags=re.ASCII)[-120:].lstrip(".-")
+    return f"{stem}.{settings_digest(scenario, hashes)[:10]}.h5"
+
+
+def settings_digest(scenario: Scenario, hashes: Mapping[str, str]) -> str:
+    """An input file counts by the hash of its content, not by its place."""
     settings = resolve_paths(scenario.model_dump(mode="json", exclude_defaults=True), hashes.__getitem__)
-    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
-    return re.sub(r"[^\w.=-]+", "_", label, flags=re.ASCII)[-120:].lstrip(".-") + f".{digest[:10]}.h5"
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
 
 def run_case(inputs: Mapping[str, bytes], scenario: Scenario, path: Path | None) -> Outcome:

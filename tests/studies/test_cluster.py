@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 from element_files import write_catalogue
 from helpers import assert_same_file, smoke, wait_until
 
@@ -17,14 +17,6 @@ from simulator.studies import parcels
 from simulator.studies.cases import run_case
 from simulator.studies.cluster import connected
 from simulator.studies.sweep import sweep
-
-
-@pytest.fixture
-def scheduler():
-    """A client of a scheduler with no worker yet."""
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": "scratch"}
-    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, set_as_default=False) as client:
-        yield client
 
 
 @pytest.fixture
@@ -41,16 +33,6 @@ def start_worker(scheduler):
             return process
 
         yield start
-
-
-def add_worker_in_this_process(scheduler):
-    from distributed import Worker
-
-    options = {"nthreads": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
-    name = len(scheduler.cluster.worker_spec)
-    scheduler.cluster.worker_spec[name] = {"cls": Worker, "options": options | {"local_directory": "scratch"}}
-    scheduler.cluster.scale(name + 1)
-    scheduler.wait_for_workers(name + 1, timeout=120)
 
 
 def task_folders():
@@ -85,8 +67,7 @@ def test_a_result_larger_than_the_workers_memory_limit_comes_back():
     path.unlink()
 
 
-def test_a_case_runs_again_if_its_result_is_lost_on_the_way(scheduler, monkeypatch):
-    add_worker_in_this_process(scheduler)
+def test_a_case_runs_again_if_its_result_is_lost_on_the_way(scheduler_with_worker, monkeypatch):
     fetch, fetched = parcels.fetch, []
 
     def losing_the_first(client, parcel, path):
@@ -97,14 +78,13 @@ def test_a_case_runs_again_if_its_result_is_lost_on_the_way(scheduler, monkeypat
 
     monkeypatch.setattr(parcels, "fetch", losing_the_first)
     monkeypatch.setattr(parcels, "PIECE_BYTES", 10_007)
-    table = sweep(smoke(frames=5), out="out", scheduler=scheduler.scheduler.address)
+    table = sweep(smoke(frames=5), out="out", scheduler=scheduler_with_worker.scheduler.address)
     assert len(fetched) == 2
     assert_same_file(Path("out", table["file"][0]), run(smoke(frames=5), "single.h5"))
 
 
-def test_a_result_that_its_client_never_fetches_is_removed(scheduler):
-    add_worker_in_this_process(scheduler)
-    with connected(None, scheduler.scheduler.address, tasks=1) as cluster:
+def test_a_result_that_its_client_never_fetches_is_removed(scheduler_with_worker):
+    with connected(None, scheduler_with_worker.scheduler.address, tasks=1) as cluster:
         future = cluster.submit(run_case, cluster.share({}), smoke(frames=2), None)
         assert Path(cluster.result(future).parcel.path).exists() and task_folders()
     wait_until(lambda: not task_folders(), "the folder to go")

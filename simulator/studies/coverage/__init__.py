@@ -1,0 +1,1 @@
+"""Maps: single frames at many places, and their statistics, files and pictures."""

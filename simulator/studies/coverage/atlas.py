@@ -1,0 +1,93 @@
+"""A map's page. It holds its own data, coastlines and plotting library, and so needs no network."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray as xr
+from plotly.offline import get_plotlyjs
+
+from simulator.core.types import Floats
+from simulator.results.files import staged
+from simulator.results.provenance import stored_scenario
+from simulator.studies.coverage.coastlines import coastlines
+from simulator.studies.coverage.dataset import NO_COMPETITION, edges_of
+from simulator.studies.coverage.layers import (
+    NO_VALUE,
+    Layer,
+    angle_ticks,
+    caption,
+    how_averaged,
+    is_grid,
+    layers_of,
+    view_of,
+)
+
+MOST_ROWS = 1000  # of the table of sites
+
+
+def write_atlas(dataset: xr.Dataset, path: Path) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    layers = layers_of(dataset)
+    page = templates.get_template("atlas.html").render(
+        title=path.parent.name,
+        caption=caption(dataset),
+        no_competition=NO_COMPETITION,
+        layers=layers,
+        means=[how_averaged(layer, is_grid(dataset)) for layer in layers],
+        sites=[] if is_grid(dataset) else _site_rows(dataset),
+        most_rows=MOST_ROWS,
+        scenario=stored_scenario(dataset.attrs),
+        settings=dataset.attrs["scenario"],
+        data=_ground(dataset) | {"layers": [_chart(layer) for layer in layers]},
+        plotly=get_plotlyjs(),
+    )
+    with staged(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _site_rows(dataset: xr.Dataset) -> list[tuple[str, float, float]]:
+    return list(
+        zip(*(dataset[name].values.tolist() for name in ("site", "latitude", "longitude")), strict=True)
+    )
+
+
+def _ground(dataset: xr.Dataset) -> dict[str, Any]:
+    """What all the charts share."""
+    view, longitude_deg = view_of(dataset)
+    if is_grid(dataset):
+        places = {"edges": [edges_of(dataset, axis).tolist() for axis in ("longitude", "latitude")]}
+    else:
+        places = {"names": dataset["site"].values.tolist()}
+    return places | {
+        "view": view._asdict(),
+        "latitudes": dataset["latitude"].values.tolist(),
+        "longitudes": longitude_deg.tolist(),
+        "coast": _listed(coastlines(view).T, ".6g"),
+        "xTicks": angle_ticks(view.west, view.east, "EW"),
+        "yTicks": angle_ticks(view.south, view.north, "NS"),
+        "noValue": NO_VALUE,
+    }
+
+
+def _chart(layer: Layer) -> dict[str, Any]:
+    return {
+        "name": layer.name,
+        "unit": layer.unit,
+        "isLog": layer.is_log,
+        "values": _listed(layer.values),
+        "profile": _listed(layer.profile),
+        "limits": layer.limits,
+        "ticks": layer.ticks if layer.is_log else None,
+    }
+
+
+def _listed(values: Floats, form: str = ".4g") -> Any:
+    """Nested lists of short numbers, with None for NaN."""
+    if values.ndim > 1:
+        return [_listed(row, form) for row in values]
+    return [None if math.isnan(value) else float(format(value, form)) for value in values.tolist()]

@@ -1,0 +1,152 @@
+"""What the page and the plates both show of each quantity: its colours, its profile and its mean."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from simulator.core.types import Floats
+from simulator.results.provenance import stored_scenario
+from simulator.studies.coverage.dataset import edges_of
+from simulator.studies.coverage.places import Region
+from simulator.studies.coverage.quantities import QUANTITIES
+
+NO_VALUE = "#d9d9d9"
+OUTLIERS_PERCENT = 2  # the worst places are beyond the end of a logarithmic scale, or they would fill it
+_TICK_STEPS = {
+    300: (1,),
+    10: (1, 2, 5),
+    2.5: (1, 1.5, 2, 3, 5, 7),
+    0: (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8),
+}
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    title: str
+    meaning: str
+    unit: str
+    is_log: bool  # then less is better, and its colours run the other way, so that bright is always good
+    values: Floats  # [latitude, longitude] or [site], in its unit
+    limits: tuple[float, float]  # of its colours
+    profile: Floats  # [mean least greatest, latitude]; for sites, their own values
+    mean: float
+    defined_share: float  # of the area or the sites, over which the mean is taken
+
+    def text(self, value: float) -> str:
+        if math.isnan(value):
+            return "no fix"
+        number = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+        return f"{number}{self.unit}" if self.unit in ("", "%") else f"{number} {self.unit}"
+
+    @property
+    def ticks(self) -> list[float]:
+        """Round values along a logarithmic scale."""
+        low, high = self.limits
+        steps = next(steps for ratio, steps in _TICK_STEPS.items() if high > ratio * low)
+        powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        return [tick for power in powers for step in steps if low <= (tick := step * 10.0**power) <= high]
+
+
+def is_grid(dataset: xr.Dataset) -> bool:
+    return "site" not in dataset.dims
+
+
+def layers_of(dataset: xr.Dataset) -> list[Layer]:
+    return [_layer(dataset, name) for name in QUANTITIES if name in dataset]
+
+
+def _layer(dataset: xr.Dataset, name: str) -> Layer:
+    quantity, weights = QUANTITIES[name], _weights(dataset)
+    is_share = quantity.scale == "share"
+    values = dataset[name].astype(float) * (100 if is_share else 1)
+    if is_grid(dataset):
+        along = values.weighted(weights).mean("longitude"), values.min("longitude"), values.max("longitude")
+    else:
+        along = values, values, values
+    return Layer(
+        name=name,
+        title=quantity.title,
+        meaning=quantity.long_name,
+        unit="%" if is_share else quantity.units.replace("1", ""),
+        is_log=quantity.scale == "log",
+        values=values.values,
+        limits=_limits(values.values, quantity.scale),
+        profile=np.array(along),
+        mean=float(values.weighted(weights).mean()),
+        defined_share=float(values.notnull().weighted(weights).mean()),
+    )
+
+
+def _weights(dataset: xr.Dataset) -> xr.DataArray:
+    """The cells' areas on a sphere. Sites count equally."""
+    if not is_grid(dataset):
+        return xr.DataArray(np.ones(dataset.sizes["site"]), dims="site")
+    heights = np.diff(np.sin(np.radians(edges_of(dataset, "latitude"))))
+    return xr.DataArray(
+        np.outer(heights, np.diff(edges_of(dataset, "longitude"))), dims=("latitude", "longitude")
+    )
+
+
+def _limits(values: Floats, scale: str) -> tuple[float, float]:
+    if scale != "log":
+        return 0.0, 100.0 if scale == "share" else max(float(values.max()), 1.0)
+    if not (finite := values[values > 0]).size:
+        return 1.0, 10.0
+    low, high = finite.min(), np.percentile(finite, 100 - OUTLIERS_PERCENT, method="higher")
+    margin = math.sqrt(max(1.7 * low / high, 1))
+    return float(low / margin), float(high * margin)
+
+
+def view_of(dataset: xr.Dataset) -> tuple[Region, Floats]:
+    """The part of the world to draw, and the longitudes of the columns or sites within it."""
+    latitude_deg, longitude_deg = dataset["latitude"].values, dataset["longitude"].values
+    if is_grid(dataset):
+        rows, columns = edges_of(dataset, "latitude"), edges_of(dataset, "longitude")
+        return Region(rows[0], columns[0], rows[-1], columns[-1]), longitude_deg
+    about_greenwich, about_date_line = (longitude_deg + 180) % 360 - 180, longitude_deg % 360
+    longitude_deg = (
+        about_date_line if 2 * np.ptp(about_date_line) < np.ptp(about_greenwich) else about_greenwich
+    )
+    if np.ptp(longitude_deg) > 180:
+        return Region(), about_greenwich
+    margin_deg = max(0.2 * np.ptp(longitude_deg), 0.4 * np.ptp(latitude_deg), 3)
+    view = Region(
+        south=max(latitude_deg.min() - margin_deg / 2, -90),
+        west=longitude_deg.min() - margin_deg,
+        north=min(latitude_deg.max() + margin_deg / 2, 90),
+        east=longitude_deg.max() + margin_deg,
+    )
+    return view, longitude_deg
+
+
+def angle_ticks(low_deg: float, high_deg: float, sides: str) -> tuple[list[float], list[str]]:
+    """Round angles and their labels. `sides` is "NS" or "EW"."""
+    steps = [step * 10.0**power for power in range(-6, 1) for step in (1, 2, 5)] + [10, 30, 60]
+    step = next((each for each in steps if high_deg - low_deg <= 6 * each), 60)
+    ticks = (step * np.arange(math.ceil(low_deg / step), math.floor(high_deg / step) + 1)).round(6)
+    signed = ((ticks + 180) % 360 - 180).round(6).tolist()
+    return ticks.tolist(), [f"{abs(each):.9g}°{sides[each < 0] if each % 180 else ''}" for each in signed]
+
+
+def caption(dataset: xr.Dataset) -> str:
+    scenario = stored_scenario(dataset.attrs)
+    duration_s, array = scenario.time.duration_s, scenario.array
+    length = f"{duration_s / 3600:.3g} h" if duration_s >= 3600 else f"{duration_s:g} s"
+    return (
+        f"{dataset['availability'].size:,} places, each with {dataset.attrs['samples']:,} frames "
+        f"over {length} from {scenario.time.start:%Y-%m-%d %H:%M} UTC · "
+        f"groups of {scenario.group.size} satellites with {array.nx}×{array.ny} arrays · "
+        f"{scenario.users.total} UEs"
+    )
+
+
+def how_averaged(layer: Layer, on_grid: bool) -> str:
+    mean, whole = ("mean by area", "area") if on_grid else ("mean", "sites")
+    if layer.defined_share == 0:
+        return "anywhere"
+    if layer.defined_share < 1 - 1e-9:
+        return f"{mean} over the {100 * layer.defined_share:.3g}% of the {whole} with a fix"
+    return mean if on_grid else "mean of the sites"

@@ -1,0 +1,177 @@
+"""A map, from its scenario to its files."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from tqdm import tqdm
+
+from simulator import __version__
+from simulator.core.errors import InputError, log
+from simulator.core.types import Floats
+from simulator.engine.world import World
+from simulator.results.files import set_aside, sole_writer, staged, writable
+from simulator.results.provenance import provenance
+from simulator.scenario.loading import load_scenario, read_inputs
+from simulator.scenario.schema import Scenario
+from simulator.studies.cases import settings_digest
+from simulator.studies.cluster import Cluster, check_choice, connected
+from simulator.studies.coverage.journal import Journal
+from simulator.studies.coverage.places import Grid, Sites, build_grid, parse_region
+from simulator.studies.coverage.quantities import mapped
+from simulator.studies.coverage.relocation import placeless
+from simulator.studies.coverage.site_table import read_sites
+from simulator.studies.coverage.survey import Brief, visit_all
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FRAMES_A_TASK = 800  # about a second's work, which is what a kill can cost
+MAX_STATES = 10_000_000  # satellites times samples; each takes 170 bytes in every worker
+SHORT_S = 5400  # about one low orbit
+
+
+def coverage_map(
+    scenario: Scenario | str | Path,
+    *,
+    step: float | None = None,
+    sites: str | Path | None = None,
+    region: str | Sequence[float] | None = None,
+    samples: int = 96,
+    out: str | Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "xr.Dataset":
+    """The service at the centres of cells `step` degrees wide, or at the rows of the table `sites`.
+
+    `region` is south, west, north and east. Each place gets `samples` single frames from across the
+    scenario's duration. The folder `out` gets map.nc, which is returned, and its pictures. A map that was
+    stopped goes on from there. `workers` and `scheduler` are as for `sweep`.
+    """
+    check_choice(workers, scheduler)
+    given = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    scenario = placeless(given)
+    places, inputs = _places(step, sites, region), read_inputs(scenario)
+    world = World(scenario, inputs)
+    samples = _checked_samples(samples, world)
+    brief = Brief(_digest(world.scenario, inputs, samples, places), world.scenario, inputs, samples)
+    path = writable(Path(out) / "map.nc")
+    with sole_writer(path):
+        from simulator.analysis.netcdf import save_classic  # these imports are slow
+        from simulator.studies.coverage.dataset import build_dataset, stored_map
+
+        if (dataset := stored_map(path, brief.digest)) is None:
+            names, points_deg = mapped(scenario), places.points_deg
+            journal = Journal(path.with_name(f"map.{brief.digest}.unfinished"), len(points_deg), len(names))
+            _complete(journal, brief, points_deg, workers, scheduler, progress)
+            with staged(path) as draft:
+                save_classic(build_dataset(places, names, journal.values, _attributes(given, brief)), draft)
+                set_aside(path)
+            journal.path.unlink()
+            dataset = stored_map(path, brief.digest)
+        else:
+            log.info("the map is finished already; its pictures are drawn again")
+        assert dataset is not None
+        _draw(dataset, path)
+    return dataset
+
+
+def _places(step: float | None, sites: str | Path | None, region: Any) -> Grid | Sites:
+    if step is not None and sites is None:
+        return build_grid(step, parse_region(region))
+    if sites is not None and step is None:
+        return read_sites(Path(sites)).within(parse_region(region))
+    raise InputError("give either --step DEG, for a grid, or --sites FILE, for a table of places")
+
+
+def _checked_samples(samples: int, world: World) -> int:
+    timing, most = world.scenario.time, MAX_STATES // len(world.satellites)
+    if not isinstance(samples, Integral) or not 1 <= samples <= most:
+        raise InputError(
+            f"--samples {samples}: give 1 to {most:,}, the most for {len(world.satellites):,} satellites"
+        )
+    if timing.duration_s < SHORT_S:
+        log.warning(
+            "the scenario lasts %g s, less than an orbit, so the map shows where the satellites happen to "
+            "be; for their average, give --set time.duration_s=86400",
+            timing.duration_s,
+        )
+    if samples > timing.frames:
+        log.warning("the scenario has only %d frames, so each place gets that many samples", timing.frames)
+    return min(int(samples), timing.frames)
+
+
+def _digest(scenario: Scenario, inputs: Mapping[str, bytes], samples: int, places: Grid | Sites) -> str:
+    """Of all that a map's file rests on."""
+    hashes = {path: hashlib.sha256(data).hexdigest() for path, data in inputs.items()}
+    where = [np.asarray(each).tolist() for each in vars(places).values()]
+    facts = __version__, settings_digest(scenario, hashes), samples, where
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:10]
+
+
+def _attributes(given: Scenario, brief: Brief) -> dict[str, Any]:
+    attributes = provenance(given.replace({"time.start": brief.scenario.time.start}), brief.inputs, {})
+    del attributes["format_version"], attributes["custom"]  # those of a result
+    return attributes | {"samples": brief.samples, "digest": brief.digest}
+
+
+def _complete(
+    journal: Journal,
+    brief: Brief,
+    points_deg: Floats,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> None:
+    missing, total = np.flatnonzero(~journal.done), len(points_deg)
+    if len(missing) < total:
+        log.info("%d of %d places are finished already", total - len(missing), total)
+    if not len(missing):
+        return
+    size = max(min(FRAMES_A_TASK // brief.samples, 64), 1)
+    batches = np.array_split(missing, math.ceil(len(missing) / size))
+    with (
+        connected(workers, scheduler, tasks=len(batches)) as cluster,
+        tqdm(total=total, initial=total - len(missing), unit=" places", disable=not progress) as bar,
+    ):
+        _visit(cluster, brief, points_deg, batches, journal, bar)
+
+
+def _visit(
+    cluster: Cluster, brief: Brief, points_deg: Floats, batches: list[Any], journal: Journal, bar: tqdm
+) -> None:
+    """Only a few tasks for each thread exist at a time, so that memory does not grow with the map."""
+    from distributed import as_completed
+
+    shared, waiting, warned = cluster.share(brief), iter(batches), set()
+    finishing, running = as_completed(loop=cluster.client.loop), {}
+
+    def top_up() -> None:
+        room = 4 * max(sum(cluster.client.nthreads().values()), 1) - len(running)
+        for batch in itertools.islice(waiting, max(room, 0)):
+            running[future := cluster.submit(visit_all, shared, points_deg[batch])] = batch
+            finishing.add(future)
+
+    top_up()
+    for future in finishing:
+        batch, (values, warnings) = running.pop(future), cluster.result(future)
+        journal.add(batch, values)
+        bar.update(len(batch))
+        for message in set(warnings) - warned:
+            warned.add(message)
+            log.warning("%s", message)
+        top_up()
+
+
+def _draw(dataset: "xr.Dataset", path: Path) -> None:
+    from simulator.studies.coverage.atlas import write_atlas
+    from simulator.studies.coverage.plates import write_plates
+
+    write_atlas(dataset, path.with_suffix(".html"))
+    write_plates(dataset, path)

@@ -1,0 +1,88 @@
+"""Where a map is made: the cells of a grid, or named sites."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.errors import InputError
+from simulator.core.types import Flags, Floats
+
+MAX_PLACES = 2_000_000
+
+
+class Region(NamedTuple):
+    """In degrees. Across the date line, east is over 180."""
+
+    south: float = -90.0
+    west: float = -180.0
+    north: float = 90.0
+    east: float = 180.0
+
+    def holds(self, latitude_deg: Floats, longitude_deg: Floats) -> Flags:
+        is_between = (longitude_deg - self.west) % 360 <= self.east - self.west + 1e-9
+        return is_between & (self.south <= latitude_deg) & (latitude_deg <= self.north)
+
+
+@dataclass(frozen=True)
+class Grid:
+    latitude_edges_deg: Floats
+    longitude_edges_deg: Floats
+
+    @property
+    def points_deg(self) -> Floats:
+        """The cells' centres [place, latitude longitude], row by row from the south."""
+        rows, columns = centres(self.latitude_edges_deg), centres(self.longitude_edges_deg)
+        return np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+@dataclass(frozen=True)
+class Sites:
+    names: list[str]
+    points_deg: Floats  # [place, latitude longitude]
+
+    def within(self, region: Region) -> "Sites":
+        kept = np.flatnonzero(region.holds(self.points_deg[:, 0], self.points_deg[:, 1]))
+        if not kept.size:
+            raise InputError("--region holds none of the sites; give it as south,west,north,east")
+        return Sites([self.names[index] for index in kept], self.points_deg[kept])
+
+
+def centres(edges_deg: Floats) -> Floats:
+    return ((edges_deg[:-1] + edges_deg[1:]) / 2).round(9)
+
+
+def parse_region(given: str | Sequence[float] | None) -> Region:
+    """From "S,W,N,E" or four numbers. An east that is less than the west crosses the date line."""
+    if given is None:
+        return Region()
+    form = f"--region {given}: give south,west,north,east in degrees, such as 35,-10,60,30"
+    try:
+        south, west, north, east = map(float, given.split(",") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        raise InputError(form) from None
+    if not -90 <= south < north <= 90:
+        raise InputError(f"{form}; latitudes run from -90 to 90, and the south must be the lesser")
+    if not (-180 <= west <= 360 and -180 <= east <= 360 and west != east and abs(east - west) <= 360):
+        raise InputError(f"{form}; longitudes run from -180 to 360, and must differ by 360 at most")
+    return Region(south, west, north, east if east > west else west + ((east - west) % 360 or 360))
+
+
+def build_grid(step_deg: float, region: Region) -> Grid:
+    """Cells count from the south-west corner. Where the step does not fit, the last ones are narrower."""
+    if not 0 < step_deg <= 360:
+        raise InputError(f"--step {step_deg:g}: give the size of a cell in degrees, above 0 and up to 360")
+    spans = (region.south, region.north), (region.west, region.east)
+    counts = [max(math.ceil(min((high - low) / step_deg, 1e12) - 1e-6), 1) for low, high in spans]
+    if math.prod(counts) > MAX_PLACES:
+        raise InputError(
+            f"--step {step_deg:g} makes {math.prod(counts):,} cells, over the limit of {MAX_PLACES:,}; "
+            "take a larger step or a smaller --region"
+        )
+    rows, columns = (
+        np.append(low + step_deg * np.arange(count), high).round(9)
+        for (low, high), count in zip(spans, counts, strict=True)
+    )
+    return Grid(rows, columns)

@@ -1,0 +1,103 @@
+"""The sampled frames, every satellite in them, and the group that would serve a site in each."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.constants import MICROSECONDS
+from simulator.core.draws import stream
+from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
+from simulator.core.types import Flags, Floats, Integers
+from simulator.engine.groups import View, build_policy
+from simulator.engine.moment import DESIGN
+from simulator.engine.world import World
+from simulator.orbits.propagation import Propagator
+from simulator.scenario.schema import Scenario
+
+# A run's group lags behind the sky, by its hysteresis. So the policy is first run these times earlier.
+LEAD_IN_S = np.linspace(120, 0, 9)
+GRAVITY_M3PS2 = 3.986004418e14
+
+
+class Service(NamedTuple):
+    """Who serves a site in one frame."""
+
+    ids: list[int]  # central first
+    state: Floats  # [instant, slot, 6]
+    in_view: int  # working satellites above the mask
+
+
+def sample_frames(scenario: Scenario, samples: int) -> Integers:
+    """A random frame from each of equal parts of the run. Evenly spaced ones would beat with the orbits."""
+    edges = np.arange(samples + 1) * scenario.time.frames // samples
+    return np.random.default_rng(stream(scenario.seed, "map")).integers(edges[:-1], edges[1:])
+
+
+class Skies:
+    """Propagated once, for all sites."""
+
+    def __init__(self, world: World, frames: Integers) -> None:
+        timing = world.scenario.time
+        starts_us = frames * timing.frame_us
+        instants_s = (starts_us[:, None] + [timing.design_us, timing.syn_us, timing.frame_us]) / MICROSECONDS
+        propagator = Propagator(world.satellites, world.start, timing.ut1_minus_utc_s)
+        self._ids, self.design_s = propagator.ids, instants_s[:, DESIGN]
+        self._state = np.empty((len(frames), len(self._ids), 3, 6))  # [frame, satellite, instant, 6]
+        self._working = np.empty(self._state.shape[:2], dtype=bool)
+        epochs_s = np.array([(each.epoch - world.start).total_seconds() for each in world.satellites])
+        dead = propagator.dead.copy()
+        for index, elapsed_s in enumerate(instants_s):
+            self._state[index], sound = propagator.states(elapsed_s)
+            dead |= ~sound.all(axis=1) & (elapsed_s[DESIGN] >= epochs_s)
+            self._working[index] = sound.all(axis=1) & ~dead
+        for failure in world.scenario.constellation.failures:
+            since_s = starts_us / MICROSECONDS - failure.start_s
+            is_down = (since_s >= 0) & (since_s < (failure.duration_s or np.inf))
+            self._working[np.ix_(is_down, self._ids == failure.satellite)] = False
+        self._position_m = np.where(self._working[..., None], self._state[:, :, DESIGN, :3], 0.0)
+
+    def services(self, world: World) -> Iterator[Service]:
+        """Frame by frame, at the world's site."""
+        frame, row = self._above_mask(world.site, world.budget.sin_mask)
+        ids, state = self._ids[row], self._state[frame, row]
+        earlier = _earlier(state[:, DESIGN], np.minimum(LEAD_IN_S[:, None], self.design_s[frame]))
+        sin_elevation, range_m = _look(earlier[..., :3], world.site)
+        usable: Flags = sin_elevation >= world.budget.sin_mask
+        policy, edges = (
+            build_policy(world),
+            np.searchsorted(frame, np.arange(len(self.design_s) + 1)).tolist(),
+        )
+        for seen in map(slice, edges, edges[1:]):
+            group = np.full(world.scenario.group.size, -1)
+            for step in range(len(LEAD_IN_S) if seen.stop > seen.start else 0):
+                at = step, seen
+                group[~usable[at][group]] = -1
+                view = View(ids[seen], earlier[at], sin_elevation[at], range_m[at], usable[at])
+                group = np.asarray(policy(view, group))
+            rows = seen.start + group[group >= 0]
+            yield Service(ids[rows].tolist(), state[rows].transpose(1, 0, 2).copy(), seen.stop - seen.start)
+
+    def _above_mask(self, site: Place, sin_mask: float) -> tuple[Integers, Integers]:
+        """The frames and rows of the satellites in view, in order of frame."""
+        up = site.axes[2]
+        frame, row = np.nonzero(self._position_m @ up > site.position_m @ up)
+        is_above = _look(self._position_m[frame, row], site)[0] >= sin_mask
+        return frame[is_above], row[is_above]
+
+
+def _look(position_m: Floats, site: Place) -> tuple[Floats, Floats]:
+    """The sine of the elevation, and the range."""
+    line_m = position_m - site.position_m
+    range_m = np.linalg.norm(line_m, axis=-1)
+    return line_m @ site.axes[2] / range_m, range_m
+
+
+def _earlier(state: Floats, before_s: Floats) -> Floats:
+    """States [step, satellite, 6] at steady gravity and Coriolis force: good to 3 km, for choosing groups."""
+    position_m, velocity_mps, before_s = state[:, :3], state[:, 3:], before_s[..., None]
+    gravity_mps2 = -GRAVITY_M3PS2 * position_m / np.linalg.norm(position_m, axis=1, keepdims=True) ** 3
+    change_mps = (gravity_mps2 - 2 * np.cross([0, 0, EARTH_RATE_RAD_PER_S], velocity_mps)) * before_s
+    return np.concatenate(
+        [position_m - (velocity_mps - change_mps / 2) * before_s, velocity_mps - change_mps], -1
+    )

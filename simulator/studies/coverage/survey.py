@@ -1,0 +1,90 @@
+"""What a worker does for a map: the four steps of each sampled frame, at one place after another."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from simulator.core.draws import stream
+from simulator.core.types import Floats
+from simulator.engine.fleet import move_fleet
+from simulator.engine.moment import Moment, form_group
+from simulator.engine.state import State
+from simulator.engine.steps.design import Designer
+from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.steps.score import score_beams
+from simulator.engine.steps.truth import find_truth
+from simulator.engine.world import World
+from simulator.radio.rain import storm_loss_db
+from simulator.scenario.schema import Scenario
+from simulator.studies.coverage.quantities import Samples, measure
+from simulator.studies.coverage.relocation import MovableWorld
+from simulator.studies.coverage.skies import Skies, sample_frames
+from simulator.studies.worker_warnings import kept_warnings
+
+
+@dataclass(frozen=True)
+class Brief:
+    """All that a worker needs. Two are equal if their digests are."""
+
+    digest: str
+    scenario: Scenario = field(compare=False)
+    inputs: Mapping[str, bytes] = field(compare=False)
+    samples: int = field(compare=False)
+
+
+class Survey:
+    """What all places share. Their random draws are the same too, so that they differ by place alone."""
+
+    def __init__(self, scenario: Scenario, inputs: Mapping[str, bytes], samples: int) -> None:
+        home = World(scenario, inputs)
+        self._frames = sample_frames(scenario, samples)
+        self._skies = Skies(home, self._frames)
+        self._movable, self._initial = MovableWorld(home, self._skies.design_s), State.initial(home)
+        self._storms_db = storm_loss_db(scenario.weather.storms, self._skies.design_s).tolist()
+        rng = np.random.default_rng(stream(scenario.seed, "map", "phases"))
+        self._phase_rad = rng.uniform(0, math.tau, (samples, scenario.group.size, len(home.ues)))
+
+    def visit(self, latitude_deg: float, longitude_deg: float) -> list[float]:
+        """The map's quantities at one place. Every frame is solved from a cold start."""
+        world = self._movable.at(latitude_deg, longitude_deg)
+        design_beams, samples = Designer(world.scenario.solver), Samples(len(self._frames), len(world.ues))
+        for index, (moment, in_view) in enumerate(self._moments(world)):
+            truth = find_truth(world, moment)
+            problem = pose_problem(world, truth)
+            design = design_beams(problem, None)
+            samples.keep(index, score_beams(world, truth, design.solution), in_view)
+        return measure(samples, world.scenario)
+
+    def _moments(self, world: World) -> Iterator[tuple[Moment, int]]:
+        design_s = self._skies.design_s
+        fleet = move_fleet(world, 0, design_s, self._initial.clock, self._initial.heading_rad)
+        for index, service in enumerate(self._skies.services(world)):
+            terminals, pvt = fleet.at(index)
+            moment = Moment(
+                frame=int(self._frames[index]),
+                design_s=float(design_s[index]),
+                group=form_group(world, service.ids),
+                state=service.state,
+                terminals=terminals,
+                pvt=pvt,
+                storm_db=self._storms_db[index],
+                last_phase_rad=self._phase_rad[index, : len(service.ids)],
+            )
+            yield moment, service.in_view
+
+
+def visit_all(brief: Brief, points_deg: Floats) -> tuple[Floats, list[str]]:
+    """The quantities [place, quantity], and any warnings."""
+    with kept_warnings():  # the client has shown those of the scenario
+        survey = _survey(brief)
+    with kept_warnings() as warnings, threadpool_limits(1):
+        return np.array([survey.visit(*point) for point in points_deg.tolist()]), warnings
+
+
+@lru_cache(maxsize=1)
+def _survey(brief: Brief) -> Survey:
+    return Survey(brief.scenario, brief.inputs, brief.samples)

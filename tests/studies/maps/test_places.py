@@ -1,0 +1,104 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import SAVED_AS
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simulator import InputError
+from simulator.studies.coverage.places import Region, build_grid, parse_region
+from simulator.studies.coverage.site_table import read_sites
+
+TABLE = "name,latitude,longitude\nNew York,40.5,-74.25\nNull Island,0,0\nPole,-90,180\n007,1,2\n"
+
+
+def sites(data):
+    Path("sites.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
+    return read_sites(Path("sites.csv"))
+
+
+def test_the_world_at_10_degrees_has_648_centres():
+    points = build_grid(10, Region()).points_deg
+    assert len(points) == 648 and points[[0, 1, -1]].tolist() == [[-85, -175], [-85, -165], [85, 175]]
+
+
+@pytest.mark.parametrize("region", ["-20,170,-10,-175", (-20, 170, -10, 185)])
+def test_a_region_crosses_the_date_line_and_its_last_cells_fit_it(region):
+    grid = build_grid(6, parse_region(region))
+    assert grid.latitude_edges_deg.tolist() == [-20, -14, -10]
+    assert grid.longitude_edges_deg.tolist() == [170, 176, 182, 185]
+
+
+def test_a_step_that_binary_fractions_miss_leaves_no_sliver():
+    assert len(build_grid(0.1, parse_region("30,120,30.3,120.7")).points_deg) == 21
+
+
+@pytest.mark.parametrize(
+    "region", ["1,2,3", "a,b,c,d", "60,0,30,10", "120,30,121,31", "0,5,1,5", "0,nan,1,1", 5]
+)
+def test_a_bad_region_is_refused(region):
+    with pytest.raises(InputError, match="give south,west,north,east"):
+        parse_region(region)
+
+
+@pytest.mark.parametrize("step", [0, -1, np.nan, 1e-320, 0.01])
+def test_a_bad_step_is_refused(step):
+    with pytest.raises(InputError, match="--step"):
+        build_grid(step, Region())
+
+
+@pytest.mark.parametrize("saved", SAVED_AS)
+def test_sites_keep_their_order_however_they_are_saved(saved):
+    found = sites(SAVED_AS[saved](TABLE))
+    assert found.names == ["New York", "Null Island", "Pole", "007"]
+    assert found.points_deg.tolist() == [[40.5, -74.25], [0, 0], [-90, 180], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("Our sites\nLon;Lat;City\n-74,25;40,5;New York", "New York"),
+        ("id\tsite name\tlat\tlng\n7\tNew York\t40°30'N\t74°15'W", "New York"),
+        ("lat,NS,lon,EW\n40.5,N,74.25,W", "site 1"),
+    ],
+)
+def test_other_layouts_of_sites(text, name):
+    found = sites(text)
+    assert (found.names, found.points_deg.tolist()) == ([name], [[40.5, -74.25]])
+
+
+def test_a_region_keeps_the_sites_within_it():
+    assert sites(TABLE).within(parse_region("-90,170,50,-70")).names == ["New York", "Pole"]
+    with pytest.raises(InputError, match="none of the sites"):
+        sites(TABLE).within(parse_region("60,0,70,10"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Paris,48.9,2.3\n", "begin with name,latitude,longitude"),
+        ("name,lat,lon\n", "has no site"),
+        (TABLE + "Hangzhou,120.16,30.27\n", "line 6: '120.16' is not from -90 to 90"),
+        (TABLE + "Hangzhou,30.27\n", "line 6: '' is not from -180 to 360"),
+        (TABLE + "Hangzhou,30,27,120,16\n", "line 6: 5 cells under 3 columns"),
+        ("name,lat,lon\nA,3351000.5,226000.5\n", "convert them to degrees"),
+    ],
+)
+def test_a_bad_table_of_sites_is_refused(text, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        sites(text)
+
+
+@given(
+    st.integers(0, len(TABLE)),
+    st.integers(0, 9),
+    st.binary(max_size=6) | st.text(',;"\n0.NSé-').map(str.encode),
+)
+def test_any_bytes_give_sites_or_a_refusal(start, cut, inserted):
+    try:
+        found = sites(TABLE.encode()[:start] + inserted + TABLE.encode()[start + cut :])
+    except InputError:
+        return
+    assert len(found.names) == len(found.points_deg) and (abs(found.points_deg) <= [90, 360]).all()
