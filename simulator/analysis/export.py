@@ -5,11 +5,8 @@ from pathlib import Path
 
 from simulator.analysis import czml, matlab, netcdf, tidy
 from simulator.analysis.excerpt import read_excerpt
-from simulator.analysis.tidy import as_cell
 from simulator.core.errors import InputError
 from simulator.results.files import derived_from, staged
-
-__all__ = ["as_cell", "export"]
 
 # For each suffix: what to read of a file for the variables asked for (None is all), and how to write it.
 FORMATS = {

@@ -55,12 +55,9 @@ def sweep(
         for case in cases:
             case.error = case.error or valid[case.file_name].error
 
-        import pandas as pd
-
         from simulator.studies.comparison import write_comparison  # its imports are slow
 
-        write_comparison(cases, table)
-        return pd.read_csv(table)
+        return write_comparison(cases, table)
 
 
 class _Dispatcher:

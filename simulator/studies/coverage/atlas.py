@@ -8,6 +8,7 @@ import jinja2
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
+from simulator.analysis.target import target_text
 from simulator.core.types import Floats
 from simulator.results.files import staged
 from simulator.results.provenance import stored_scenario
@@ -32,7 +33,7 @@ def write_atlas(dataset: xr.Dataset, path: Path) -> None:
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    layers = layers_of(dataset)
+    layers, scenario = layers_of(dataset), stored_scenario(dataset.attrs)
     page = templates.get_template("atlas.html").render(
         title=path.parent.name,
         caption=caption(dataset),
@@ -41,7 +42,8 @@ def write_atlas(dataset: xr.Dataset, path: Path) -> None:
         means=[how_averaged(layer, is_grid(dataset)) for layer in layers],
         sites=[] if is_grid(dataset) else _site_rows(dataset),
         most_rows=MOST_ROWS,
-        scenario=stored_scenario(dataset.attrs),
+        scenario=scenario,
+        target=target_text(scenario.service),
         settings=dataset.attrs["scenario"],
         data=_ground(dataset) | {"layers": [_chart(layer) for layer in layers]},
         plotly=get_plotlyjs(),

@@ -38,8 +38,8 @@ def coastlines(view: Region) -> Floats:
 
 def _without_cuts(ring: Floats) -> Floats:
     """Land is stored cut along the date line, and Antarctica along the prime meridian and the pole too."""
-    longitude, latitude = ring.T
-    is_on_cut = (longitude % 180 == 0) | (latitude == -90)
+    ring = ring[ring[:, 1] > -90]
+    is_on_cut = ring[:, 0] % 180 == 0
     return np.insert(ring, np.flatnonzero(is_on_cut[:-1] & is_on_cut[1:]) + 1, np.nan, axis=0)
 
 

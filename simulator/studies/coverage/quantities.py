@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from simulator.analysis.statuses import FLOOR_TOLERANCE_DB
+from simulator.analysis.target import meets_target
 from simulator.core.parts import HORIZONTAL, POSITION, VERTICAL
 from simulator.core.types import Floats
 from simulator.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from simulator.engine.steps.score import Score
-
-FLOOR_TOLERANCE_DB = 0.001
 
 
 class Samples:
@@ -49,8 +49,8 @@ def _sensing_share(samples: Samples, scenario: Scenario) -> float:
 
 
 def _service_share(samples: Samples, scenario: Scenario) -> float:
-    horizontal_m, vertical_m = scenario.service.horizontal_m or np.inf, scenario.service.vertical_m or np.inf
-    return float(np.mean((samples.horizontal_m <= horizontal_m) & (samples.vertical_m <= vertical_m)))
+    errors = {"horizontal_error_m": samples.horizontal_m, "vertical_error_m": samples.vertical_m}
+    return float(meets_target(scenario.service, errors).mean())
 
 
 QUANTITIES = {

@@ -1,6 +1,7 @@
 """The sampled frames, every satellite in them, and the group that would serve a site in each."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from simulator.core.constants import MICROSECONDS
 from simulator.core.draws import stream
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
 from simulator.core.types import Flags, Floats, Integers
+from simulator.engine.gnss_links import gnss_skies
 from simulator.engine.groups import View, build_policy
-from simulator.engine.moment import DESIGN
+from simulator.engine.moment import DESIGN, GnssSky
 from simulator.engine.world import World
+from simulator.inputs.elements.element_set import ElementSet
 from simulator.orbits.propagation import Propagator
 from simulator.scenario.schema import Scenario
 
@@ -41,16 +44,8 @@ class Skies:
         timing = world.scenario.time
         starts_us = frames * timing.frame_us
         instants_s = (starts_us[:, None] + [timing.design_us, timing.syn_us, timing.frame_us]) / MICROSECONDS
-        propagator = Propagator(world.satellites, world.start, timing.ut1_minus_utc_s)
-        self._ids, self.design_s = propagator.ids, instants_s[:, DESIGN]
-        self._state = np.empty((len(frames), len(self._ids), 3, 6))  # [frame, satellite, instant, 6]
-        self._working = np.empty(self._state.shape[:2], dtype=bool)
-        epochs_s = np.array([(each.epoch - world.start).total_seconds() for each in world.satellites])
-        dead = propagator.dead.copy()
-        for index, elapsed_s in enumerate(instants_s):
-            self._state[index], sound = propagator.states(elapsed_s)
-            dead |= ~sound.all(axis=1) & (elapsed_s[DESIGN] >= epochs_s)
-            self._working[index] = sound.all(axis=1) & ~dead
+        self.design_s = instants_s[:, DESIGN]
+        self._ids, self._state, self._working = _propagate(world.satellites, world, instants_s)
         for failure in world.scenario.constellation.failures:
             since_s = starts_us / MICROSECONDS - failure.start_s
             is_down = (since_s >= 0) & (since_s < (failure.duration_s or np.inf))
@@ -84,6 +79,43 @@ class Skies:
         frame, row = np.nonzero(self._position_m @ up > site.position_m @ up)
         is_above = _look(self._position_m[frame, row], site)[0] >= sin_mask
         return frame[is_above], row[is_above]
+
+
+class GnssSkies:
+    """Likewise, for a scenario's GNSS satellites, if it has any."""
+
+    def __init__(self, world: World, design_s: Floats) -> None:
+        self._skies: list[GnssSky | None] = [None] * len(design_s)
+        if world.orbits.gnss:
+            ids, state, working = _propagate(world.orbits.gnss, world, design_s[:, None])
+            self._skies = [
+                next(gnss_skies(world, ids[kept], now[None, kept, 0]))
+                for now, kept in zip(state, working, strict=True)
+            ]
+
+    def over(self, world: World) -> Iterator[GnssSky | None]:
+        """Frame by frame, those that a UE at the world's site may see."""
+        lowest = math.sin(max(math.radians(world.scenario.gnss.mask_deg) - world.reach_rad, -math.pi / 2))
+        for sky in self._skies:
+            if sky:
+                is_up = _look(sky.state[:, :3], world.site)[0] >= lowest
+                sky = GnssSky._make(each[is_up] for each in sky)
+            yield sky
+
+
+def _propagate(
+    sets: Sequence[ElementSet], world: World, instants_s: Floats
+) -> tuple[Integers, Floats, Flags]:
+    """Ids, states [frame, satellite, instant, 6], and which are sound. A satellite that decays stays dead."""
+    propagator = Propagator(sets, world.start, world.scenario.time.ut1_minus_utc_s)
+    state = np.empty((len(instants_s), len(sets), instants_s.shape[1], 6))
+    working, dead = np.empty(state.shape[:2], dtype=bool), propagator.dead.copy()
+    epochs_s = np.array([(each.epoch - world.start).total_seconds() for each in sets])
+    for frame, elapsed_s in enumerate(instants_s):
+        state[frame], sound = propagator.states(elapsed_s)
+        dead |= ~sound.all(axis=1) & (elapsed_s[DESIGN] >= epochs_s)
+        working[frame] = sound.all(axis=1) & ~dead
+    return propagator.ids, state, working
 
 
 def _look(position_m: Floats, site: Place) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ from simulator.radio.rain import storm_loss_db
 from simulator.scenario.schema import Scenario
 from simulator.studies.coverage.quantities import Samples, measure
 from simulator.studies.coverage.relocation import MovableWorld
-from simulator.studies.coverage.skies import Skies, sample_frames
+from simulator.studies.coverage.skies import GnssSkies, Skies, sample_frames
 from simulator.studies.worker_warnings import kept_warnings
 
 
@@ -43,6 +43,7 @@ class Survey:
         home = World(scenario, inputs)
         self._frames = sample_frames(scenario, samples)
         self._skies = Skies(home, self._frames)
+        self._gnss = GnssSkies(home, self._skies.design_s)
         self._movable, self._initial = MovableWorld(home, self._skies.design_s), State.initial(home)
         self._storms_db = storm_loss_db(scenario.weather.storms, self._skies.design_s).tolist()
         rng = np.random.default_rng(stream(scenario.seed, "map", "phases"))
@@ -62,7 +63,8 @@ class Survey:
     def _moments(self, world: World) -> Iterator[tuple[Moment, int]]:
         design_s = self._skies.design_s
         fleet = move_fleet(world, 0, design_s, self._initial.clock, self._initial.heading_rad)
-        for index, service in enumerate(self._skies.services(world)):
+        skies = zip(self._skies.services(world), self._gnss.over(world), strict=True)
+        for index, (service, gnss) in enumerate(skies):
             terminals, pvt = fleet.at(index)
             moment = Moment(
                 frame=int(self._frames[index]),
@@ -73,6 +75,7 @@ class Survey:
                 pvt=pvt,
                 storm_db=self._storms_db[index],
                 last_phase_rad=self._phase_rad[index, : len(service.ids)],
+                gnss=gnss,
             )
             yield moment, service.in_view
 

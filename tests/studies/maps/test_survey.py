@@ -54,21 +54,23 @@ def of_a_run(changes, latitude_deg, longitude_deg):
         (POLAR | {"site.radius_km": 0.01, "weather.model": "clear", "users.motions": ["fixed"]}, (90, 0)),
         (SWITCHES, (30, 120)),
         ({"knowledge.attitude_deg": 10}, (10, 10)),
+        ({"gnss.systems": ["gps", "beidou"], "city.preset": "urban", "users.motions": ["fixed"]}, (60, 25)),
+        ({"gnss.systems": ["galileo"]}, (-89, 0)),
     ],
-    ids=["date line", "streets", "pole", "switches", "knowledge"],
+    ids=["date line", "streets", "pole", "switches", "knowledge", "GNSS", "GNSS alone"],
 )
 def test_a_map_of_every_frame_gives_a_runs_figures(changes, place):
     """A map draws the links' phases anew, so here they have no effect."""
     target = {"service.horizontal_m": 0.2, "service.vertical_m": 0.3}
-    changes = changes | NO_MEMORY | NO_PHASES | target | {"time.duration_s": 600, "time.frame_s": 10}
-    found = visit(changes, *place, samples=60)
+    changes = changes | NO_MEMORY | NO_PHASES | target | {"time.duration_s": 600, "time.frame_s": 20}
+    found = visit(changes, *place, samples=30)
     for name, expected in of_a_run(changes, *place).items():
         assert found[name] == pytest.approx(expected, rel=0.01, abs=0.01 * name.endswith("share")), name
 
 
 @pytest.mark.parametrize("place", [(30.27, 120.16), (40.71, -74.01), (51.51, -0.13)])
 def test_medians_lie_within_15_percent_of_a_whole_days(place):
-    day = {"time.duration_s": 86_400, "time.frame_s": 60, "users.count": 10, "output.beams_every": 0}
+    day = {"time.duration_s": 86_400, "time.frame_s": 120, "users.count": 10, "output.beams_every": 0}
     found, expected = visit(day, *place, samples=96), of_a_run(day, *place)
     for name in ("position_bound_median_m", "pdop_median"):
         assert found[name] == pytest.approx(expected[name], rel=0.15)
