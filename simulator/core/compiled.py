@@ -7,16 +7,14 @@ may be called from Python and from other kernels, but not from itself.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-
 from simulator.core.errors import log
+from simulator.core.import_numba import event, numba
 from simulator.core.kernel_cache import KernelCache, writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # `Kernel` builds on numba's internals, so it serves only the releases that tests/core has passed on.
-# Any other compiles in numba's own way, which gives the same results and takes over twice as long.
+# Any other compiles in numba's own way, which gives the same results and takes about twice as long.
 IS_TUNED = (0, 62) <= numba.version_info.short <= (0, 68)
 
 

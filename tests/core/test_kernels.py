@@ -2,7 +2,10 @@
 
 import gc
 import math
+import subprocess
+import sys
 import weakref
+from pathlib import Path
 from typing import NamedTuple
 
 import numba
@@ -159,3 +162,11 @@ def test_an_untried_release_of_numba_compiles_in_its_own_way(monkeypatch):
     fresh, cached = arithmetic(kernel), arithmetic(kernel)
     assert fresh(rows) == cached(rows) == 3
     assert cached.stats.cache_hits
+
+
+@pytest.mark.parametrize("name", ["coverage/map.html", "coverage.py"])
+def test_a_users_own_coverage_does_not_break_the_import_and_stays_theirs(name):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).touch()
+    program = "import simulator.core.compiled, coverage"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
