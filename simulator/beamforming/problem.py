@@ -60,11 +60,12 @@ class Solution(NamedTuple):
         stays = np.array(old_slots) >= 0
         prices = self.prices
         if prices is not None:
-            order = np.array([*old_slots, *range(len(self.w), prices.shape[1])])
-            matrix, prices = prices[1 : 1 + len(order)], np.where(order >= 0, prices[:, order], np.nan)
-            if len(matrix) == len(order):
-                prices[1 : 1 + len(order)] = matrix[np.ix_(order, order)]
-            prices = np.ascontiguousarray(prices)
+            order, unknowns = np.array([*old_slots, *range(len(self.w), prices.shape[1])]), prices.shape[1]
+            rows = np.where(order >= 0, prices.take(order, axis=1), np.nan)
+            if len(prices) > unknowns:
+                matrix = prices.take(1 + order % unknowns, axis=0).take(order, axis=1)
+                rows = np.concatenate([rows[:1], matrix, rows[1 + unknowns :]])
+            prices = rows
         w, v = self.w[old_slots] * stays[:, None], self.v[old_slots] * stays[:, None, None]
         return self._replace(w=w, v=v, prices=prices)
 
