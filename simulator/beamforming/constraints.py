@@ -44,8 +44,8 @@ def onto_constraints(problem: Instance, reception: Reception, w: Complexes, v: C
     All sensing beams take one factor θ, which keeps their nulls, and each satellite's navigation beams take
     what power is left. The receiver is held, and MVDR can only do better.
     """
-    totals = _totals(problem, reception, w, v)
-    theta = _find_factor(totals, problem.power_w, problem.floor, reception.noise)
+    totals, full = _totals(problem, reception, w, v), problem.power_w / highest_power_w(w)
+    theta = _find_factor(totals, problem.power_w, problem.floor, reception.noise, full)
     if math.isnan(theta):
         return False
     for k in range(len(w)):
@@ -54,6 +54,14 @@ def onto_constraints(problem: Instance, reception: Reception, w: Complexes, v: C
         for m in range(v.shape[1]):
             rescale(v[k, m], math.sqrt(navigation))
     return True
+
+
+@kernel
+def highest_power_w(w: Complexes) -> float:
+    highest = 0.0
+    for k in range(len(w)):
+        highest = max(highest, energy(w[k]))
+    return highest
 
 
 @kernel
@@ -103,11 +111,11 @@ def _surplus(totals: Floats, limit_w: float, floor: float, noise: float, theta: 
 
 
 @kernel
-def _find_factor(totals: Floats, limit_w: float, floor: float, noise: float) -> float:
-    """Widen a bracket around θ = 1, then close it by the Illinois rule. It ends on the feasible side."""
-    full = math.inf  # beyond it beams are clipped, so it is tried first
-    for k in range(len(totals)):
-        full = min(full, limit_w / totals[k, _SENSING_W])
+def _find_factor(totals: Floats, limit_w: float, floor: float, noise: float, full: float) -> float:
+    """Widen a bracket around θ = 1, then close it by the Illinois rule. It ends on the feasible side.
+
+    Beyond θ = `full` beams are clipped, so that is tried first.
+    """
     near = far = 1.0
     near_surplus = far_surplus = _surplus(totals, limit_w, floor, noise, 1.0)
     reach = 1e-3

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from simulator.beamforming.ceiling import feasible_sensing, matched_sainr
+from simulator.beamforming.constraints import highest_power_w
 from simulator.beamforming.dual.form import FAILED, attempt
 from simulator.beamforming.dual.prices import Rule
 from simulator.beamforming.instance import Instance, instance_of
@@ -18,6 +19,7 @@ from simulator.scenario.solver import Solver
 QUICK_ITERATIONS = 100
 CAREFUL_ITERATIONS = 1000
 SCREENING_TOLERANCE = 1e-3
+CLEAR_OF_CEILING = 0.999  # of the power limit: sensing that takes less needs no look at the ceiling
 
 # A form gets the problem, a w that reaches the floor on its own, and the warm start.
 Form = Callable[[Problem, Complexes, Solution | None], Solution]
@@ -44,10 +46,13 @@ class DualForm:
         instance, tried = instance_of(problem), []
         if previous is not None:
             tried.append(attempt(instance, previous, self._quick))
-            if tried[0].status == Status.CONVERGED:  # its beams show that the floor can be reached
-                return self._challenged(instance, tried[0]) if instance.power_combining else tried[0]
+            is_settled = tried[0].status == Status.CONVERGED and not instance.power_combining
+            if is_settled and highest_power_w(tried[0].w) < CLEAR_OF_CEILING * instance.power_w:
+                return tried[0]  # its beams show that the floor can be reached
         if (sensing := feasible_sensing(instance)) is None:
             return None
+        if tried and tried[0].status == Status.CONVERGED and instance.power_combining:
+            return self._challenged(instance, sensing, tried[0])
         attempts = self._attempts(instance, sensing, previous)
         while not (tried and self._is_final(tried[-1])) and (another := next(attempts, None)):
             tried.append(another)
@@ -57,12 +62,12 @@ class DualForm:
             tried.append(best := self._last_resort()(problem, sensing, None))
         return best._replace(iterations=sum(each.iterations for each in tried))
 
-    def _challenged(self, problem: Instance, warm: Solution) -> Solution:
+    def _challenged(self, problem: Instance, sensing: Complexes, warm: Solution) -> Solution:
         """Power combining has many local minima, and a pass can leave the warm one far from the best.
 
         So a rough solution from cold competes with it, and is refined if it wins.
         """
-        if self._is_cut_short or (sensing := feasible_sensing(problem)) is None:
+        if self._is_cut_short:
             return warm
         rival = attempt(problem, _cold(problem, sensing), self._quick._replace(tolerance=SCREENING_TOLERANCE))
         iterations = warm.iterations + rival.iterations
