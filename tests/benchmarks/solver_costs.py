@@ -1,6 +1,10 @@
 """Random plausible scenarios near the default sizes, for finding those that are hard on the solver."""
 
+from typing import NamedTuple
+
 import numpy as np
+
+from simulator import Scenario, Status, evaluate, problems, solve
 
 # Each key is changed with the chance CHANGED, to one of its values.
 CHANGED = 0.3
@@ -30,6 +34,9 @@ CHOICES = {
     "sensing.phase_error_deg": [0, 15],
     "solver.hold": ["covariance"],
     "city.preset": ["suburban", "urban"],
+    "solver.design": ["algorithm1", "algorithm1", "zero_forcing"],
+    "knowledge.link_phase_deg": [0, 10],
+    "knowledge.ue_position_m": [0, 100],
 }
 # Two that once fell back on socp in frame after frame.
 CLIFFS = [
@@ -64,3 +71,25 @@ def random_changes(index):
         if rng.random() < CHANGED:
             changes[key] = values[rng.integers(len(values))]
     return changes
+
+
+class Work(NamedTuple):
+    """What the solver did in each frame."""
+
+    status: np.ndarray
+    iterations: np.ndarray
+    used_socp: np.ndarray
+    feasible: np.ndarray
+    pvt_error: np.ndarray
+
+
+def solver_work(changes, frames, base=None):
+    scenario = (base or Scenario()).replace(changes | {"time.duration_s": frames})
+    keys = {key.removeprefix("solver."): value for key, value in changes.items() if key.startswith("solver.")}
+    rows, solution = [], None
+    for problem in problems(scenario):
+        solution = solve(problem, solution, **keys)
+        score = evaluate(problem, solution)
+        used_socp = solution.prices is None and solution.status == Status.CONVERGED
+        rows.append((solution.status, solution.iterations, used_socp, score.feasible, score.pvt_error))
+    return Work(*np.array(rows, dtype=float).reshape(-1, 5).T)

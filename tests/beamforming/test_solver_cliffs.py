@@ -1,0 +1,76 @@
+"""The dual form's work on scenarios that are hard on it, counted in iterations and fallbacks."""
+
+import numpy as np
+import pytest
+from benchmarks.solver_costs import CLIFFS, random_changes, solver_work
+from helpers import one_frame
+
+from simulator import Status, evaluate, load_scenario, problems, solve
+from simulator.beamforming.ceiling import sensing_ceiling
+
+
+def assert_no_cliff(work, most_iterations):
+    senses = work.status != Status.SAINR_OUT_OF_REACH
+    assert (work.status[senses] == Status.CONVERGED).all() and work.feasible[senses].all()
+    assert not work.used_socp.any()
+    assert work.iterations.sum() <= most_iterations * len(work.status)
+
+
+@pytest.mark.parametrize("first", range(0, 120, 40))
+def test_random_scenarios_converge_in_few_iterations_without_socp(first):
+    works = [solver_work(random_changes(index), frames=6) for index in range(first, first + 40)]
+    for work in works:
+        assert_no_cliff(work, most_iterations=150)
+    assert np.concatenate([work.iterations for work in works]).mean() < 20
+    assert np.concatenate([work.feasible for work in works]).mean() > 0.6
+
+
+@pytest.mark.parametrize(("changes", "most_iterations"), [(CLIFFS[0], 15), (CLIFFS[1], 70)])
+def test_a_floor_just_under_a_ceiling_that_ambiguities_set(changes, most_iterations):
+    work = solver_work(changes, frames=40)
+    assert work.feasible.all()
+    assert_no_cliff(work, most_iterations)
+
+
+def test_socp_agrees_where_ambiguities_set_the_ceiling():
+    problem = one_frame(CLIFFS[0]).problem
+    dual = solve(problem)
+    polished = solve(problem, dual, form="socp")
+    assert evaluate(problem, polished).pvt_error == pytest.approx(
+        evaluate(problem, dual).pvt_error, rel=0.002
+    )
+
+
+def test_a_floor_that_holding_the_covariance_cannot_reach_is_met_with_one_warning(caplog):
+    held = one_frame(CLIFFS[1] | {"users.count": 10})
+    assert caplog.text.count("solved with the receiver held") == 1
+    assert held.objective == pytest.approx(evaluate(held.problem, solve(held.problem)).pvt_error, rel=1e-4)
+
+
+def test_a_warm_start_pauses_as_near_to_the_ceiling_as_a_cold_one():
+    problem = one_frame().problem
+    ceiling, solution = sensing_ceiling(problem, np.inf)[0], None
+    for share in (0.9, 0.99, 0.999, 0.9997):
+        solution = solve(problem._replace(floor=share * ceiling), solution)
+        assert solution.status == Status.CONVERGED
+    assert solve(problem._replace(floor=0.99995 * ceiling), solution).status == Status.SAINR_OUT_OF_REACH
+
+
+@pytest.mark.parametrize(("ues", "rows"), [(10, 18), (130, 2)])
+def test_memory_stays_linear_in_many_ues_and_older_checkpoints_start_warm(ues, rows):
+    first, second = problems(load_scenario("smoke", {"users.count": ues, "time.duration_s": 2}))
+    previous, unknowns = solve(first), ues + 6
+    assert previous.prices.shape == (rows, unknowns)
+    older = previous._replace(prices=np.vstack([previous.prices[0], np.eye(unknowns)]))
+    cold, warm = solve(second), solve(second, older)
+    assert warm.status == Status.CONVERGED and warm.iterations < cold.iterations
+    assert evaluate(second, warm).pvt_error == pytest.approx(evaluate(second, cold).pvt_error, rel=5e-4)
+
+
+def test_zero_forcing_starts_warm_and_ends_at_the_cold_value():
+    warm, cold = (
+        solver_work({"solver.design": "zero_forcing", "solver.warm_start": each}, 60)
+        for each in (True, False)
+    )
+    assert_no_cliff(warm, most_iterations=cold.iterations.mean() / 2)
+    np.testing.assert_allclose(warm.pvt_error, cold.pvt_error, rtol=1e-3)
