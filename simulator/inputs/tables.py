@@ -1,9 +1,9 @@
 """Delimited tables: the separator, the header and the decimal mark are found from the content."""
 
 import csv
-import io
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from simulator.core.errors import InputError
 
 HEADER_SEARCH_LINES = 100
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # and not a spreadsheet's #N/A or #DIV/0!
 
 
 class Table(NamedTuple):
@@ -39,15 +40,16 @@ def split_rows(
     body: str, separator: str, header: list[str], above: int, source: str
 ) -> list[tuple[int, list[str]]]:
     """The rows of a text that starts below line `above`, without comments and repeats of the header."""
-    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=separator != "\t")
+    lines = (match[0] for match in re.finditer(".+\n?|\n", body))  # a StringIO would take 4 bytes a character
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
     rows = []
     try:
         for raw in reader:
-            cells = [cell.strip() for cell in raw]
+            cells = [sys.intern(cell.strip()) for cell in raw]  # most cells of a large table repeat
             repeats_header = (
                 cells and plain_name(cells[0]) == header[0] and [*map(plain_name, cells)] == header
             )
-            if any(cells) and not cells[0].startswith("#") and not repeats_header:
+            if any(cells) and not _COMMENT.match(cells[0]) and not repeats_header:
                 rows.append((above + reader.line_num, cells))
     except csv.Error as error:
         raise InputError(f"{source}, line {above + reader.line_num}: {error}; check its quotes") from None

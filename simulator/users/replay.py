@@ -80,10 +80,9 @@ def _along_straight_legs(places: Floats) -> Floats:
 
 
 def _heights_m(track: Track, ground_m: float) -> Floats:
-    known = np.flatnonzero(~np.isnan(track.height_m))
-    if not len(known):
+    if np.isnan(track.height_m).all():
         return np.full(len(track), ground_m + ANTENNA_HEIGHT_M["pedestrian"])
-    return np.interp(np.arange(len(track)), known, track.height_m[known]) + ground_m * track.is_above_ground
+    return track.filled_height_m + ground_m * track.is_above_ground
 
 
 def _warn_of_pace(tracks: list[Track], courses: list[Course], source: str, users: Users) -> None:

@@ -97,7 +97,8 @@ def gpx(*tracks):
 
 def sumo(position, head=""):
     step = f'<timestep time="{{t:.2f}}"><person id="walker" {position} z="{{h}}"/></timestep>'
-    return f'<?xml version="1.0"?>\n<!-- {head} -->\n<fcd-export><timestep time="0.00"/>{CAR.text(step)}</fcd-export>'
+    steps = f'<timestep time="0.00"/>{CAR.text(step)}'
+    return f'<?xml version="1.0"?>\n<!-- {head} -->\n<fcd-export>{steps}</fcd-export>'
 
 
 GGA = "GNGGA,{when:%H%M%S}.00,{ddmm(lat)},N,{ddmm(lon, 3)},E,1,12,0.8,{h - 7},M,7.0,M,,"

@@ -119,6 +119,15 @@ TABLES = {
         "{when:%d/%m/%Y %H:%M:%S} {lat} {lon} {ft}",
         MIDNIGHT,
     ),
+    "aligned, some units": ("Time Lat Lon Alt Q\n(s) (deg) (deg) (ft)", "{t} {lat} {lon} {ft} 1", CAR),
+    "feet in a comment": ("# altitude in feet\ntime,lat,lon,alt", "{t},{lat},{lon},{ft}", CAR),
+    "feet of something else": ("# antenna height 3 ft\ntime,lat,lon,alt", "{t}," + PLACE, CAR),
+    "a column of units": ("time,lat,lon,alt,alt_unit", "{t},{lat},{lon},{ft},ft", CAR),
+    "words run together": ("time,vehLat,vehLon,altFeetMSL", "{t},{lat},{lon},{ft}", CAR),
+    "a height marked as missing": ("time,lat,lon,alt", "{t},{lat},{lon},{-9999 if i == 5 else h}", CAR),
+    "Flightradar24": ("Timestamp,UTC,Callsign,Position,Altitude", '{unix},{iso},D1,"{lat},{lon}",{ft}', CAR),
+    "well-known text": ("time,geometry", "{iso},POINT Z ({lon} {lat} {h})", CAR),
+    "a minus behind": ("time,lat,lon,alt", "{t},{-lat}-,{-lon}-,{h}", SOUTH_WEST),
     "Chinese": ("时间,纬度,经度,高度", "{iso}," + PLACE, CAR),
     "German": ("Datum;Uhrzeit;Breite;Länge;Höhe", "{when:%d.%m.%Y;%H:%M:%S};{lat};{lon};{h}", MIDNIGHT),
     "no height": ("time,lat,lon,alt_accuracy", "{t},{lat},{lon},30", LOW),
@@ -146,6 +155,8 @@ CLOCKS = {
     "hhmmss with no leading zero": ("time", '{int(when.strftime("%H%M%S"))}', CAR),
     "hhmmss over midnight": ("UTC", "{when:%H%M%S}.00", MIDNIGHT),
     "hhmmss each minute": ("time", "{when + hours(6):%H%M%S}", Drive(step=60)),
+    "hhmmss and milliseconds": ("time", "{when:%H%M%S}{when.microsecond // 1000:03}", FAST),
+    "points for colons": ("time", "{when:%H.%M.%S}", CAR),
     "ddmmyy and hhmmss": ("date,time", "{when:%d%m%y,%H%M%S}", MIDNIGHT),
     "yyyymmddhhmmss": ("time", "{when:%Y%m%d%H%M%S}", MIDNIGHT),
     "seconds of the day": ("time", "{unix % 86400}", MIDNIGHT),
@@ -158,6 +169,9 @@ CLOCKS = {
     "a coarse clock first": ("datetime,elapsed_ms", "{when:%Y-%m-%d %H:%M:%S},{t * 1000:.0f}", FAST),
     "a fine clock with no unit": ("datetime,tick_time", "{when:%Y-%m-%d %H:%M:%S},{t * 1000:.0f}", FAST),
     "milliseconds in a column of their own": ("time,ms", "{when:%H:%M:%S},{when.microsecond // 1000}", FAST),
+    "a latency in ms": ("time,ms", "{t},{900 - 70 * i}", CAR),
+    "elapsed seconds beside a date": ("date,time", "2026-03-02,{t}", Drive(step=5)),
+    "the week of the year": ("week,time", "9,{unix / 86400 + 25569}", CAR),
     "a lap time beside the clock": ("lap_time,gps_time", "{t % 5},{unix}", CAR),
     "a local leap second": ("time", '{(55 + i) // 61 + 7}:{"59" if i < 6 else "00"}:{(55 + i) % 61:02}', CAR),
 }
@@ -277,6 +291,11 @@ def test_guesses_and_unused_columns_are_named(caplog):
     assert unused in caplog.text
 
 
+def test_with_no_height_an_unknown_number_gets_a_warning(caplog):
+    assert_reads("time,lat,lon,speed,hoogte\n" + LOW.text("{t},{lat},{lon},10,850"), LOW)
+    assert 'not used: "hoogte" (a height?)' in caplog.text
+
+
 def test_a_plain_table_has_no_warning(caplog):
     assert_reads("time,lat,lon,alt,speed,heading,sats\n" + CAR.text("{t}," + PLACE + ",10,90,12"), CAR)
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
@@ -291,7 +310,12 @@ CURED = {
     "X and Y": ("time,X,Y,Z\n", "{t},{lon:.8f},{lat:.8f},{h}", CAR),
     "no header": ("", "{unix} {week} {tow} {dms(lat)} {dms(lon)} {h} -0.004 0.001", CAR),
     "no header, longitude first": ("", "{when:%Y-%m-%d,%H:%M:%S},{lon:.8f},{lat:.8f},{h}", CAR),
-    "whole numbers": ("t,lat,lon,alt_mm\n", "{t},{lat * 1e7:.0f},{lon * 1e7:.0f},{h * 1000:.0f}", CAR),
+    "no header, decimal commas": (
+        "",
+        '{unix:.0f} {str(lat).replace(".", ",")} {str(lon).replace(".", ",")} 50',
+        CAR,
+    ),
+    "whole numbers": ("t,lat,lon,alt\n", "{t},{lat * 1e7:.0f},{lon * 1e7:.0f},{h * 1000:.0f}", CAR),
     "millimetres": ("t,lat,lon,alt\n", "{t},{lat},{lon},{h * 1000:.0f}", Drive(height=850)),
     "day or month": ("time,lat,lon,alt\n", "{when + hours(24):%d/%m/%Y %H:%M:%S}," + PLACE, MIDNIGHT),
     "minutes and seconds": ("time,lat,lon,alt\n", "{when:%M:%S}," + PLACE, CAR),
@@ -335,10 +359,11 @@ HOVER = "".join(f"{81_000_000 + 200_000 * i},{30.27 + 5e-5 * (i % 2)},120.16\n" 
             None,
             '1,001 vehicles.*only = \\["0", "1"\\]',
         ),
+        ("lat,lon\n30,120\n#DIV/0!,120\n", None, "line 3: '#DIV/0!' is not an angle"),
         ("a", {"latitude": 0}, "0 is not a column's name, or its number counted from 1"),
         ("a", {"height": [1, 2]}, "height lists 2 columns"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_refusals_name_their_cause(text, columns, message):
     with pytest.raises(InputError, match=message):

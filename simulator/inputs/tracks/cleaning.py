@@ -141,9 +141,7 @@ class Cleaner:
             )
 
     def _check_speed(self, track: Track) -> None:
-        known = np.flatnonzero(~np.isnan(track.height_m))
-        rises_m = np.diff(np.interp(np.arange(len(track)), known, track.height_m[known])) if len(known) else 0
-        jumps_m, spans_s = np.hypot(steps_m(track.surface_m), rises_m), np.diff(track.time_s)
+        jumps_m, spans_s = steps_m(track.position_m), np.diff(track.time_s)
         for step in np.flatnonzero(jumps_m > FASTEST_MPS * spans_s)[:1]:
             cure = " (users.track_columns.time_unit sets it)" if self._reading.taken else ""
             raise self._refusal(

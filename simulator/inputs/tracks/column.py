@@ -24,6 +24,7 @@ class Column:
     source: str
     number: int = 0  # its place in a table, from 1
     unit: str = ""  # from a row of units
+    remarks: str = ""  # the titles and comments above its table
     decimal_comma: bool = False
     counted_in: str = "line"
 
@@ -34,7 +35,9 @@ class Column:
     @cached_property
     def words(self) -> list[str]:
         """The words of its name and unit, in lower case."""
-        return re.findall(r"[^\W_]+", _spelled(f"{self.name} {self.unit}"))
+        return re.findall(
+            r"[^\W_]+", _spelled(f"{re.sub('(?<=[a-z]{3})(?=[A-Z])', ' ', self.name)} {self.unit}")
+        )
 
     @cached_property
     def first(self) -> str:

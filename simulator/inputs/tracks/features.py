@@ -61,7 +61,7 @@ def _features(documents: list[Any], source: str) -> Iterator[Feature]:
             positions = _positions(item["coordinates"], source, number) if kind in (*LINES, "Point") else []
             yield Feature(number, kind, positions, times or properties)
         elif isinstance(item, dict):
-            if item.get("type") == "Feature":
+            if "geometry" in item or "temporalGeometry" in item:
                 properties = {"id": item.get("id")} | members(item.get("properties"))
                 properties = dict(list(properties.items())[:MOST_PROPERTIES])
             inner = ("features", "temporalGeometry", "geometry", "geometries")

@@ -60,7 +60,7 @@ def _at(times_s: Floats, known_s: Floats, axes_m: Floats) -> Floats:
 def one_each(tracks: Sequence[Track], kind: str) -> list[Track]:
     """A vehicle for each track, under a name of its own. Legs that share a name and follow in time join."""
     named = [track.named(track.name or f"{kind} {number}") for number, track in enumerate(tracks, start=1)]
-    vehicles = []
+    vehicles: list[Track] = []
     for rows in rows_by_id(track.name for track in named).values():
         alike = [named[row] for row in rows]
         are_legs = all(track.is_timed for track in alike) and not are_concurrent(alike)

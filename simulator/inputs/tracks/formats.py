@@ -91,6 +91,9 @@ def _warn_of_idle_choice(kind: Format, source: str, choice: Choice) -> None:
 
 def _wanted(tracks: list[Track], source: str, choice: Choice) -> list[Track]:
     """The vehicles to keep. The only one of a file loses its name, so that it goes by the file's."""
+    tracks = [
+        track.named("".join(each if each.isprintable() else " " for each in track.name)) for track in tracks
+    ]
     names = [track.name for track in tracks]
     if choice.only and any(names):
         if missing := sorted({*choice.only} - {*names}):

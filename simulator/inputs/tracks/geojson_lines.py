@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,9 @@ def _named(properties: dict[str, Any], role: str) -> list[str]:
 
 def _times(line: Feature, source: str) -> tuple[str, list[str]]:
     """The name and cells of a list of times among its properties, or else of a fourth coordinate."""
-    properties = line.properties | members(line.properties.get("coordinateProperties"))
+    properties = line.properties | dict(
+        islice(members(line.properties.get("coordinateProperties")).items(), MOST_PROPERTIES)
+    )
     for name in [*_named(properties, "time"), *(each for each in properties if plain_name(each) == "when")]:
         if isinstance(properties[name], list) and properties[name]:
             if len(times := end_to_end(properties[name])) != len(line.positions):

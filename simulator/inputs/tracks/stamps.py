@@ -1,7 +1,7 @@
 """Written times: dates, times of day, and the leap second."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -80,7 +80,7 @@ def after_leap_seconds(times_s: Floats, column: Column) -> Floats:
     return times_s + np.searchsorted(leaps_s, np.floor(times_s) - is_sixty, side="right")
 
 
-def unwrapped(times_s: Floats, period_s: float, fall_s: float, vehicles: list[Integers]) -> Floats:
+def unwrapped(times_s: Floats, period_s: float, fall_s: float, vehicles: Sequence[Integers]) -> Floats:
     """A clock that starts again after each period, which shows as a fall of more than `fall_s`."""
 
     def of_rows(rows: Integers) -> Floats:

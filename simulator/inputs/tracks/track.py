@@ -40,6 +40,20 @@ class Track:
         return not np.isnan(self.time_s).all()
 
     @property
+    def position_m(self) -> Floats:
+        """ECEF positions [point, xyz]. Single missing heights are interpolated; with none, they are 0."""
+        return to_ecef(np.radians(self.latitude_deg), np.radians(self.longitude_deg), self.filled_height_m)
+
+    @property
+    def filled_height_m(self) -> Floats:
+        known = np.flatnonzero(~np.isnan(self.height_m))
+        return (
+            np.interp(np.arange(len(self)), known, self.height_m[known])
+            if len(known)
+            else np.zeros(len(self))
+        )
+
+    @property
     def surface_m(self) -> Floats:
         """ECEF positions [point, xyz] on the ellipsoid below its points."""
         return to_ecef(np.radians(self.latitude_deg), np.radians(self.longitude_deg), 0.0)

@@ -48,9 +48,11 @@ def _likely_places(columns: list[Column]) -> dict[str, Any]:
         [each for each in columns if re.fullmatch(name, each.plain)][:1] for name in (_EAST, _NORTH)
     )
     if east and north:
-        keys = {"latitude": north[0].key, "longitude": east[0].key}
+        keys: dict[str, Any] = {"latitude": north[0].key, "longitude": east[0].key}
         return keys if _are_degrees(north[0], east[0]) else keys | {"crs": "EPSG:CODE"}
-    north, east = _in_degrees_minutes_seconds(columns) or _in_decimal_degrees(columns)
+    if not (found := _in_degrees_minutes_seconds(columns) or _in_decimal_degrees(columns)):
+        return dict.fromkeys(("latitude", "longitude"), "NAME" if columns[0].name else "NUMBER")
+    north, east = found
     keys = {"latitude": [each.key for each in north], "longitude": [each.key for each in east]}
     following = columns[max(north[-1].number, east[-1].number) :][:1]
     if (
@@ -79,11 +81,16 @@ def _in_degrees_minutes_seconds(columns: list[Column]) -> tuple[list[Column], li
     return None
 
 
-def _in_decimal_degrees(columns: list[Column]) -> tuple[list[Column], list[Column]]:
-    """The first neighbours that could be a place, in either order."""
-    fine = [each for each in columns if any(re.search(r"[.,]\d{4}", cell) for cell in each.cells[:100])]
-    pair = [each for each in fine if abs(_value(each)) <= 360][:2]
-    north, east = pair if len(pair) == 2 else columns[-2:]
+def _in_decimal_degrees(columns: list[Column]) -> tuple[list[Column], list[Column]] | None:
+    """The two columns in range with the most decimals, the latitude first unless it cannot be."""
+
+    def decimals(column: Column) -> int:
+        return min(max(len(re.split("[.,]", f"{cell}.")[1]) for cell in column.cells[:100]), 5)
+
+    pair = sorted((each for each in columns if abs(_value(each)) <= 360), key=decimals, reverse=True)[:2]
+    if len(pair) < 2 or decimals(pair[1]) < 2:
+        return None
+    north, east = sorted(pair, key=lambda each: each.number)
     return ([east], [north]) if abs(_value(north)) > 90 else ([north], [east])
 
 

@@ -27,6 +27,9 @@ _FROM_THE_GROUND = re.compile("agl|aboveground|takeoff|^rel|relative|abovehome|^
 _OTHER_UNITS = {"fl", "yd", "yards", "nm", "mi", "miles", "hft", "dm", "hpa", "deg", "degrees"}
 _IMPERIAL = {"ft", "feet", "mph", "fpm"}
 _HIGHEST_LIKELY_M = 15_000
+_PLAINEST = 1  # the rank of names such as alt
+_UNKNOWN = (-999, -9999, -99999, -32768)  # as loggers mark a missing height
+_IN_FEET = re.compile(r"\b(alt|height|elev)[^,;\n]{0,30}?(?<![\d.] )(?<![\d.])\b(ft|feet)\b", re.IGNORECASE)
 
 
 class Heights(NamedTuple):
@@ -46,6 +49,9 @@ def heights(columns: list[Column], angle_unit: str, choice: Choice) -> Heights |
         return None
     column = found[0]
     unit = choice.height_unit or stated_unit(column, _SPELLINGS, _BEFORE_A_UNIT) or _unit_in(column.first)
+    unit = unit or next(
+        (_unit_in(f" {each.first}") for each in columns if _gives_the_unit(each, column)), None
+    )
     is_assumed = unit is None
     unit = unit or _assumed_unit(column, columns, angle_unit, choice)
 
@@ -56,11 +62,21 @@ def heights(columns: list[Column], angle_unit: str, choice: Choice) -> Heights |
         )
         return size * _UNITS_M[own] / _UNITS_M[unit]
 
-    height_m = column.numbers(in_unit) * _UNITS_M[unit]
+    values = column.numbers(in_unit)
+    is_unknown = np.isin(values, _UNKNOWN) & (unit not in ("mm", "cm"))
+    if is_unknown.any():
+        log.warning(
+            "%s: %d heights of %g are taken as missing",
+            column.source,
+            is_unknown.sum(),
+            values[is_unknown][0],
+        )
+    height_m = np.where(is_unknown, np.nan, values) * _UNITS_M[unit]
     is_above_ground = choice.height_above == "ground" if choice.height_above else _is_above_ground(column)
     if is_assumed:
         hints_at_feet = any(_IMPERIAL.intersection(each.words) for each in columns)
-        is_doubtful = unit != "m" or hints_at_feet or np.nanmax(height_m) > _HIGHEST_LIKELY_M
+        hints_at_feet |= bool(re.search(r"\b(ft|feet)\b", column.remarks))
+        is_doubtful = unit != "m" or hints_at_feet or (height_m > _HIGHEST_LIKELY_M).any()
         (log.warning if is_doubtful else log.info)(
             '%s: %s states no unit and is taken to be in "%s" (users.track_columns.height_unit sets it)',
             column.source,
@@ -72,9 +88,15 @@ def heights(columns: list[Column], angle_unit: str, choice: Choice) -> Heights |
     return Heights(column, height_m, unit, is_above_ground)
 
 
+def _gives_the_unit(other: Column, heights: Column) -> bool:
+    return other.plain in (f"{heights.plain}unit", f"{heights.plain}units")
+
+
 def _holds_heights(column: Column) -> bool:
     """Under one of the plainest names anything counts, so that a bad cell is refused and not passed over."""
-    return bool(column.first) and (rank(column, "height") == 2 or bool(re.match(r"[-+]?[\d.]", column.first)))
+    return bool(column.first) and (
+        rank(column, "height") == _PLAINEST or bool(re.match(r"[-+]?[\d.]", column.first))
+    )
 
 
 def _is_above_ground(column: Column) -> bool:
@@ -83,7 +105,9 @@ def _is_above_ground(column: Column) -> bool:
 
 def _preference(column: Column) -> tuple[bool, bool, bool]:
     """Before the order of the names: filled, absolute, and above the ellipsoid as a Garmin's unit says."""
-    is_empty = all(re.fullmatch(r"[0.,]*", cell) for cell in column.cells) and rank(column, "height") != 2
+    is_empty = (
+        all(re.fullmatch(r"[0.,]*", cell) for cell in column.cells) and rank(column, "height") != _PLAINEST
+    )
     return is_empty, _is_above_ground(column), "wgs" not in column.words
 
 
@@ -105,4 +129,4 @@ def _assumed_unit(column: Column, columns: list[Column], angle_unit: str, choice
             f'Give "m", "ft", "km", "cm" or "mm", or height = [] to leave it out: '
             f"{choice.cure(height_unit='mm' if is_scaled else 'm')}"
         )
-    return "m"
+    return "ft" if _IN_FEET.search(column.remarks) else "m"

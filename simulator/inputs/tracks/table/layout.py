@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from simulator.core.errors import InputError, log
 from simulator.inputs.tables import HEADER_SEARCH_LINES, plain_name, split_rows
@@ -15,6 +16,7 @@ Rows = list[tuple[int, list[str]]]  # line number and trimmed cells
 
 _SEPARATORS = ",;\t|"
 _BLANKS = frozenset(["nan", "null", "none", "n/a", "na", "#n/a", "-", "\\n", "nat"])
+_NAMES = ("Nan", "Na", "Nat")  # as no program writes a blank
 _UNIT = re.compile(
     r"(?<![a-z])(deg(rees?)?|rad|ft|feet|m|met(er|re)s|m?s|sec|hh:mm:ss|d m s)(?![a-z])|°", re.I
 )
@@ -42,7 +44,9 @@ class _NoHeader(Exception):
 def by_shape(text: str, source: str) -> list[Column] | None:
     """The columns of a table that may have no header, from the shape that most of its first lines share."""
     lines = text.split("\n", HEADER_SEARCH_LINES + 1)
-    for separator in "\t;|, ":
+    last = text[-1000:].rstrip().rpartition("\n")[2]
+    has_decimal_commas = sum(bool(re.fullmatch(r"-?\d+,\d+", field)) for field in last.split()) >= 2
+    for separator in "\t;| ," if has_decimal_commas else "\t;|, ":
         cells = [_split(line, separator) for line in lines[: HEADER_SEARCH_LINES + 1]]
         filled = [index for index, row in enumerate(cells) if sum(map(_is_value, row)) >= 2]
         filled = [index for index in filled if not lines[index].lstrip().startswith(("#", "%"))]
@@ -68,7 +72,7 @@ def _units_among(rows: list[list[str]]) -> int:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_VALUE.fullmatch(cell[:60]))
+    return bool(_VALUE.fullmatch(cell[:60])) or (cell.upper().startswith("POINT") and "(" in cell)
 
 
 def _split(line: str, separator: str, is_header: bool = False) -> list[str]:
@@ -126,7 +130,10 @@ def _table(lines: list[str], index: int, separator: str, source: str) -> list[Co
     headings = 0
     while headings < len(rows) and _is_heading(rows[headings][1]):
         headings += 1
-    return columns_of(names, rows[headings:], source, units, is_cut=not body.endswith("\n"))
+    columns = columns_of(names, rows[headings:], source, units, is_cut=not body.endswith("\n"))
+    remarks = [*lines[:index], *(line for line in below[:2] if _is_heading(_split(line, separator)))]
+    joined = "\n".join(line[:300] for line in remarks)
+    return [replace(column, remarks=joined) for column in columns]
 
 
 def _is_title(names: list[str], below: list[list[str]]) -> bool:
@@ -136,7 +143,11 @@ def _is_title(names: list[str], below: list[list[str]]) -> bool:
 
 
 def _fits(units: list[str], names: list[str], separator: str) -> bool:
-    return len(units) == len(names) or (separator != " " and len(units) > len(names) / 2)
+    """Spaces cannot show an empty cell, so a shorter row of units must have its angles under the angles."""
+    if len(units) == len(names) or separator != " ":
+        return len(units) > len(names) / 2
+    under = [unit for name, unit in zip(names, units, strict=False) if re.match("lat|lon", name.lower())]
+    return len(under) == 2 and all(re.search("deg|°|d ?m ?s|rad", unit.lower()) for unit in under)
 
 
 def _are_units(cells: list[str]) -> bool:
@@ -173,4 +184,6 @@ def columns_of(
 
 def _cells(rows: Rows, index: int) -> list[str]:
     cells = (row[index] if index < len(row) else "" for _, row in rows)
-    return ["" if len(cell) < 5 and cell.lower() in _BLANKS else cell for cell in cells]
+    return [
+        "" if len(cell) < 5 and cell.lower() in _BLANKS and cell not in _NAMES else cell for cell in cells
+    ]

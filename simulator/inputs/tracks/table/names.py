@@ -16,8 +16,8 @@ _NAMES = {
     ],
     "height": [
         r".*ellips.*|h(gt|eight)?ell(m|ft)?|.*hae(m|ft)?|(alt|altitude|height)wgs84(m|ft)?",
-        r"(alt|altitude|height|elevation)above(mean)?sea.*",
         r"(gps)?(alt|altitude|ele|elev|elevation|height|h)(m|meters|metres|msl|ft|feet|km)?",
+        r"(alt|altitude|height|elevation)above(mean)?sea.*",
         r"(?!.*baro)(.*(altitud|elevation).*|(gps|gnss|geo)alt.*|alt(gps|gnss|geo|a?msl).*|h?a?msl(m|ft)?)",
         r"(?!.*baro)(.*height.*|(ortho)?hgt.*|horth.*|h(oe)?he(m|ft)?|altura|(pos|position)?z(m|ft)?)",
         r".*altitud.*|.*height.*|alt(b|p|ind|baro.*|agl.*)|(baro|press|pressure|rel|relative|relhome)alt.*|h?agl(m|ft)?",
@@ -55,10 +55,10 @@ _WORDS = {
 }
 _ABOUT_A_VALUE = re.compile(
     r"accura|uncert|error|sigma|stdd?ev|varian|speed|veloc|(?<!accu)rate|^(sd|std|err)|(sd|std|err|acc|dop)(m|ft|deg|s)?$"
-    r"|valid|source|mode|type|status|flag|zone|offset|ofst|delta|diff|interval|reset|limit|bias"
+    r"|valid|source|mode|type|status|flag|zone|offset|ofst|delta|diff|interval|reset|limit|bias|^latac|units?$(?<!^unit)"
 )
 _ABOUT_ANOTHER_THING = re.compile(
-    r"^(max|min|home|des|nav|target|total|start|end|origin|ground|terrain|geoid|sat|sv|sun|wave|lap|eta)"
+    r"^(max|min|home|des(?!c)|target|total|start|end|origin|ground|terrain|geoid|sat|sv|sun|wave|lap|eta)"
     r"|home(lat|lon)|setpoint|selected|remain|togo|timeleft|timeto(?!w)|duration|geoid|undulation|details|sonar"
 )
 

@@ -68,7 +68,7 @@ def degrees(
 ) -> tuple[Floats, Floats, str]:
     """Latitudes and longitudes, and the unit that they were in."""
     north, east = signed_angle(latitude, "latitude"), signed_angle(longitude, "longitude")
-    unit = choice.angle_unit or stated_unit(latitude[0], _SPELLINGS, "lat|itude")
+    unit = choice.angle_unit or stated_unit(latitude[0], _SPELLINGS, "lat|itude") or ""
     if not unit and (unit := _evident_unit(north, east, latitude[0], columns, choice)) != "deg":
         log.warning(
             '%s: %s and %s are taken to be in "%s"',
@@ -106,7 +106,13 @@ def _evident_unit(
     if is_place(east, north).all():
         return "deg"  # swapped, and refused as such
     if abs(both).max() > 2e7:
-        cure = f"If they are degrees × 10⁷, {choice.cure(angle_unit='dege7')}"
+        heights = [
+            each for each in candidates(columns, "height")[:1] if re.fullmatch(r"-?\d{5,}", each.first)
+        ]
+        units = {"angle_unit": "dege7"} | (
+            {"height_unit": "mm"} if heights and not choice.height_unit else {}
+        )
+        cure = f"If they are degrees × 10⁷{', and heights are mm' * (len(units) > 1)}, {choice.cure(**units)}"
     else:
         cure = f"If they are on a map grid, give its EPSG code: {choice.cure(crs='EPSG:CODE')}"
     raise latitude.refusal(
@@ -146,7 +152,7 @@ def _angle(cell: str, decimal_comma: bool, positive: str, negative: str) -> floa
         .replace("DEG", "°")
         .lstrip("'")
     )
-    is_negative = text.startswith(("-", negative[0])) or text.endswith(negative[0])
+    is_negative = text.startswith(("-", negative[0])) or text.endswith(("-", negative[0]))
     parts = re.split(f"[{_MARKS}]+", text.strip(f"{positive[0]}{negative[0]}+-{_MARKS}"))
     try:
         sizes = [parse_number(part, decimal_comma) for part in parts[:4]]

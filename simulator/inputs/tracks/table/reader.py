@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from simulator.core.errors import log
 from simulator.core.types import Floats
 from simulator.inputs.tables import uses_decimal_comma
 from simulator.inputs.tracks.choice import Choice
@@ -17,21 +16,16 @@ from simulator.inputs.tracks.grids import from_grid
 from simulator.inputs.tracks.table import layout, places
 from simulator.inputs.tracks.table.advice import unknown_columns
 from simulator.inputs.tracks.table.heights import heights
-from simulator.inputs.tracks.table.names import candidates, rank
+from simulator.inputs.tracks.table.names import candidates
+from simulator.inputs.tracks.table.pairs import with_pair_split
 from simulator.inputs.tracks.table.rows import with_a_position, without
-from simulator.inputs.tracks.table.selection import ROLES, chosen, find
+from simulator.inputs.tracks.table.selection import chosen, find
 from simulator.inputs.tracks.table.timing import Clock, clock, stated_speed
+from simulator.inputs.tracks.table.unused import warn_of_unused
 from simulator.inputs.tracks.table.vehicles import concurrent_ids, id_columns
 from simulator.inputs.tracks.track import Reading, Track
 
 _ANGLES = ("latitude", "longitude")
-_LOOKS = {
-    "a time": ("time", "date", "week"),
-    "a position": _ANGLES,
-    "a height": ("height",),
-    "a hemisphere": ("hemisphere",),
-    "a vehicle id": ("vehicle",),
-}
 
 
 def read(text: str, source: str, choice: Choice) -> Reading:
@@ -47,6 +41,8 @@ def read(text: str, source: str, choice: Choice) -> Reading:
     is_numbered = any(isinstance(key, int) for role in _ANGLES for key in getattr(choice, role) or ())
     columns = None if is_numbered else layout.under_a_header(text, source, is_header)
     columns = columns or layout.by_shape(text, source)
+    if columns and not any(candidates(columns, role) for role in _ANGLES):
+        columns = with_pair_split(columns)
     if not columns or not all(chosen(columns, choice, role) or candidates(columns, role) for role in _ANGLES):
         raise unknown_columns(columns, source, choice)
     return from_columns(columns, choice)
@@ -112,7 +108,9 @@ def _ids_and_clock(
 
     def clock_for(ids: list[Column], is_trial: bool = False) -> Clock | None:
         rows = rows_by_id(side_by_side(ids).cells if ids else [""] * len(whole))
-        return clock(columns, Travel(surface_m, list(rows.values()), stated_speed(columns)), choice, is_trial)
+        return clock(
+            columns, Travel(whole.position_m, list(rows.values()), stated_speed(columns)), choice, is_trial
+        )
 
     def timed_by(column: Column) -> Track:
         timing = clock_for([column], is_trial=True)
@@ -140,34 +138,12 @@ def _reading(
 ) -> Reading:
     used = {column.number for parts, _ in taken.values() for column in parts}
     unused = [column for column in columns if column.number not in used]
-    _warn_of_unused([column for column in unused if column.first], choice)
+    is_ais = any(column.plain.startswith("mmsi") for column in columns)
+    warn_of_unused(
+        [column for column in unused if column.first], "height" not in taken and not is_ais, choice
+    )
     described: dict[str, dict[str, Any]] = {
         role: {"columns": [column.key for column in parts]} | ({"unit": unit} if unit else {})
         for role, (parts, unit) in taken.items()
     }
-    is_ais = any(column.plain.startswith("mmsi") for column in columns)
     return Reading(tracks, described, [str(column.key) for column in unused], is_ais=is_ais)
-
-
-def _warn_of_unused(unused: list[Column], choice: Choice) -> None:
-    """A role that the user has settled needs no warning."""
-    settled = {role for role in ROLES if getattr(choice, role) is not None}
-    remarks = []
-    for look, roles in _LOOKS.items():
-        alike = [each for each in unused if any(rank(each, role) is not None for role in roles)]
-        if look == "a hemisphere":
-            alike = [each for each in unused if _looks_like_hemispheres(each)]
-        if alike and roles[0] not in settled:
-            remarks.append(f"{listed(alike, 5)} ({look}?)")
-            unused = [each for each in unused if each not in alike]
-            source = alike[0].source
-    if remarks:
-        log.warning("%s: not used: %s; users.track_columns chooses the columns", source, "; ".join(remarks))
-
-
-def _looks_like_hemispheres(column: Column) -> bool:
-    if column.plain == "ns" and column.first.isdigit():  # the number of satellites
-        return False
-    return rank(column, "hemisphere") is not None or any(
-        places.holds_hemispheres(column, role) for role in _ANGLES
-    )

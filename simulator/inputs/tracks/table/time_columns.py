@@ -77,6 +77,8 @@ def _alone(column: Column, travel: Travel, choice: Choice) -> Count:
         )
     if _COMPACT.fullmatch(column.first) and not choice.time_unit:
         column = column.with_cells([_COMPACT.sub(r"\1T\2", cell) for cell in column.cells])
+    if _has_points_for_colons(column):
+        column = column.with_cells([cell.replace(".", ":", 2) for cell in column.cells])
     if is_number(column.first) and not is_written(column.first):
         count = counted_times(column, choice.time_unit or _unit(column), travel, choice)
         is_gps_time = "gpsepoch" in column.plain
@@ -92,13 +94,23 @@ def _alone(column: Column, travel: Travel, choice: Choice) -> Count:
     return Count(after_leap_seconds(times_s, column), "time of day")
 
 
+def _has_points_for_colons(column: Column) -> bool:
+    """Whether cells such as 06.15.54 are times of day, whose last field changes most, and not dates."""
+    cells = [cell for cell in column.cells if cell]
+    if not all(re.fullmatch(r"[0-2]?\d\.[0-5]\d\.[0-5]\d([.,]\d+)?", cell) for cell in cells):
+        return False
+    firsts, _, lasts = zip(*(cell.split(".", 2) for cell in cells), strict=True)
+    return len(set(lasts)) > len(set(firsts))
+
+
 def _unit(column: Column) -> str | None:
     name = column.plain
-    unit = _UNITS_OF_NAMES.get(name) if name in _UNITS_OF_NAMES and len(column.words) == 1 else None
-    if name not in _UNITS_OF_NAMES or len(column.words) > 1:
-        unit = stated_unit(column, _SPELLINGS, _BEFORE_A_UNIT)
+    is_known = name in _UNITS_OF_NAMES and not column.unit and column.name.isalpha()
+    unit = _UNITS_OF_NAMES[name] if is_known else stated_unit(column, _SPELLINGS, _BEFORE_A_UNIT)
     if re.search("unix|utc|epoch", name):
-        return unix_unit(np.nanmax(column.numbers())) or unit  # a Unix time's size is surer than its name
+        return (
+            unix_unit(float(np.nanmax(column.numbers()))) or unit
+        )  # a Unix time's size is surer than its name
     return unit
 
 

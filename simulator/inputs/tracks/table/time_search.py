@@ -60,4 +60,5 @@ def _is_in_a_week(time: Column, week: Column) -> bool:
     steps = zip(pairwise(week.cells), pairwise(digits), strict=True)
     restarts = [after < before for (old, new), (before, after) in steps if old != new]
     is_plain = bool(re.fullmatch(r"(gps|gnss)?(time|t|sec|secs|seconds?)(s|sec)?|gpst", time.plain))
-    return is_plain and max(digits) <= 6 and (any(restarts) or not restarts)
+    is_gps = week.plain != "week" or len(week.first) > 2  # and not the week of a year
+    return is_plain and is_gps and max(digits) <= 6 and (any(restarts) or not restarts)

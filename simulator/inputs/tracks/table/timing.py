@@ -18,6 +18,7 @@ from simulator.inputs.tracks.table.time_columns import read_time
 from simulator.inputs.tracks.table.time_search import possible_clocks
 
 _MOST_CLOCKS = 12
+_COARSEST_S = 60.0  # a clock with longer ticks agrees with anything
 _FRACTION = re.compile(
     r"(?:.*stamp|time|utc)?"
     r"(?:(ms|msecs?|millis(?:econds?)?)|(us|usecs?|micros(?:econds?)?)|(nsecs?|nanos(?:ec|econds?)?))"
@@ -58,14 +59,19 @@ def _best(columns: list[Column], travel: Travel, choice: Choice) -> Clock | None
     if not usable:
         _refuse_unread(columns, choice)
         return None
-    best = min(usable, key=lambda each: (not _runs(each, travel), _is_sparse(each), bool(each.reading.guess)))
-    if refusals and _distinct(best, travel) < len(travel.surface_m) / 2:
+    has_dates = any(_is_dated(each) and _runs(each, travel) for each in usable)
+    usable = [each for each in usable if not _is_a_fraction(each, usable)]
+    best = min(
+        usable,
+        key=lambda each: (not _runs(each, travel), _is_sparse(each), has_dates and bool(each.reading.guess)),
+    )
+    if refusals and _distinct(best, travel) < len(travel.position_m) / 2:
         raise refusals[0]
-    best = _with_fractions(best, columns)
-    for other in clocks:
+    best = _with_fractions(best, columns, travel)
+    for other in usable:
         if _distinct(other, travel) > 1.2 * _distinct(best, travel):
             best = _agreeing(other, best, travel) or best
-    if not _is_dated(best) and (dated := next(filter(_is_dated, clocks), None)):
+    if not _is_dated(best) and (dated := next(filter(_is_dated, usable), None)):
         best = _agreeing(best, dated, travel) or best
     return best
 
@@ -82,22 +88,34 @@ def stated_speed(columns: list[Column]) -> float:
     return 0.0
 
 
-def _with_fractions(clock: Clock, columns: list[Column]) -> Clock:
-    """A clock of whole seconds, with the column that holds the rest of each."""
+def _with_fractions(clock: Clock, columns: list[Column], travel: Travel) -> Clock:
+    """A clock whose whole seconds repeat, with the column that holds the rest of each."""
+    times_s, repeats = clock.reading.times_s, _steps_s(clock, travel) == 0
+    if np.nansum(times_s % 1) or not repeats.any():
+        return clock
     for column in columns:
         name = _FRACTION.fullmatch(column.plain)
-        if name and column not in clock.columns and all(cell.isdecimal() for cell in column.cells):
+        if (
+            name
+            and column not in clock.columns
+            and all(re.fullmatch(r"\d{1,9}", cell) for cell in column.cells)
+        ):
             fractions_s = column.numbers() / 1000 ** (name.lastindex or 1)
-            if 0 < fractions_s.max() < 1 and not np.nansum(clock.reading.times_s % 1):
-                return Clock(
-                    [*clock.columns, column],
-                    clock.reading._replace(times_s=clock.reading.times_s + fractions_s),
-                )
+            finer = Clock([*clock.columns, column], clock.reading._replace(times_s=times_s + fractions_s))
+            if fractions_s.max() < 1 and np.mean(_steps_s(finer, travel)[repeats] > 0) > 0.9:
+                return finer
     return clock
 
 
+def _is_a_fraction(clock: Clock, others: list[Clock]) -> bool:
+    """Whether it is only some milliseconds, as of a latency, beside a surer clock."""
+    last = clock.columns[-1]
+    is_small = _FRACTION.fullmatch(last.plain) and all(len(cell) <= 3 for cell in last.cells)
+    return bool(is_small) and not _is_plain(clock) and any(map(_is_plain, others))
+
+
 def _is_plain(clock: Clock) -> bool:
-    return any(rank(column, role) == 0 for column in clock.columns for role in ("time", "date"))
+    return any(rank(column, role) == 0 for column in clock.columns[-1:] for role in ("time", "date"))
 
 
 def _steps_s(clock: Clock, travel: Travel) -> Floats:
@@ -108,7 +126,11 @@ def _runs(clock: Clock, travel: Travel) -> bool:
     """Whether it changes and, if it is a number under an unsure name, does so in one direction."""
     steps_s = _steps_s(clock, travel)
     rising, falling = (steps_s > 0).sum(), (steps_s < 0).sum()
-    is_sure = _is_plain(clock) or not is_number(clock.columns[-1].first) or _is_dated(clock)
+    is_sure = (
+        _is_plain(clock)
+        or not is_number(clock.columns[-1].first)
+        or (len(clock.columns) == 1 and _is_dated(clock))
+    )
     return not len(steps_s) or (rising + falling > 0 and (is_sure or falling <= rising / 10))
 
 
@@ -128,7 +150,8 @@ def _distinct(clock: Clock, travel: Travel) -> int:
 def _agreeing(fine: Clock, coarse: Clock, travel: Travel) -> Clock | None:
     """The fine clock, set by the coarse one, if the two keep the same time to within a tick."""
     ticks_s = abs(_steps_s(coarse, travel))
-    tick_s = np.median(ticks_s[ticks_s > 0]) if (ticks_s > 0).any() else 60.0
+    if not (ticks_s > 0).any() or (tick_s := np.median(ticks_s[ticks_s > 0])) > _COARSEST_S:
+        return None
     units = [fine.reading.unit, *(UNITS_S if fine.reading.guess and fine.reading.unit in UNITS_S else [])]
     for unit in units:
         times_s = fine.reading.times_s * UNITS_S.get(unit, 1) / UNITS_S.get(fine.reading.unit, 1)
