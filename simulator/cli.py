@@ -110,8 +110,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="an object for one file, a list of them for several")
 
     add = command("report", _report, "one self-contained HTML page")
-    add("file", type=Path, metavar="FILE")
-    add("--out", type=Path, metavar="FILE.html", help="default: beside the result")
+    add("files", nargs="+", type=Path, metavar="FILE", help="a result, or several to compare")
+    add(
+        "--out", type=Path, metavar="FILE.html", help="default: NAME.html or comparison.html beside the first"
+    )
 
     add = command("export", _export, "a tidy table, netCDF, a MATLAB file, or a scene for Cesium")
     add("file", type=Path, metavar="FILE")
@@ -185,7 +187,7 @@ def _summary(options: argparse.Namespace) -> None:
 def _report(options: argparse.Namespace) -> None:
     from simulator.analysis.report.page import write_report
 
-    print(write_report(options.file, options.out or options.file.with_suffix(".html")))
+    print(write_report(options.files, options.out))
 
 
 def _export(options: argparse.Namespace) -> None:

@@ -42,7 +42,8 @@ class _Slabs:
 def closing_lines(path: Path) -> str:
     with opened(path) as file:
         slabs = _Slabs(file)
-        names = status_names(sources_of(slabs.scenario))
+        sources = sources_of(slabs.scenario)
+        names = status_names(sources)
         counts = slabs.counts("status", len(names))
         statuses = ", ".join(f"{counts[code]:,} {name}" for code, name in names.items() if counts[code])
         decayed = file["satellites_decayed"][slabs.frames - 1]
@@ -52,7 +53,7 @@ def closing_lines(path: Path) -> str:
             "fix": _availability(slabs),
             "target": _target(slabs) if slabs.scenario.service.is_set else "",
             "sensing": _sensing(slabs),
-            "handovers": f"{written(file)['event']:,}",
+            "handovers": f"{written(file)['event']:,}" if "leo" in sources else "",
             "decayed": counted(decayed, "satellite") if decayed else "",
         }
     return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
@@ -87,11 +88,11 @@ def _availability(slabs: _Slabs) -> str:
 
 
 def _target(slabs: _Slabs) -> str:
-    service, met, longest, gaps = slabs.scenario.service, 0, 0, np.zeros((1, slabs.ues), np.int64)
+    service, met, longest, open_gaps = slabs.scenario.service, 0, 0, np.zeros(slabs.ues, np.int64)
     for errors in slabs.of(*limits_m(service)):
         meets = meets_target(service, errors)
-        gaps = gap_frames(~meets, before=gaps[-1])
-        met, longest = met + int(meets.sum()), max(longest, gaps.max())
+        gaps = gap_frames(~meets, before=open_gaps)
+        met, longest, open_gaps = met + int(meets.sum()), max(longest, gaps.max()), gaps[-1]
     return (
         f"{target_text(service)}: met {share(met / (slabs.frames * slabs.ues))} of the time, "
         f"longest gap {seconds(longest * slabs.scenario.time.frame_s)}"

@@ -101,7 +101,7 @@ class _Users:
         }
         parts = {
             part: (deepcopy(pooled) if frames.all() else self._accuracy(frames, ues))
-            | {"share_met": None if self._met is None else _over(np.mean, self._met[frames, ues])}
+            | self._shares(frames, ues)
             for part, frames in self._parts.items()
         }
         return pooled | figures | parts
@@ -109,6 +109,12 @@ class _Users:
     def _accuracy(self, frames: Flags | slice, ues: slice) -> Summary:
         found = {name: _percentiles(values[frames, ues]) for name, values in self._errors.items()}
         return {name: found.get(name, dict.fromkeys(PERCENTILES)) for name in ERRORS}
+
+    def _shares(self, frames: Flags, ues: slice) -> Summary:
+        return {
+            "availability": _over(np.mean, self._fix_status[frames, ues] == FixStatus.FIX),
+            "share_met": None if self._met is None else _over(np.mean, self._met[frames, ues]),
+        }
 
     def _service(self, ues: slice, outdoors: Flags) -> Summary:
         if self._met is None:

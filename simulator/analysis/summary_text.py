@@ -15,6 +15,7 @@ Rows = dict[str, str]
 Table = list[list[str]]
 
 PART_NAMES = {"not_paused": "not paused", "paused": "sensing paused"}
+_STATUS_ROWS = ["converged", "not converged", "SAINR out of reach", "outage", "LEO outage", "GNSS alone"]
 _HEADLINES = {
     "position_error_m": "position error, m",
     "horizontal_error_m": "horizontal error, m",
@@ -39,9 +40,10 @@ def as_text(summaries: list[Summary]) -> str:
     names = [Path(each["file"]).name for each in summaries]
     names = names if len(set(names)) == len(names) else [each["file"] for each in summaries]
     parts = parts_to_show(summaries)
-    sections = [partial(_accuracy, part=part, name=name) for part, name in parts.items()]
+    sections: list[Callable[[Summary], Rows]] = [partial(_accuracy, part=p, name=n) for p, n in parts.items()]
+    sections += [_service, _frames, _sensing, _solver]
     overview = [["", *names]]
-    for section in (*sections, _service, _frames, _sensing, _solver):
+    for section in sections:
         overview += _side_by_side([section(each) for each in summaries], absent="-")
     overview += _side_by_side([_handovers(each) for each in summaries], absent="0")
     by_ue = _service_by_ue(summaries, names)
@@ -92,7 +94,7 @@ def _service(summary: Summary) -> Rows:
 
 def _frames(summary: Summary) -> Rows:
     frames, planned = summary["frames"], summary["frames_planned"]
-    counts = {
+    counts = {f"  {name}": "-" for name in _STATUS_ROWS} | {
         f"  {name}": f"{summary['status'][code.name.lower()]:,}"
         for code, name in status_names(summary["sources"]).items()
     }

@@ -17,7 +17,7 @@ from simulator.analysis.target import meets_target
 from simulator.core.status import FixStatus
 from simulator.scenario.service import Service
 
-VERSION_1 = next((ROOT / "tests").rglob("*.h5"))
+VERSION_1 = ROOT / "tests" / "fixtures" / "version_1.h5"
 STREETS = {"city.preset": "urban", "group.size": 8, "navigation.errors": "full"}
 TARGET = {"service.horizontal_m": 0.6, "service.vertical_m": 1.5}
 

@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import ArrayLike
 
+from simulator.analysis.intervals import extremes
 from simulator.core.types import Floats
 from simulator.results.reader import Result
 
-BLUE, SKY, ORANGE, GREEN, GREY = "#0072b2", "#8ec6e8", "#d55e00", "#009e73", "#777777"
+BLUE, SKY, NAVY, GREEN, GREY = "#0072b2", "#8ec6e8", "#003f63", "#009e73", "#777777"
+ORANGE, AMBER, PURPLE, RED = "#d55e00", "#e69f00", "#8e44ad", "#c0392b"
+BUCKETS = 4000
+LEGEND_BELOW = {"yref": "container", "y": 0, "yanchor": "bottom"}
+DOTTED = {"dash": "dot", "width": 1.5, "color": "#444444"}
+
+Charts = dict[str, go.Figure | None]  # by the id of their place on the page; None has nothing to show
 
 
 def styled(figure: go.Figure, height: int, **layout: Any) -> go.Figure:
@@ -17,11 +25,36 @@ def styled(figure: go.Figure, height: int, **layout: Any) -> go.Figure:
         template="none",
         height=height,
         font={"family": "system-ui, sans-serif", "size": 12},
-        margin={"l": 70, "r": 20, "t": 40, "b": 50},
+        margin={"l": 60, "r": 15, "t": 30, "b": 50},
         legend={"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
     )
     figure.update_xaxes(zeroline=False).update_yaxes(zeroline=False)
     return figure.update_layout(**layout)
+
+
+def log_axis(title: str, values: Any) -> dict[str, Any]:
+    """Labels at each decade, and between them only if the values span few."""
+    positive = np.asarray(values)[np.isfinite(values) & (np.asarray(values) > 0)]
+    decades = np.ptp(np.log10(positive)) if positive.size else 0
+    step = None if decades < 0.7 else "D2" if decades < 2 else int(np.ceil(decades / 7))
+    is_plain = ((positive > 1e-5) & (positive < 1e6)).all()
+    labels = {"tickformat": ".6~g"} if is_plain else {"exponentformat": "power", "minexponent": 3}
+    return {"title": title, "type": "log", "dtick": step, **labels}
+
+
+def time_line(result: Result, values: Floats, name: str, colour: str) -> go.Scatter:
+    """A series, thinned if it is long. Markers show the values that stand alone between two gaps."""
+    kept = extremes(values, BUCKETS)
+    is_drawn = np.pad(np.isfinite(values[kept]), 1)
+    is_marked = (len(kept) <= 200) | (is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:])
+    return go.Scatter(
+        x=dates(result, kept),
+        y=values[kept].astype(np.float32),
+        name=name,
+        mode="lines+markers" if is_marked.any() else "lines",
+        line={"color": colour, "width": 1},
+        marker={"size": 3 * is_marked.astype(np.uint8), "opacity": 1, "line_width": 0},
+    )
 
 
 def plain(name: str) -> str:
@@ -29,13 +62,17 @@ def plain(name: str) -> str:
     return html.escape(name, quote=False)
 
 
-def milliseconds(times: Any) -> Floats:
-    """Dates as plotly's date axes take them in bulk."""
-    return (np.asarray(times) - np.datetime64(0, "s")) / np.timedelta64(1, "ms")
+def dates(result: Result, frames: ArrayLike) -> Any:
+    """UTC at these frames, with a gap for NaN. As text, for plotly shows numbers in the reader's zone."""
+    elapsed = np.asarray(frames, float) * np.timedelta64(result.scenario.time.frame_us, "us")
+    return np.datetime_as_string(result["time"].values[0] + elapsed, "auto")
 
 
-def to_the_second(time: np.datetime64) -> str:
-    return str(np.datetime_as_string(time, "s")).replace("T", " ")
+def time_text(result: Result, frame: int) -> str:
+    """To the second, unless frames start between seconds."""
+    frame_us = result.scenario.time.frame_us
+    unit: Any = "s" if frame_us % 1_000_000 == 0 else "ms" if frame_us % 1000 == 0 else "us"
+    return str(np.datetime_as_string(result.frames.variables["time"].values[frame], unit)).replace("T", " ")
 
 
 def worst_frame(result: Result) -> int:

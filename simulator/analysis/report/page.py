@@ -1,56 +1,87 @@
-"""The page itself."""
+"""The page itself: of one run, or of several side by side."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from simulator.analysis.report import places, series
-from simulator.analysis.report.drawing import to_the_second
+from simulator.analysis import wording
+from simulator.analysis.report import side_by_side
+from simulator.analysis.report.beam_maps import beam_maps
+from simulator.analysis.report.distributions import distribution_charts
+from simulator.analysis.report.drawing import Charts, time_text
+from simulator.analysis.report.group import group_charts
+from simulator.analysis.report.misses import Misses
+from simulator.analysis.report.series import over_time
 from simulator.analysis.report.shortfalls import DEGRADED, longest_shortfalls, troubles
+from simulator.analysis.report.tracks import error_on_tracks, tracks
+from simulator.analysis.statuses import is_meant_to_sense, sources_of, status_names
 from simulator.analysis.summary import summary_of
-from simulator.analysis.wording import decibels, figure, share
+from simulator.analysis.summary_text import parts_to_show
+from simulator.analysis.target import limits_m, target_text
 from simulator.core.errors import InputError
 from simulator.results.files import derived_from, staged
-from simulator.results.reader import open_result
+from simulator.results.reader import Result, open_result
 
 SHORTFALLS_OF_EACH_KIND = 5
-CHARTS = {
-    "over_time": series.over_time,
-    "distributions": series.distributions,
-    "group_timeline": series.group_timeline,
-    "sky_plot": places.sky_plot,
-    "tracks": places.tracks,
-    "power_split": series.power_split,
-    "convergence": series.convergence,
-    "beam_pattern": places.beam_pattern,
-}
 
 
-def write_report(file: Path, out: Path) -> Path:
+def write_report(files: Sequence[Path], out: Path | None = None) -> Path:
+    """By default the page of one result takes its name, and that of several is `comparison.html`."""
+    if out is None:
+        out = files[0].parent / (f"{files[0].stem}.html" if len(files) == 1 else "comparison.html")
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the name of a report must end in .html")
-    result = open_result(file)
-    if not len(times := result["time"].values):
-        raise InputError(f"{file}: holds no complete frame yet")
-    target = derived_from(file, result.scenario.input_files, out)
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    templates.filters.update(figure=figure, share=share, decibels=decibels)
-    page = templates.get_template("page.html").render(
-        result=result,
-        start=to_the_second(times[0]),
-        summary=summary_of(result),
-        troubles=troubles(result),
-        degraded=DEGRADED,
-        shortfalls=longest_shortfalls(result, SHORTFALLS_OF_EACH_KIND),
-        # Plotly escapes <, > and / in its JSON, so no name can end the script.
-        charts={
-            name: chart.to_json() for name, draw in CHARTS.items() if (chart := draw(result)) is not None
-        },
-        plotly=get_plotlyjs(),
-    )
-    with staged(target) as draft:
+    if len(files) == 1:
+        page = _render("run.html", *_one_run(_read(files[0], out)))
+    else:
+        named = enumerate(zip(files, side_by_side.run_names(list(files)), strict=True))
+        runs = [side_by_side.digest(_read(file, out), name, place) for place, (file, name) in named]
+        page = _render("runs.html", *side_by_side.contents(runs))
+    with staged(derived_from(files[0], [], out)) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
     return out
+
+
+def _read(file: Path, out: Path) -> Result:
+    result = open_result(file)
+    if not result.frames.sizes["time"]:
+        raise InputError(f"{file}: holds no complete frame yet")
+    derived_from(file, result.scenario.input_files, out)
+    return result
+
+
+def _one_run(result: Result) -> tuple[dict[str, Any], Charts]:
+    summary, misses = summary_of(result), Misses(result)
+    charts = {"over_time": over_time(result, misses), "tracks": tracks(result)} | distribution_charts(result)
+    if "leo" in sources_of(result.scenario):
+        charts |= group_charts(result) | beam_maps(result)
+    values = {
+        "result": result,
+        "start": time_text(result, 0),
+        "summary": summary,
+        "parts": parts_to_show([summary]),
+        "misses": misses,
+        "stretches": misses.longest_stretches(),
+        "troubles": troubles(result),
+        "degraded": DEGRADED,
+        "shortfalls": longest_shortfalls(result, SHORTFALLS_OF_EACH_KIND),
+        "error_on_tracks": error_on_tracks(result),
+    }
+    return values, charts
+
+
+def _render(template: str, values: dict[str, Any], charts: Charts) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    words = (wording.figure, wording.share, wording.decibels, wording.seconds, wording.counted)
+    meanings = (is_meant_to_sense, limits_m, status_names, target_text)
+    templates.filters.update({each.__name__: each for each in (*words, *meanings)}, count="{:,}".format)
+    # Plotly escapes <, > and / in its JSON, so no name can end the script.
+    drawn = {name: chart.to_json() for name, chart in charts.items() if chart is not None}
+    return templates.get_template(template).render(values, charts=drawn, plotly=get_plotlyjs())

@@ -1,205 +1,156 @@
-"""Charts over time, and distributions."""
+"""Errors, SAINR and events over time, on one axis."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from simulator.analysis.intervals import extremes
-from simulator.analysis.report.drawing import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    SKY,
-    milliseconds,
-    styled,
-    worst_frame,
-)
+from simulator.analysis.report import drawing
+from simulator.analysis.report.drawing import BUCKETS, DOTTED, dates, log_axis, styled, time_line
+from simulator.analysis.report.misses import Misses
 from simulator.analysis.report.shortfalls import troubles
-from simulator.analysis.summary import by_start
-from simulator.core.types import Floats
+from simulator.analysis.statuses import by_pause, sources_of
+from simulator.analysis.target import limits_m
+from simulator.core.types import Integers
 from simulator.results.reader import Result
 
-QUANTITIES = {"position": "m", "velocity": "mps", "time": "s"}
-BUCKETS = 4000
-MOST_MARKS = 6000
-TIMELINE_FRAMES = 900  # in view at first
+MOST_HANDOVER_MARKS = 6000
+PANEL_PIXELS, LANE_PIXELS = 170, 36
+_LARGEST = {
+    "position_error_m": ("largest position error", drawing.SKY),
+    "horizontal_error_m": ("largest horizontal error", drawing.SKY),
+    "vertical_error_m": ("largest vertical error", drawing.SKY),
+    "position_bound_edge_m": ("largest bound at the subframe's ends", drawing.ORANGE),
+    "position_bound_m": ("largest position bound", drawing.NAVY),
+}
+_SAINR = {
+    "sainr_ceiling_db": ("SAINR ceiling", drawing.GREY),
+    "sainr_edge_db": ("SAINR at the subframe's ends", drawing.AMBER),
+    "sainr_db": ("SAINR", drawing.GREEN),
+}
 
 
-def _line(result: Result, values: Floats, name: str, colour: str) -> go.Scatter:
-    kept = extremes(values, BUCKETS)
-    return go.Scatter(
-        x=milliseconds(result["time"].values[kept]),
-        y=values[kept].astype(np.float32),
-        name=name,
-        mode="lines" if len(kept) > 200 else "lines+markers",
-        line={"color": colour, "width": 1},
-        marker={"size": 3},
-    )
+class Panel(NamedTuple):
+    traces: list[go.Scatter]
+    axis: dict[str, Any]
+    level: float | None = None  # the target or the floor
+    pixels: int = PANEL_PIXELS
 
 
-def over_time(result: Result) -> go.Figure:
-    figure = make_subplots(4, 1, shared_xaxes=True, row_heights=[3, 3, 2.2, 1.5], vertical_spacing=0.03)
-    error_m, bound_m = (
-        np.fmax.reduce(result[f"position_{kind}_m"].values, axis=1) for kind in ("error", "bound")
-    )
-    lines = [
-        (1, result["pvt_error"].values, "PVT error", BLUE),
-        (2, error_m, "largest position error", SKY),
-        (2, bound_m, "largest position bound", "#003f63"),
-        (3, result["sainr_edge_db"].values, "SAINR at the subframe's ends", "#e69f00"),
-        (3, result["sainr_db"].values, "SAINR", GREEN),
-    ]
-    for row, values, name, colour in lines:
-        figure.add_trace(_line(result, values, name, colour), row, 1)
-    floor_db = result.scenario.sensing.min_sainr_db
-    figure.add_hline(floor_db, line={"dash": "dot", "width": 1, "color": GREY}, row=3, col=1)
-    figure.add_traces(_event_marks(result), rows=4, cols=1)
-    for row, title in enumerate(["PVT error", "position, m"], start=1):
-        figure.update_yaxes(title=title, type="log", tickformat=".3~g", row=row)
-    figure.update_yaxes(title="SAINR, dB", row=3).update_yaxes(
-        type="category", fixedrange=True, automargin=True, row=4
-    )
-    figure.update_xaxes(type="date").update_xaxes(title="UTC", row=4)
-    return styled(figure, 680)
-
-
-def _event_marks(result: Result) -> list[go.Scatter]:
-    """A lane for handovers and one for each kind of trouble. No bucket with an event loses its mark."""
-    times, events = result["time"].values, result.handovers
-    frames = np.searchsorted(times, events["time"].to_numpy())
-    notes = (
-        events["leaving"].astype(str)
-        + " → "
-        + events["joining"].astype(str)
-        + ", "
-        + events["reason"].astype(str)
-    ).to_numpy()
-    lanes = [("handover", GREY, frames, notes)]
-    lanes += [(each.name, each.colour, np.flatnonzero(each.frames), None) for each in troubles(result)]
-    marks = []
-    for name, colour, at, text in lanes:
-        kept = np.arange(len(at))
-        if len(at) > (MOST_MARKS if name == "handover" else BUCKETS // 2):
-            kept = np.unique(at * (BUCKETS // 2) // len(times), return_index=True)[1]
-        marks.append(
-            go.Scatter(
-                x=milliseconds(times[at[kept]]),
-                y=[name] * len(kept),
-                text=None if text is None else text[kept],
-                name=name,
+def over_time(result: Result, misses: Misses) -> go.Figure:
+    events = _events(result, misses)
+    panels = [each for each in (*_errors(result), _objective(result), _sainr(result), events) if each.traces]
+    frames = result.frames.sizes["time"]
+    span = np.array([-1, 1]) * max(frames / 200, 0.5) + [0, frames - 1]
+    pixels = [panel.pixels for panel in panels]
+    figure = make_subplots(len(panels), 1, shared_xaxes=True, row_heights=pixels, vertical_spacing=0.025)
+    for row, panel in enumerate(panels, start=1):
+        figure.add_traces(panel.traces, rows=row, cols=1).update_yaxes(panel.axis, row=row)
+        if panel.level is not None:
+            figure.add_scatter(
+                x=dates(result, span),
+                y=[panel.level] * 2,
+                mode="lines",
+                line=DOTTED,
+                name="",
                 showlegend=False,
-                mode="markers",
-                opacity=0.6 if text is not None else 1,
-                marker={
-                    "symbol": "line-ns",
-                    "size": 9,
-                    "line": {"color": colour, "width": 2 if text is None else 0.5},
-                },
+                row=row,
+                col=1,
             )
-        )
-    return marks
+    if events.traces:
+        _name_lanes(figure, events.traces, row=len(panels))
+    figure.update_xaxes(type="date", range=dates(result, span).tolist())
+    figure.update_xaxes(title="UTC", row=len(panels))
+    return styled(figure, 130 + sum(pixels))
 
 
-def group_timeline(result: Result) -> go.Figure:
-    """A lane for each slot. It opens on the frame with the largest PVT error."""
-    ids, worst = result["satellite_id"].values, worst_frame(result)
-    first_ms, frame_ms = milliseconds(result["time"].values[0]), result.scenario.time.frame_us / 1e3
-    stays = []
-    for place, lane in enumerate(ids.T):
-        firsts = np.flatnonzero(np.diff(lane, prepend=-2))
-        ends = [*firsts[1:], len(lane)]
-        stays += [
-            (place, n % 2, a, b, lane[a])
-            for n, (a, b) in enumerate(zip(firsts, ends, strict=True))
-            if lane[a] >= 0
-        ]
-    stays = sorted(stays, key=lambda stay: abs(stay[2] - worst))[: 2 * MOST_MARKS]
-    slot, shade, first, end, satellite = np.array(stays, dtype=np.int64).reshape(-1, 5).T
-    opens = max(min(worst - TIMELINE_FRAMES // 2, len(ids) - TIMELINE_FRAMES), 0)
-    closes = min(opens + TIMELINE_FRAMES, len(ids))
-    figure = go.Figure()
-    for parity, colour in enumerate([BLUE, SKY]):
-        own = shade == parity
-        x = first_ms + frame_ms * np.column_stack([first[own], end[own], np.full(own.sum(), np.nan)]).ravel()
-        style = {
-            "line": {"color": colour, "width": 20},
-            "hovertemplate": "satellite %{customdata}<extra></extra>",
-        }
-        figure.add_scatter(
-            x=x, y=slot[own].repeat(3), customdata=satellite[own].repeat(3), mode="lines", **style
-        )
-    wide = (first < closes) & (end > opens) & (end - first > (closes - opens) / 25)
-    figure.add_scatter(
-        x=first_ms + frame_ms * (first + end)[wide] / 2,
-        y=slot[wide],
-        text=satellite[wide].astype(str),
-        mode="text",
-        textfont={"color": np.where(shade[wide], "black", "white"), "size": 11},
-        hoverinfo="skip",
-    )
-    slots = list(range(ids.shape[1]))
-    return styled(
-        figure,
-        110 + 28 * len(slots),
-        showlegend=False,
-        dragmode="pan",
-        xaxis={
-            "type": "date",
-            "title": "UTC",
-            "range": [first_ms + frame_ms * opens, first_ms + frame_ms * closes],
-        },
-        yaxis={"range": [len(slots) - 0.5, -0.5], "tickvals": slots, "fixedrange": True, "showgrid": False},
-        yaxis_ticktext=["central", *(f"slot {each}" for each in slots[1:])],
-    )
+def _name_lanes(figure: go.Figure, lanes: list[go.Scatter], row: int) -> None:
+    """Above each lane: beside it, the names would take half of a narrow screen."""
+    place = {"xref": "x domain", "x": 0, "xanchor": "left", "yanchor": "bottom", "yshift": 4, "borderpad": 0}
+    for number, lane in enumerate(lanes):
+        figure.add_annotation(place, y=number, text=lane.name, showarrow=False, font_size=11, row=row, col=1)
 
 
-def distributions(result: Result) -> go.Figure:
-    tail = np.geomspace(1e-5, 0.01, 40)
-    shares = np.unique([*np.linspace(0.002, 1, 300), *(1 - tail)])
-    figure = make_subplots(1, 3, shared_yaxes=True, horizontal_spacing=0.03)
-    for column, (part, unit) in enumerate(QUANTITIES.items(), start=1):
-        for kind, colour in [("bound", BLUE), ("error", ORANGE)]:
-            values = result[f"{part}_{kind}_{unit}"].values
-            if (finite := values[np.isfinite(values)]).size:
-                legend = {"name": kind, "legendgroup": kind, "showlegend": column == 1}
-                curve = go.Scatter(x=np.quantile(finite, shares), y=shares, line_color=colour, **legend)
-                figure.add_trace(curve, 1, column)
-        figure.update_xaxes(
-            title=f"{part}, {unit.replace('mps', 'm/s')}",
-            type="log",
-            dtick=1,
-            exponentformat="power",
-            col=column,
-        )
-    return styled(figure, 320, yaxis={"title": "share of fixes", "tickformat": ".0%"})
+def _lines(result: Result, series: dict[str, tuple[str, str]]) -> list[go.Scatter]:
+    """Those of the series that the result has values of. Of one by UE, the largest."""
+    present = {name: result[name].values for name in series if name in result.frames}
+    return [
+        time_line(result, np.fmax.reduce(values.reshape(len(values), -1), axis=1), *series[name])
+        for name, values in present.items()
+        if np.isfinite(values).any()
+    ]
 
 
-def power_split(result: Result) -> go.Figure:
-    serving = (result["satellite_id"].values >= 0).sum(axis=1)
-    figure = go.Figure()
-    for use, colour in [("navigation", BLUE), ("sensing", GREEN)]:
-        mean_w = np.nansum(result[f"{use}_power_w"].values, axis=1) / np.where(serving, serving, np.nan)
-        figure.add_trace(_line(result, mean_w, use, colour))
-    return styled(
-        figure,
-        320,
-        xaxis={"type": "date", "title": "UTC"},
-        yaxis={"title": "W a satellite", "rangemode": "tozero"},
-    )
+def _logarithmic(traces: list[go.Scatter], title: str, level: float | None = None) -> Panel:
+    values = np.concatenate([[level or np.nan], *(trace.y for trace in traces)])
+    return Panel(traces, log_axis(title, values), level)
 
 
-def convergence(result: Result) -> go.Figure:
-    iterations, figure = result["iterations"].values, go.Figure()
-    for (start, chosen), colour in zip(by_start(result).items(), [BLUE, ORANGE], strict=True):
-        values, frames = np.unique(iterations[chosen], return_counts=True)
-        figure.add_bar(x=values, y=frames, name=f"{start} start", marker_color=colour)
-    counts: dict[str, Any] = {
-        "title": "frames",
-        "type": "log",
-        "dtick": 1,
-        "range": [-0.3, np.log10(2 * len(iterations))],
+def _errors(result: Result) -> list[Panel]:
+    """The position, and each direction that the target limits."""
+    limits = limits_m(result.scenario.service)
+    position = {name: style for name, style in _LARGEST.items() if name.startswith("position")}
+    is_near = np.nanmax(result["position_error_m"].values, initial=0) > limits.get("position_error_m", np.inf)
+    panels = [
+        _logarithmic(_lines(result, position), "position, m", limits["position_error_m"] if is_near else None)
+    ]
+    for name, limit_m in limits.items():
+        if name not in position:
+            lines = [line.update(showlegend=False) for line in _lines(result, {name: _LARGEST[name]})]
+            panels.append(_logarithmic(lines, name.replace("_error_m", ", m"), limit_m))
+    return panels
+
+
+def _objective(result: Result) -> Panel:
+    error, parts = result["pvt_error"].values, by_pause(result["status"].values)
+    styles = {
+        "not_paused": ("PVT error", drawing.BLUE),
+        "paused": ("PVT error, sensing paused", drawing.PURPLE),
     }
-    return styled(figure, 320, showlegend=True, xaxis_title="iterations in a frame", yaxis=counts)
+    lines = [
+        time_line(result, np.where(drawn, error, np.nan), name, colour)
+        for part, (name, colour) in styles.items()
+        if (drawn := parts[part] & np.isfinite(error)).any()
+    ]
+    return _logarithmic(lines, "PVT error")
+
+
+def _sainr(result: Result) -> Panel:
+    return Panel(_lines(result, _SAINR), {"title": "SAINR, dB"}, result.scenario.sensing.min_sainr_db)
+
+
+def _events(result: Result, misses: Misses) -> Panel:
+    """A lane for handovers, for each trouble of the group, and for each cause of a miss."""
+    flagged = [(each.name, each.colour, each.frames) for each in troubles(result)]
+    flagged += [(cause.name, cause.colour, count.frames) for cause, count in misses.by_cause.items()]
+    lanes = [_lane(result, name, colour, np.flatnonzero(frames)) for name, colour, frames in flagged]
+    if len(events := result.handovers) and "leo" in sources_of(result.scenario):
+        frames = np.searchsorted(result["time"].values, events["time"].to_numpy())
+        notes = np.array([f"{each.leaving} → {each.joining}, {each.reason}" for each in events.itertuples()])
+        lanes.append(_lane(result, "handover", drawing.GREY, frames, notes))
+    axis = {
+        "type": "category",
+        "range": [len(lanes) - 0.5, -1],
+        "fixedrange": True,
+        "showgrid": False,
+        "showticklabels": False,
+    }
+    return Panel(lanes, axis, pixels=(len(lanes) + 1) * LANE_PIXELS)
+
+
+def _lane(result: Result, name: str, colour: str, frames: Integers, notes: Any = None) -> go.Scatter:
+    """When there are too many marks, no bucket with an event loses its own."""
+    kept = np.arange(len(frames))
+    if len(frames) > (BUCKETS // 2 if notes is None else MOST_HANDOVER_MARKS):
+        kept = np.unique(frames * (BUCKETS // 2) // result.frames.sizes["time"], return_index=True)[1]
+    stroke = {"color": colour, "width": 1.5 if notes is None else 0.5}
+    return go.Scatter(
+        x=dates(result, frames[kept]),
+        y=[name] * len(kept),
+        text=None if notes is None else notes[kept],
+        name=name,
+        showlegend=False,
+        mode="markers",
+        marker={"symbol": "line-ns", "size": 6, "line": stroke},
+    )

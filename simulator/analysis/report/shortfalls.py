@@ -1,4 +1,4 @@
-"""The shortfalls in which the service was poor, each with its cause."""
+"""The frames in which the group itself fell short, each stretch with its cause."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.analysis.intervals import intervals_of
-from simulator.analysis.report.drawing import to_the_second
+from simulator.analysis.report.causes import in_storm, serving_satellites
+from simulator.analysis.report.drawing import AMBER, PURPLE, RED, time_text
+from simulator.analysis.statuses import by_pause, is_under_floor, sources_of, status_names
+from simulator.analysis.summary import fix_statuses
+from simulator.analysis.wording import counted
 from simulator.core.constants import LINKS_FOR_A_FIX
-from simulator.core.status import Status
-from simulator.core.types import Flags
+from simulator.core.status import FixStatus, Status
+from simulator.core.types import Flags, Floats
 from simulator.results.reader import Result
 
 DEGRADED = 9.0  # times the median PVT error, which is three times the usual position error
@@ -19,7 +23,7 @@ class Trouble(NamedTuple):
     name: str
     colour: str
     frames: Flags
-    why: Callable[[Result, slice], str]  # for a interval of those frames; may be empty
+    why: Callable[[Result, slice], str]  # for a stretch of those frames; may be empty
 
 
 class Shortfall(NamedTuple):
@@ -30,19 +34,16 @@ class Shortfall(NamedTuple):
 
 
 def troubles(result: Result) -> list[Trouble]:
-    """Those that occur, the gravest first."""
-    status, error = result["status"].values, result["pvt_error"].values
-    usual = np.nanmedian(error) if np.isfinite(error).any() else np.inf
+    """Those that occur, the gravest first. A group that the scenario leaves idle has none."""
+    if "leo" not in (sources := sources_of(result.scenario)):
+        return []
+    status, under_floor = result["status"].values, is_under_floor(result.scenario, result["sainr_db"].values)
     kinds = [
-        Trouble("outage", "#c0392b", status == Status.OUTAGE, _why_no_fix),
-        Trouble("sensing paused", "#8e44ad", status == Status.SAINR_OUT_OF_REACH, _why_paused),
-        Trouble(
-            "a UE without a fix",
-            "#e69f00",
-            (status != Status.OUTAGE) & ~result["available"].values.all(axis=1),
-            _why_no_fix,
-        ),
-        Trouble("large PVT error", "#8c564b", error > DEGRADED * usual, _why_large),
+        Trouble(status_names(sources)[Status.OUTAGE], RED, status == Status.OUTAGE, _why_outage),
+        Trouble("infeasible beams", "#000000", status == Status.INFEASIBLE, _why_infeasible),
+        Trouble("sensing paused", PURPLE, status == Status.SAINR_OUT_OF_REACH, _why_paused),
+        Trouble("SAINR under the floor", AMBER, under_floor, _why_under_floor),
+        Trouble("large PVT error", "#8c564b", _times_the_median(result) > DEGRADED, _why_large),
         Trouble("solver not converged", "#555555", status == Status.NOT_CONVERGED, _why_not_converged),
     ]
     return [kind for kind in kinds if kind.frames.any()]
@@ -51,68 +52,91 @@ def troubles(result: Result) -> list[Trouble]:
 def longest_shortfalls(result: Result, each_kind: int) -> list[Shortfall]:
     shortfalls = []
     for trouble in troubles(result):
-        longest = sorted(intervals_of(trouble.frames), key=lambda interval: interval[0] - interval[1])[
-            :each_kind
-        ]
-        for first, end in sorted(longest):
-            start = to_the_second(result["time"].values[first])
-            seconds = (end - first) * result.scenario.time.frame_s
-            shortfalls.append(
-                Shortfall(start, seconds, trouble.name, _cause(result, trouble, slice(first, end)))
+        by_length = sorted(intervals_of(trouble.frames), key=lambda interval: interval[0] - interval[1])
+        shortfalls += [
+            Shortfall(
+                start=time_text(result, first),
+                seconds=(end - first) * result.scenario.time.frame_s,
+                trouble=trouble.name,
+                cause=_cause(result, trouble, slice(first, end)),
             )
+            for first, end in sorted(by_length[:each_kind])
+        ]
     return shortfalls
 
 
-def _cause(result: Result, trouble: Trouble, interval: slice) -> str:
-    scenario, events, serving = result.scenario, result.handovers, _fewest_serving(result, interval)
-    causes = [f"only {serving} of {scenario.group.size} satellites in view"] * (serving < scenario.group.size)
-    causes.append(trouble.why(result, interval))
-    failed = events[
-        (events["time"] == result["time"].values[interval.start]) & (events["reason"] == "failed")
-    ]
+def _times_the_median(result: Result) -> Floats:
+    """Each frame's PVT error over the median of its kind: those with sensing paused, or the rest."""
+    error = result["pvt_error"].values
+    ratio = np.full(len(error), np.nan)
+    for frames in by_pause(result["status"].values).values():
+        if (usual := error[frames & np.isfinite(error) & (error > 0)]).size:
+            ratio[frames] = error[frames] / np.median(usual)
+    return ratio
+
+
+def _cause(result: Result, trouble: Trouble, frames: slice) -> str:
+    size, events, serving = result.scenario.group.size, result.handovers, serving_satellites(result)[frames]
+    causes = [f"only {serving.min()} of {size} satellites in view"] if serving.min() < size else []
+    causes.append(trouble.why(result, frames))
+    failed = events[(events["time"] == result["time"].values[frames.start]) & (events["reason"] == "failed")]
     causes += [f"satellite {satellite} failed" for satellite in failed["leaving"]]
-    first_s, end_s = interval.start * scenario.time.frame_s, interval.stop * scenario.time.frame_s
-    if any(
-        each.start_s < end_s and first_s < each.start_s + each.duration_s for each in scenario.weather.storms
-    ):
+    if in_storm(result)[frames].any():
         causes.append("during a scripted storm")
     return "; ".join(filter(None, causes))
 
 
-def _fewest_serving(result: Result, interval: slice) -> int:
-    return int((result["satellite_id"].values[interval] >= 0).sum(axis=1).min())
+def _why_outage(result: Result, frames: slice) -> str:
+    serving = serving_satellites(result)[frames].max()
+    if not serving or (serving < LINKS_FOR_A_FIX and sources_of(result.scenario) == ["leo"]):
+        return ""  # too few satellites in view says it all
+    if (fix_statuses(result)[frames] == FixStatus.SINGULAR_GEOMETRY).any():
+        return "a singular geometry: the links lie in directions that fix no position"
+    links = result["usable_links"].values[frames].max()
+    return f"no UE has over {counted(links, 'usable link')}, the others blocked or under the mask"
 
 
-def _why_paused(result: Result, interval: slice) -> str:
+def _why_infeasible(result: Result, frames: slice) -> str:
+    power_w = np.nanmax(
+        result["sensing_power_w"].values[frames] + result["navigation_power_w"].values[frames]
+    )
+    limit_w = 10 ** (result.scenario.array.power_dbm / 10 - 3)
+    if power_w > limit_w and not np.isclose(power_w, limit_w, rtol=1e-6, atol=0):
+        return f"the beams radiate up to {power_w:.6g} W a satellite, over the limit of {limit_w:.6g} W"
+    return f"the beams miss the floor of {result.scenario.sensing.min_sainr_db:g} dB"
+
+
+def _why_paused(result: Result, frames: slice) -> str:
     floor_db = result.scenario.sensing.min_sainr_db
     return f"even at full power the echo is too weak for the floor of {floor_db:g} dB"
 
 
-def _why_not_converged(result: Result, interval: slice) -> str:
-    return (
-        f"stopped after up to {result['iterations'].values[interval].max()} iterations, with feasible beams"
+def _why_under_floor(result: Result, frames: slice) -> str:
+    short_db = result.scenario.sensing.min_sainr_db - result["sainr_db"].values[frames].min()
+    is_misled = any(result.scenario.knowledge.model_dump(exclude_defaults=True).values())
+    return f"by up to {short_db:.3g} dB" + (
+        ", with beams designed on imperfect knowledge" if is_misled else ""
     )
 
 
-def _why_no_fix(result: Result, interval: slice) -> str:
-    if _fewest_serving(result, interval) < LINKS_FOR_A_FIX:
-        return ""  # too few satellites in view says it all
-    lost = ~result["available"].values[interval]
-    names = result["ue_name"].values[lost.any(axis=0)].tolist()
-    who = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-    if (links := result["usable_links"].values[interval][lost].min()) >= LINKS_FOR_A_FIX:
-        return f"{who}: the satellites lie in one cone, which fixes no position"
-    return f"{who}: usable links fell to {links}, the others blocked or under the mask"
+def _why_not_converged(result: Result, frames: slice) -> str:
+    return f"stopped after up to {result['iterations'].values[frames].max()} iterations, with feasible beams"
 
 
-def _why_large(result: Result, interval: slice) -> str:
-    error, pdop = result["pvt_error"].values, result["pdop"].values
-    worst = interval.start + error[interval].argmax()
-    size = f"{error[worst] / np.nanmedian(error):,.0f} times the median"
-    if (dilution := np.nanmax(pdop[worst])) > 2 * (usual := np.nanmedian(pdop)):
+def _why_large(result: Result, frames: slice) -> str:
+    ratio, pdop = _times_the_median(result), result["pdop"].values
+    worst = frames.start + ratio[frames].argmax()
+    if np.isinf(ratio[worst]):
+        return "infinite: a link that the objective needs gets no power"
+    size = f"{ratio[worst]:,.0f} times the median"
+    links = result["usable_links"].values[worst][np.isfinite(pdop[worst])]
+    if "gnss" in sources_of(result.scenario) and (links < LINKS_FOR_A_FIX).any():
+        return f"{size}: a UE with {counted(links.min(), 'LEO link')} rests on GNSS, which is noisier"
+    if np.isnan(dilution := np.fmax.reduce(pdop[worst])):
+        return size
+    if dilution > 2 * (usual := np.nanmedian(pdop)):
         return f"{size}: poor geometry, with a PDOP of {dilution:.0f} against the usual {usual:.1f}"
-    if (used := np.nanmean(result["sensing_power_w"].values[worst])) > np.nanmean(
-        result["navigation_power_w"].values[worst]
-    ):
-        return f"{size}: sensing takes {used:.2g} W a satellite, most of the power"
+    sensing_w = np.nanmean(result["sensing_power_w"].values[worst])
+    if sensing_w > np.nanmean(result["navigation_power_w"].values[worst]):
+        return f"{size}: sensing takes {sensing_w:.2g} W a satellite, most of the power"
     return f"{size}: weak links, at an ordinary PDOP of {dilution:.1f}"

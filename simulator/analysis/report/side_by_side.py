@@ -1,0 +1,148 @@
+"""Several runs on one page."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import plotly.graph_objects as go
+
+from simulator.analysis.report import drawing
+from simulator.analysis.report.causes import CAUSES
+from simulator.analysis.report.distributions import cumulative_chart, cumulative_curves
+from simulator.analysis.report.drawing import Charts, log_axis, plain, styled
+from simulator.analysis.report.misses import Count, Misses
+from simulator.analysis.statuses import by_pause
+from simulator.analysis.summary import Summary, summary_of
+from simulator.analysis.summary_text import parts_to_show
+from simulator.analysis.target import meets_target
+from simulator.results.reader import Result
+from simulator.scenario.schema import Scenario
+
+COLOURS = [
+    drawing.BLUE,
+    drawing.ORANGE,
+    drawing.GREEN,
+    "#cc79a7",
+    drawing.AMBER,
+    "#56b4e9",
+    "black",
+    "#999999",
+]
+COMPARED = {
+    "horizontal_error_m": "horizontal error, m",
+    "vertical_error_m": "vertical error, m",
+    "position_error_m": "position error, m",
+}
+WINDOWS = 120
+
+
+class Run(NamedTuple):
+    """What the page needs of a result, so that only one is in memory at a time."""
+
+    name: str
+    colour: str
+    scenario: Scenario
+    summary: Summary
+    judged: int  # frames times UEs
+    missed: Count
+    missed_by_cause: dict[str, int]
+    curves: dict[str, list[go.Scatter]]  # by the id of their chart
+
+
+def run_names(files: list[Path]) -> list[str]:
+    """The shortest names that tell the files apart. A sweep ends its files' names with a hash."""
+    choices = [
+        [re.sub(r"\.[0-9a-f]{10}$", "", file.stem) for file in files],
+        [file.stem for file in files],
+        [f"{file.parent.name}/{file.name}" for file in files],
+    ]
+    return next((names for names in choices if len(set(names)) == len(files)), list(map(str, files)))
+
+
+def digest(result: Result, name: str, place: int) -> Run:
+    colour, misses = COLOURS[place % len(COLOURS)], Misses(result)
+    curves = {
+        f"{series}_cdf": cumulative_curves(result, series, plain(name), colour, of_all_time=True)
+        for series in COMPARED
+    }
+    return Run(
+        name=name,
+        colour=colour,
+        scenario=result.scenario,
+        summary=summary_of(result),
+        judged=misses.judged,
+        missed=misses.all,
+        missed_by_cause={cause.name: count.total for cause, count in misses.by_cause.items()},
+        curves=curves | _over_time(result, plain(name), colour),
+    )
+
+
+def contents(runs: list[Run]) -> tuple[dict[str, Any], Charts]:
+    """The values and the charts of the page."""
+
+    def curves(key: str) -> list[go.Scatter]:
+        return [curve for run in runs for curve in run.curves[key]]
+
+    charts: Charts = {
+        f"{series}_cdf": cumulative_chart(curves(f"{series}_cdf"), title, "the time")
+        for series, title in COMPARED.items()
+    }
+    errors_m = np.concatenate([[], *(curve.y for curve in curves("error_over_time"))])
+    axes = {
+        "met_over_time": {"title": "target met", "tickformat": ".0%", "range": [-0.03, 1.03]},
+        "error_over_time": log_axis("median position error, m", errors_m),
+    }
+    for key, axis in axes.items():
+        charts[key] = styled(go.Figure(curves(key)), 280, xaxis_title="minutes from the start", yaxis=axis)
+    values = {
+        "runs": runs,
+        "parts": parts_to_show([run.summary for run in runs]),
+        "causes": [cause for cause in CAUSES if any(cause.name in run.missed_by_cause for run in runs)],
+        "differences": _differences([run.scenario for run in runs]),
+        "ues": dict.fromkeys((ue["ue"], ue["name"]) for run in runs for ue in run.summary["ues"]),
+    }
+    return values, {key: chart and chart.update_layout(showlegend=False) for key, chart in charts.items()}
+
+
+def _over_time(result: Result, name: str, colour: str) -> dict[str, list[go.Scatter]]:
+    """Over all UEs, in windows of equal length."""
+    frames = np.arange(result.frames.sizes["time"])
+    windows = np.array_split(frames, min(WINDOWS, len(frames)))
+    minutes = np.array([window.mean() for window in windows]) * result.scenario.time.frame_s / 60
+    met, error_m = meets_target(result.scenario.service, result), result["position_error_m"].values
+
+    def line(values: list[Any], dash: str = "solid") -> go.Scatter:
+        style = {
+            "mode": "lines+markers",
+            "marker_size": 3,
+            "line": {"color": colour, "width": 1.5, "dash": dash},
+        }
+        return go.Scatter(x=minutes, y=np.array(values), name=name, **style)
+
+    medians = []
+    for part, chosen in by_pause(result["status"].values).items():
+        if (fixes := result["available"].values & chosen[:, None]).any():
+            found_m = [
+                np.median(error_m[each][fixes[each]]) if fixes[each].any() else np.nan for each in windows
+            ]
+            medians.append(line(found_m, dash="dot" if part == "paused" else "solid"))
+    return {"met_over_time": [line([met[window].mean() for window in windows])], "error_over_time": medians}
+
+
+def _differences(scenarios: list[Scenario]) -> dict[str, list[str]]:
+    """The keys that are not the same in all, with each scenario's value."""
+    settings = [dict(_dotted(scenario.model_dump(mode="json"))) for scenario in scenarios]
+    keys = dict.fromkeys(key for each in settings for key in each)
+    values = {key: [each.get(key, "unset") for each in settings] for key in keys}
+    return {key: found for key, found in values.items() if len(set(found)) > 1}
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, json.dumps(value, ensure_ascii=False)
