@@ -5,12 +5,14 @@ inside each caller, at each level of nesting. Here a kernel is translated once i
 Python links the parts that it needs into a `Whole`. Only wholes go to the cache.
 """
 
+import copy
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from numba.core import compiler, errors, types, typing
+from numba.core.environment import Environment
 from numba.core.registry import CPUDispatcher
 
 from simulator.core.kernel_borrowing import BorrowingCompiler
@@ -63,10 +65,22 @@ class Kernel(CPUDispatcher):
         library = Whole(context.codegen(), self.__name__)
         library.enable_object_caching()
         library.add_linking_library(part.library)
+        # The wrapper's Python constants go under a name of their own. Callers that are cached already hold
+        # the part's environment without them, and of two with one name numba keeps the first that it loads.
+        wrapped = copy.copy(part.fndesc)
+        wrapped.env_name += "_wrapper"
+        own = Environment.from_fndesc(wrapped)
         with context.push_code_library(library):
-            context.create_cpython_wrapper(library, part.fndesc, part.environment, part.call_helper)
-        entry_point = context.get_executable(library, part.fndesc, part.environment)
-        whole = part._replace(library=library, entry_point=entry_point, type_annotation="", metadata=None)
+            context.create_cpython_wrapper(library, wrapped, own, part.call_helper)
+        entry_point = context.get_executable(library, wrapped, own)
+        whole = part._replace(
+            library=library,
+            entry_point=entry_point,
+            fndesc=wrapped,
+            environment=own,
+            type_annotation="",
+            metadata=None,
+        )
         for environment in whole._find_referenced_environments():  # the Python constants of each part
             library.codegen.set_env(environment.env_name, environment)
         return whole

@@ -179,3 +179,20 @@ def test_two_processes_at_once_leave_files_that_a_third_can_use():
     assert [float(each.communicate()[0].split()[0]) for each in [start(), start()]] == [ANSWER] * 2
     assert {path.suffix for path in Path("cache").iterdir()} == {".kernel"}
     assert start().communicate()[0] == f"{ANSWER} loaded\n"
+
+
+def test_a_kernel_that_python_calls_loads_after_a_cached_caller_of_it(tmp_path):
+    """Only the call from Python needs the array's type, which the caller's cache file does not hold."""
+    Path("nested.py").write_text(
+        "import numpy as np\n"
+        "from simulator.core.compiled import kernel\n"
+        "@kernel\n"
+        "def inner(n): return np.zeros(n)\n"
+        "@kernel\n"
+        "def outer(n): return len(inner(n))\n"
+    )
+    command = [sys.executable, "-c", "from nested import *; print(outer(3), inner(2))"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "own")}
+    for _ in ("compiled", "loaded"):
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert done.stdout == "3 [0. 0.]\n", done.stderr
