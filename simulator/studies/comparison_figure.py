@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -18,12 +19,13 @@ PANELS = {
     "share_paused": "share of frames with sensing paused",
 }
 TARGET_PANELS = {
-    "service_share_met": "share of the time that meets the target",
-    "service_longest_gap_s": "longest gap, s",
+    "share_met": "share of the time that meets the target",
+    "service_longest_gap_s": "longest gap, paused or not, s",
     "horizontal_error_m_p95": "95th percentile of horizontal error, m",
 }
 PAUSED_STYLE: dict[str, Any] = {"marker": "s", "markerfacecolor": "white"}
 MOST_IN_LEGEND = 12
+_MARKER_SIZES = [9, 6, 3.5]  # so that equal values do not hide each other
 
 
 def draw_comparison(table: pd.DataFrame, keys: list[str], path: Path) -> None:
@@ -59,19 +61,20 @@ def _places(values: pd.Series) -> pd.Series:
 
 
 def _draw_panel(axes: Axes, table: pd.DataFrame, column: str) -> None:
-    """Errors with sensing paused make a line of their own: they are those of another service."""
+    """Frames with sensing paused make a line of their own: they are those of another service."""
     is_numeric, is_split = table["place"].dtype.kind == "f", f"paused_{column}" in table
     solid, dotted = ("-", ":") if is_numeric else ("", "")
     for number, (_, rows) in enumerate(table.groupby("line", sort=False)):
-        by_place, colour = rows.groupby("place", sort=is_numeric), f"C{number}"
+        by_place = rows.groupby("place", sort=is_numeric)
+        style = {"color": f"C{number}", "markersize": _MARKER_SIZES[number % len(_MARKER_SIZES)]}
         usual = by_place[f"not_paused_{column}" if is_split else column]
-        _draw_line(axes, usual, color=colour, marker="o", linestyle=solid)
+        _draw_line(axes, usual, marker="o", linestyle=solid, **style)
         if is_split and rows["paused_frames"].any():
-            _draw_line(axes, by_place[f"paused_{column}"], color=colour, linestyle=dotted, **PAUSED_STYLE)
+            _draw_line(axes, by_place[f"paused_{column}"], linestyle=dotted, **style, **PAUSED_STYLE)
     places = table["place"].unique()
     if not is_numeric:
         axes.set_xlim(-0.5, len(places) - 0.5)
-    elif len(places) <= MOST_IN_LEGEND:
+    elif (np.diff(np.sort(places)) >= np.ptp(places) / MOST_IN_LEGEND).all():
         axes.set_xticks(places)
 
 
@@ -88,6 +91,6 @@ def _legend_entries(table: pd.DataFrame) -> list[Line2D]:
         for number, line in enumerate(lines if len(lines) <= MOST_IN_LEGEND else [])
     ]
     if table["paused_frames"].any():
-        label = "errors in frames with sensing paused, kept apart from the rest"
+        label = "frames with sensing paused, kept apart from the rest"
         entries.append(Line2D([], [], color="grey", linestyle=":", label=label, **PAUSED_STYLE))
     return entries

@@ -55,4 +55,5 @@ def test_paused_cases_do_not_continue_the_line_of_those_that_sense(compared):
     np.testing.assert_allclose(lines, expected_m)
     met = [(datasets(name)["horizontal_error_m"] <= 0.01).mean() for name in table["file"]]
     assert table["service_share_met"].tolist() == met
-    assert panels["share of the time that meets the target"].lines[0].get_ydata().tolist() == met
+    usual, paused = panels["share of the time that meets the target"].containers
+    assert [usual.lines[0].get_ydata()[0], paused.lines[0].get_ydata()[1]] == met
