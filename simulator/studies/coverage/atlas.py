@@ -19,7 +19,6 @@ from simulator.studies.coverage.layers import (
     Layer,
     angle_ticks,
     caption,
-    how_averaged,
     is_grid,
     layers_of,
     view_of,
@@ -39,7 +38,6 @@ def write_atlas(dataset: xr.Dataset, path: Path) -> None:
         caption=caption(dataset),
         no_competition=NO_COMPETITION,
         layers=layers,
-        means=[how_averaged(layer, is_grid(dataset)) for layer in layers],
         sites=[] if is_grid(dataset) else _site_rows(dataset),
         most_rows=MOST_ROWS,
         scenario=scenario,
@@ -67,6 +65,7 @@ def _ground(dataset: xr.Dataset) -> dict[str, Any]:
         places = {"names": dataset["site"].values.tolist()}
     return places | {
         "view": view._asdict(),
+        "aspect": view.aspect,
         "latitudes": dataset["latitude"].values.tolist(),
         "longitudes": longitude_deg.tolist(),
         "coast": _listed(coastlines(view).T, ".6g"),

@@ -34,12 +34,22 @@ class Layer:
     profile: Floats  # [mean least greatest, latitude]; for sites, their own values
     mean: float
     defined_share: float  # of the area or the sites, over which the mean is taken
+    on_grid: bool
 
     def text(self, value: float) -> str:
         if math.isnan(value):
             return "no fix"
         number = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
         return f"{number}{self.unit}" if self.unit in ("", "%") else f"{number} {self.unit}"
+
+    @property
+    def how_averaged(self) -> str:
+        if self.defined_share == 0:
+            return "anywhere"
+        if self.defined_share < 1 - 1e-9:
+            whole = "area" if self.on_grid else "sites"
+            return f"mean over the {100 * self.defined_share:.3g}% of the {whole} with a fix"
+        return "mean by area" if self.on_grid else "mean of the sites"
 
     @property
     def ticks(self) -> list[float]:
@@ -77,6 +87,7 @@ def _layer(dataset: xr.Dataset, name: str) -> Layer:
         profile=np.array(along),
         mean=float(values.weighted(weights).mean()),
         defined_share=float(values.notnull().weighted(weights).mean()),
+        on_grid=is_grid(dataset),
     )
 
 
@@ -128,7 +139,9 @@ def angle_ticks(low_deg: float, high_deg: float, sides: str) -> tuple[list[float
     step = next((each for each in steps if high_deg - low_deg <= 6 * each), 60)
     ticks = (step * np.arange(math.ceil(low_deg / step), math.floor(high_deg / step) + 1)).round(6)
     signed = ((ticks + 180) % 360 - 180).round(6).tolist()
-    return ticks.tolist(), [f"{abs(each):.9g}°{sides[each < 0] if each % 180 else ''}" for each in signed]
+    return [*map(float, ticks)], [
+        f"{abs(each):.9g}°{sides[each < 0] if each % 180 else ''}" for each in signed
+    ]
 
 
 def caption(dataset: xr.Dataset) -> str:
@@ -141,12 +154,3 @@ def caption(dataset: xr.Dataset) -> str:
         f"groups of {scenario.group.size} satellites with {array.nx}×{array.ny} arrays · "
         f"{scenario.users.total} UEs"
     )
-
-
-def how_averaged(layer: Layer, on_grid: bool) -> str:
-    mean, whole = ("mean by area", "area") if on_grid else ("mean", "sites")
-    if layer.defined_share == 0:
-        return "anywhere"
-    if layer.defined_share < 1 - 1e-9:
-        return f"{mean} over the {100 * layer.defined_share:.3g}% of the {whole} with a fix"
-    return mean if on_grid else "mean of the sites"

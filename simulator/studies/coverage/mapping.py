@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from simulator import __version__
 from simulator.core.errors import InputError, log
-from simulator.core.types import Floats
+from simulator.core.types import Floats, Integers
 from simulator.engine.world import World
 from simulator.results.files import set_aside, sole_writer, staged, writable
 from simulator.results.provenance import provenance
@@ -134,7 +134,7 @@ def _complete(
         log.info("%d of %d places are finished already", total - len(missing), total)
     if not len(missing):
         return
-    size = max(min(FRAMES_A_TASK // brief.samples, 64), 1)
+    size = max(min(FRAMES_A_TASK // brief.samples, 64), 1) if brief.scenario.solver.form == "dual" else 1
     batches = np.array_split(missing, math.ceil(len(missing) / size))
     with (
         connected(workers, scheduler, tasks=len(batches)) as cluster,
@@ -144,13 +144,13 @@ def _complete(
 
 
 def _visit(
-    cluster: Cluster, brief: Brief, points_deg: Floats, batches: list[Any], journal: Journal, bar: tqdm
+    cluster: Cluster, brief: Brief, points_deg: Floats, batches: list[Integers], journal: Journal, bar: tqdm
 ) -> None:
     """Only a few tasks for each thread exist at a time, so that memory does not grow with the map."""
     from distributed import as_completed
 
-    shared, waiting, warned = cluster.share(brief), iter(batches), set()
-    finishing, running = as_completed(loop=cluster.client.loop), {}
+    shared, waiting, warned = cluster.share(brief), iter(batches), set[str]()
+    finishing, running = as_completed(loop=cluster.client.loop), dict[Any, Integers]()
 
     def top_up() -> None:
         room = 4 * max(sum(cluster.client.nthreads().values()), 1) - len(running)
@@ -163,9 +163,9 @@ def _visit(
         batch, (values, warnings) = running.pop(future), cluster.result(future)
         journal.add(batch, values)
         bar.update(len(batch))
-        for message in set(warnings) - warned:
-            warned.add(message)
-            log.warning("%s", message)
+        for kind in warnings.keys() - warned:
+            warned.add(kind)
+            log.warning("%s", warnings[kind])
         top_up()
 
 

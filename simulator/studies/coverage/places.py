@@ -21,6 +21,12 @@ class Region(NamedTuple):
     north: float = 90.0
     east: float = 180.0
 
+    @property
+    def aspect(self) -> float:
+        """The height of its picture over the width: true at its middle, within what fits a page."""
+        middle_rad = math.radians(min(abs(self.south + self.north) / 2, 70))
+        return min(max((self.north - self.south) / (self.east - self.west) / math.cos(middle_rad), 0.3), 1.1)
+
     def holds(self, latitude_deg: Floats, longitude_deg: Floats) -> Flags:
         is_between = (longitude_deg - self.west) % 360 <= self.east - self.west + 1e-9
         return is_between & (self.south <= latitude_deg) & (latitude_deg <= self.north)

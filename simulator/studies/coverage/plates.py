@@ -20,7 +20,6 @@ from simulator.studies.coverage.layers import (
     Layer,
     angle_ticks,
     caption,
-    how_averaged,
     is_grid,
     layers_of,
     view_of,
@@ -44,7 +43,7 @@ def draw_plates(dataset: xr.Dataset) -> Figure:
     """A plate for each quantity in the dataset, two abreast."""
     layers, plate = layers_of(dataset), _Plate(dataset)
     rows = math.ceil(len(layers) / 2)
-    figure = Figure((15, 0.7 + 3.4 * rows), layout="constrained")
+    figure = Figure((15, 0.7 + (0.9 + 5 * plate.view.aspect) * rows), layout="constrained")
     figure.suptitle(caption(dataset), color=_INK)
     figure.supxlabel(f"{NO_COMPETITION} Bright is better; grey has no fix.", fontsize="small", color=_INK)
     for layer, part in zip(layers, figure.subfigures(rows, 2, squeeze=False).flat, strict=False):
@@ -57,8 +56,8 @@ class _Plate:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset, self._latitude_deg = dataset, dataset["latitude"].values
-        self._view, self._longitude_deg = view_of(dataset)
-        self._coast = coastlines(self._view)
+        self.view, self._longitude_deg = view_of(dataset)
+        self._coast = coastlines(self.view)
 
     def draw(self, layer: Layer, part: SubFigure) -> None:
         chart, profile = part.subplots(1, 2, sharey=True, width_ratios=[5, 1])
@@ -68,7 +67,7 @@ class _Plate:
         )
         self._draw_values(layer, chart, colours)
         self._draw_profile(layer, profile)
-        mean = f"{layer.text(layer.mean)}, {how_averaged(layer, is_grid(self._dataset))}"
+        mean = f"{layer.text(layer.mean)}, {layer.how_averaged}"
         chart.set_title(f"{layer.title}\n{mean}", loc="left", fontsize=10)
         is_clipped = (layer.values > layer.limits[1]).any()
         bar = part.colorbar(colours, ax=profile, aspect=25, extend="max" if is_clipped else "neither")
@@ -80,17 +79,17 @@ class _Plate:
             axes.tick_params(labelsize=8)
 
     def _draw_values(self, layer: Layer, axes: Axes, colours: ScalarMappable) -> None:
-        view, dataset = self._view, self._dataset
+        view, dataset = self.view, self._dataset
         if is_grid(dataset):
             edges_deg = edges_of(dataset, "longitude"), edges_of(dataset, "latitude")
-            axes.pcolormesh(*edges_deg, layer.values, norm=colours.norm, cmap=colours.cmap, rasterized=True)
+            axes.pcolormesh(*edges_deg, colours.to_rgba(layer.values), rasterized=True)
             axes.plot(*self._coast.T, color="white", linewidth=1.1, alpha=0.55)
         else:
             fills = colours.to_rgba(layer.values)
             axes.scatter(
                 self._longitude_deg, self._latitude_deg, 45, fills, edgecolors=_INK, zorder=3, clip_on=False
             )
-            names = dataset["site"].values if dataset.sizes["site"] <= MOST_LABELS else []
+            names = dataset["site"].values.tolist() if dataset.sizes["site"] <= MOST_LABELS else []
             for name, *place in zip(names, self._longitude_deg, self._latitude_deg, strict=False):
                 label = axes.annotate(
                     literal(name[:24]), tuple(place), (5, 4), textcoords="offset points", size=7

@@ -40,7 +40,9 @@ def read_sites(path: Path) -> Sites:
     latitude_deg, longitude_deg, _ = degrees(north, east, columns, _InDegrees())
     for column, values, low, high in ((north[0], latitude_deg, -90, 90), (east[0], longitude_deg, -180, 360)):
         for row in np.flatnonzero(~((values >= low) & (values <= high)))[:1]:
-            raise column.refusal(row, f"{column.cells[row]!r:.40} is not from {low} to {high} degrees")
+            cell = column.cells[row]
+            fault = f"{cell!r:.40} is not from {low} to {high} degrees" if cell else "there is no value"
+            raise column.refusal(row, f"{fault}; mend or delete the row")
     used = {part.number for part in [*north, *east]}
     others = [column for column in columns if column.number not in used]
     if heights := candidates(others, "height"):

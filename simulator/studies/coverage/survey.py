@@ -1,6 +1,7 @@
 """What a worker does for a map: the four steps of each sampled frame, at one place after another."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -9,6 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simulator.core.draws import stream
+from simulator.core.errors import log
+from simulator.core.status import Status
 from simulator.core.types import Floats
 from simulator.engine.fleet import move_fleet
 from simulator.engine.moment import Moment, form_group
@@ -53,11 +56,17 @@ class Survey:
         """The map's quantities at one place. Every frame is solved from a cold start."""
         world = self._movable.at(latitude_deg, longitude_deg)
         design_beams, samples = Designer(world.scenario.solver), Samples(len(self._frames), len(world.ues))
+        unsettled = 0
         for index, (moment, in_view) in enumerate(self._moments(world)):
             truth = find_truth(world, moment)
             problem = pose_problem(world, truth)
             design = design_beams(problem, None)
             samples.keep(index, score_beams(world, truth, design.solution), in_view)
+            unsettled += design.status == Status.NOT_CONVERGED
+        if unsettled:
+            log.warning(
+                "the solver did not converge in %d frames; its best feasible beams are used", unsettled
+            )
         return measure(samples, world.scenario)
 
     def _moments(self, world: World) -> Iterator[tuple[Moment, int]]:
@@ -80,12 +89,20 @@ class Survey:
             yield moment, service.in_view
 
 
-def visit_all(brief: Brief, points_deg: Floats) -> tuple[Floats, list[str]]:
-    """The quantities [place, quantity], and any warnings."""
+def visit_all(brief: Brief, points_deg: Floats) -> tuple[Floats, dict[str, str]]:
+    """The quantities [place, quantity], and the first warning of each kind: its text less its numbers."""
     with kept_warnings():  # the client has shown those of the scenario
         survey = _survey(brief)
-    with kept_warnings() as warnings, threadpool_limits(1):
-        return np.array([survey.visit(*point) for point in points_deg.tolist()]), warnings
+    values, warnings = [], dict[str, str]()
+    with threadpool_limits(1):
+        for north, east in points_deg.tolist():
+            with kept_warnings() as messages:
+                values.append(survey.visit(north, east))
+            for message in messages:
+                warnings.setdefault(
+                    re.sub(r"[\d.,-]", "", message), f"first at {north:g}°, {east:g}°: {message}"
+                )
+    return np.array(values), warnings
 
 
 @lru_cache(maxsize=1)

@@ -81,7 +81,7 @@ def test_a_region_keeps_the_sites_within_it():
         ("Paris,48.9,2.3\n", "begin with name,latitude,longitude"),
         ("name,lat,lon\n", "has no site"),
         (TABLE + "Hangzhou,120.16,30.27\n", "line 6: '120.16' is not from -90 to 90"),
-        (TABLE + "Hangzhou,30.27\n", "line 6: '' is not from -180 to 360"),
+        (TABLE + "Hangzhou,30.27\n", "line 6: there is no value"),
         (TABLE + "Hangzhou,30,27,120,16\n", "line 6: 5 cells under 3 columns"),
         ("name,lat,lon\nA,3351000.5,226000.5\n", "convert them to degrees"),
     ],

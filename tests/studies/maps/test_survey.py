@@ -10,7 +10,7 @@ from simulator.scenario.loading import read_inputs
 from simulator.studies.coverage.quantities import mapped
 from simulator.studies.coverage.relocation import placeless
 from simulator.studies.coverage.skies import sample_frames
-from simulator.studies.coverage.survey import Survey
+from simulator.studies.coverage.survey import Brief, Survey, visit_all
 
 POLAR = {"constellation.inclination_deg": 88, "constellation.planes": 6, "constellation.phasing": 1}
 NO_MEMORY = {"group.hysteresis_deg": 0, "group.hysteresis_km": 0, "solver.warm_start": False}
@@ -107,6 +107,12 @@ def test_a_place_with_no_satellite_has_no_service_and_no_error_figures():
     found = visit({"service.vertical_m": 5}, -90, 0, samples=3)
     zero = ["availability", "sensing_share", "satellites_in_view", "service_share"]
     assert [found.pop(name) for name in zero] == [0] * 4 and np.isnan(list(found.values())).all()
+
+
+def test_a_trouble_is_told_once_with_its_first_place():
+    brief = Brief("one iteration", placeless(smoke({"solver.max_iterations": 1})), {}, samples=3)
+    _, warnings = visit_all(brief, np.array([[90, 0], [30, 120], [-10, 5.5]]))
+    assert [each[:49] for each in warnings.values()] == ["first at 30°, 120°: the solver did not converge i"]
 
 
 def test_samples_cover_the_run_and_beat_with_no_period():
