@@ -144,7 +144,12 @@ def _complete(
 
 
 def _visit(
-    cluster: Cluster, brief: Brief, points_deg: Floats, batches: list[Integers], journal: Journal, bar: tqdm
+    cluster: Cluster,
+    brief: Brief,
+    points_deg: Floats,
+    batches: Sequence[Integers],
+    journal: Journal,
+    bar: tqdm,
 ) -> None:
     """Only a few tasks for each thread exist at a time, so that memory does not grow with the map."""
     from distributed import as_completed

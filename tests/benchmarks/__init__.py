@@ -1,0 +1,1 @@
+"""A regular package, so that it wins over the `benchmarks` that some libraries install."""
