@@ -31,8 +31,18 @@ ERRORS = [
 ]
 _READ = {
     *ERRORS,
-    *("status", "available", "fix_status", "usable_links", "pvt_error", "iterations", "warm_started"),
-    *("horizontal_protection_m", "vertical_protection_m", "sainr_db", "sainr_edge_db", "sainr_ceiling_db"),
+    "status",
+    "available",
+    "fix_status",
+    "usable_links",
+    "pvt_error",
+    "iterations",
+    "warm_started",
+    "horizontal_protection_m",
+    "vertical_protection_m",
+    "sainr_db",
+    "sainr_edge_db",
+    "sainr_ceiling_db",
 }
 
 

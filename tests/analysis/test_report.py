@@ -14,8 +14,18 @@ NAME = "</script><b id=bold>A & B</b>"
 VERSION_1 = ROOT / "tests" / "fixtures" / "version_1.h5"
 STREETS = {"city.preset": "urban", "group.size": 8, "navigation.errors": "full"}
 CHARTS = [
-    *("over_time", "tracks", "position_cdf", "velocity_cdf", "time_cdf", "horizontal_protection"),
-    *("vertical_protection", "group_timeline", "sky_plot", "power_split", "convergence", "sensing_beams"),
+    "over_time",
+    "tracks",
+    "position_cdf",
+    "velocity_cdf",
+    "time_cdf",
+    "horizontal_protection",
+    "vertical_protection",
+    "group_timeline",
+    "sky_plot",
+    "power_split",
+    "convergence",
+    "sensing_beams",
     "navigation_beams",
 ]
 

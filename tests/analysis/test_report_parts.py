@@ -12,7 +12,7 @@ from helpers import datasets, simulated
 
 from simulator import Solution, open_result, solve
 from simulator.analysis.intervals import extremes
-from simulator.analysis.report import tracks
+from simulator.analysis.report import city_map, tracks
 from simulator.analysis.report.beam_maps import beam_maps
 from simulator.analysis.report.causes import CAUSES, MET, causes_of_misses
 from simulator.analysis.report.distributions import distribution_charts
@@ -136,7 +136,7 @@ def test_tracks_are_drawn_among_the_nearest_buildings(monkeypatch):
     indoors = {"name": "indoors", "motion": "fixed", "latitude_deg": 30.27, "longitude_deg": 120.16}
     changes = {"city.buildings": "city.geojson", "site.radius_km": 0.1, "users.single": [indoors]}
     result = simulated(changes | {"users.count": 2})
-    monkeypatch.setattr(tracks, "MOST_CORNERS", 18)
+    monkeypatch.setattr(city_map, "MOST_CORNERS", 15)
     figure = tracks.tracks(result)
     traces = {trace.name: trace for trace in reversed(figure.data)}
     np.testing.assert_allclose(
@@ -144,6 +144,16 @@ def test_tracks_are_drawn_among_the_nearest_buildings(monkeypatch):
     )
     assert np.hypot(traces["no fix"].x, traces["no fix"].y).min() < 0.1
     assert next(iter(Misses(result).by_cause)).name == "indoors"
+
+
+def test_courtyards_alone_run_clockwise_so_that_they_stay_open():
+    court, twice = [40 * BOX, 20 * BOX], [(30 * BOX + 100)[::-1]]
+    Path("city.geojson").write_bytes(geojson([(rings, {"height": 20}) for rings in (court, twice, twice)]))
+    result = simulated({"city.buildings": "city.geojson", "site.radius_km": 0.2}, frames=1)
+    trace = city_map.buildings_near(result, np.zeros((1, 2)))[1]
+    rings = np.append(trace.x + 1j * trace.y, np.nan).reshape(4, 6)[:, :5]
+    signed_m2 = (rings[:, :-1].conj() * rings[:, 1:]).imag.sum(axis=1) / 2
+    np.testing.assert_allclose(signed_m2, [6400, -1600, 3600, 3600], rtol=1e-3)
 
 
 def test_a_thinned_track_keeps_its_worst_error(smoke_file, monkeypatch):

@@ -11,9 +11,21 @@ from simulator.studies.cases import plan
 from simulator.studies.comparison import write_comparison
 
 RELEASE_1_COLUMNS = [
-    *("file", "error", "frames", "availability", "handovers", "status_sainr_out_of_reach", "pvt_error_p99"),
-    *("position_error_m_p95", "time_bound_s_median", "sainr_floor_db", "sainr_share_meeting_floor"),
-    *("sainr_margin_db_min", "sainr_edge_margin_db_median", "iterations_warm_mean", "iterations_cold_max"),
+    "file",
+    "error",
+    "frames",
+    "availability",
+    "handovers",
+    "status_sainr_out_of_reach",
+    "pvt_error_p99",
+    "position_error_m_p95",
+    "time_bound_s_median",
+    "sainr_floor_db",
+    "sainr_share_meeting_floor",
+    "sainr_margin_db_min",
+    "sainr_edge_margin_db_median",
+    "iterations_warm_mean",
+    "iterations_cold_max",
 ]
 
 

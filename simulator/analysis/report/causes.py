@@ -43,8 +43,18 @@ SENSING = Cause(
 )
 NOISE = Cause("noise", "#56b4e9", "Noise rules the error.")
 CAUSES = [
-    *(INDOORS, FEW_SATELLITES, FEW_LINKS, WEAK_LINKS, SINGULAR),
-    *(COASTING, GEOMETRY, FILTERED, RANGES, STORM, SENSING, NOISE),
+    INDOORS,
+    FEW_SATELLITES,
+    FEW_LINKS,
+    WEAK_LINKS,
+    SINGULAR,
+    COASTING,
+    GEOMETRY,
+    FILTERED,
+    RANGES,
+    STORM,
+    SENSING,
+    NOISE,
 ]
 
 

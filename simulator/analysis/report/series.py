@@ -74,11 +74,10 @@ def _name_lanes(figure: go.Figure, lanes: list[go.Scatter], row: int) -> None:
 
 def _lines(result: Result, series: dict[str, tuple[str, str]]) -> list[go.Scatter]:
     """Those of the series that the result has values of. Of one by UE, the largest."""
-    present = {name: result[name].values for name in series if name in result.frames}
     return [
-        time_line(result, np.fmax.reduce(values.reshape(len(values), -1), axis=1), *series[name])
-        for name, values in present.items()
-        if np.isfinite(values).any()
+        time_line(result, np.fmax.reduce(values.reshape(len(values), -1), axis=1), label, colour)
+        for name, (label, colour) in series.items()
+        if name in result.frames and np.isfinite(values := result[name].values).any()
     ]
 
 

@@ -2,18 +2,16 @@
 
 import numpy as np
 import plotly.graph_objects as go
-from scipy.spatial import KDTree
 
+from simulator.analysis.report.city_map import buildings_near
 from simulator.analysis.report.drawing import GREY, RED, plain, styled
 from simulator.analysis.statuses import is_meant_to_sense
 from simulator.core.types import Floats, Integers
 from simulator.results.reader import Result
 
 MOST_POINTS = 8000
-MOST_CORNERS = 60_000
 MOST_NAMES = 12
 MARGIN_M = 100.0
-SHADES = {15.0: "#e3e6ea", 50.0: "#c6ccd3", np.inf: "#9ea7b1"}  # by the height that a roof is under
 
 
 def error_on_tracks(result: Result) -> str:
@@ -25,7 +23,7 @@ def tracks(result: Result) -> go.Figure:
     frames, ues = _worst_of_each_stretch(error_m), np.arange(error_m.shape[1])
     site, names = result.scenario.site.place, [plain(name) for name in result["ue_name"].values.tolist()]
     map_m = site.local(result["ue_position_m"].values[frames, ues])[..., :2]
-    figure = go.Figure(_buildings(result, map_m.reshape(-1, 2)))
+    figure = go.Figure(buildings_near(result, map_m.reshape(-1, 2)))
     for m, name in enumerate(names):
         figure.add_trace(_track(name, map_m[:, m], error_m[frames[:, m], m]))
     lost_m = map_m[np.isnan(error_m[frames, ues])].astype(np.float32)
@@ -90,25 +88,3 @@ def _colour_scale(error_m: Floats) -> dict[str, object]:
     labels = [f"{10**decade:g}" for decade in decades]
     bar = {"title": "error, m", "thickness": 12, "tickvals": decades, "ticktext": labels}
     return {"colorscale": "Viridis", "cmin": decades[0], "cmax": decades[-1], "colorbar": bar}
-
-
-def _buildings(result: Result, track_m: Floats) -> list[go.Scatter]:
-    """The rings nearest to the tracks, as many as a browser draws with ease, in a trace for each shade."""
-    if not result.buildings.sizes.get("vertex"):
-        return []
-    corners_m = np.column_stack([result.buildings["east_m"].values, result.buildings["north_m"].values])
-    ends = np.flatnonzero(np.isnan(corners_m[:, 0])) + 1
-    sizes = np.diff(ends, prepend=0)
-    firsts = ends - sizes
-    middles_m = (np.fmin.reduceat(corners_m, firsts) + np.fmax.reduceat(corners_m, firsts)) / 2
-    nearest = KDTree(track_m).query(middles_m)[0].argsort()
-    is_drawn = np.isin(np.arange(len(sizes)), nearest[sizes[nearest].cumsum() <= MOST_CORNERS])
-    shade_of_ring = np.searchsorted(list(SHADES), result.buildings["roof_m"].values[firsts], side="right")
-    traces, low_m = [], 0.0
-    for shade, (high_m, colour) in enumerate(SHADES.items()):
-        east_m, north_m = corners_m[(is_drawn & (shade_of_ring == shade)).repeat(sizes)].astype(np.float32).T
-        name = f"roofs over {low_m:g} m" if np.isinf(high_m) else f"roofs {low_m:g}–{high_m:g} m"
-        line, low_m = {"color": "#8a939d", "width": 0.4, "simplify": False}, high_m
-        area = {"mode": "lines", "fill": "toself", "fillcolor": colour, "hoverinfo": "skip"}
-        traces.append(go.Scatter(x=east_m, y=north_m, name=name, line=line, **area))
-    return traces
