@@ -32,6 +32,17 @@ def test_a_floor_just_under_a_ceiling_that_ambiguities_set(changes, most_iterati
     assert_no_cliff(work, most_iterations)
 
 
+@pytest.mark.parametrize("hold", ["receiver", "covariance"])
+def test_eight_satellites_that_serve_velocity_alone(hold):
+    changes = {
+        "group.size": 8,
+        "navigation.position_weight": 0,
+        "navigation.time_weight": 0,
+        "solver.hold": hold,
+    }
+    assert_no_cliff(solver_work(changes | {"sensing.code_rejection_db": 70}, frames=10), most_iterations=50)
+
+
 def test_socp_agrees_where_ambiguities_set_the_ceiling():
     problem = one_frame(CLIFFS[0]).problem
     dual = solve(problem)

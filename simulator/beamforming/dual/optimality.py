@@ -172,7 +172,10 @@ def spending(
 
 
 @kernel
-def power_elasticity(spent: Spending, k: int, sensing_w: float, of_sensing: float) -> float:
-    """ε = −∂ log P_k / ∂ log λ_k, from that of the satellite's sensing power."""
-    yielding_w = of_sensing * sensing_w + spent.yielding_w[k]
-    return max(yielding_w / (sensing_w + spent.navigation_w[k] + 1e-30), 0.3)
+def power_elasticity(problem: Instance, sensing_w: float, navigation_w: float, yielding_w: float) -> float:
+    """ε = −∂ log P_k / ∂ log λ_k
+
+    At fixed shares w_k falls as 1/λ_k. Free shares hold the echo, and only its nulls grow shallower.
+    """
+    of_sensing = 0.5 if problem.power_combining else 2.0
+    return max((of_sensing * sensing_w + yielding_w) / (sensing_w + navigation_w + 1e-30), 0.3)

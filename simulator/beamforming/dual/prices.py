@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.beamforming.dual.demand import settled_demand
 from simulator.beamforming.dual.memory import forecast, remember
-from simulator.beamforming.dual.optimality import Navigation, Prices, Reach, navigation_demand
+from simulator.beamforming.dual.optimality import Prices, Reach
 from simulator.beamforming.dual.response import LONGEST_STEP, respond
 from simulator.beamforming.dual.secants import Secants, accelerated, fold, forget, new_secants
 from simulator.beamforming.instance import Instance
@@ -67,34 +68,6 @@ def _staleness(reception: Reception, held: Floats, echo_power: Floats) -> float:
 
 
 @kernel
-def _looseness(omega: Floats, touching: Floats, x: Floats) -> float:
-    """How far, relatively, the velocity bound has lifted off the objective."""
-    bound, value = 0.0, 0.0
-    for k in range(x.shape[0]):
-        for m in range(x.shape[1]):
-            if x[k, m] > 0:
-                bound, value = bound + omega[k, m] / x[k, m], value + touching[k, m] / x[k, m]
-    return abs(bound / value - 1)
-
-
-@kernel
-def _settled_demand(
-    problem: Instance, reach: Reach, prices: Prices, omega: Floats, tolerance: float
-) -> tuple[Navigation, Floats, float]:
-    """The demand for an ω that touches the objective there; the newest ω; and the looseness that is left.
-
-    A lagging ω would make the steps depend on more than the prices, and so mislead the secants.
-    """
-    for _ in range(20):
-        demand = navigation_demand(reach, prices, omega)
-        held, omega = omega, touching_weights(problem.weights, demand.x)
-        loose = _looseness(held, omega, demand.x)
-        if not loose > tolerance:
-            break
-    return demand, omega, loose
-
-
-@kernel
 def find_prices(
     problem: Instance, reach: Reach, start: Start, rule: Rule, free_shares: Complexes | None
 ) -> Equilibrium:
@@ -105,17 +78,17 @@ def find_prices(
     subspace = subspace_of(vectors, echo_power.shape[1] if problem.coherent else vectors.shape[1])
     arriving = arrivals(problem.r, problem.r_e)
     reception = receive(arriving, problem.coherence, echo_power, problem.receiver)
-    omega = touching_weights(problem.weights, start.x)
+    omega, sensing_w = touching_weights(problem.weights, start.x), np.empty(0)
     secants, damping = new_secants(start.memory[1:-1]), 0.5 if rule.careful else 1.0
     gap, least_gap, stalled, iteration = math.inf, math.inf, 0, 0
     while True:
         prices, iteration = _prices(y, slots, problem.floor * rule.holds_receiver), iteration + 1
         loose_enough = max(3e-4 * min(gap, 1e-2), 0.1 * rule.tolerance)
-        demand, omega, loose = _settled_demand(problem, reach, prices, omega, loose_enough)
-        response = respond(problem, subspace, prices, reception, demand, free_shares)
+        touch = settled_demand(problem, reach, prices, omega, sensing_w, loose_enough)
+        response = respond(problem, subspace, prices, reception, touch.demand, free_shares)
         stale = _staleness(reception, echo_power, response.echo_power) * (problem.receiver == MVDR)
         stale *= prices.floor * problem.floor / response.value
-        gap = response.gap + stale + loose
+        gap, omega, sensing_w = response.gap + stale + touch.looseness, touch.omega, response.sensing_w
 
         stalled, least_gap = 0 if gap < least_gap else stalled + 1, min(gap, least_gap)
         if stalled == PATIENCE and not rule.careful:

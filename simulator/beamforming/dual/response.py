@@ -16,7 +16,7 @@ from simulator.beamforming.dual.optimality import (
     sensing_direction,
     spending,
 )
-from simulator.beamforming.dual.sharing import SENSING_ELASTICITY, improve_shares
+from simulator.beamforming.dual.sharing import improve_shares
 from simulator.beamforming.instance import Instance
 from simulator.beamforming.reception import Reception, clutter
 from simulator.beamforming.subspace import Subspace
@@ -31,6 +31,7 @@ class Response(NamedTuple):
     w: Complexes
     x: Floats  # [slot, ue]
     echo_power: Floats  # [slot, 1 + area], of w cut back to the power limit
+    sensing_w: Floats  # [slot]
     step: Floats  # in (log λ, log ν, log φ)
     value: float  # of the objective
     gap: float  # estimate of the objective's relative distance from its limit
@@ -50,12 +51,12 @@ def respond(
     (slots, count), limit_w = demand.x.shape, problem.power_w
     cost = sensing_cost(subspace, prices, reception)
     if free_shares is None:
-        shares, sensing_elasticity = np.empty(slots, np.complex128), 2.0  # w_k falls as 1/λ_k
+        shares = np.empty(slots, np.complex128)
         for k in range(slots):
             shares[k] = problem.coherence[k]
     else:
         improve_shares(problem, subspace, cost, prices, reception, demand, free_shares)
-        shares, sensing_elasticity = free_shares, SENSING_ELASTICITY
+        shares = free_shares
     sensing = sensing_direction(problem, subspace, cost, shares)
     spent = spending(problem, prices, reception, sensing, demand)
 
@@ -69,10 +70,8 @@ def respond(
             gap += wanted * at_ue * step[slots + 1 + m] ** 2
     for k in range(slots):
         sensing_w, own_w = spent.size * sensing.power_w[k], spent.navigation_w[k]
-        total_w, elasticity = (
-            sensing_w + own_w + 1e-30,
-            power_elasticity(spent, k, sensing_w, sensing_elasticity),
-        )
+        total_w = sensing_w + own_w + 1e-30
+        elasticity = power_elasticity(problem, sensing_w, own_w, spent.yielding_w[k])
         step[k] = max(math.log(total_w / limit_w) / elasticity, -LONGEST_STEP) - 2 * math.log(spent.scale)
         gap += prices.power[k] * _power_gap(total_w - limit_w, own_w if own_w > 0 else limit_w)
         load = max(load, total_w / limit_w)
@@ -81,7 +80,7 @@ def respond(
     gap += prices.leak * (leak + spent.size * cluttered) * (miss - 2 * math.log(spent.scale)) ** 2
     _size_beams(sensing, demand.x, spent, limit_w)
     gap = gap / value + math.log(spent.scale) ** 2
-    return Response(sensing.w, demand.x, sensing.echo_power, step, value, gap, load)
+    return Response(sensing.w, demand.x, sensing.echo_power, sensing.power_w, step, value, gap, load)
 
 
 @kernel
@@ -117,5 +116,6 @@ def _size_beams(sensing: Sensing, x: Floats, spent: Spending, limit_w: float) ->
     for k in range(x.shape[0]):
         rescale(sensing.w[k], math.sqrt(spent.size))
         rescale(sensing.echo_power[k], min(spent.size, limit_w / sensing.power_w[k]))
+        sensing.power_w[k] *= spent.size
         for m in range(x.shape[1]):
             x[k, m] *= spent.scale * spent.growth[m]

@@ -25,7 +25,6 @@ from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, rescale
 
-SENSING_ELASTICITY = 0.5  # a typical −∂ log ‖w_k‖² / ∂ log λ_k at a fixed echo, as nulls grow shallower
 _RESTING = 1e-12  # share of the echo's power from a satellite that has stopped sensing
 
 
@@ -45,7 +44,7 @@ def improve_shares(
     billed, total_price = 0.0, 0.0
     for k in range(len(shares)):
         sensing_w = spent.size * sensing.power_w[k]
-        elasticity[k] = power_elasticity(spent, k, sensing_w, SENSING_ELASTICITY)
+        elasticity[k] = power_elasticity(problem, sensing_w, spent.navigation_w[k], spent.yielding_w[k])
         billed += prices.power[k] * (sensing_w + spent.navigation_w[k])
         total_price += prices.power[k]
     usual_w = max(billed / total_price, problem.power_w)  # an excess that all have is for the prices to mend
