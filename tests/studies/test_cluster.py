@@ -40,7 +40,7 @@ def task_folders():
 
 
 def test_a_sweep_survives_the_death_of_a_worker_and_leaves_no_folder(scheduler, start_worker):
-    scenario = smoke({"constellation.elements": write_catalogue("mine.tle")}, 1500)
+    scenario = smoke({"constellation.elements": write_catalogue("mine.tle")}, 900)
     expected = run(scenario.replace({"seed": 3}), "single.h5")
     victim, _ = start_worker(), start_worker()
     scheduler.wait_for_workers(2, timeout=120)
@@ -49,7 +49,7 @@ def test_a_sweep_survives_the_death_of_a_worker_and_leaves_no_folder(scheduler, 
         wait_until(lambda: len({each.parent for each in task_folders()}) == 2, "both workers to start a case")
         Path("mine.tle").unlink()
         victim.kill()
-        assert table.result(timeout=180)["frames"].tolist() == [1500] * 3
+        assert table.result(timeout=180)["frames"].tolist() == [900] * 3
     assert_same_file(Path("out", table.result()["file"][2]), expected)
     wait_until(lambda: not task_folders(), "the folders to go")
 

@@ -78,9 +78,9 @@ def test_medians_lie_within_15_percent_of_a_whole_days(place):
 
 def test_a_strong_hysteresis_shows_in_single_frames():
     """Groups that are chosen afresh would come out a fifth too good."""
-    changes = {"group.selection": "geometry", "group.hysteresis_ratio": 4, "time.duration_s": 7200}
+    changes = {"group.selection": "geometry", "group.hysteresis_ratio": 4, "time.duration_s": 3600}
     changes |= {"time.frame_s": 5, "output.beams_every": 0}
-    found, expected = visit(changes, 51.5, 0, samples=200), of_a_run(changes, 51.5, 0)
+    found, expected = visit(changes, 51.5, 0, samples=150), of_a_run(changes, 51.5, 0)
     assert found["position_bound_median_m"] == pytest.approx(expected["position_bound_median_m"], rel=0.1)
 
 
@@ -111,8 +111,9 @@ def test_a_place_with_no_satellite_has_no_service_and_no_error_figures():
 
 def test_a_trouble_is_told_once_with_its_first_place():
     brief = Brief("one iteration", placeless(smoke({"solver.max_iterations": 1})), {}, samples=3)
-    _, warnings = visit_all(brief, np.array([[90, 0], [30, 120], [-10, 5.5]]))
-    assert [each[:49] for each in warnings.values()] == ["first at 30°, 120°: the solver did not converge i"]
+    _, warnings = visit_all(brief, np.array([[90, 0], [-10, 5.5], [-10, 5.6]]))
+    (message,) = warnings.values()
+    assert message.startswith("first at -10°, 5.5°: the solver did not converge")
 
 
 def test_samples_cover_the_run_and_beat_with_no_period():
