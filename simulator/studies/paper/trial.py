@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from simulator.beamforming.ceiling import matched_sainr
+from simulator.beamforming.instance import instance_of
 from simulator.beamforming.problem import Problem
 from simulator.core.constants import from_db
 from simulator.core.parts import HORIZONTAL_SIGMA, POSITION, VERTICAL_SIGMA
@@ -94,7 +96,10 @@ class Trial:
 
     def _solve(self, changes: Changes) -> Outcome:
         world, truth, _ = self._stage(changes)
-        design = _designer(self.solver(changes))(self.problem(changes), None)
+        solver, problem = self.solver(changes), self.problem(changes)
+        if problem is None or _is_beyond_hold(problem, solver):
+            return Outcome()
+        design = _designer(solver)(problem, None)
         if design.status > Status.NOT_CONVERGED:
             return Outcome()
         score = score_beams(world, truth, design.solution)
@@ -152,6 +157,12 @@ def _retuned(problem: Problem, posed: Sensing, changes: Changes) -> Problem:
         leak_factor=from_db(-wanted.code_rejection_db),
         receiver=RECEIVERS[wanted.receiver],
     )
+
+
+def _is_beyond_hold(problem: Problem, solver: Solver) -> bool:
+    """Where holding R cannot meet the floor, a run holds the receiver instead. That must not count for R."""
+    holds_covariance = solver.design == "algorithm1" and solver.hold == "covariance"
+    return holds_covariance and matched_sainr(instance_of(problem)) < problem.floor
 
 
 @cache

@@ -54,7 +54,7 @@ def compared(better: Floats, worse: Floats, within: float | None = None) -> dict
         "ci_high": ratio.high,
         "better": geometric_mean(better[both]).mean,
         "worse": geometric_mean(worse[both]).mean,
-        "geometries": len(both),
+        "geometries": len(better),
         "pairs": both.sum(),
         "better_feasible": meets[0].sum(),
         "worse_feasible": meets[1].sum(),
