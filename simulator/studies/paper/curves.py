@@ -78,7 +78,7 @@ def _draw_means(axes: Axes, points: pd.DataFrame) -> None:
         axes.plot(own["x"], own["mean"], linewidth=1.2 + 2.2 * depth, label=label, **style)
         partial = own[own["feasible"] < own["geometries"]]
         axes.plot(partial["x"], partial["mean"], linewidth=0, markerfacecolor="white", **style)
-    columns = 3 if max(map(len, lines)) < 15 else 2 if max(map(len, lines)) < 32 else 1
+    columns = min(max(64 // (max(map(len, lines)) + 4), 1), 4)
     axes.legend(
         fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns, frameon=False
     )

@@ -1,6 +1,7 @@
 """The paper's experiments on navigation. Each yields its measurements on one seeded geometry."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -73,14 +74,16 @@ def constellation(trial: Trial) -> Iterator[Sample]:
 
 
 def phasing(trial: Trial) -> Iterator[Sample]:
-    """Eight evenly spaced phase factors, the paper's 45 among them, and then their geometric mean."""
-    phasings = sorted({eighth * trial.base.constellation.planes // 8 for eighth in range(8)})
-    for per_plane in (12, 18, 36):
-        values = [trial.pvt_error(shell(trial, per_plane) | {"constellation.phasing": f}) for f in phasings]
-        for factor, value in zip(phasings, values, strict=True):
-            yield Sample("each phasing", "satellites a plane", PVT, f"F = {factor}", per_plane, value)
-        for value in values:
-            yield Sample("all together", "satellites a plane", PVT, "all phasings", per_plane, value)
+    """Eight evenly spaced phase factors, the paper's 45 among them; and all, a share to each geometry."""
+    planes, stride = trial.base.constellation.planes, 24 if trial.quick else 4
+    eight = sorted({eighth * planes // 8 for eighth in range(8)})
+    lines = [("each phasing", f"F = {factor}", [factor]) for factor in eight]
+    lines += [("together", "those eight", eight)]
+    lines += [("together", "every phasing", list(range(trial.seed % stride, planes, stride)))]
+    for panel, line, factors in lines:
+        for per_plane, factor in product((12, 18, 36), factors):
+            value = trial.pvt_error(shell(trial, per_plane) | {"constellation.phasing": factor})
+            yield Sample(panel, "satellites a plane", PVT, line, per_plane, value)
 
 
 def shell(trial: Trial, per_plane: int) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from simulator.studies.paper.trial import Changes, Sample, Trial
 
 ITERATIONS = 12
 SETTLED_BY = 10  # as the paper claims
+WIDEST_SPREAD_DB = 10
 CITY = {"site.radius_km": 15}
 UNDAMPED = "covariance held, undamped as printed"
 RULES: dict[str, dict[str, Any]] = {
@@ -49,8 +50,8 @@ def swings(trial: Trial) -> Iterator[Sample]:
 
 
 def settling(trial: Trial) -> Iterator[Sample]:
-    """How far the objective still moves once it should have settled."""
-    y_label = f"spread of the error in iterations {SETTLED_BY} to {ITERATIONS}, dB"
+    """How far the objective still moves once it should have settled. A swing can make it infinite."""
+    y_label = f"spread in iterations {SETTLED_BY} to {ITERATIONS}, up to {WIDEST_SPREAD_DB} dB"
     for (panel, site), name, rejection_db, gain_db in product(
         [("the paper's area", {}), ("a city of 15 km", CITY)],
         ["receiver held", UNDAMPED],
@@ -58,13 +59,11 @@ def settling(trial: Trial) -> Iterator[Sample]:
         trial.points(sorted(CHOICES["sensing.processing_gain_db"])),
     ):
         radar = {"sensing.code_rejection_db": rejection_db, "sensing.processing_gain_db": gain_db}
-        last = [
-            value for value, _ in _history(trial, RULES[name] | site | radar)[SETTLED_BY - ITERATIONS - 1 :]
-        ]
+        values = [value for value, _ in _history(trial, RULES[name] | site | radar)]
+        last = values[SETTLED_BY - ITERATIONS - 1 :]
+        spread_db = min(10 * math.log10(max(last) / min(last)), WIDEST_SPREAD_DB)
         line = f"{name}, leak {rejection_db} dB down"
-        yield Sample(
-            panel, "processing gain, dB", y_label, line, gain_db, 10 * math.log10(max(last) / min(last))
-        )
+        yield Sample(panel, "processing gain, dB", y_label, line, gain_db, spread_db)
 
 
 def _history(trial: Trial, changes: Changes) -> list[tuple[float, float]]:

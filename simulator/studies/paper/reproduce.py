@@ -36,7 +36,9 @@ STUDIES = {
     "convergence": Study(
         "Convergence by group size, in the socp form and not the printed sdp", iterations.convergence, 12, 2
     ),
-    "settling": Study("What is left to settle after ten iterations of socp", iterations.settling, 10, 2),
+    "settling": Study(
+        "How far the error still moves after ten iterations of socp", iterations.settling, 10, 2
+    ),
     "designs": Study("Designs against the SAINR floor", experiments.designs, 40, 3),
     "designs_covariance": Study(
         "Designs with R held, as in the paper", experiments.designs_as_printed, 40, 3

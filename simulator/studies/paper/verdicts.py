@@ -76,12 +76,21 @@ def overview(claims: pd.DataFrame) -> pd.DataFrame:
 
 
 def turning_choices(rows: pd.DataFrame) -> list[str]:
-    """The choices that, changed alone, take one claim from one clear verdict to another."""
-    clear = rows[rows["verdict"].isin([HOLDS, TIED, FAILS])]
+    """The choices that, changed alone, change one claim's verdict."""
     return [
         choice
         for choice in CHOICES
-        if (
-            clear.groupby([key for key in CHOICES if key != choice], sort=False)["verdict"].nunique() > 1
-        ).any()
+        if any(
+            _is_turned(own) for _, own in rows.groupby([key for key in CHOICES if key != choice], sort=False)
+        )
     ]
+
+
+def _is_turned(rows: pd.DataFrame) -> bool:
+    """An unclear verdict differs from a clear one only if their intervals lie apart."""
+    clear, unclear = rows[rows["verdict"].isin([HOLDS, TIED, FAILS])], rows[rows["verdict"] == UNCLEAR]
+    return (
+        clear["verdict"].nunique() > 1
+        or clear["ci_high"].min() < unclear["ci_low"].max()
+        or clear["ci_low"].max() > unclear["ci_high"].min()
+    )
