@@ -6,6 +6,8 @@ from functools import cache
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from simulator.beamforming.ceiling import MARGIN, sensing_ceiling
 from simulator.beamforming.convex.socp import SocpForm
 from simulator.core.status import Status
@@ -79,7 +81,8 @@ def _history(trial: Trial, changes: Changes) -> list[tuple[float, float]]:
         return unknown
     history: list[tuple[float, float]] = []
     form = _form(trial.solver({**changes, "solver.max_iterations": ITERATIONS}))
-    solution = form(problem, sensing, None, lambda value, sainr: history.append((value, sainr)))
+    with np.errstate(divide="ignore", invalid="ignore"):  # a swing can leave a link no power
+        solution = form(problem, sensing, None, lambda value, sainr: history.append((value, sainr)))
     has_settled = solution.status == Status.CONVERGED
     return history + history[-1:] * (ITERATIONS + 1 - len(history) if has_settled else 0)
 

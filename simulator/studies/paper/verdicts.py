@@ -87,10 +87,10 @@ def turning_choices(rows: pd.DataFrame) -> list[str]:
 
 
 def _is_turned(rows: pd.DataFrame) -> bool:
-    """An unclear verdict differs from a clear one only if their intervals lie apart."""
+    """An unclear verdict differs from a clear one only if their intervals lie more than a tie apart."""
     clear, unclear = rows[rows["verdict"].isin([HOLDS, TIED, FAILS])], rows[rows["verdict"] == UNCLEAR]
     return (
         clear["verdict"].nunique() > 1
-        or clear["ci_high"].min() < unclear["ci_low"].max()
-        or clear["ci_low"].max() > unclear["ci_high"].min()
+        or clear["ci_high"].min() * TIE < unclear["ci_low"].max()
+        or clear["ci_low"].max() > unclear["ci_high"].min() * TIE
     )
