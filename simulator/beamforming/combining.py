@@ -11,9 +11,9 @@ import numpy as np
 from simulator.beamforming.instance import Instance
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes
-from simulator.core.vectors import energy, inner, power
+from simulator.core.vectors import energy, inner, power, rescale
 
-SEED = 0.03  # least share at a start, against the largest: a share of 0 would never recover
+SEED = 0.03  # least share at a start: a share of 0 would never recover
 
 
 @kernel
@@ -23,22 +23,20 @@ def echo_shares(problem: Instance, w: Complexes) -> tuple[Complexes, float]:
     for k in range(len(w)):
         shares[k] = inner(problem.h[k], w[k])
         total += problem.coherence[k] * shares[k]
-    wanted = energy(shares) if problem.power_combining else power(total)
-    for k in range(len(w)):
-        shares[k] = (
-            shares[k] * (1 / math.sqrt(max(wanted, 1e-300)))
-            if problem.power_combining
-            else problem.coherence[k]
-        )
+    if not problem.power_combining:
+        for k in range(len(w)):
+            shares[k] = problem.coherence[k]
+        return shares, power(total)
+    wanted = energy(shares)
+    rescale(shares, 1 / math.sqrt(max(wanted, 1e-300)))
     return shares, wanted
 
 
 @kernel
 def seeded_shares(problem: Instance, w: Complexes) -> Complexes:
-    """c to start from, after the beams w of another frame, or zeros."""
+    """The c of power combining to start from, after the beams w of another frame."""
     shares, _ = echo_shares(problem, w)
-    if problem.power_combining:
-        for k in range(len(w)):
-            if abs(shares[k]) < SEED:
-                shares[k] = SEED
+    for k in range(len(w)):
+        if abs(shares[k]) < SEED:
+            shares[k] = SEED
     return shares

@@ -1,6 +1,7 @@
 """The last step of every solver: onto the power limits and the SAINR floor."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,16 @@ from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, power, rescale
 
 _LEAST_NAVIGATION_SHARE = 1e-7
-(
-    _SENSING_W,
-    _SENSING_CAP_W,
-    _NAVIGATION_W,
-    _NAVIGATION_CAP_W,
-    _LEAK,
-    _CLUTTER,
-    _ECHO_RE,
-    _ECHO_IM,
-    _ECHO_POWER,
-) = range(9)
+
+
+class _Totals(NamedTuple):
+    """Of each satellite's beams, [slot]."""
+
+    sensing_w: Floats
+    navigation_w: Floats
+    leak: Floats
+    clutter: Floats
+    echo: Complexes  # ρt
 
 
 def settled(problem: Instance, w: Complexes, v: Complexes) -> tuple[Complexes, Complexes] | None:
@@ -45,7 +45,7 @@ def onto_constraints(problem: Instance, reception: Reception, w: Complexes, v: C
     what power is left. The receiver is held, and MVDR can only do better.
     """
     totals, full = _totals(problem, reception, w, v), problem.power_w / highest_power_w(w)
-    theta = _find_factor(totals, problem.power_w, problem.floor, reception.noise, full)
+    theta = _find_factor(problem, totals, reception.noise, full)
     if math.isnan(theta):
         return False
     for k in range(len(w)):
@@ -65,59 +65,52 @@ def highest_power_w(w: Complexes) -> float:
 
 
 @kernel
-def _totals(problem: Instance, reception: Reception, w: Complexes, v: Complexes) -> Floats:
-    totals, echo_power, limit_w = (
-        np.zeros((len(w), 9)),
-        illumination(problem.h, problem.e, w),
-        problem.power_w,
+def _totals(problem: Instance, reception: Reception, w: Complexes, v: Complexes) -> _Totals:
+    slots, echo_power = len(w), illumination(problem.h, problem.e, w)
+    totals = _Totals(
+        np.zeros(slots), np.zeros(slots), np.zeros(slots), np.zeros(slots), np.zeros(slots, np.complex128)
     )
-    for k in range(len(w)):
-        own = totals[k]
-        echo = problem.coherence[k] * inner(problem.h[k], w[k])
-        own[_SENSING_W] = energy(w[k])
-        if problem.power_combining:
-            own[_ECHO_POWER] = power(echo)
-        else:
-            own[_ECHO_RE], own[_ECHO_IM] = echo.real, echo.imag
+    for k in range(slots):
+        totals.sensing_w[k], totals.echo[k] = energy(w[k]), problem.coherence[k] * inner(problem.h[k], w[k])
         for m in range(v.shape[1]):
-            own[_NAVIGATION_W] += energy(v[k, m])
-            own[_LEAK] += problem.leak_factor * power(inner(problem.h[k], v[k, m]))
+            totals.navigation_w[k] += energy(v[k, m])
+            totals.leak[k] += problem.leak_factor * power(inner(problem.h[k], v[k, m]))
         for j in range(echo_power.shape[1]):
-            own[_CLUTTER] += reception.passes[k, j] * echo_power[k, j]
-        own[_SENSING_CAP_W] = limit_w * (1 - _LEAST_NAVIGATION_SHARE * (own[_NAVIGATION_W] > 0))
-        has_slack = limit_w - own[_SENSING_W] > 1.1 * own[_NAVIGATION_W]  # by choice, so it stays
-        own[_NAVIGATION_CAP_W] = own[_NAVIGATION_W] if has_slack else limit_w
+            totals.clutter[k] += reception.passes[k, j] * echo_power[k, j]
     return totals
 
 
 @kernel
-def _factors(totals: Floats, k: int, limit_w: float, theta: float) -> tuple[float, float]:
+def _factors(totals: _Totals, k: int, limit_w: float, theta: float) -> tuple[float, float]:
     """Factors on satellite k's sensing power and navigation power."""
-    sensing = min(theta, totals[k, _SENSING_CAP_W] / totals[k, _SENSING_W])
-    left_w = min(limit_w - sensing * totals[k, _SENSING_W], totals[k, _NAVIGATION_CAP_W])
-    return sensing, left_w / totals[k, _NAVIGATION_W] if totals[k, _NAVIGATION_W] > 0 else 0.0
+    sensing_w, navigation_w = totals.sensing_w[k], totals.navigation_w[k]
+    if not navigation_w > 0:
+        return min(theta, limit_w / sensing_w), 0.0
+    sensing = min(theta, limit_w * (1 - _LEAST_NAVIGATION_SHARE) / sensing_w)
+    navigation = (limit_w - sensing * sensing_w) / navigation_w
+    has_slack = limit_w - sensing_w > 1.1 * navigation_w  # by choice, so it stays
+    return sensing, min(navigation, 1.0) if has_slack else navigation
 
 
 @kernel
-def _surplus(totals: Floats, limit_w: float, floor: float, noise: float, theta: float) -> float:
+def _surplus(problem: Instance, totals: _Totals, noise: float, theta: float) -> float:
     """SAINR / floor − 1"""
     t, powers, disturbance = 0j, 0.0, noise
-    for k in range(len(totals)):
-        sensing, navigation = _factors(totals, k, limit_w, theta)
-        t += math.sqrt(sensing) * complex(totals[k, _ECHO_RE], totals[k, _ECHO_IM])
-        powers += sensing * totals[k, _ECHO_POWER]
-        disturbance += sensing * totals[k, _CLUTTER] + navigation * totals[k, _LEAK]
-    return (power(t) + powers) / (floor * disturbance) - 1
+    for k in range(len(totals.echo)):
+        sensing, navigation = _factors(totals, k, problem.power_w, theta)
+        t, powers = t + math.sqrt(sensing) * totals.echo[k], powers + sensing * power(totals.echo[k])
+        disturbance += sensing * totals.clutter[k] + navigation * totals.leak[k]
+    return (powers if problem.power_combining else power(t)) / (problem.floor * disturbance) - 1
 
 
 @kernel
-def _find_factor(totals: Floats, limit_w: float, floor: float, noise: float, full: float) -> float:
+def _find_factor(problem: Instance, totals: _Totals, noise: float, full: float) -> float:
     """Widen a bracket around θ = 1, then close it by the Illinois rule. It ends on the feasible side.
 
     Beyond θ = `full` beams are clipped, so that is tried first.
     """
     near = far = 1.0
-    near_surplus = far_surplus = _surplus(totals, limit_w, floor, noise, 1.0)
+    near_surplus = far_surplus = _surplus(problem, totals, noise, 1.0)
     reach = 1e-3
     while (far_surplus >= 0) == (near_surplus >= 0):
         if reach > 1e12 or math.isnan(far_surplus):
@@ -125,12 +118,12 @@ def _find_factor(totals: Floats, limit_w: float, floor: float, noise: float, ful
         near, near_surplus = far, far_surplus
         far = 1 / (1 + reach) if near_surplus >= 0 else 1 + reach
         far, reach = full if near < full < far else far, 8 * reach
-        far_surplus = _surplus(totals, limit_w, floor, noise, far)
+        far_surplus = _surplus(problem, totals, noise, far)
     for _ in range(100):
         if 0 <= far_surplus < 1e-10:
             break
         theta = (near * far_surplus - far * near_surplus) / (far_surplus - near_surplus)
-        surplus = _surplus(totals, limit_w, floor, noise, theta)
+        surplus = _surplus(problem, totals, noise, theta)
         if (surplus >= 0) != (far_surplus >= 0):
             near, near_surplus = far, far_surplus
         else:

@@ -78,9 +78,10 @@ def interference(b: Complexes, w: Complexes, coherent: bool) -> Floats:
 def lifted_objective(weights: Weights, x: Floats, interference_at_ue: Floats) -> float:
     """The objective from the links' gains, which are 0 where not served, and the interference alone."""
     omega, total = touching_weights(weights, x), 0.0
-    for k, m in np.ndindex(x.shape):
-        if weights.served[k, m] and omega[k, m] != 0:
-            total += omega[k, m] * (1 + interference_at_ue[m]) / x[k, m] if x[k, m] > 0 else math.inf
+    for k in range(x.shape[0]):
+        for m in range(x.shape[1]):
+            if weights.served[k, m] and omega[k, m] != 0:
+                total += omega[k, m] * (1 + interference_at_ue[m]) / x[k, m] if x[k, m] > 0 else math.inf
     return math.inf if math.isnan(total) else total
 
 

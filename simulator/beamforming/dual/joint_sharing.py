@@ -51,10 +51,9 @@ def share_jointly(
             accumulate(beams[k, l], w[k], 1 + 0j)
     forms = _forms(gains, beams)
     rescale(t, math.sqrt(wanted / energy(t)))
-    t = _descend(forms, tariff, t)
-    cheapest = _bill(forms, tariff, t).images[0]
+    best = _bill(forms, tariff, _descend(forms, tariff, t)).images[0]  # c = At
     for k in range(slots):
-        shares[k] = cheapest[k]
+        shares[k] = best[k]
 
 
 @kernel

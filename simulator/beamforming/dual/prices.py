@@ -78,7 +78,8 @@ def find_prices(
     subspace = subspace_of(vectors, echo_power.shape[1] if problem.coherent else vectors.shape[1])
     arriving = arrivals(problem.r, problem.r_e)
     reception = receive(arriving, problem.coherence, echo_power, problem.receiver)
-    omega, sensing_w = touching_weights(problem.weights, start.x), np.empty(0)
+    omega = touching_weights(problem.weights, start.x)
+    sensing_w: Floats = np.empty(0)
     secants, damping = new_secants(start.memory[1:-1]), 0.5 if rule.careful else 1.0
     gap, least_gap, stalled, iteration = math.inf, math.inf, 0, 0
     while True:

@@ -51,7 +51,7 @@ def respond(
     (slots, count), limit_w = demand.x.shape, problem.power_w
     cost = sensing_cost(subspace, prices, reception)
     if free_shares is None:
-        shares = np.empty(slots, np.complex128)
+        shares: Complexes = np.empty(slots, np.complex128)
         for k in range(slots):
             shares[k] = problem.coherence[k]
     else:

@@ -18,7 +18,7 @@ from simulator.scenario.solver import Solver
 
 QUICK_ITERATIONS = 100
 CAREFUL_ITERATIONS = 1000
-SCREENING_TOLERANCE = 1e-3
+ROUGH_TOLERANCE = 1e-3
 CLEAR_OF_CEILING = 0.999  # of the power limit: sensing that takes less needs no look at the ceiling
 
 # A form gets the problem, a w that reaches the floor on its own, and the warm start.
@@ -69,8 +69,13 @@ class DualForm:
         """
         if self._is_cut_short:
             return warm
-        rival = attempt(problem, _cold(problem, sensing), self._quick._replace(tolerance=SCREENING_TOLERANCE))
-        iterations = warm.iterations + rival.iterations
+        iterations = warm.iterations
+        for rule in (self._quick, self._careful):
+            rough = rule._replace(tolerance=ROUGH_TOLERANCE, limit=QUICK_ITERATIONS)
+            rival = attempt(problem, _cold(problem, sensing), rough)
+            iterations += rival.iterations
+            if rival.status == Status.CONVERGED:
+                break
         if rival.status != FAILED and _error(problem, rival) < _error(problem, warm):
             rival = attempt(problem, rival, self._quick)
             iterations += rival.iterations
