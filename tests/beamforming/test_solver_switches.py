@@ -32,7 +32,7 @@ def scored(problem, previous=None, **keys):
 
 def partial_problem():
     """One UE with two links and no weight on velocity, an idle satellite, and a longer r."""
-    problem = one_frame(SMALL | ALL).problem
+    problem = one_frame(SMALL | ALL | {"array.ny": 1}).problem
     served = problem.served.copy()
     served[4], served[2:, 0] = False, False
     return problem._replace(
