@@ -27,7 +27,7 @@ def draw_curves(table: pd.DataFrame, title: str, path: Path) -> None:
 
 def curves(table: pd.DataFrame, title: str) -> Figure:
     """A point is hollow if some geometries cannot reach the floor, and left out if most cannot."""
-    title += "; hollow where some miss the floor" if (table["feasible"] < table["geometries"]).any() else ""
+    title += "\nhollow where some miss the floor" if (table["feasible"] < table["geometries"]).any() else ""
     panels = table.groupby(["panel", "x_label", "y_label"], sort=False)
     figure, all_axes = new_figure(1, len(panels), title)
     figure.set_size_inches(figure.get_size_inches() + np.array([1.0, 1.2]))

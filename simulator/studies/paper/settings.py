@@ -55,8 +55,7 @@ def checked(changes: Mapping[str, Any]) -> tuple[int, dict[str, Any]]:
         for reason, starts in _REFUSED.items():
             if key.startswith(starts):
                 raise InputError(f"--set {key}: {reason}; leave it out here, or use navsense run or sweep")
-    frame_s = changes.get("time.frame_s", 1.0)
-    seed = build_scenario({}, {**changes, "time.duration_s": frame_s}).seed
+    seed = build_scenario({}, changes).seed
     if seed > LAST_FIRST_SEED:
         raise InputError(f"--set seed: it also picks the start, so give {LAST_FIRST_SEED:,} or less")
     settings = {key: value for key, value in changes.items() if key != "seed"}
