@@ -8,6 +8,7 @@ from simulator.beamforming.combining import echo_shares
 from simulator.beamforming.instance import Instance, instance_of
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.reception import Reception, arrivals, clutter, illumination, receive, stack
+from simulator.beamforming.span import reduced
 from simulator.beamforming.subspace import Subspace, loaded, solve_loaded, subspace_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
@@ -22,7 +23,9 @@ _LOWEST_PRICE = 1e-9  # of a satellite with power to spare, against the sum of a
 
 def sensing_ceiling(problem: Problem, enough: float) -> tuple[float, Complexes]:
     """The highest SAINR with v = 0, and its w; or the first found that reaches `enough`."""
-    return highest_sainr(instance_of(problem), enough, needed=0.0)
+    short, span = reduced(problem._replace(b=problem.b[:, :0]))
+    ceiling, w = highest_sainr(instance_of(short), enough, needed=0.0)
+    return ceiling, span.expanded(w[:, None])[:, 0] if span else w
 
 
 def feasible_sensing(problem: Instance) -> Complexes | None:

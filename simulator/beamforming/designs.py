@@ -12,6 +12,7 @@ from simulator.beamforming.dual.safeguards import DualForm, Form
 from simulator.beamforming.instance import instance_of
 from simulator.beamforming.objective import beam_gains
 from simulator.beamforming.problem import Beamformer, Problem, Solution
+from simulator.beamforming.span import FEWEST_ANTENNAS, reduced
 from simulator.core.status import Status
 from simulator.scenario.solver import Solver
 
@@ -20,7 +21,16 @@ def build_beamformer(settings: Solver) -> Beamformer:
     if settings.design == "navigation_only":
         return lambda problem, previous: navigation_only(problem, previous, settings.tolerance)
     design = _sensing_design(settings)
-    return lambda problem, previous: design(problem, previous) or _paused(problem, settings)
+
+    def beamformer(problem: Problem, previous: Solution | None) -> Solution:
+        if problem.h.shape[1] < FEWEST_ANTENNAS:
+            return design(problem, previous) or _paused(problem, settings)
+        short, span = reduced(problem)
+        if solution := design(short, span.inward(previous) if span and previous else previous):
+            return span.outward(solution) if span else solution
+        return _paused(problem, settings)
+
+    return beamformer
 
 
 def _sensing_design(settings: Solver) -> Callable[[Problem, Solution | None], Solution | None]:

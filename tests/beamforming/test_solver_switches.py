@@ -128,3 +128,22 @@ def test_warm_runs_under_power_combining_are_no_worse_than_cold_ones(name, chang
     assert (warm.status == Status.CONVERGED).all() and warm.feasible.all()
     assert warm.iterations.mean() < most_iterations
     assert (warm.pvt_error < 1.02 * cold.pvt_error).all()
+
+
+@pytest.mark.parametrize("design", ["algorithm1", "zero_forcing"])
+@pytest.mark.parametrize("receiver", [0, 2], ids=["mvdr", "unsteered"])
+def test_a_large_array_is_solved_in_its_span_as_among_its_antennas(design, receiver, monkeypatch):
+    problem = one_frame({"array.nx": 12, "array.ny": 12, "site.radius_km": 50}).problem
+    b, served = problem.b.copy(), problem.served.copy()
+    b[:, 1], b[4, 2], served[4, 2] = b[:, 0], 0, False  # two UEs in one place, and a blocked link
+    problem = problem._replace(
+        b=b, served=served, range_weight=problem.range_weight * served, receiver=receiver
+    )
+    ceiling = sensing_ceiling(problem, np.inf)[0]
+    problem = problem._replace(floor=ceiling / 4)
+    cold = solve(problem, design=design)
+    errors = scored(problem, design=design), scored(problem, cold, design=design)
+    assert solve(problem, cold, design=design).iterations <= 2 < cold.iterations
+    monkeypatch.setattr("simulator.beamforming.span.FEWEST_ANTENNAS", 1000)
+    assert errors == pytest.approx([scored(problem, design=design)] * 2, rel=2e-4)
+    assert ceiling == pytest.approx(sensing_ceiling(problem, np.inf)[0], rel=1e-6)

@@ -117,6 +117,8 @@ class SocpForm:
     def _step(
         self, problem: Problem, w: Complexes, v: Complexes, floor: Floor
     ) -> tuple[Complexes, Complexes] | None:
+        if not (beam_gains(problem.b, v)[problem.served] > 0).all():  # a swing of R has starved a link
+            return None
         vectors, areas = stack(problem.h, problem.e, problem.b), floor.echo_weight.shape[1]
         basis = np.linalg.qr(vectors.transpose(0, 2, 1))[0]  # w gains nothing outside the channels' span
         vectors = vectors @ basis.conj()
