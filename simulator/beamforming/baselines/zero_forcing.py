@@ -15,7 +15,9 @@ from simulator.beamforming.ceiling import MARGIN, highest_sainr
 from simulator.beamforming.dual.form import split_links
 from simulator.beamforming.instance import Instance, instance_of
 from simulator.beamforming.problem import Problem, Solution
-from simulator.core.types import Complexes
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes, Integers
+from simulator.core.vectors import accumulate, energy, inner, rescale
 
 # A link is nulled towards the area only if it keeps this share of its gain. The first is the exact form's.
 KEPT_SHARES = (1e-2, 1e-3, 1e-9)
@@ -30,7 +32,9 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
     if instance.power_combining:  # a warm start could stay in a poor local minimum
         previous = None
     # Only the choice nearest the previous beams can use their prices.
-    nearest = np.abs((sensing.conj() * previous.w).sum(axis=2)).sum(axis=1).argmax() if previous else -1
+    nearest = (
+        np.abs(np.einsum("jkn,kn->jk", sensing, previous.w.conj())).sum(axis=1).argmax() if previous else -1
+    )
 
     def splits(nulls: int, choices: list[Complexes], margin: float) -> list[Split]:
         narrow, needed = along(instance, sensing[nulls]), margin * instance.floor
@@ -56,24 +60,45 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
 def _navigation_choices(problem: Instance) -> tuple[list[Complexes], bool]:
     """Unit beams [slot, ue, antenna], and whether the first choice nulls the area on every link."""
     reach, overlap = split_links(problem)
-    kept = (reach.across / np.maximum(reach.along + reach.across, 1e-300))[..., None]
-    across = problem.b - overlap[..., None] * problem.h[:, None]
-    choices = {(kept >= share).tobytes(): kept >= share for share in KEPT_SHARES}
-    beams = [_unit(np.where(nulled, across, problem.b)) for nulled in choices.values()]
+    kept = reach.across / np.maximum(reach.along + reach.across, 1e-300)
+    choices = {nulled.tobytes(): nulled for nulled in (kept >= share for share in KEPT_SHARES)}
+    beams = [_projected_off(problem.b, problem.h, overlap * nulled) for nulled in choices.values()]
     return beams, bool((kept >= KEPT_SHARES[0])[problem.weights.served].all())
+
+
+@kernel
+def _projected_off(b: Complexes, h: Complexes, overlap: Complexes) -> Complexes:
+    """b − overlap·h at unit length."""
+    beams = b.copy()
+    for k in range(b.shape[0]):
+        for m in range(b.shape[1]):
+            accumulate(beams[k, m], h[k], -overlap[k, m])
+            _to_unit_length(beams[k, m])
+    return beams
 
 
 def _sensing_choices(problem: Instance) -> tuple[Complexes, bool]:
     """Unit beams [nulls, slot, antenna], and whether the last choice nulls every UE."""
     channels = problem.b * problem.weights.served[..., None]
     _, strengths, directions = np.linalg.svd(channels, full_matrices=False)
-    counts = strengths > 1e-9 * strengths[:, :1]
-    parts = (directions.conj() @ problem.h[..., None]) * counts[..., None] * directions
-    rank = int(counts.sum(axis=1).max())
-    nulled = parts[:, : min(rank, problem.h.shape[1] - 1)].cumsum(axis=1).transpose(1, 0, 2)
-    return _unit(np.concatenate([problem.h[None], problem.h - nulled])), rank < problem.h.shape[1]
+    ranks = (strengths > 1e-9 * strengths[:, :1]).sum(axis=1)
+    rank, antennas = int(ranks.max()), problem.h.shape[1]
+    return _ever_more_nulled(problem.h, directions, ranks, min(rank, antennas - 1)), rank < antennas
 
 
-def _unit(vectors: Complexes) -> Complexes:
-    lengths = np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-150)
-    return np.ascontiguousarray(vectors * (1 / lengths))
+@kernel
+def _ever_more_nulled(h: Complexes, directions: Complexes, ranks: Integers, most: int) -> Complexes:
+    """h at unit length, without the first 0 to `most` of each satellite's `ranks` directions."""
+    beams, rest = np.zeros((1 + most, h.shape[0], h.shape[1]), np.complex128), h.copy()
+    for k in range(len(h)):
+        for nulls in range(1 + most):
+            if 0 < nulls <= ranks[k]:
+                accumulate(rest[k], directions[k, nulls - 1], -inner(directions[k, nulls - 1], h[k]))
+            accumulate(beams[nulls, k], rest[k], 1 + 0j)
+            _to_unit_length(beams[nulls, k])
+    return beams
+
+
+@kernel
+def _to_unit_length(vector: Complexes) -> None:
+    rescale(vector, 1 / max(math.sqrt(energy(vector)), 1e-150))
