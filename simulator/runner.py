@@ -58,7 +58,7 @@ def run(
 def problems(scenario: Scenario | str | Path) -> Iterator[Problem]:
     """The problem of each frame that has one, in order, as a run would give it to its beamformer."""
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    return map(own_copy, Simulation(World(scenario, read_inputs(scenario))).problems())
+    return map(own_copy, Simulation(World(scenario, read_inputs(scenario), by_antenna=True)).problems())
 
 
 def default_result(source: str | Path) -> Path:
@@ -80,7 +80,7 @@ def simulate(
     custom = parts | {f"motions.{index}": motion for index, motion in (motions or {}).items()}
     names = {key: getattr(part, "__name__", type(part).__name__) for key, part in custom.items() if part}
     with sole_writer(path):
-        world = World(scenario, inputs, motions)
+        world = World(scenario, inputs, motions, by_antenna=beamformer is not None)
         attributes = provenance(world.scenario, inputs, names)
         if not (resume and path.exists()):
             create(path, world, attributes)
@@ -95,17 +95,16 @@ def simulate(
 
 
 def _record(simulation: Simulation, beamformer: Beamformer | None, writer: Writer, progress: bool) -> None:
-    """The bar starts after the first frame, so that compiling does not count as a frame's time."""
+    """The bar starts after a first frame, so that compiling does not count as a frame's time."""
     state, troubles = simulation.state, Troubles(simulation.world)
-    frames = simulation.frames(beamformer)
-    first = next(frames)
-    total = simulation.world.scenario.time.frames
-    with _stopping_on_signals() as stopping:
-        for frame in tqdm(
-            chain([first], frames), total=total, initial=state.frame - 1, unit=" frames", disable=not progress
-        ):
-            writer.add(frame, state)
-            troubles.watch(frame)
+    records, total = simulation.records(beamformer), simulation.world.scenario.time.frames
+    first = next(records)
+    bar = tqdm(total=total, initial=state.frame, unit=" frames", disable=not progress)
+    with _stopping_on_signals() as stopping, bar:
+        for record in chain([first], records):
+            writer.add(record, state)
+            troubles.watch(record)
+            bar.update(state.frame - bar.n)
             if stopping:
                 break
         writer.commit(state)

@@ -14,7 +14,7 @@ from simulator.core.vectors import (
 from simulator.navigation.assessment import assess
 from simulator.navigation.bounds import link_sinr, velocity_covariance
 from simulator.sensing.echoes import Echoes
-from simulator.sensing.sainr import Radar, decibels, sainr
+from simulator.sensing.sainr import Radar, decibels, sainrs_db
 
 POWER_TOLERANCE = 1e-6
 FLOOR_TOLERANCE_DB = 0.001
@@ -32,11 +32,12 @@ def evaluate(problem: Problem, solution: Solution) -> Evaluation:
     problem = valid_problem(problem)
     w, v = valid_solution(problem, solution)[:2]
     power_w = (np.abs(w) ** 2).sum(axis=1) + (np.abs(v) ** 2).sum(axis=(1, 2))
-    echoes = Echoes(h=problem.h, r=problem.r, e=problem.e, r_e=problem.r_e)
+    echoes = Echoes(h=problem.h[None], r=problem.r[None], e=problem.e[None], r_e=problem.r_e[None])
     radar = Radar(problem.receiver, problem.power_combining, problem.leak_factor)
-    sainr_db = decibels(sainr(echoes, problem.coherence, w, v, radar)) if w.any() else math.nan
+    sainr_db = float(sainrs_db(echoes, problem.coherence, w[None], v[None], radar)[0])
+    sinr = link_sinr(problem.b[None], w[None], v[None], problem.coherent, problem.codes_interfere)[0]
     return Evaluation(
-        pvt_error=_pvt_error(problem, link_sinr(problem.b, w, v, problem.coherent, problem.codes_interfere)),
+        pvt_error=_pvt_error(problem, sinr),
         sainr_db=sainr_db,
         power_w=power_w,
         feasible=is_within_power(problem, power_w)
@@ -51,7 +52,7 @@ def is_within_power(problem: Problem, power_w: Floats) -> bool:
 def _pvt_error(problem: Problem, sinr: Floats) -> float:
     if model := problem.fix_model:
         model = model._replace(min_sinr=problem.min_sinr, drift_estimated=problem.drift_estimated)
-        return assess(model, sinr).pvt_error
+        return float(assess(model, sinr[None]).pvt_error[0])
     if not sinr[problem.served].all():
         return math.inf
     variances = np.divide(1, sinr, out=np.full(sinr.shape, np.inf), where=problem.served)

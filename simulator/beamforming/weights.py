@@ -1,6 +1,5 @@
 """The objective's weights on the links, from the UEs' geometry."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ from simulator.core.constants import (
 )
 from simulator.core.parts import POSITION, TIME, VELOCITY
 from simulator.core.types import Flags, Floats
-from simulator.core.vectors import ZERO, applied, cell, dot, minus, scaled
+from simulator.core.vectors import applied, cell, dot, minus, scaled
+from simulator.navigation.assessment import FixModel
 from simulator.navigation.bounds import Precision, mean_direction, velocity_covariance
 from simulator.navigation.geometry import Geometry
 
@@ -21,7 +21,7 @@ LEAST_GAIN = 0.01  # of a link's variance on a joint fix, so that no served link
 
 
 class LinkWeights(NamedTuple):
-    """The fields of `Problem` that have these names."""
+    """The fields of `Problem` that have these names, for each frame."""
 
     served: Flags
     jacobian: Floats
@@ -38,69 +38,60 @@ def with_position(weights: Floats, precision: Precision) -> Floats:
     return raised
 
 
-@kernel
 def objective_weights(
     usable: Flags, geometry: Geometry, precision: Precision, weights: Floats
 ) -> LinkWeights:
-    """For the UEs with a fix, from their weights [ue, part]."""
-    slots, count = usable.shape
-    served, jacobian = np.empty((slots, count), np.bool_), np.empty((slots, count, 4))
-    omega, upsilon, fixes = np.empty((slots, count)), np.empty(count), 0
-    for pdop in geometry.pdop:
-        fixes += not math.isnan(pdop)
-    for m in range(count):
-        has_fix = not math.isnan(geometry.pdop[m])
-        upsilon[m] = weights[m, VELOCITY] * precision.rate_m2ps2 / fixes if has_fix else 0.0
-        position = math.sqrt(weights[m, POSITION] * precision.range_m2 / max(fixes, 1))
-        clock = math.sqrt(weights[m, TIME] * precision.range_m2 / max(fixes, 1)) / LIGHT_SPEED_MPS
-        for k in range(slots):
-            served[k, m], omega[k, m] = usable[k, m] and has_fix, 0.0
-            for n in range(4):
-                jacobian[k, m, n] = geometry.jacobian[k, m, n] * (position if n < 3 else clock)
-                omega[k, m] += jacobian[k, m, n] ** 2
-    return LinkWeights(served, jacobian, omega, upsilon)
+    """The paper's, for the UEs with a fix, from their weights [ue, part]."""
+    has_fix = geometry.pdop > 0
+    fixes = np.maximum(has_fix.sum(axis=1, keepdims=True), 1)
+    scale = np.empty((len(fixes), 1, len(weights), 4))
+    scale[:, 0, :, :3] = np.sqrt(weights[:, POSITION] * precision.range_m2 / fixes)[..., None]
+    scale[:, 0, :, 3] = np.sqrt(weights[:, TIME] * precision.range_m2 / fixes) / LIGHT_SPEED_MPS
+    jacobian = geometry.jacobian * scale
+    squares = jacobian * jacobian
+    omega = squares[..., 0] + squares[..., 1] + squares[..., 2] + squares[..., 3]
+    upsilon = has_fix * (weights[:, VELOCITY] * precision.rate_m2ps2 / fixes)
+    return LinkWeights(usable & has_fix[:, None], jacobian, omega, upsilon)
 
 
-@kernel
 def assisted_weights(
-    served: Flags,
-    geometry: Geometry,
-    toward: Floats,
-    rate_m2ps2: Floats,
-    drift_estimated: bool,
-    precision: Precision,
-    weights: Floats,
+    served: Flags, geometry: Geometry, model: FixModel, rate_m2ps2: Floats | None, weights: Floats
 ) -> LinkWeights:
-    """Where GNSS or a filter completes a fix. With GNSS, `rate_m2ps2` holds every link's whole variance.
+    """Where GNSS or a filter completes a fix. `rate_m2ps2` weights the rates of a joint fix.
 
     A link of a joint fix counts by its columns of the joint position and velocity Jacobians, all within ω.
     A UE with no single fix is tracking, and each of its links counts with a gain of 1.
     """
-    slots, count = served.shape
-    jacobian, omega, upsilon, ues = np.zeros((slots, count, 4)), np.zeros((slots, count)), np.zeros(count), 0
-    for m in range(count):
-        ues += served[:, m].any()
-    for m in range(count):
-        position = weights[m, POSITION] * precision.range_m2 / max(ues, 1)
-        clock = weights[m, TIME] * precision.range_m2 / LIGHT_SPEED_MPS**2 / max(ues, 1)
-        velocity = weights[m, VELOCITY] * precision.rate_m2ps2 / max(ues, 1)
-        has_fix, inverse, mean = not math.isnan(geometry.pdop[m]), ZERO, (0.0, 0.0, 0.0)
-        if has_fix and rate_m2ps2.size:
-            inverse = velocity_covariance(toward, rate_m2ps2, m, drift_estimated)
-            mean = mean_direction(toward, rate_m2ps2, m, drift_estimated)
-        elif has_fix:
-            upsilon[m] = velocity
-        for k in range(slots):
-            if not served[k, m]:
-                continue
-            column, least = (
-                scaled(cell(geometry.jacobian, k, m), math.sqrt(position)),
-                position + clock + velocity,
-            )
-            omega[k, m] = dot(column, column) + clock * geometry.jacobian[k, m, 3] ** 2 if has_fix else least
-            if has_fix and rate_m2ps2.size:
-                gain = scaled(applied(inverse, minus(cell(toward, k, m), mean)), 1 / rate_m2ps2[k, m])
-                omega[k, m] = max(omega[k, m] + velocity * dot(gain, gain), LEAST_GAIN * least)
-            jacobian[k, m, 0], jacobian[k, m, 1], jacobian[k, m, 2] = column
-            jacobian[k, m, 3] = math.sqrt(max(omega[k, m] - dot(column, column), 0.0))
-    return LinkWeights(served, jacobian, omega, upsilon)
+    ues, has_fix = served.any(axis=1), geometry.pdop > 0
+    variances = (
+        model.precision.range_m2,
+        model.precision.rate_m2ps2,
+        model.precision.range_m2 / LIGHT_SPEED_MPS**2,
+    )
+    position, velocity, clock = (
+        (weights[:, part] * variances[part] / np.maximum(ues.sum(axis=1, keepdims=True), 1))[:, None]
+        for part in (POSITION, VELOCITY, TIME)
+    )
+    jacobian = geometry.jacobian[:, : served.shape[1]] * served[..., None]
+    jacobian[..., :3] *= np.sqrt(position)[..., None]
+    by_position, whole = (jacobian[..., :3] ** 2).sum(axis=3), position + velocity + clock
+    omega = by_position + clock * jacobian[..., 3] ** 2
+    if rate_m2ps2 is not None:
+        gains = _velocity_gains(model.toward, rate_m2ps2, served, model.drift_estimated)
+        omega = np.maximum(omega + velocity * gains, LEAST_GAIN * whole)
+    omega = np.where(served, np.where(has_fix[:, None], omega, whole), 0.0)
+    jacobian[..., 3] = np.sqrt(np.maximum(omega - by_position, 0.0))
+    return LinkWeights(served, jacobian, omega, velocity[:, 0] * (ues & has_fix & (rate_m2ps2 is None)))
+
+
+@kernel
+def _velocity_gains(toward: Floats, rate_m2ps2: Floats, served: Flags, drift_estimated: bool) -> Floats:
+    """The squared change of a UE's velocity for each m/s of a link's rate, [frame, slot, ue]."""
+    gains = np.empty(served.shape)
+    for f, m in np.ndindex(served.shape[0], served.shape[2]):
+        inverse = velocity_covariance(toward[f], rate_m2ps2[f], m, drift_estimated)
+        mean = mean_direction(toward[f], rate_m2ps2[f], m, drift_estimated)
+        for k in range(served.shape[1]):
+            column = scaled(applied(inverse, minus(cell(toward[f], k, m), mean)), 1 / rate_m2ps2[f, k, m])
+            gains[f, k, m] = dot(column, column)
+    return gains

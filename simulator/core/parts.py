@@ -1,4 +1,4 @@
-"""The rows of the arrays [part, ue] that hold each UE's bounds, errors and spreads."""
+"""The first index of the arrays that hold the UEs' bounds, errors and spreads."""
 
 POSITION, VELOCITY, TIME = range(3)  # of weights, bounds and errors
 HORIZONTAL, VERTICAL = 3, 4  # of errors

@@ -24,10 +24,10 @@ class Fleet(NamedTuple):
     street: Floats  # [frame, ue, 4]: as in `Terminals`
     clock: Floats  # [frame, ue, 2]
 
-    def at(self, index: int) -> tuple[Terminals, Pvt]:
-        position_m = self.position_m[index]
-        terminals = Terminals(position_m, self.axes[index], self.street[index])
-        return terminals, Pvt(position_m, self.velocity_mps[index], self.clock[index])
+    def at(self, frames: slice) -> tuple[Terminals, Pvt]:
+        position_m = self.position_m[frames]
+        terminals = Terminals(position_m, self.axes[frames], self.street[frames])
+        return terminals, Pvt(position_m, self.velocity_mps[frames], self.clock[frames])
 
 
 def move_fleet(world: World, first_frame: int, design_s: Floats, clock: Floats, heading_rad: Floats) -> Fleet:

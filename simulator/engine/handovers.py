@@ -27,6 +27,7 @@ class Roster:
         self.ids = ids  # of the serving satellites, central first
         self.rows = np.empty(0, dtype=np.int64)  # their rows in the sky
         self._world, self._policy, self._swap_reason = world, policy, swap_reason
+        self._chosen: list[int] | None = None  # for the frame at which `lasts` found a change
         self._size = world.scenario.group.size
 
     def enter(self, sky: Sky, starts_us: Integers, decayed: set[int]) -> None:
@@ -38,19 +39,37 @@ class Roster:
                 :, None
             ]
         row_of = {satellite: row for row, satellite in enumerate(sky.ids.tolist())}
-        self._slots = [row_of.get(satellite, -1) for satellite in self.ids] + [-1] * (
-            self._size - len(self.ids)
-        )
-        self._is_entering = True
+        self._serve([row_of.get(satellite, -1) for satellite in self.ids])
 
-    def update(self, index: int, now_us: int) -> list[Handover]:
-        """Choose the group for a frame of the block."""
+    def lasts(self, index: int, most: int) -> int:
+        """For how many frames of the block, from `index` on and up to `most`, the group stays as it is."""
+        for ahead in range(1, most):
+            self._chosen = self._choose(index + ahead)
+            if self._chosen is not None:
+                return ahead
+        return most
+
+    def _choose(self, index: int) -> list[int] | None:
+        """The rows that the policy wants in a frame; None if those are the ones that serve."""
         sky, usable = self._sky, self._usable[index]
-        kept = np.array([row if row >= 0 and usable[row] else -1 for row in self._slots])
+        is_whole = self._is_whole[index]
+        kept = np.array(
+            self._slots if is_whole else [row if row >= 0 and usable[row] else -1 for row in self._slots]
+        )
         view = View(sky.ids, sky.state[index, 0], sky.sin_elevation[index], sky.range_m[index], usable)
         chosen = np.asarray(self._policy(view, kept)).tolist()
-        if chosen == self._slots == kept.tolist() and not self._is_entering:
-            return []
+        is_same = chosen == self._slots or [*chosen, *[-1] * (self._size - len(chosen))] == self._slots
+        return None if is_whole and is_same else chosen
+
+    def _serve(self, slots: list[int]) -> None:
+        self._slots, self._chosen = slots + [-1] * (self._size - len(slots)), None
+        self._is_whole = self._usable[:, [row for row in slots if row >= 0]].all(axis=1).tolist()
+
+    def update(self, index: int, now_us: int) -> list[Handover]:
+        """Choose the group for a frame of the block. The policy is asked once for each frame."""
+        sky, usable = self._sky, self._usable[index]
+        chosen = self._choose(index) if self._chosen is None else self._chosen
+        chosen = self._slots if chosen is None else chosen
         rows = [row for row in chosen if row != -1]
         in_view = set(np.flatnonzero(usable).tolist())
         if len(rows) > self._size or len(set(rows)) < len(rows) or not in_view.issuperset(rows):
@@ -58,7 +77,7 @@ class Roster:
                 f"the group policy chose rows {chosen}; "
                 f"it may choose up to {self._size} usable ones, once each"
             )
-        self._slots, self._is_entering = rows + [-1] * (self._size - len(rows)), False
+        self._serve(rows)
         self.rows = np.array(rows, dtype=np.int64)
         before, self.ids = self.ids, sky.ids[self.rows].tolist()
         return self._events(before, set(sky.ids[usable].tolist()), now_us) if now_us else []

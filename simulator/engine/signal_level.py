@@ -23,19 +23,19 @@ from simulator.radio.waveforms import Codes
 PRIOR_SHARE = 0.75  # of the receiver's search, by which its prior delay and Doppler may be wrong
 
 
-def signal_errors(world: World, truth: Truth, score: Score, trial: int = 0) -> Floats:
-    """Each UE's position, velocity and time error [part, ue], by LEO alone. Each `trial` has its noise."""
-    scenario, moment = world.scenario, truth.moment
-    rng = np.random.default_rng(stream(scenario.seed, "samples", moment.frame, trial))
-    codes = Codes(len(score.w), len(world.ues), round(scenario.samples), rng)
+def signal_errors(world: World, truth: Truth, score: Score, f: int, trial: int = 0) -> Floats:
+    """The UEs' errors [part, ue] in frame f of the dwell, by LEO alone. Each `trial` has its own noise."""
+    scenario, dwell = world.scenario, truth.dwell
+    rng = np.random.default_rng(stream(scenario.seed, "samples", dwell.first_frame + f, trial))
+    codes = Codes(score.w.shape[1], len(world.ues), round(scenario.samples), rng)
     samples_per_m, cycles_per_mps = scales(world)
     errors = np.full((3, len(world.ues)), np.nan)
-    for m in np.flatnonzero(score.pdop > 0).tolist():
-        arrivals, sent = arrivals_at(world, truth, score, m)
-        heard = [n for n, each in enumerate(arrivals) if score.sinr[each.slot, m] >= world.min_sinr]
+    for m in np.flatnonzero(score.pdop[f] > 0).tolist():
+        arrivals, sent = arrivals_at(world, truth, score, f, m)
+        heard = [n for n, each in enumerate(arrivals) if score.sinr[f, each.slot, m] >= world.min_sinr]
         if len(heard) < LINKS_FOR_A_FIX:
             continue
-        sensing = np.einsum("kn,kn->k", truth.channels.b[:, m].conj(), score.w)
+        sensing = np.einsum("kn,kn->k", truth.channels.b[f, :, m].conj(), score.w[f])
         samples = received(codes, arrivals, sensing.sum(keepdims=True) if world.coherent else sensing, rng)
         misses = PRIOR_SHARE * rng.uniform(-1, 1, (len(arrivals), 2)) * [DELAY_SEARCH, DOPPLER_SEARCH]
         priors = [
@@ -51,9 +51,9 @@ def signal_errors(world: World, truth: Truth, score: Score, trial: int = 0) -> F
         if np.isnan(bias_m):
             continue
         velocity_mps = likeliest_velocity(measured, sent, position_m, cycles_per_mps, world.drift_estimated)
-        errors[0, m] = np.linalg.norm(position_m - moment.pvt.position_m[m])
-        errors[1, m] = np.linalg.norm(velocity_mps - moment.pvt.velocity_mps[m])
-        errors[2, m] = abs(bias_m / LIGHT_SPEED_MPS - moment.pvt.clock[m, 0])
+        errors[0, m] = np.linalg.norm(position_m - dwell.pvt.position_m[f, m])
+        errors[1, m] = np.linalg.norm(velocity_mps - dwell.pvt.velocity_mps[f, m])
+        errors[2, m] = abs(bias_m / LIGHT_SPEED_MPS - dwell.pvt.clock[f, m, 0])
     return errors
 
 
@@ -63,15 +63,15 @@ def scales(world: World) -> tuple[float, float]:
     return rate_hz / LIGHT_SPEED_MPS, round(world.scenario.samples) / rate_hz / world.budget.wavelength_m
 
 
-def arrivals_at(world: World, truth: Truth, score: Score, m: int) -> tuple[list[Arrival], Floats]:
+def arrivals_at(world: World, truth: Truth, score: Score, f: int, m: int) -> tuple[list[Arrival], Floats]:
     """The satellites whose beam reaches UE m, and their states at transmission [link, 6]."""
-    moment, (samples_per_m, cycles_per_mps) = truth.moment, scales(world)
-    amplitudes = np.einsum("kn,kjn->kj", truth.channels.b[:, m].conj(), score.v)
-    position_m, velocity_mps, (bias_s, drift) = (tuple(each[m]) for each in moment.pvt)
-    slots, extra = np.flatnonzero(amplitudes[:, m]).tolist(), truth.beacons.offsets[:, m]
+    dwell, (samples_per_m, cycles_per_mps) = truth.dwell, scales(world)
+    amplitudes = np.einsum("kn,kjn->kj", truth.channels.b[f, :, m].conj(), score.v[f])
+    position_m, velocity_mps, (bias_s, drift) = (tuple(each[f, m]) for each in dwell.pvt)
+    slots, extra = np.flatnonzero(amplitudes[:, m]).tolist(), truth.beacons.offsets[f, :, m]
     arrivals, sent = [], np.empty((len(slots), 6))
     for link, k in enumerate(slots):
-        range_m, rate_mps = observe(truth.satellites, k, position_m, velocity_mps, sent, link) + extra[k]
+        range_m, rate_mps = observe(truth.satellites[f], k, position_m, velocity_mps, sent, link) + extra[k]
         rate_mps += LIGHT_SPEED_MPS * drift * world.drift_estimated
         delay = (range_m + LIGHT_SPEED_MPS * bias_s) * samples_per_m
         arrivals.append(Arrival(k, delay, -rate_mps * cycles_per_mps, amplitudes[k]))

@@ -1,8 +1,8 @@
 """The discrete-event simulation, on a clock of integer microseconds.
 
-`orbits` and `motion` wake once a block of frames and hand their work over through stores. In every Syn-SFR,
-the frame process wakes `handovers`, which wakes it again. Events fix that order, so it never rests on which
-of two simultaneous timeouts was scheduled first.
+`orbits` and `motion` wake once a block of frames and hand their work over through stores. `handovers` wakes
+in the Syn-SFR that opens a dwell, chooses the group, and finds how long it stays. The cadence wakes it, and
+it wakes the cadence, so the order never rests on which of two simultaneous timeouts was scheduled first.
 """
 
 import math
@@ -18,25 +18,26 @@ from simulator.core.constants import (
     MICROSECONDS,
 )
 from simulator.core.types import Integers
+from simulator.engine.dwell import Dwell, form_group
 from simulator.engine.fleet import move_fleet
-from simulator.engine.frame import Frame, Timing
-from simulator.engine.gnss_links import gnss_skies
+from simulator.engine.gnss_links import gnss_sky
 from simulator.engine.groups import GroupPolicy, build_policy
 from simulator.engine.handovers import Handover, Roster
-from simulator.engine.moment import Moment, form_group
+from simulator.engine.record import Record, Timing
 from simulator.engine.state import State
-from simulator.engine.steps.design import Designer
-from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.steps.design import Design, Designer
+from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.steps.score import score_beams
-from simulator.engine.steps.truth import Truth, find_truth
+from simulator.engine.steps.truth import find_truth
 from simulator.engine.world import World
 from simulator.orbits.propagation import Propagator
-from simulator.radio.rain import storm_loss_db
 
 Process = Generator[simpy.Event, Any, Any]
 
 BLOCK_FRAMES = 256
 BLOCK_US = 256 * MICROSECONDS
+DWELL_WEIGHTS = 50_000  # beam weights in the frames of a dwell, at most, so that they stay in the cache
+DWELL_SOLVE_S = 0.1  # the solver's time in a dwell, about, so that a slow run can be stopped and saved
 
 
 class Signal:
@@ -51,7 +52,7 @@ class Signal:
 
 
 class Simulation:
-    """Runs a world from a state, which always follows the frame that was yielded last."""
+    """Runs a world from a state, which always follows the record that was yielded last."""
 
     def __init__(
         self, world: World, state: State | None = None, group_policy: GroupPolicy | None = None
@@ -63,6 +64,8 @@ class Simulation:
         self._frame_us, self._syn_us, self._design_us = timing.frame_us, timing.syn_us, timing.design_us
         self._frames = timing.frames
         self._block_frames = min(BLOCK_FRAMES, max(BLOCK_US // self._frame_us, 1))
+        self._longest_dwell, self._next_dwell = max(DWELL_WEIGHTS // world.beam_weights, 1), 1
+        self._has_own_policy = group_policy is not None
         reason = "policy" if group_policy else world.scenario.group.selection
         self._roster = Roster(world, group_policy or build_policy(world), reason, self.state.group)
 
@@ -70,41 +73,43 @@ class Simulation:
         self._skies, self._gnss_skies, self._fleets = simpy.Store(env), simpy.Store(env), simpy.Store(env)
         self._syn_opened, self._group_chosen = Signal(env), Signal(env)
         self._finished: deque[Any] = deque()
-        self._ahead: Iterator[Any] = iter(())  # the UEs and GNSS in the frames that are left of a block
+        self._block: tuple[Any, ...] | None = None  # the UEs and GNSS in the present block
         self._events: list[Handover] = []
-        self._decayed = 0
 
-    def frames(self, beamformer: Beamformer | None = None) -> Iterator[Frame]:
+    def records(self, beamformer: Beamformer | None = None) -> Iterator[Record]:
+        if beamformer and self._has_own_policy:  # the user's policy may look at the user's last beams
+            self._longest_dwell = 1
         return self._run(self.cadence(Designer(self.world.scenario.solver, beamformer)))
 
     def problems(self) -> Iterator[Problem]:
         return self._run(self.unsolved_cadence())
 
-    def cadence(self, design_beams: Designer) -> Process:
-        """A Syn-SFR that detects the UEs and solves for the beams, then the data subframe."""
+    def cadence(self, designer: Designer) -> Process:
+        """The four steps, for the frames of one dwell after another."""
         world, state = self.world, self.state
         while state.frame < self._frames:
-            moment = yield from self._open_frame()
+            dwell = yield from self._open_dwell()
 
-            truth = find_truth(world, moment)
-            problem = pose_problem(world, truth)
-            design = design_beams(problem, state.solution)
-            score = score_beams(world, truth, design.solution, state.tracks)
+            truth = find_truth(world, dwell)
+            problems = pose_problems(world, truth)
+            designs, timings = yield from self._send_frames(problems, designer)
+            score = score_beams(world, truth, [each.solution for each in designs], state.tracks)
 
-            self._note("solve")
-            timing = yield from self._close_frame(truth)
-            state.solution = design.warm_start
+            state.advance(truth)
+            decayed = np.count_nonzero(state.dead)
             self._finished.append(
-                Frame(world, timing, self._events, state.handovers, self._decayed, truth, design, score)
+                Record(world, timings, self._events, state.handovers, decayed, truth, designs, score)
             )
 
     def unsolved_cadence(self) -> Process:
         """The same frames, with their first two steps alone."""
         while self.state.frame < self._frames:
-            truth = find_truth(self.world, (yield from self._open_frame()))
-            if problem := pose_problem(self.world, truth):
-                self._finished.append(problem)
-            yield from self._close_frame(truth)
+            truth = find_truth(self.world, (yield from self._open_dwell()))
+            problems = pose_problems(self.world, truth)
+            yield self.env.timeout(len(problems) * self._frame_us)
+            self.state.advance(truth)
+            self._next_dwell = self._longest_dwell
+            self._finished.extend(filter(None, problems))
 
     def orbits(self) -> Process:
         """Propagate every satellite, and hand over those that come into view."""
@@ -122,9 +127,7 @@ class Simulation:
             sky = propagator.sky(instants_s, world.site, math.radians(world.scenario.site.mask_deg))
             if gnss:
                 seen = gnss.sky(instants_s[:, :1], world.site, gnss_mask_rad)
-                yield self._gnss_skies.put(
-                    gnss_skies(world, seen.ids, seen.state[starts_us >= self.env.now, 0])
-                )
+                yield self._gnss_skies.put(gnss_sky(world, seen.ids, seen.state[:, 0]))
             yield self._skies.put((sky, starts_us, propagator.dead.copy()))
             yield self.env.timeout(int(starts_us[-1]) + self._frame_us - self.env.now)
 
@@ -137,67 +140,79 @@ class Simulation:
             design_s = (frames * self._frame_us + self._design_us) / MICROSECONDS
             fleet = move_fleet(self.world, int(frames[0]), design_s, clock, heading_rad)
             clock, heading_rad = fleet.clock[-1], fleet.street[-1, :, 3].copy()
-            yield self._fleets.put((fleet, design_s))
+            yield self._fleets.put((int(frames[0]), fleet, design_s))
             yield self.env.timeout(len(frames) * self._frame_us)
 
     def handovers(self) -> Process:
-        """Choose the group in every Syn-SFR."""
+        """Choose the group in every Syn-SFR, and hand it over for as long as it stays."""
         state, roster, group = self.state, self._roster, None
         while True:
             yield self._syn_opened.next
             index = state.frame % self._block_frames
             if index == 0 or group is None:
                 sky, starts_us, state.dead = yield self._skies.get()
-                self._decayed = int(state.dead.sum())
                 roster.enter(
                     sky,
                     starts_us,
                     {self.world.satellites[n].satellite_id for n in np.flatnonzero(state.dead)},
                 )
             self._events = roster.update(index, int(self.env.now))
-            self._note("handover" if self._events else "group")
+            if self._events:
+                self._note("handover")
             state.handovers += len(self._events)
             if group is None or roster.ids != state.group:
                 state.regroup(group := form_group(self.world, roster.ids))
-            self._group_chosen.fire((group, sky.state[index].take(roster.rows, axis=1)))
+            frames = roster.lasts(
+                index, min(self._next_dwell, self._block_frames - index, self._frames - state.frame)
+            )
+            self._group_chosen.fire(
+                (group, sky.state[index : index + frames].swapaxes(0, 1).take(roster.rows, axis=2))
+            )
 
-    def _open_frame(self) -> Generator[simpy.Event, Any, Moment]:
+    def _open_dwell(self) -> Generator[simpy.Event, Any, Dwell]:
         self._note("syn")
         self._syn_opened.fire()
         group, satellites = yield self._group_chosen.next
-        if (now := next(self._ahead, None)) is None:
-            fleet, design_s = yield self._fleets.get()
-            storms_db = storm_loss_db(self.world.scenario.weather.storms, design_s).tolist()
-            skies = (yield self._gnss_skies.get()) if self.world.orbits.gnss else [None] * len(design_s)
-            self._ahead = zip(
-                design_s.tolist(), storms_db, map(fleet.at, range(len(design_s))), skies, strict=True
-            )
-            now = next(self._ahead)
-        now_s, storm_db, (terminals, pvt), gnss = now
-        state = self.state
-        return Moment(
-            state.frame,
-            now_s,
-            group,
-            satellites,
-            terminals,
-            pvt,
-            storm_db,
-            state.phase_rad,
-            gnss,
-            state.tracked_until,
+        state, frames = self.state, satellites.shape[1]
+        index = state.frame % self._block_frames
+        if index == 0 or self._block is None:
+            gnss = (yield self._gnss_skies.get()) if self.world.orbits.gnss else None
+            self._block = gnss, *(yield self._fleets.get())
+        gnss, first_frame, fleet, design_s = self._block
+        own = slice(state.frame - first_frame, state.frame - first_frame + frames)
+        terminals, pvt = fleet.at(own)
+        return Dwell(
+            first_frame=state.frame,
+            design_s=design_s[own],
+            group=group,
+            state=satellites,
+            terminals=terminals,
+            pvt=pvt,
+            last_phase_rad=state.phase_rad,
+            gnss=gnss and gnss._replace(state=gnss.state[index : index + frames]),
+            tracked_until=state.tracked_until,
         )
 
-    def _close_frame(self, truth: Truth) -> Generator[simpy.Event, Any, Timing]:
-        env, state, start_us = self.env, self.state, int(self.env.now)
-        yield env.timeout(self._syn_us)
-        data_start_us = int(env.now)
-        self._note("data")
-        yield env.timeout(self._frame_us - self._syn_us)
-        state.frame, state.phase_rad = state.frame + 1, truth.medium.phase_rad
-        state.clock, state.heading_rad = truth.moment.pvt.clock, truth.moment.terminals.street[:, 3]
-        state.tracked_until = truth.tracked_until
-        return Timing(start_us, data_start_us, design_us=(data_start_us + int(env.now)) // 2)
+    def _send_frames(
+        self, problems: list[Problem | None], designer: Designer
+    ) -> Generator[simpy.Event, Any, tuple[list[Design], list[Timing]]]:
+        """Each frame is a Syn-SFR that solves for the beams from the last ones, then the data subframe."""
+        env, designs, timings = self.env, [], []
+        for problem in problems:
+            if designs:
+                self._note("syn")
+            self._note("solve")
+            start_us, design = int(env.now), designer(problem, self.state.solution)
+            self.state.solution = design.warm_start
+            yield env.timeout(self._syn_us)
+            self._note("data")
+            data_start_us = int(env.now)
+            yield env.timeout(self._frame_us - self._syn_us)
+            designs.append(design)
+            timings.append(Timing(start_us, data_start_us, (data_start_us + int(env.now)) // 2))
+        affordable = DWELL_SOLVE_S * len(designs) / (sum(each.solve_time_s for each in designs) + 1e-9)
+        self._next_dwell = max(int(min(affordable, self._longest_dwell)), 1)
+        return designs, timings
 
     def _run(self, cadence: Process) -> Iterator[Any]:
         """Step the clock, and pause whenever the cadence has finished something."""
@@ -206,7 +221,7 @@ class Simulation:
         main, step, finished = self.env.process(cadence), self.env.step, self._finished
         while main.is_alive:
             step()
-            if finished:
+            while finished:
                 yield finished.popleft()
         if not main.ok:
             main.defused = True

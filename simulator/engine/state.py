@@ -9,7 +9,8 @@ import numpy as np
 from simulator.beamforming.problem import Solution
 from simulator.core.draws import uniform
 from simulator.core.types import Flags, Floats, Integers
-from simulator.engine.moment import ServiceGroup
+from simulator.engine.dwell import ServiceGroup
+from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 from simulator.navigation.tracking import Tracks, most_states, new_tracks
 from simulator.users.clocks import switched_on
@@ -26,7 +27,7 @@ class State:
     dead: Flags  # [satellite]
     solution: Solution | None  # the warm start
     tracks: Tracks | None = None  # the UEs' filters
-    tracked_until: Integers | None = None  # [ue]: as in `Moment`
+    tracked_until: Integers | None = None  # [ue]: as in `Dwell`
 
     @classmethod
     def initial(cls, world: World) -> "State":
@@ -75,6 +76,13 @@ class State:
             else None,
             tracked_until=saved.get("tracked_until"),
         )
+
+    def advance(self, truth: Truth) -> None:
+        """Past the frames of a dwell."""
+        dwell, tracked_until = truth.dwell, truth.prospects.tracked_until
+        self.frame, self.phase_rad = self.frame + len(dwell.design_s), truth.medium.phase_rad[-1]
+        self.clock, self.heading_rad = dwell.pvt.clock[-1], dwell.terminals.street[-1, :, 3]
+        self.tracked_until = None if tracked_until is None else tracked_until[-1]
 
     def regroup(self, group: ServiceGroup) -> None:
         """Satellites that stay keep their links' phases and their beams. A new link's phase is uniform."""

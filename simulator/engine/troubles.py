@@ -2,14 +2,12 @@
 
 import math
 
-from simulator.core.compiled import kernel
 from simulator.core.constants import (
     from_db,
 )
 from simulator.core.errors import log
 from simulator.core.status import Status
-from simulator.core.types import Floats
-from simulator.engine.frame import Frame
+from simulator.engine.record import Record
 from simulator.engine.world import World
 
 THRESHOLD_DB = 15.0  # after correlation; under it, a receiver's errors leave their bounds
@@ -28,25 +26,19 @@ class Troubles:
             del self._unseen[Status.OUTAGE]
         self._weak_sinr = 0.0 if world.min_sinr else from_db(THRESHOLD_DB) / self._samples
 
-    def watch(self, frame: Frame) -> None:
-        number, status = frame.truth.moment.frame, frame.design.status
-        if message := self._unseen.pop(status, None):
-            log.warning("frame %d: %s (status %d; later ones are only counted)", number, message, status)
-        if self._weak_sinr and (sinr := _weakest(frame.score.sinr)) < self._weak_sinr:
-            self._weak_sinr = 0.0
+    def watch(self, record: Record) -> None:
+        for frame, design in zip(record.frames, record.designs, strict=True):
+            if message := self._unseen.pop(design.status, None):
+                log.warning(
+                    "frame %d: %s (status %d; later ones are only counted)", frame, message, design.status
+                )
+        sinr = record.score.sinr
+        if self._weak_sinr and (is_weak := (sinr > 0) & (sinr < self._weak_sinr)).any():
+            self._weak_sinr, first = 0.0, int(is_weak.any(axis=(1, 2)).argmax())
             log.warning(
                 "frame %d: a link in use has an SNR of %.1f dB after correlation. Under %g dB a real "
                 "receiver does far worse than is logged; set navigation.min_snr_db to drop such links",
-                number,
-                10 * math.log10(sinr * self._samples),
+                record.frames[first],
+                10 * math.log10(sinr[first][is_weak[first]].min() * self._samples),
                 THRESHOLD_DB,
             )
-
-
-@kernel
-def _weakest(sinr: Floats) -> float:
-    weakest = math.inf
-    for k in range(sinr.shape[0]):
-        for m in range(sinr.shape[1]):
-            weakest = min(weakest, sinr[k, m]) if sinr[k, m] > 0 else weakest
-    return weakest

@@ -29,7 +29,10 @@ from simulator.users.motion import Motion
 
 
 class World:
-    """A scenario in SI units, with its files read. `scenario` has its start filled in."""
+    """A scenario in SI units, with its files read. `scenario` has its start filled in.
+
+    Large arrays get their channels in a beamspace, unless a user's beamformer needs them `by_antenna`.
+    """
 
     def __init__(
         self,
@@ -37,6 +40,7 @@ class World:
         inputs: Mapping[str, bytes],
         motions: Mapping[int, Motion] | None = None,
         orbits: Orbits | None = None,
+        by_antenna: bool = False,
     ) -> None:
         self.orbits = orbits or load_orbits(scenario, inputs)
         self.satellites, self.start = self.orbits.satellites, self.orbits.start
@@ -55,7 +59,6 @@ class World:
         self.panel = build_panel(scenario.array, self.site)
         self.budget = build_budget(scenario)
         self.rain = build_rain(scenario)
-        self.clear_air = np.ones(scenario.group.size)
         self.phase_step_rad = math.radians(scenario.weather.phase_walk_deg) * math.sqrt(scenario.time.frame_s)
         self.scene = Scene(scenario, self.panel, self.budget.wavelength_m)
         self.precision = build_precision(scenario)
@@ -84,11 +87,25 @@ class World:
             self.tracker = build_tracker(scenario, self.ues, self._first_system())
         self.drift_estimated = navigation.clock_drift == "estimated"
         self.knows_truth = scenario.knowledge.is_exact
+        vectors = 1 + max(
+            sensing.ambiguity_areas + len(self.ues), scenario.group.size * sensing.ambiguity_areas
+        )
+        is_large = scenario.array.antennas > 2 * vectors and sensing.receiver != "unsteered"
+        self.uses_beamspace = is_large and self.knows_truth and not by_antenna
         self.has_buildings = scenario.city.buildings is not None
         self.design_weights = with_position(self.weights, self.precision)
         # Whether `pvt_error` follows from the weights of a problem alone.
         is_papers = not (self.min_sinr or self.uses_gnss or self.tracker)
         self.logs_objective = is_papers and np.array_equal(self.design_weights, self.weights)
+
+    @property
+    def beam_weights(self) -> int:
+        """The numbers in one frame's beams."""
+        scenario, ues = self.scenario, len(self.ues)
+        length = (
+            1 + scenario.sensing.ambiguity_areas + ues if self.uses_beamspace else scenario.array.antennas
+        )
+        return scenario.group.size * (1 + ues) * length
 
     @property
     def reach_rad(self) -> float:

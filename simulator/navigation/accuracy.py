@@ -30,7 +30,6 @@ from simulator.core.vectors import (
     length,
     minus,
     moved,
-    row,
 )
 from simulator.navigation.bounds import Noise
 from simulator.navigation.impairments import Residuals
@@ -42,49 +41,55 @@ HORIZONTAL_FACTOR, VERTICAL_FACTOR = 6.0, 5.33  # as SBAS has them
 
 @kernel
 def error_sizes(fixes: Fixes, truth: Pvt, axes: Floats) -> Floats:
-    """Position, velocity, time, horizontal and vertical, [part, ue]. `axes` are the UEs' east, north, up."""
-    errors = np.empty((5, len(axes)))
-    for m in range(len(axes)):
-        miss_m = minus(row(fixes.position_m, m), row(truth.position_m, m))
-        east_m, north_m, up_m = in_axes(axes, m, miss_m)
-        errors[POSITION, m] = length(miss_m)
-        errors[VELOCITY, m] = length(minus(row(fixes.velocity_mps, m), row(truth.velocity_mps, m)))
-        errors[TIME, m] = abs(fixes.bias_m[m] - LIGHT_SPEED_MPS * truth.clock[m, 0]) / LIGHT_SPEED_MPS
-        errors[HORIZONTAL, m], errors[VERTICAL, m] = math.sqrt(east_m**2 + north_m**2), abs(up_m)
+    """The errors [part, frame, ue]. `axes` are the UEs' east, north and up."""
+    errors = np.empty((5, *fixes.bias_m.shape))
+    for f, m in np.ndindex(fixes.bias_m.shape):
+        miss_m = minus(cell(fixes.position_m, f, m), cell(truth.position_m, f, m))
+        east_m, north_m, up_m = in_axes(axes[f], m, miss_m)
+        errors[POSITION, f, m] = length(miss_m)
+        errors[VELOCITY, f, m] = length(minus(cell(fixes.velocity_mps, f, m), cell(truth.velocity_mps, f, m)))
+        errors[TIME, f, m] = (
+            abs(fixes.bias_m[f, m] - LIGHT_SPEED_MPS * truth.clock[f, m, 0]) / LIGHT_SPEED_MPS
+        )
+        errors[HORIZONTAL, f, m], errors[VERTICAL, f, m] = math.sqrt(east_m**2 + north_m**2), abs(up_m)
     return errors
 
 
 @kernel
 def fix_covariances(jacobian: Floats, noise: Noise, residuals: Residuals) -> Floats:
-    """The second moment of a single fix's position error under the whole error model, as [ue, 6]."""
-    links, count = noise.range_m2.shape
-    covariances = np.empty((count, 6))
-    for m in range(count):
+    """The second moment of a single fix's position error under the whole error model, as [frame, ue, 6]."""
+    frames, links, count = noise.range_m2.shape
+    covariances = np.empty((frames, count, 6))
+    for f, m in np.ndindex(frames, count):
         total, troposphere, ionosphere = ZERO, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         for k in range(links):
-            if noise.range_m2[k, m] < math.inf:
-                column = cell(jacobian, k, m)
-                own_m2 = noise.range_m2[k, m] + residuals.persistent_m2[k, m] + residuals.multipath_m2[k, m]
+            if noise.range_m2[f, k, m] < math.inf:
+                column = cell(jacobian[f], k, m)
+                own_m2 = (
+                    noise.range_m2[f, k, m]
+                    + residuals.persistent_m2[f, k, m]
+                    + residuals.multipath_m2[f, k, m]
+                )
                 total = add_outer(total, column, own_m2)
-                troposphere = moved(troposphere, column, residuals.shared_m[k, m, 0])
-                ionosphere = moved(ionosphere, column, residuals.shared_m[k, m, 1])
+                troposphere = moved(troposphere, column, residuals.troposphere_m[f, k, m])
+                ionosphere = moved(ionosphere, column, residuals.ionosphere_m[f, k, m])
         total = add_outer(add_outer(total, troposphere, 1.0), ionosphere, 1.0)
         for n in range(6):
-            covariances[m, n] = total[n]
+            covariances[f, m, n] = total[n]
     return covariances
 
 
 @kernel
 def spreads(covariances: Floats, axes: Floats) -> Floats:
-    """Horizontal and vertical σ, then the protection levels, [part, ue], from ECEF covariances [ue, 6]."""
-    sizes = np.empty((4, len(axes)))
-    for m in range(len(axes)):
-        matrix = (*row(covariances, m), covariances[m, 3], covariances[m, 4], covariances[m, 5])
-        east, north, up = cell(axes, m, 0), cell(axes, m, 1), cell(axes, m, 2)
+    """The σs and the protection levels [part, frame, ue], from ECEF covariances [frame, ue, 6]."""
+    sizes = np.empty((4, *covariances.shape[:2]))
+    for f, m in np.ndindex(covariances.shape[:2]):
+        matrix = (*cell(covariances, f, m), covariances[f, m, 3], covariances[f, m, 4], covariances[f, m, 5])
+        east, north, up = cell(axes[f], m, 0), cell(axes[f], m, 1), cell(axes[f], m, 2)
         east_m2, north_m2 = dot(east, applied(matrix, east)), dot(north, applied(matrix, north))
         mixed_m2, up_m = dot(east, applied(matrix, north)), math.sqrt(dot(up, applied(matrix, up)))
         major_m2 = (east_m2 + north_m2) / 2 + math.sqrt((east_m2 - north_m2) ** 2 / 4 + mixed_m2**2)
-        sizes[HORIZONTAL_SIGMA, m], sizes[VERTICAL_SIGMA, m] = math.sqrt(east_m2 + north_m2), up_m
-        sizes[HORIZONTAL_PROTECTION, m] = HORIZONTAL_FACTOR * math.sqrt(major_m2)
-        sizes[VERTICAL_PROTECTION, m] = VERTICAL_FACTOR * up_m
+        sizes[HORIZONTAL_SIGMA, f, m], sizes[VERTICAL_SIGMA, f, m] = math.sqrt(east_m2 + north_m2), up_m
+        sizes[HORIZONTAL_PROTECTION, f, m] = HORIZONTAL_FACTOR * math.sqrt(major_m2)
+        sizes[VERTICAL_PROTECTION, f, m] = VERTICAL_FACTOR * up_m
     return sizes

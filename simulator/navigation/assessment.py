@@ -5,75 +5,87 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.core.compiled import kernel
 from simulator.core.types import Flags, Floats, Integers
 from simulator.navigation.bounds import Noise, Precision, pvt_bounds
 from simulator.navigation.geometry import Geometry, fix_geometry
+
+FAINTEST_SINR = 1e-200  # any lower, and a variance could overflow
 
 
 class GnssModel(NamedTuple):
     """What GNSS adds to a fix."""
 
-    noise: Noise  # [GNSS satellite, ue]
-    beyond_noise: Noise  # [link, ue]: the variances of the other errors, LEO's too
+    noise: Noise  # [frame, GNSS satellite, ue]
+    beyond_noise: Noise  # [frame, link, ue]: the variances of the other errors, LEO's too
 
 
 class FixModel(NamedTuple):
     """All but the beams that decides the UEs' bounds. Links are the slots, then any GNSS satellites."""
 
-    toward: Floats  # [link, ue, xyz]
+    toward: Floats  # [frame, link, ue, xyz]
+    position_m: Floats  # [frame, ue, xyz]
+    usable: Flags  # [frame, slot, ue]
+    gnss: GnssModel | None
     systems: Integers  # [link]
-    position_m: Floats  # [ue, xyz]
     weights: Floats  # [ue, part]: of the objective
     precision: Precision
     min_sinr: float
     by_elevation: bool
     drift_estimated: bool
-    gnss: GnssModel | None
-    usable: Flags  # [slot, ue]
+
+    def of_frame(self, index: int) -> "FixModel":
+        own = slice(index, index + 1)
+        gnss = self.gnss and GnssModel._make(
+            Noise(each.range_m2[own], each.rate_m2ps2[own]) for each in self.gnss
+        )
+        return self._replace(
+            toward=self.toward[own], position_m=self.position_m[own], usable=self.usable[own], gnss=gnss
+        )
+
+    def geometry(self, weights: Floats) -> Geometry:
+        return fix_geometry(self.toward, weights, self.systems, self.position_m, self.by_elevation)
+
+
+class Weighting(NamedTuple):
+    """How a fix weights each [frame, link, ue]: with GNSS by its whole variance, and else as in the paper."""
+
+    noise: Noise
+    ranges: Floats  # besides any weight by elevation; 0 with no measurement
+    rate_m2ps2: Floats  # the variances of the range rates
 
 
 class Assessment(NamedTuple):
-    noise: Noise
-    weights: Floats  # [link, ue]: of the ranges in a fix, besides any by elevation
-    rate_m2ps2: Floats  # [link, ue]: the variances by which the range rates are weighted
+    weighting: Weighting
     geometry: Geometry
-    bounds: Floats  # [part, ue]
-    pvt_error: float  # over the UEs with a fix; see `assess`
+    bounds: Floats  # [part, frame, ue]
+    pvt_error: Floats  # [frame]: over the UEs with a fix
 
 
-def assess(model: FixModel, sinr: Floats) -> Assessment:
-    """With GNSS each range is weighted by its whole variance; without, as in the paper.
+def weigh_links(model: FixModel, sinr: Floats) -> Weighting:
+    heard = np.where(sinr >= max(model.min_sinr, FAINTEST_SINR), sinr, 0.0)
+    with np.errstate(divide="ignore"):
+        noise = Noise(
+            range_m2=model.precision.range_m2 / heard, rate_m2ps2=model.precision.rate_m2ps2 / heard
+        )
+    if model.gnss is None:
+        return Weighting(noise, np.sign(heard), noise.rate_m2ps2)
+    noise = Noise._make(np.concatenate(pair, axis=1) for pair in zip(noise, model.gnss.noise, strict=True))
+    beyond = model.gnss.beyond_noise
+    return Weighting(noise, 1 / (noise.range_m2 + beyond.range_m2), noise.rate_m2ps2 + beyond.rate_m2ps2)
+
+
+def assess(model: FixModel, sinr: Floats, of_usable: Geometry | None = None) -> Assessment:
+    """`of_usable` is the geometry of all usable links, where the caller has it.
 
     The paper's objective has a term for each usable link of a fix, so it is infinite if one gets no power.
     """
-    noise, weights = link_noise(sinr, model.precision, model.min_sinr)
-    rate_m2ps2 = noise.rate_m2ps2
-    if model.gnss:
-        noise = Noise(
-            range_m2=np.concatenate([noise.range_m2, model.gnss.noise.range_m2]),
-            rate_m2ps2=np.concatenate([noise.rate_m2ps2, model.gnss.noise.rate_m2ps2]),
-        )
-        weights = 1 / (noise.range_m2 + model.gnss.beyond_noise.range_m2)
-        rate_m2ps2 = noise.rate_m2ps2 + model.gnss.beyond_noise.rate_m2ps2
-    geometry = fix_geometry(model.toward, weights, model.systems, model.position_m, model.by_elevation)
-    bounds, pvt_error = pvt_bounds(noise, model.toward, geometry, model.drift_estimated, model.weights)
-    if not (model.gnss or model.min_sinr) and np.count_nonzero(sinr) < np.count_nonzero(model.usable):
-        pdop = fix_geometry(model.toward, model.usable * 1.0, model.systems, model.position_m, False).pdop
-        pvt_error = math.inf if (model.usable & (sinr == 0) & (pdop > 0)).any() else pvt_error
-    return Assessment(noise, weights, rate_m2ps2, geometry, bounds, pvt_error)
-
-
-@kernel
-def link_noise(sinr: Floats, precision: Precision, min_sinr: float) -> tuple[Noise, Floats]:
-    """The noise, and 1 for each link that gives a measurement."""
-    noise, measured = Noise(np.empty(sinr.shape), np.empty(sinr.shape)), np.empty(sinr.shape)
-    for k in range(sinr.shape[0]):
-        for m in range(sinr.shape[1]):
-            heard = sinr[k, m] if sinr[k, m] >= max(min_sinr, 1e-200) else 0.0
-            noise.range_m2[k, m], noise.rate_m2ps2[k, m] = (
-                precision.range_m2 / heard,
-                precision.rate_m2ps2 / heard,
-            )
-            measured[k, m] = heard > 0
-    return noise, measured
+    weighting = weigh_links(model, sinr)
+    has_all = model.gnss is None and np.array_equal(weighting.ranges, model.usable)
+    geometry = of_usable if has_all and of_usable else model.geometry(weighting.ranges)
+    bounds, pvt_error = pvt_bounds(
+        weighting.noise, model.toward, geometry, model.drift_estimated, model.weights
+    )
+    if not (has_all or model.gnss or model.min_sinr):
+        has_fix = (of_usable or model.geometry(model.usable * 1.0)).pdop > 0
+        pvt_error[(model.usable & (sinr == 0) & has_fix[:, None]).any(axis=(1, 2))] = math.inf
+    return Assessment(weighting, geometry, bounds, pvt_error)

@@ -30,7 +30,7 @@ from simulator.scenario.schema import Scenario
 
 
 class Noise(NamedTuple):
-    """Variances [link, ue] of the measurements. Both are infinite where there is none."""
+    """Variances [frame, link, ue] of the measurements. Both are infinite where there is none."""
 
     range_m2: Floats
     rate_m2ps2: Floats
@@ -55,21 +55,21 @@ def build_precision(scenario: Scenario) -> Precision:
 
 @kernel
 def link_sinr(b: Complexes, w: Complexes, v: Complexes, coherent: bool, codes_interfere: bool) -> Floats:
-    """s = |bᴴv|² / (1 + I) for each [slot, ue]. I is the power at the UE of the sensing signals and, if
-    codes interfere, of every navigation beam but the link's own."""
-    slots, count, _ = b.shape
-    sinr = np.empty((slots, count))
-    for m in range(count):
+    """s = |bᴴv|² / (1 + I) for each [frame, slot, ue]. I is the power at the UE of the sensing signals and,
+    if codes interfere, of every navigation beam but the link's own."""
+    frames, slots, count, _ = b.shape
+    sinr = np.empty((frames, slots, count))
+    for f, m in np.ndindex(frames, count):
         field, powers, codes = 0j, 0.0, 0.0
         for k in range(slots):
-            arriving = inner(b[k, m], w[k])
+            arriving = inner(b[f, k, m], w[f, k])
             field, powers = field + arriving, powers + power(arriving)
             for other in range(count if codes_interfere else 0):
-                codes += power(inner(b[k, m], v[k, other]))
+                codes += power(inner(b[f, k, m], v[f, k, other]))
         sensing = power(field) if coherent else powers
         for k in range(slots):
-            own = power(inner(b[k, m], v[k, m]))
-            sinr[k, m] = own / (1 + sensing + max(codes - own, 0.0))
+            own = power(inner(b[f, k, m], v[f, k, m]))
+            sinr[f, k, m] = own / (1 + sensing + max(codes - own, 0.0))
     return sinr
 
 
@@ -84,7 +84,7 @@ def mean_direction(toward: Floats, rate_m2ps2: Floats, m: int, drift_estimated: 
 
 @kernel
 def velocity_covariance(toward: Floats, rate_m2ps2: Floats, m: int, drift_estimated: bool) -> Symmetric:
-    """(Σ uuᵀ/σ²)⁻¹ of UE m."""
+    """(Σ uuᵀ/σ²)⁻¹ of UE m, in one frame."""
     mean, fisher = mean_direction(toward, rate_m2ps2, m, drift_estimated), ZERO
     for k in range(len(toward)):
         fisher = add_outer(fisher, minus(cell(toward, k, m), mean), 1 / rate_m2ps2[k, m])
@@ -94,22 +94,32 @@ def velocity_covariance(toward: Floats, rate_m2ps2: Floats, m: int, drift_estima
 @kernel
 def pvt_bounds(
     noise: Noise, toward: Floats, geometry: Geometry, drift_estimated: bool, weights: Floats
-) -> tuple[Floats, float]:
-    """The roots of Eᴾ, Eⱽ and Eᵀ [part, ue], and the mean of their squares under weights [ue, part]."""
-    bounds, total, fixes = np.empty((3, len(weights))), 0.0, 0
-    for m in range(len(weights)):
-        position_m2, clock_m2 = 0.0, 0.0
-        for k in range(len(toward)):
-            column, clock = cell(geometry.jacobian, k, m), geometry.jacobian[k, m, 3]
-            if dot(column, column) + clock**2 > 0:
-                position_m2 += dot(column, column) * noise.range_m2[k, m]
-                clock_m2 += clock**2 * noise.range_m2[k, m]
-        velocity_m2ps2 = trace(velocity_covariance(toward, noise.rate_m2ps2, m, drift_estimated))
-        variances = position_m2, velocity_m2ps2, clock_m2 / LIGHT_SPEED_MPS**2
-        has_fix = not math.isnan(geometry.pdop[m])
-        fixes += has_fix
-        for part in range(3):
-            variance = math.inf if math.isnan(variances[part]) else variances[part]
-            bounds[part, m] = math.sqrt(variance) if has_fix else math.nan
-            total += weights[m, part] * variance if has_fix and weights[m, part] > 0 else 0.0
-    return bounds, total / fixes if fixes else math.nan
+) -> tuple[Floats, Floats]:
+    """The roots of Eᴾ, Eⱽ and Eᵀ [part, frame, ue], and their squares' mean under weights [ue, part]."""
+    frames, count = geometry.pdop.shape
+    bounds, means = np.empty((3, frames, count)), np.empty(frames)
+    for f in range(frames):
+        total, fixes = 0.0, 0
+        for m in range(count):
+            position_m2, clock_m2 = _range_variances(geometry.jacobian[f], noise.range_m2[f], m)
+            velocity_m2ps2 = trace(velocity_covariance(toward[f], noise.rate_m2ps2[f], m, drift_estimated))
+            variances = position_m2, velocity_m2ps2, clock_m2 / LIGHT_SPEED_MPS**2
+            has_fix = not math.isnan(geometry.pdop[f, m])
+            fixes += has_fix
+            for part in range(3):
+                variance = math.inf if math.isnan(variances[part]) else variances[part]
+                bounds[part, f, m] = math.sqrt(variance) if has_fix else math.nan
+                total += weights[m, part] * variance if has_fix and weights[m, part] > 0 else 0.0
+        means[f] = total / fixes if fixes else math.nan
+    return bounds, means
+
+
+@kernel
+def _range_variances(jacobian: Floats, range_m2: Floats, m: int) -> tuple[float, float]:
+    """What the ranges' noise gives UE m's position and its clock, in one frame."""
+    position_m2, clock_m2 = 0.0, 0.0
+    for k in range(len(jacobian)):
+        if range_m2[k, m] < math.inf:
+            position_m2 += dot(cell(jacobian, k, m), cell(jacobian, k, m)) * range_m2[k, m]
+            clock_m2 += jacobian[k, m, 3] ** 2 * range_m2[k, m]
+    return position_m2, clock_m2

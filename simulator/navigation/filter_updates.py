@@ -20,7 +20,6 @@ from simulator.core.vectors import (
     row,
     scaled,
 )
-from simulator.navigation.bounds import Noise
 from simulator.navigation.fix import sight, turned
 from simulator.navigation.impairments import Residuals
 from simulator.navigation.kalman import (
@@ -35,7 +34,7 @@ from simulator.navigation.kalman import (
     state_of,
     update,
 )
-from simulator.navigation.measurements import Beacons, Measurements
+from simulator.navigation.snapshot import Observations
 
 OFFSET_M = 30.0  # RMS difference between two systems' times, until it is measured
 TROPOSPHERE_KEY, IONOSPHERE_KEY = 100, 101  # a system's offset has its number for a key, and a link a hash
@@ -53,14 +52,13 @@ class Decays(NamedTuple):
     gnss_multipath_frames: float  # it counts as noise, with its variance times the frames that it lasts
 
 
-class Epoch(NamedTuple):
-    """All that the UEs know of one frame."""
+class Evidence(NamedTuple):
+    """All that the filters know over some frames."""
 
-    beacons: Beacons  # of which they read the systems and keys alone
-    measured: Measurements
-    noise: Noise
+    seen: Observations
+    keys: Integers  # [link, ue]: each link's name from frame to frame
     residuals: Residuals
-    drift_mps: Floats  # [ue]: NaN unless it is known
+    drift_mps: Floats  # [frame, ue]: NaN unless it is known
 
 
 @kernel
@@ -78,7 +76,8 @@ def forget_lost_links(own: Filter, link_keys: Integers, m: int) -> None:
 @kernel
 def take_measurements(
     own: Filter,
-    epoch: Epoch,
+    known: Evidence,
+    f: int,
     m: int,
     decays: Decays,
     first_system: int,
@@ -87,30 +86,29 @@ def take_measurements(
 ) -> int:
     """Returns the number of links. The variances of the predicted position and velocity set how much the
     equations' curvature adds to their noise. GNSS rates, which say little of position, go in as four."""
+    measured = known.seen.measured
     position_m = own.mean[0], own.mean[1], own.mean[2]
     velocity_mps = own.mean[3], own.mean[4], own.mean[5]
-    slopes, gain, sent = np.zeros(len(own.mean)), np.empty(len(own.mean)), epoch.measured.sent[m]
+    slopes, gain, sent = np.zeros(len(own.mean)), np.empty(len(own.mean)), measured.sent[f, m]
     triangle, equation, links = np.zeros((4, 5)), np.empty(5), 0
-    drift_slope = 1.0 if math.isnan(epoch.drift_mps[m]) else 0.0
+    drift_slope = 1.0 if math.isnan(known.drift_mps[f, m]) else 0.0
     for k in range(len(sent)):
-        if math.isnan(epoch.measured.range_m[m, k]):
+        if math.isnan(measured.range_m[f, m, k]):
             continue
         (range_m, toward), links = sight(sent, k, position_m), links + 1
-        variance_m2 = _error_slopes(own, epoch, k, m, decays, first_system, slopes) + unsure_m2**2 / (
+        variance_m2 = _error_slopes(own, known, f, k, m, decays, first_system, slopes) + unsure_m2**2 / (
             2 * range_m**2
         )
         slopes[0], slopes[1], slopes[2], slopes[AT_BIAS] = -toward[0], -toward[1], -toward[2], 1.0
-        update(
-            own, slopes, epoch.measured.range_m[m, k] - range_m - dot(toward, position_m), variance_m2, gain
-        )
+        update(own, slopes, measured.range_m[f, m, k] - range_m - dot(toward, position_m), variance_m2, gain)
 
         motion_mps = turned((sent[k, 3], sent[k, 4], sent[k, 5]), range_m)
         relative_mps = minus(motion_mps, velocity_mps)
         turning = scaled(moved(relative_mps, toward, -dot(relative_mps, toward)), -1 / range_m)
-        rate_mps = epoch.measured.rate_mps[m, k] - dot(motion_mps, toward)
-        variance = epoch.noise.rate_m2ps2[k, m] + epoch.residuals.rate_m2ps2[k, m]
+        rate_mps = measured.rate_mps[f, m, k] - dot(motion_mps, toward)
+        variance = known.seen.weighting.noise.rate_m2ps2[f, k, m] + known.residuals.rate_m2ps2[f, k, m]
         variance += unsure_m2 * (unsure_m2 * dot(turning, turning) + unsure_m2ps2) / range_m**2
-        if epoch.beacons.systems[k]:
+        if known.seen.systems[k]:
             scale = 1 / math.sqrt(variance + unsure_m2 * dot(turning, turning))
             equation[0], equation[1], equation[2] = scaled(toward, -scale)
             equation[3], equation[4] = drift_slope * scale, rate_mps * scale
@@ -127,31 +125,31 @@ def take_measurements(
             update(own, slopes, triangle[i, 4], 1.0, gain)
     if not drift_slope:
         slopes[AT_DRIFT] = 1.0
-        update(own, slopes, epoch.drift_mps[m], KNOWN_DRIFT_M2PS2, gain)
+        update(own, slopes, known.drift_mps[f, m], KNOWN_DRIFT_M2PS2, gain)
     return links
 
 
 @kernel
 def _error_slopes(
-    own: Filter, epoch: Epoch, k: int, m: int, decays: Decays, first_system: int, slopes: Floats
+    own: Filter, known: Evidence, f: int, k: int, m: int, decays: Decays, first_system: int, slopes: Floats
 ) -> float:
     """Write a range's slopes on the error states, and return the variance of what is left as noise."""
-    sizes, key, system = epoch.residuals, epoch.beacons.keys[k, m], epoch.beacons.systems[k]
-    variance_m2, persistent_m = epoch.noise.range_m2[k, m], math.sqrt(sizes.persistent_m2[k, m])
+    sizes, key, system = known.residuals, known.keys[k, m], known.seen.systems[k]
+    variance_m2, persistent_m = (
+        known.seen.weighting.noise.range_m2[f, k, m],
+        math.sqrt(sizes.persistent_m2[f, k, m]),
+    )
     if system != first_system:  # the true offset is 0, and the first guess at it is wrong
         guess = normal_pair(system, m)[0]
         variance_m2 += _enter(own, system, 1.0, guess, OFFSET_M, slopes)
     if system:
         variance_m2 += _enter(own, key, decays.gnss, 0.0, persistent_m, slopes)
-        return float(variance_m2 + sizes.multipath_m2[k, m] * decays.gnss_multipath_frames)
+        return float(variance_m2 + sizes.multipath_m2[f, k, m] * decays.gnss_multipath_frames)
     variance_m2 += _enter(own, key, decays.persistent, 0.0, persistent_m, slopes)
-    variance_m2 += _enter(own, ~key, decays.multipath, 0.0, math.sqrt(sizes.multipath_m2[k, m]), slopes)
-    variance_m2 += _enter(
-        own, np.int64(TROPOSPHERE_KEY), decays.troposphere, 0.0, sizes.shared_m[k, m, 0], slopes
-    )
+    variance_m2 += _enter(own, ~key, decays.multipath, 0.0, math.sqrt(sizes.multipath_m2[f, k, m]), slopes)
+    variance_m2 += _enter(own, TROPOSPHERE_KEY, decays.troposphere, 0.0, sizes.troposphere_m[f, k, m], slopes)
     return float(
-        variance_m2
-        + _enter(own, np.int64(IONOSPHERE_KEY), decays.ionosphere, 0.0, sizes.shared_m[k, m, 1], slopes)
+        variance_m2 + _enter(own, IONOSPHERE_KEY, decays.ionosphere, 0.0, sizes.ionosphere_m[f, k, m], slopes)
     )
 
 

@@ -116,7 +116,7 @@ def _least_squares_step(
     toward: Floats, phi: Floats, systems: Integers, residual_m: Floats, bias_m: float
 ) -> tuple[Vector, float]:
     """The change of position, and the new bias."""
-    pull, reference, first = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), np.int64(0)
+    pull, reference, first = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0
     while first < len(phi):
         mean, total, end = system_mean(toward, phi, systems, first)
         common_m = 0.0

@@ -35,9 +35,9 @@ SINGULAR_PDOP = 1e5
 class Geometry(NamedTuple):
     """J is 0 on every link that takes no part in a fix, and PDOP is NaN for a UE with none."""
 
-    jacobian: Floats  # [link, ue, 4]: change of position and of c × clock bias for each metre of range
-    pdop: Floats  # [ue]
-    spare_links: Integers  # [ue]: beyond the unknowns; negative where there are too few
+    jacobian: Floats  # [frame, link, ue, 4]: change of position and of c × clock bias for a metre of range
+    pdop: Floats  # [frame, ue]
+    spare_links: Integers  # [frame, ue]: beyond the unknowns; negative where there are too few
 
 
 @kernel
@@ -58,7 +58,7 @@ def system_mean(toward: Floats, weights: Floats, systems: Integers, first: int) 
 @kernel
 def eliminate_clocks(toward: Floats, weights: Floats, systems: Integers) -> tuple[Symmetric, int]:
     """The position block C of (ZᵀΦZ)⁻¹ for one UE, and the number of clocks."""
-    scatter, clocks, first = ZERO, 0, np.int64(0)
+    scatter, clocks, first = ZERO, 0, 0
     while first < len(weights):
         mean, total, end = system_mean(toward, weights, systems, first)
         for k in range(first, end):
@@ -70,7 +70,7 @@ def eliminate_clocks(toward: Floats, weights: Floats, systems: Integers) -> tupl
 @kernel
 def carry_through(toward: Floats, weights: Floats, systems: Integers, jacobian: Floats) -> None:
     """Write one UE's J, as [link, 4]: −φₖ·C(uₖ − ū) for position, and φₖ/Σφ + ūᵀ of that for the clock."""
-    inverse, first = eliminate_clocks(toward, weights, systems)[0], np.int64(0)
+    inverse, first = eliminate_clocks(toward, weights, systems)[0], 0
     reference, has_reference = (0.0, 0.0, 0.0), False
     while first < len(weights):
         mean, total, end = system_mean(toward, weights, systems, first)
@@ -88,26 +88,26 @@ def carry_through(toward: Floats, weights: Floats, systems: Integers, jacobian: 
 def fix_geometry(
     toward: Floats, weights: Floats, systems: Integers, position_m: Floats, by_elevation: bool
 ) -> Geometry:
-    """For directions [link, ue, xyz], and weights [link, ue] that are 0 where there is no measurement.
+    """For directions [frame, link, ue, xyz], and their weights, which are 0 where there is no measurement.
 
     A UE needs three links more than it has clocks, and not all in one cone.
     """
-    links, count = weights.shape
-    jacobian, pdop, spare_links = np.empty((links, count, 4)), np.empty(count), np.empty(count, np.int64)
+    frames, links, count = weights.shape
+    jacobian, pdop = np.empty((frames, links, count, 4)), np.empty((frames, count))
+    spare_links = np.empty((frames, count), np.int64)
     own, phi, columns = np.empty((links, 3)), np.empty(links), np.empty((links, 4))
-    for m in range(count):
+    for f, m in np.ndindex(frames, count):
         measured = 0
         for k in range(links):
-            own[k, 0], own[k, 1], own[k, 2] = cell(toward, k, m)
-            phi[k], measured = weights[k, m] > 0, measured + (weights[k, m] > 0)
+            own[k, 0], own[k, 1], own[k, 2] = cell(toward[f], k, m)
+            phi[k], measured = weights[f, k, m] > 0, measured + (weights[f, k, m] > 0)
         inverse, clocks = eliminate_clocks(own, phi, systems)
-        spare_links[m] = measured - 3 - max(clocks, 1)
-        has_fix = spare_links[m] >= 0 and 0 < trace(inverse) < SINGULAR_PDOP**2
-        pdop[m] = math.sqrt(trace(inverse)) if has_fix else math.nan
+        spare_links[f, m] = measured - 3 - max(clocks, 1)
+        has_fix = spare_links[f, m] >= 0 and 0 < trace(inverse) < SINGULAR_PDOP**2
+        pdop[f, m] = math.sqrt(trace(inverse)) if has_fix else math.nan
         for k in range(links):
-            phi[k] = weights[k, m] * link_weight(row(own, k), row(position_m, m), by_elevation)
+            phi[k] = weights[f, k, m] * link_weight(row(own, k), cell(position_m, f, m), by_elevation)
         carry_through(own, phi, systems, columns)
-        for k in range(links):
-            for n in range(4):
-                jacobian[k, m, n] = columns[k, n] if has_fix else 0.0
+        for k, n in np.ndindex(columns.shape):
+            jacobian[f, k, m, n] = columns[k, n] if has_fix else 0.0
     return Geometry(jacobian, pdop, spare_links)

@@ -62,33 +62,33 @@ def gnss_errors(
     toward: Floats,
     in_sight: Flags,
     axes: Floats,
-    elapsed_s: float,
+    elapsed_s: Floats,
 ) -> tuple[Floats, Residuals, Noise]:
-    """The errors beyond noise [satellite, ue, 2], their sizes, and the noise's. `axes` are the UEs'."""
-    count, ues = in_sight.shape
-    offsets, zeros = np.zeros((count, ues, 2)), np.zeros((count, ues))
-    sizes = Residuals(np.zeros((count, ues)), np.zeros((count, ues)), np.zeros((count, ues, 2)), zeros)
-    noise = Noise(np.empty((count, ues)), np.empty((count, ues)))
-    for k in range(count):
-        own_m = broadcast_m[k] * wander_m(budget.broadcast, ids[k], elapsed_s)
-        ionosphere_m = wander_m(budget.ionosphere, ids[k], elapsed_s)
-        troposphere_m = wander_m(budget.troposphere, ids[k], elapsed_s)
-        for m in range(ues):
-            noise.range_m2[k, m] = budget.range_m2 if in_sight[k, m] else math.inf
-            noise.rate_m2ps2[k, m] = budget.rate_m2ps2 if in_sight[k, m] else math.inf
-            sine = dot(cell(toward, k, m), cell(axes, m, 2))
+    """The errors beyond noise [frame, satellite, ue, 2], their sizes, and the noise. `axes` are the UEs'."""
+    shape = in_sight.shape
+    offsets, zeros, noise = np.zeros((*shape, 2)), np.zeros(shape), Noise(np.empty(shape), np.empty(shape))
+    sizes = Residuals(np.zeros(shape), np.zeros(shape), zeros, zeros, zeros)
+    for f, k in np.ndindex(shape[:2]):
+        own_m = broadcast_m[k] * wander_m(budget.broadcast, ids[k], elapsed_s[f])
+        ionosphere_m = wander_m(budget.ionosphere, ids[k], elapsed_s[f])
+        troposphere_m = wander_m(budget.troposphere, ids[k], elapsed_s[f])
+        for m in range(shape[2]):
+            noise.range_m2[f, k, m] = noise.rate_m2ps2[f, k, m] = math.inf
+            if not in_sight[f, k, m]:
+                continue
+            noise.range_m2[f, k, m], noise.rate_m2ps2[f, k, m] = budget.range_m2, budget.rate_m2ps2
+            sine = dot(cell(toward[f], k, m), cell(axes[f], m, 2))
             ionosphere, troposphere, multipath = (
                 ionosphere_slant(sine),
                 troposphere_slant(sine),
                 1 / max(sine, LOWEST_SINE),
             )
-            sizes.multipath_m2[k, m] = (multipath * budget.multipath.size_m) ** 2
-            sizes.persistent_m2[k, m] = (
+            sizes.multipath_m2[f, k, m] = (multipath * budget.multipath.size_m) ** 2
+            sizes.persistent_m2[f, k, m] = (
                 broadcast_m[k] ** 2
                 + (ionosphere * budget.ionosphere.size_m) ** 2
                 + (troposphere * budget.troposphere.size_m) ** 2
             )
-            if in_sight[k, m]:
-                offsets[k, m, 0] = own_m + ionosphere * ionosphere_m + troposphere * troposphere_m
-                offsets[k, m, 0] += multipath * wander_m(budget.multipath, link_keys[k, m], elapsed_s)
+            offsets[f, k, m, 0] = own_m + ionosphere * ionosphere_m + troposphere * troposphere_m
+            offsets[f, k, m, 0] += multipath * wander_m(budget.multipath, link_keys[k, m], elapsed_s[f])
     return offsets, sizes, noise

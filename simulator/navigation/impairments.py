@@ -1,7 +1,6 @@
 """Range errors beyond noise: broadcast orbit and clock, troposphere, ionosphere and multipath."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from simulator.core.vectors import (
     length,
     minus,
     moved,
-    row,
     unit,
 )
 from simulator.scenario.schema import Scenario
@@ -45,25 +43,22 @@ class Impairments(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """The RMS sizes of the errors beyond noise, as a receiver would model them. All are [link, ue]."""
+    """The RMS sizes of the errors beyond noise, as a receiver would model them: [frame, link, ue]."""
 
     persistent_m2: Floats  # of one satellite, and slow
     multipath_m2: Floats
-    shared_m: Floats  # [link, ue, 2]: of the troposphere and the ionosphere, one value each for all links
+    troposphere_m: Floats  # of one error that all links share
+    ionosphere_m: Floats  # likewise
     rate_m2ps2: Floats  # of all of them, in the range rate
 
     @property
     def range_m2(self) -> Floats:
-        return (
-            self.persistent_m2 + self.multipath_m2 + self.shared_m[..., 0] ** 2 + self.shared_m[..., 1] ** 2
-        )
+        return self.persistent_m2 + self.multipath_m2 + self.troposphere_m**2 + self.ionosphere_m**2
 
 
-@lru_cache(maxsize=64)
-def no_errors(links: int, count: int) -> tuple[Floats, Residuals]:
+def no_errors(shape: tuple[int, ...]) -> tuple[Floats, Residuals]:
     """The errors of links that have noise alone, and their sizes."""
-    zeros, pairs = np.zeros((links, count)), np.zeros((links, count, 2))
-    return pairs, Residuals(persistent_m2=zeros, multipath_m2=zeros, shared_m=pairs, rate_m2ps2=zeros)
+    return np.zeros((*shape, 2)), Residuals._make([np.zeros(shape)] * len(Residuals._fields))
 
 
 def build_impairments(scenario: Scenario) -> Impairments:
@@ -100,17 +95,22 @@ def ionosphere_slant(sine: float) -> float:
 
 
 @kernel
-def _link_error_m(
-    sources: Impairments, satellite: int, link: int, toward: Vector, sine: float, time_s: float
-) -> float:
-    """Orbit and clock belong to the satellite, the atmosphere to the site, and multipath to the link."""
-    error_m = wander_m(sources.clock, satellite, time_s)
-    for axis in range(3):
-        error_m += toward[axis] * wander_m(sources.orbit, 3 * satellite + axis, time_s)
-    error_m += wander_m(sources.troposphere, 0, time_s) * troposphere_slant(sine)
-    vertical_m = sources.ionosphere.size_m + IONOSPHERE_VARIATION * wander_m(sources.ionosphere, 0, time_s)
-    error_m += max(vertical_m, 0.0) * ionosphere_slant(sine)
-    return error_m + wander_m(sources.multipath, link, time_s) / max(sine, LOWEST_SINE)
+def _satellite_errors_m(
+    sources: Impairments, satellite: int, time_s: float
+) -> tuple[float, Vector, float, float]:
+    """Those of its clock and its orbit, and the site's troposphere and ionosphere at the zenith."""
+    orbit_m = (
+        wander_m(sources.orbit, 3 * satellite, time_s),
+        wander_m(sources.orbit, 3 * satellite + 1, time_s),
+        wander_m(sources.orbit, 3 * satellite + 2, time_s),
+    )
+    ionosphere_m = sources.ionosphere.size_m + IONOSPHERE_VARIATION * wander_m(sources.ionosphere, 0, time_s)
+    return (
+        wander_m(sources.clock, satellite, time_s),
+        orbit_m,
+        wander_m(sources.troposphere, 0, time_s),
+        max(ionosphere_m, 0.0),
+    )
 
 
 @kernel
@@ -121,21 +121,27 @@ def range_errors(
     state: Floats,
     position_m: Floats,
     axes: Floats,
-    elapsed_s: float,
+    elapsed_s: Floats,
 ) -> Floats:
-    """Each link's range error and its rate of change, [slot, ue, 2]."""
-    errors = np.empty((len(ids), len(position_m), 2))
-    for k in range(len(ids)):
-        for m in range(len(position_m)):
-            for later in range(2):
-                step_s = later * RATE_STEP_S
-                satellite_m = moved(row(state, k), (state[k, 3], state[k, 4], state[k, 5]), step_s)
-                toward = unit(minus(satellite_m, row(position_m, m)))
-                sine = dot(toward, cell(axes, m, 2))
-                errors[k, m, later] = _link_error_m(
-                    sources, ids[k], link_keys[k, m], toward, sine, elapsed_s + step_s
-                )
-            errors[k, m, 1] = (errors[k, m, 1] - errors[k, m, 0]) / RATE_STEP_S
+    """Each link's range error and its rate of change, [frame, slot, ue, 2].
+
+    Orbit and clock belong to the satellite, the atmosphere to the site, and multipath to the link.
+    """
+    errors = np.empty((len(state), *link_keys.shape, 2))
+    for f, k, later in np.ndindex(len(state), len(ids), 2):
+        step_s = later * RATE_STEP_S
+        time_s = elapsed_s[f] + step_s
+        satellite_m = moved(cell(state, f, k), (state[f, k, 3], state[f, k, 4], state[f, k, 5]), step_s)
+        clock_m, orbit_m, troposphere_m, ionosphere_m = _satellite_errors_m(sources, ids[k], time_s)
+        for m in range(link_keys.shape[1]):
+            toward = unit(minus(satellite_m, cell(position_m, f, m)))
+            sine, error_m = dot(toward, cell(axes[f], m, 2)), clock_m
+            for axis in range(3):
+                error_m += toward[axis] * orbit_m[axis]
+            error_m += troposphere_m * troposphere_slant(sine)
+            error_m += ionosphere_m * ionosphere_slant(sine)
+            error_m += wander_m(sources.multipath, link_keys[k, m], time_s) / max(sine, LOWEST_SINE)
+            errors[f, k, m, later] = (error_m - errors[f, k, m, 0]) / RATE_STEP_S if later else error_m
     return errors
 
 
@@ -145,28 +151,23 @@ def residuals_of(
 ) -> Residuals:
     """What `range_errors` comes to on average. The ionosphere is uncorrected, so its mean counts too."""
     shape = distance_m.shape
-    sizes = Residuals(np.empty(shape), np.empty(shape), np.empty((*shape, 2)), np.empty(shape))
+    sizes = Residuals(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
     orbit, clock, troposphere, ionosphere, multipath = sources
-    for k in range(shape[0]):
-        speed_mps = length((state[k, 3], state[k, 4], state[k, 5]))
-        for m in range(shape[1]):
-            sine = dot(cell(toward, k, m), cell(axes, m, 2))
-            multipath_m = multipath.size_m / max(sine, LOWEST_SINE)
-            troposphere_m = troposphere.size_m * troposphere_slant(sine)
-            ionosphere_m = ionosphere.size_m * math.sqrt(1 + IONOSPHERE_VARIATION**2) * ionosphere_slant(sine)
-            sizes.persistent_m2[k, m], sizes.multipath_m2[k, m] = (
-                orbit.size_m**2 + clock.size_m**2,
-                multipath_m**2,
-            )
-            sizes.shared_m[k, m, 0], sizes.shared_m[k, m, 1] = troposphere_m, ionosphere_m
-            wandering = (multipath_m / multipath.correlation_s) ** 2 + (
-                clock.size_m / clock.correlation_s
-            ) ** 2
-            wandering += (orbit.size_m / orbit.correlation_s) ** 2 + (
-                troposphere_m / troposphere.correlation_s
-            ) ** 2
-            slanting_m2 = orbit.size_m**2 + ionosphere_m**2 + (troposphere_m / max(sine, LOWEST_SINE)) ** 2
-            sizes.rate_m2ps2[k, m] = (
-                STEEPEST**2 * wandering + slanting_m2 * (speed_mps / distance_m[k, m]) ** 2
-            )
+    drifting = (clock.size_m / clock.correlation_s) ** 2 + (orbit.size_m / orbit.correlation_s) ** 2
+    for f, k, m in np.ndindex(shape):
+        sine = dot(cell(toward[f], k, m), cell(axes[f], m, 2))
+        multipath_m = multipath.size_m / max(sine, LOWEST_SINE)
+        troposphere_m = troposphere.size_m * troposphere_slant(sine)
+        ionosphere_m = ionosphere.size_m * math.sqrt(1 + IONOSPHERE_VARIATION**2) * ionosphere_slant(sine)
+        sizes.persistent_m2[f, k, m], sizes.multipath_m2[f, k, m] = (
+            orbit.size_m**2 + clock.size_m**2,
+            multipath_m**2,
+        )
+        sizes.troposphere_m[f, k, m], sizes.ionosphere_m[f, k, m] = troposphere_m, ionosphere_m
+        wandering = (multipath_m / multipath.correlation_s) ** 2 + (
+            troposphere_m / troposphere.correlation_s
+        ) ** 2
+        slanting_m2 = orbit.size_m**2 + ionosphere_m**2 + (troposphere_m / max(sine, LOWEST_SINE)) ** 2
+        turning = length((state[f, k, 3], state[f, k, 4], state[f, k, 5])) / distance_m[f, k, m]
+        sizes.rate_m2ps2[f, k, m] = STEEPEST**2 * (drifting + wandering) + slanting_m2 * turning**2
     return sizes

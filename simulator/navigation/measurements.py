@@ -13,6 +13,7 @@ from simulator.core.draws import normal_pair, subkey
 from simulator.core.types import Floats, Integers
 from simulator.core.vectors import (
     Vector,
+    cell,
     dot,
     length,
     minus,
@@ -24,28 +25,28 @@ from simulator.navigation.fix import closing_rate, sight
 
 
 class Pvt(NamedTuple):
-    """Position, velocity and time of the UEs, true or estimated."""
+    """Position, velocity and time of the UEs."""
 
-    position_m: Floats  # [ue, xyz]
-    velocity_mps: Floats  # [ue, xyz]
-    clock: Floats  # [ue, 2]: bias in seconds, and drift
+    position_m: Floats  # [frame, ue, xyz]
+    velocity_mps: Floats  # [frame, ue, xyz]
+    clock: Floats  # [frame, ue, 2]: bias in seconds, and drift
 
 
 class Beacons(NamedTuple):
     """The satellites that the UEs range on, in order of their system."""
 
-    state: Floats  # [link, 6]
+    state: Floats  # [frame, link, 6]
     systems: Integers  # [link]: 0 for LEO
     keys: Integers  # [link, ue]: of each link's random draws, and its name from frame to frame
-    offsets: Floats  # [link, ue, 2]: what is added to the range and to its rate, beyond noise
+    offsets: Floats  # [frame, link, ue, 2]: what is added to the range and to its rate, beyond noise
 
 
 class Measurements(NamedTuple):
     """NaN where a link gives none."""
 
-    sent: Floats  # [ue, link, 6]: the satellite's state at transmission
-    range_m: Floats  # [ue, link]
-    rate_mps: Floats  # [ue, link]
+    sent: Floats  # [frame, ue, link, 6]: the satellite's state at transmission
+    range_m: Floats  # [frame, ue, link]
+    rate_mps: Floats  # [frame, ue, link]
 
 
 @kernel
@@ -64,24 +65,20 @@ def observe(
 
 @kernel
 def draw_measurements(
-    beacons: Beacons, truth: Pvt, noise: Noise, frame: int, drift_estimated: bool
+    beacons: Beacons, truth: Pvt, noise: Noise, first_frame: int, drift_estimated: bool
 ) -> Measurements:
     """A UE that knows its clock's drift has taken it out of the rates."""
-    links, count = beacons.keys.shape
-    sent, ranges_m, rates_mps = (
-        np.empty((count, links, 6)),
-        np.empty((count, links)),
-        np.empty((count, links)),
-    )
-    for m in range(count):
-        position_m, velocity_mps, own = row(truth.position_m, m), row(truth.velocity_mps, m), sent[m]
-        for k in range(links):
-            ranges_m[m, k] = rates_mps[m, k] = math.nan
-            if noise.range_m2[k, m] < math.inf:
-                range_m, rate_mps = observe(beacons.state, k, position_m, velocity_mps, own, k)
-                range_noise, rate_noise = normal_pair(subkey(beacons.keys[k, m], 1), frame)
-                range_m += beacons.offsets[k, m, 0] + range_noise * math.sqrt(noise.range_m2[k, m])
-                rate_mps += beacons.offsets[k, m, 1] + rate_noise * math.sqrt(noise.rate_m2ps2[k, m])
-                ranges_m[m, k] = range_m + LIGHT_SPEED_MPS * truth.clock[m, 0]
-                rates_mps[m, k] = rate_mps + LIGHT_SPEED_MPS * truth.clock[m, 1] * drift_estimated
+    frames, links, count = noise.range_m2.shape
+    shape = frames, count, links
+    sent, ranges_m, rates_mps = np.empty((*shape, 6)), np.empty(shape), np.empty(shape)
+    for f, m, k in np.ndindex(shape):
+        ranges_m[f, m, k] = rates_mps[f, m, k] = math.nan
+        if noise.range_m2[f, k, m] < math.inf:
+            position_m, velocity_mps = cell(truth.position_m, f, m), cell(truth.velocity_mps, f, m)
+            range_m, rate_mps = observe(beacons.state[f], k, position_m, velocity_mps, sent[f, m], k)
+            range_noise, rate_noise = normal_pair(subkey(beacons.keys[k, m], 1), first_frame + f)
+            range_m += beacons.offsets[f, k, m, 0] + range_noise * math.sqrt(noise.range_m2[f, k, m])
+            rate_mps += beacons.offsets[f, k, m, 1] + rate_noise * math.sqrt(noise.rate_m2ps2[f, k, m])
+            ranges_m[f, m, k] = range_m + LIGHT_SPEED_MPS * truth.clock[f, m, 0]
+            rates_mps[f, m, k] = rate_mps + LIGHT_SPEED_MPS * truth.clock[f, m, 1] * drift_estimated
     return Measurements(sent, ranges_m, rates_mps)

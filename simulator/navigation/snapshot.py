@@ -7,55 +7,78 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.types import Floats, Integers
+from simulator.core.vectors import (
+    Vector,
+)
+from simulator.navigation.assessment import Weighting
 from simulator.navigation.fix import position_fix, velocity_fix
 from simulator.navigation.measurements import Measurements
+
+
+class Observations(NamedTuple):
+    """What the UEs have over some frames, and how they take a single fix."""
+
+    measured: Measurements
+    weighting: Weighting
+    systems: Integers  # [link]
+    pdop: Floats  # [frame, ue]: NaN where there is no single fix
+    by_elevation: bool
+    drift_estimated: bool
 
 
 class Fixes(NamedTuple):
     """What an estimator gives; NaN for a UE with no fix."""
 
-    position_m: Floats  # [ue, xyz]
-    velocity_mps: Floats  # [ue, xyz]
-    bias_m: Floats  # [ue]: of the clock, times c
+    position_m: Floats  # [frame, ue, xyz]
+    velocity_mps: Floats  # [frame, ue, xyz]
+    bias_m: Floats  # [frame, ue]: of the clock, times c
+
+
+class Room(NamedTuple):
+    """For the links that one fix uses."""
+
+    sent: Floats  # [link, 6]
+    values: Floats  # [4, link]: ranges, their weights, rates, and theirs
+    systems: Integers
 
 
 @kernel
-def single_fixes(
-    measured: Measurements,
-    weights: Floats,
-    rate_m2ps2: Floats,
-    systems: Integers,
-    pdop: Floats,
-    by_elevation: bool,
-    drift_estimated: bool,
-) -> Fixes:
-    """For the UEs that have a `pdop`. `weights` of the ranges, and the rates' variances, are [link, ue]."""
-    count, links = measured.range_m.shape
-    fixes = Fixes(np.empty((count, 3)), np.empty((count, 3)), np.empty(count))
-    sent, own_systems = np.empty((links, 6)), np.empty(links, np.int64)
-    ranges_m, rates_mps, phi, inverse_variances = (
-        np.empty(links),
-        np.empty(links),
-        np.empty(links),
-        np.empty(links),
-    )
-    for m in range(count):
-        used = 0
-        for k in range(links):
-            if weights[k, m] > 0:
-                for n in range(6):
-                    sent[used, n] = measured.sent[m, k, n]
-                ranges_m[used], rates_mps[used] = measured.range_m[m, k], measured.rate_mps[m, k]
-                phi[used], inverse_variances[used] = weights[k, m], 1 / rate_m2ps2[k, m]
-                own_systems[used], used = systems[k], used + 1
-        position_m = velocity_mps = (math.nan, math.nan, math.nan)
-        bias_m = math.nan
-        if not math.isnan(pdop[m]):
-            position_m, bias_m = position_fix(sent, ranges_m[:used], phi, own_systems, by_elevation)
-            velocity_mps = velocity_fix(
-                sent, rates_mps[:used], inverse_variances, position_m, drift_estimated
+def make_room(seen: Observations) -> tuple[Fixes, Room]:
+    frames, count, links = seen.measured.range_m.shape
+    fixes = Fixes(np.empty((frames, count, 3)), np.empty((frames, count, 3)), np.empty((frames, count)))
+    return fixes, Room(np.empty((links, 6)), np.empty((4, links)), np.empty(links, np.int64))
+
+
+@kernel
+def single_fix(seen: Observations, f: int, m: int, room: Room) -> tuple[Vector, Vector, float]:
+    """Position, velocity and clock bias of UE m in frame f."""
+    if math.isnan(seen.pdop[f, m]):
+        return (math.nan, math.nan, math.nan), (math.nan, math.nan, math.nan), math.nan
+    ranges_m, phi, rates_mps, precision = room.values[0], room.values[1], room.values[2], room.values[3]
+    measured, used = seen.measured, 0
+    for k in range(len(seen.systems)):
+        if seen.weighting.ranges[f, k, m] > 0:
+            for n in range(6):
+                room.sent[used, n] = measured.sent[f, m, k, n]
+            ranges_m[used], phi[used] = measured.range_m[f, m, k], seen.weighting.ranges[f, k, m]
+            rates_mps[used], precision[used] = (
+                measured.rate_mps[f, m, k],
+                1 / seen.weighting.rate_m2ps2[f, k, m],
             )
+            room.systems[used], used = seen.systems[k], used + 1
+    position_m, bias_m = position_fix(room.sent, ranges_m[:used], phi, room.systems, seen.by_elevation)
+    return (
+        position_m,
+        velocity_fix(room.sent, rates_mps[:used], precision, position_m, seen.drift_estimated),
+        bias_m,
+    )
+
+
+@kernel
+def single_fixes(seen: Observations) -> Fixes:
+    fixes, room = make_room(seen)
+    for f, m in np.ndindex(seen.pdop.shape):
+        position_m, velocity_mps, fixes.bias_m[f, m] = single_fix(seen, f, m, room)
         for n in range(3):
-            fixes.position_m[m, n], fixes.velocity_mps[m, n] = position_m[n], velocity_mps[n]
-        fixes.bias_m[m] = bias_m
+            fixes.position_m[f, m, n], fixes.velocity_mps[f, m, n] = position_m[n], velocity_mps[n]
     return fixes

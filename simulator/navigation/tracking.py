@@ -13,9 +13,10 @@ from simulator.core.constants import (
 from simulator.core.parts import POSITION, TIME, VELOCITY
 from simulator.core.types import Floats, Integers
 from simulator.core.vectors import (
+    Vector,
     row,
 )
-from simulator.navigation.filter_updates import Decays, Epoch, forget_lost_links, take_measurements
+from simulator.navigation.filter_updates import Decays, Evidence, forget_lost_links, take_measurements
 from simulator.navigation.kalman import (
     AT_BIAS,
     AT_DRIFT,
@@ -25,7 +26,7 @@ from simulator.navigation.kalman import (
     Filter,
     predict,
 )
-from simulator.navigation.snapshot import Fixes
+from simulator.navigation.snapshot import Fixes, Room, make_room, single_fix
 from simulator.scenario.schema import Scenario
 from simulator.users.clocks import OSCILLATORS
 from simulator.users.population import Ue
@@ -113,68 +114,64 @@ def _variance(own: Filter, first: int) -> float:
 
 
 @kernel
-def predict_tracks(tracker: Tracker, tracks: Tracks, pdop: Floats) -> Floats:
-    """Step every filter to this frame. Returns `pdop` for the UEs that could use a single fix, else NaN."""
-    wanted = np.empty(len(pdop))
-    for m in range(len(pdop)):
-        own, (acceleration, white, walk) = _filter(tracks, m), row(tracker.densities, m)
-        if own.size[0]:
-            predict(own, tracker.step_s, acceleration, white, walk)
-        wanted[m] = math.nan if own.size[0] and _variance(own, AT_POSITION) < RESTART_M**2 else pdop[m]
-    return wanted
-
-
-@kernel
-def update_tracks(
-    tracker: Tracker, tracks: Tracks, epoch: Epoch, fixes: Fixes, covariances: Floats, bounds: Floats
-) -> None:
-    """Take in a frame. The single fixes, their covariances [ue, 6] and bounds give way to the filters'."""
-    for m in range(len(covariances)):
+def track(tracker: Tracker, tracks: Tracks, known: Evidence, covariances: Floats, bounds: Floats) -> Fixes:
+    """Run the filters over some frames. The single fixes' covariances [frame, ue, 6] and bounds give way to
+    theirs."""
+    fixes, room = make_room(known.seen)
+    for m in range(covariances.shape[1]):
         own = _filter(tracks, m)
-        single_m2 = covariances[m, 0] + covariances[m, 3] + covariances[m, 5]
-        unsure_m2 = _variance(own, AT_POSITION) if own.size[0] else math.inf
-        if math.isfinite(fixes.velocity_mps[m, 0]) and single_m2 < unsure_m2:
-            _start(own, fixes, m)
-            unsure_m2, unsure_m2ps2 = single_m2, 0.0
-        else:
-            unsure_m2ps2 = _variance(own, AT_VELOCITY)
-        if own.size[0]:
-            forget_lost_links(own, epoch.beacons.keys, m)
-            links = take_measurements(
-                own, epoch, m, tracker.decays, tracker.first_system, unsure_m2, unsure_m2ps2
+        forget_lost_links(own, known.keys, m)
+        for f in range(len(covariances)):
+            single_m2 = covariances[f, m, 0] + covariances[f, m, 3] + covariances[f, m, 5]
+            tracks.coasted[m] = (
+                0 if _step(tracker, own, known, f, m, single_m2, room) else tracks.coasted[m] + 1
             )
-            tracks.coasted[m] = 0 if links else tracks.coasted[m] + 1
             if tracks.coasted[m] > tracker.coast_frames or not _variance(own, AT_POSITION) < LOST_M**2:
                 own.size[0] = 0
-        _read_out(own, m, fixes, covariances, bounds)
+            _read_out(own, f, m, fixes, covariances, bounds)
+    return fixes
 
 
 @kernel
-def _start(own: Filter, fixes: Fixes, m: int) -> None:
+def _step(
+    tracker: Tracker, own: Filter, known: Evidence, f: int, m: int, single_m2: float, room: Room
+) -> int:
+    """One frame of one UE, whose single fix would have the variance `single_m2`. Returns the links used."""
+    unsure_m2, unsure_m2ps2 = math.inf, 0.0
+    if own.size[0]:
+        acceleration, white, walk = row(tracker.densities, m)
+        predict(own, tracker.step_s, acceleration, white, walk)
+        unsure_m2, unsure_m2ps2 = _variance(own, AT_POSITION), _variance(own, AT_VELOCITY)
+    if unsure_m2 > max(RESTART_M**2, single_m2):
+        position_m, velocity_mps, bias_m = single_fix(known.seen, f, m, room)
+        if math.isfinite(velocity_mps[0]):
+            _start(own, position_m, velocity_mps, bias_m)
+            unsure_m2, unsure_m2ps2 = single_m2, 0.0
+    if not own.size[0]:
+        return 0
+    return take_measurements(own, known, f, m, tracker.decays, tracker.first_system, unsure_m2, unsure_m2ps2)
+
+
+@kernel
+def _start(own: Filter, position_m: Vector, velocity_mps: Vector, bias_m: float) -> None:
     """The single fix is only the point of linearisation; its measurements are then taken in."""
     own.size[0] = MOTION_STATES
-    for i in range(MOTION_STATES):
-        for j in range(MOTION_STATES):
-            own.covariance[i, j] = FIRST_VARIANCE * (i == j)
+    for i, j in np.ndindex(MOTION_STATES, MOTION_STATES):
+        own.covariance[i, j] = FIRST_VARIANCE * (i == j)
     for n in range(3):
-        own.mean[AT_POSITION + n], own.mean[AT_VELOCITY + n] = (
-            fixes.position_m[m, n],
-            fixes.velocity_mps[m, n],
-        )
-    own.mean[AT_BIAS], own.mean[AT_DRIFT] = fixes.bias_m[m], 0.0
+        own.mean[AT_POSITION + n], own.mean[AT_VELOCITY + n] = position_m[n], velocity_mps[n]
+    own.mean[AT_BIAS], own.mean[AT_DRIFT] = bias_m, 0.0
 
 
 @kernel
-def _read_out(own: Filter, m: int, fixes: Fixes, covariances: Floats, bounds: Floats) -> None:
+def _read_out(own: Filter, f: int, m: int, fixes: Fixes, covariances: Floats, bounds: Floats) -> None:
     gap, entry = 0.0 if own.size[0] else math.nan, 0
     for i in range(3):
-        fixes.position_m[m, i], fixes.velocity_mps[m, i] = (
-            own.mean[AT_POSITION + i] + gap,
-            own.mean[AT_VELOCITY + i] + gap,
-        )
+        fixes.position_m[f, m, i] = own.mean[AT_POSITION + i] + gap
+        fixes.velocity_mps[f, m, i] = own.mean[AT_VELOCITY + i] + gap
         for j in range(i, 3):
-            covariances[m, entry], entry = own.covariance[i, j] + gap, entry + 1
-    fixes.bias_m[m] = own.mean[AT_BIAS] + gap
-    bounds[POSITION, m] = math.sqrt(_variance(own, AT_POSITION)) + gap
-    bounds[VELOCITY, m] = math.sqrt(_variance(own, AT_VELOCITY)) + gap
-    bounds[TIME, m] = math.sqrt(own.covariance[AT_BIAS, AT_BIAS]) / LIGHT_SPEED_MPS + gap
+            covariances[f, m, entry], entry = own.covariance[i, j] + gap, entry + 1
+    fixes.bias_m[f, m] = own.mean[AT_BIAS] + gap
+    bounds[POSITION, f, m] = math.sqrt(_variance(own, AT_POSITION) + gap)
+    bounds[VELOCITY, f, m] = math.sqrt(_variance(own, AT_VELOCITY) + gap)
+    bounds[TIME, f, m] = math.sqrt(own.covariance[AT_BIAS, AT_BIAS] + gap) / LIGHT_SPEED_MPS

@@ -14,6 +14,7 @@ from simulator.core.earth import Place
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import (
     Vector,
+    cell,
     cross,
     in_axes,
     inner,
@@ -69,16 +70,16 @@ def beam_pattern(angle_rad: float, half_power_rad: float) -> float:
 
 @kernel
 def array_axes(panel: Panel, state: Floats) -> Floats:
-    """Axes [slot, x y z, xyz] of the arrays at states [slot, 6]: z to Earth's centre, y ∥ z × velocity."""
-    axes = np.empty((len(state), 3, 3))
-    for k in range(len(state)):
-        z = scaled(unit(row(state, k)), -1.0)
-        y = unit(cross(z, (state[k, 3], state[k, 4], state[k, 5])))
+    """Axes [frame, slot, x y z, xyz] at states [frame, slot, 6]: z to Earth's centre, y ∥ z × velocity."""
+    axes = np.empty((state.shape[0], state.shape[1], 3, 3))
+    for f, k in np.ndindex(state.shape[:2]):
+        z = scaled(unit(cell(state, f, k)), -1.0)
+        y = unit(cross(z, (state[f, k, 3], state[f, k, 4], state[f, k, 5])))
         x = cross(y, z)
         if panel.is_fixed:
             x, y, z = panel.fixed_x, panel.fixed_y, cross(panel.fixed_x, panel.fixed_y)
         for n in range(3):
-            axes[k, 0, n], axes[k, 1, n], axes[k, 2, n] = x[n], y[n], z[n]
+            axes[f, k, 0, n], axes[f, k, 1, n], axes[f, k, 2, n] = x[n], y[n], z[n]
     return axes
 
 
@@ -100,10 +101,19 @@ def steer(out: Complexes, panel: Panel, cosine_x: float, cosine_y: float, factor
 
 
 @kernel
+def steering_vectors(panel: Panel, cosines: Floats, factor: Complexes) -> Complexes:
+    """factor · a, as [frame, slot, path, antenna], for cosines [frame, slot, path, 2] along x and y."""
+    vectors = np.empty((*factor.shape, panel.nx * panel.ny), np.complex128)
+    for f, k, n in np.ndindex(factor.shape):
+        steer(vectors[f, k, n], panel, cosines[f, k, n, 0], cosines[f, k, n, 1], factor[f, k, n])
+    return vectors
+
+
+@kernel
 def flux_density(panel: Panel, state: Floats, beams: Complexes, places_m: Floats) -> Floats:
     """W/m² at places [place, xyz] from beams [slot, antenna], with the satellites' powers added."""
     flux, a = np.zeros(len(places_m)), np.empty(beams.shape[1], np.complex128)
-    axes = array_axes(panel, state)
+    axes = array_axes(panel, state.reshape(1, len(state), 6))[0]
     for k in range(len(state)):
         for n in range(len(places_m)):
             line = minus(row(places_m, n), row(state, k))

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.core.compiled import kernel
 from simulator.core.earth import Place
 from simulator.core.types import Flags, Floats
-from simulator.core.vectors import cell, in_axes, row
+from simulator.core.vectors import cell, in_axes
 from simulator.radio.canyon import OPEN, Canyon, build_canyon, closest_canyon, is_blocked
 from simulator.radio.shadows import hide_behind_walls, hide_under_skylines, join_skylines, under_roofs
 from simulator.scenario.schema import Scenario
@@ -23,11 +23,11 @@ _SURVEY_ELEVATIONS_RAD = np.radians(np.arange(10.0, 90.0, 10.0))
 
 
 class Terminals(NamedTuple):
-    """The UEs in one frame."""
+    """The UEs over some frames."""
 
-    position_m: Floats  # [ue, xyz]
-    axes: Floats  # [ue, east north up, xyz]
-    street: Floats  # [ue, 4]: east and north of the site, height above the street, heading from north
+    position_m: Floats  # [frame, ue, xyz]
+    axes: Floats  # [frame, ue, east north up, xyz]
+    street: Floats  # [frame, ue, 4]: east and north of the site, height over the street, heading from north
 
 
 class Blockage:
@@ -49,20 +49,26 @@ class Blockage:
             self.canyon = closest_canyon(self.canyon.key, _SURVEY_ELEVATIONS_RAD, self._survey(ues))
 
     def in_sight(self, ues: Terminals, toward: Floats, sin_mask: float) -> Flags:
-        """Whether each direction [link, ue, xyz] is above the mask and clear."""
+        """Whether each direction [frame, link, ue, xyz] is above the mask and clear."""
         seen = _in_sight(self.canyon if self._walls is None else OPEN, ues.axes, ues.street, toward, sin_mask)
         if self._skylines is not None:
             seen |= self._has_mask & _in_sight(OPEN, ues.axes, ues.street, toward, sin_mask)
-            hide_under_skylines(self._skylines, ues.axes, toward, seen)
+            for frame, axes in enumerate(ues.axes):
+                hide_under_skylines(self._skylines, axes, toward[frame], seen[frame])
         if self._walls is not None:
-            hide_behind_walls(self._walls, self._site, ues.position_m, ues.axes, toward, seen)
+            for frame, axes in enumerate(ues.axes):
+                hide_behind_walls(
+                    self._walls, self._site, ues.position_m[frame], axes, toward[frame], seen[frame]
+                )
         return seen
 
     def indoors(self, ues: Terminals) -> Flags:
-        """Whether each UE is inside a building."""
+        """Whether each UE is inside a building, [frame, ue]."""
+        shape = ues.position_m.shape[:2]
         if self._walls is None:
-            return np.zeros(len(ues.position_m), dtype=bool)
-        return under_roofs(self._walls, self._site, ues.position_m, ues.axes)
+            return np.zeros(shape, dtype=bool)
+        position_m, axes = ues.position_m.reshape(-1, 3), ues.axes.reshape(-1, 3, 3)
+        return under_roofs(self._walls, self._site, position_m, axes).reshape(shape)
 
     def _survey(self, ues: Sequence[Ue]) -> Floats:
         """The share of the sky in sight at each elevation, from where the UEs are out of doors early on."""
@@ -81,9 +87,10 @@ class Blockage:
 
 @kernel
 def _in_sight(canyon: Canyon, axes: Floats, street: Floats, toward: Floats, sin_mask: float) -> Flags:
-    seen: Flags = np.empty(toward.shape[:2], np.bool_)
-    for k in range(seen.shape[0]):
-        for m in range(seen.shape[1]):
-            local = in_axes(axes, m, cell(toward, k, m))
-            seen[k, m] = local[2] >= sin_mask and not is_blocked(canyon, row(street, m), street[m, 3], local)
+    seen: Flags = np.empty(toward.shape[:3], np.bool_)
+    for f, k, m in np.ndindex(seen.shape):
+        local = in_axes(axes[f], m, cell(toward[f], k, m))
+        seen[f, k, m] = local[2] >= sin_mask and not is_blocked(
+            canyon, cell(street, f, m), street[f, m, 3], local
+        )
     return seen

@@ -1,4 +1,4 @@
-"""The downlinks of one frame: the paper's α and steering vector for each satellite and UE."""
+"""The downlinks: the paper's α and direction for each satellite and UE."""
 
 import cmath
 import math
@@ -19,10 +19,9 @@ from simulator.core.vectors import (
     in_axes,
     length,
     minus,
-    row,
     scaled,
 )
-from simulator.radio.arrays import Panel, scan_loss, steer
+from simulator.radio.arrays import Panel, scan_loss
 from simulator.scenario.schema import Scenario
 
 
@@ -34,8 +33,8 @@ class Budget(NamedTuple):
 
 
 class Links(NamedTuple):
-    alpha: Complexes  # [slot, ue]; 0 for a link that is blocked or under the mask
-    cosines: Floats  # [slot, ue, 2]: of the UE's direction, along the array's x and y
+    alpha: Complexes  # [frame, slot, ue]; 0 for a link that is blocked or under the mask
+    cosines: Floats  # [frame, slot, ue, 2]: of the UE's direction, along the array's x and y
 
 
 def build_budget(scenario: Scenario) -> Budget:
@@ -55,13 +54,13 @@ def free_space_amplitude(wavelength_m: float, distance_m: float) -> float:
 
 @kernel
 def lines_of_sight(state: Floats, position_m: Floats) -> tuple[Floats, Floats]:
-    """Unit vectors [satellite, ue, xyz] from the UEs to satellite states [satellite, 6], and distances."""
-    toward, distance_m = np.empty((len(state), len(position_m), 3)), np.empty((len(state), len(position_m)))
-    for k in range(len(state)):
-        for m in range(len(position_m)):
-            line = minus(row(state, k), row(position_m, m))
-            distance_m[k, m] = length(line)
-            toward[k, m, 0], toward[k, m, 1], toward[k, m, 2] = scaled(line, 1 / distance_m[k, m])
+    """Unit vectors [frame, satellite, ue, xyz] from UEs to satellites [frame, satellite, 6], and ranges."""
+    shape = state.shape[0], state.shape[1], position_m.shape[1]
+    toward, distance_m = np.empty((*shape, 3)), np.empty(shape)
+    for f, k, m in np.ndindex(shape):
+        line = minus(cell(state, f, k), cell(position_m, f, m))
+        distance_m[f, k, m] = length(line)
+        toward[f, k, m, 0], toward[f, k, m, 1], toward[f, k, m, 2] = scaled(line, 1 / distance_m[f, k, m])
     return toward, distance_m
 
 
@@ -76,38 +75,28 @@ def trace_links(
     budget: Budget,
     panel: Panel,
 ) -> Links:
-    """α = λ/(4πd) · √(G·b·ξ) · exp(−jψ), with ξ in dB. `axes` are the arrays'; the rest is [slot, ue]."""
-    slots, count = in_sight.shape
-    alpha, cosines = np.empty((slots, count), np.complex128), np.empty((slots, count, 2))
-    for k in range(slots):
-        for m in range(count):
-            direction = in_axes(axes, k, scaled(cell(toward, k, m), -1.0))
-            alpha[k, m], cosines[k, m, 0], cosines[k, m, 1] = 0j, direction[0], direction[1]
-            if in_sight[k, m]:
-                gain = budget.ue_gain * panel.gain * math.exp(-0.1 * math.log(10) * loss_db[k, m])
-                gain *= scan_loss(panel, direction)
-                size = free_space_amplitude(budget.wavelength_m, distance_m[k, m]) * math.sqrt(gain)
-                alpha[k, m] = cmath.rect(size, -phase_rad[k, m])
+    """α = λ/(4πd) · √(G·b·ξ) · exp(−jψ), with ξ in dB, for [frame, slot, ue] and the arrays' axes."""
+    alpha, cosines = np.empty(in_sight.shape, np.complex128), np.empty((*in_sight.shape, 2))
+    for f, k, m in np.ndindex(in_sight.shape):
+        direction = in_axes(axes[f], k, scaled(cell(toward[f], k, m), -1.0))
+        alpha[f, k, m], cosines[f, k, m, 0], cosines[f, k, m, 1] = 0j, direction[0], direction[1]
+        if in_sight[f, k, m]:
+            gain = budget.ue_gain * panel.gain * math.exp(-0.1 * math.log(10) * loss_db[f, k, m])
+            gain *= scan_loss(panel, direction)
+            size = free_space_amplitude(budget.wavelength_m, distance_m[f, k, m]) * math.sqrt(gain)
+            alpha[f, k, m] = cmath.rect(size, -phase_rad[f, k, m])
     return Links(alpha, cosines)
 
 
 @kernel
-def link_channels(links: Links, panel: Panel, noise_w: float) -> Complexes:
-    """b = ᾱ·a/σ, [slot, ue, antenna]."""
-    slots, count = links.alpha.shape
-    b = np.empty((slots, count, panel.nx * panel.ny), np.complex128)
-    for k in range(slots):
-        for m in range(count):
-            factor = links.alpha[k, m].conjugate() * (1 / math.sqrt(noise_w))
-            steer(b[k, m], panel, links.cosines[k, m, 0], links.cosines[k, m, 1], factor)
-    return b
-
-
-@kernel
-def walked_phases(phase_rad: Floats, link_keys: Integers, frame: int, step_rad: float) -> Floats:
-    """Each link's residual phase ψ after one more frame's step."""
-    walked = np.empty(phase_rad.shape)
-    for k in range(phase_rad.shape[0]):
-        for m in range(phase_rad.shape[1]):
-            walked[k, m] = phase_rad[k, m] + step_rad * normal_pair(subkey(link_keys[k, m], 0), frame)[0]
-    return walked
+def walk_phases(
+    last_rad: Floats, link_keys: Integers, first_frame: int, frames: int, step_rad: float
+) -> Floats:
+    """Each link's residual phase ψ [frame, slot, ue], given it in the frame before the first."""
+    phase_rad = np.empty((frames, *last_rad.shape))
+    for k, m in np.ndindex(last_rad.shape):
+        key, walked_rad = subkey(link_keys[k, m], 0), last_rad[k, m]
+        for f in range(frames):
+            walked_rad += step_rad * normal_pair(key, first_frame + f)[0]
+            phase_rad[f, k, m] = walked_rad
+    return phase_rad

@@ -12,7 +12,7 @@ import numpy as np
 from simulator.core.compiled import kernel
 from simulator.core.draws import smooth_field, stream, uniform
 from simulator.core.types import Floats
-from simulator.core.vectors import Vector, in_axes, minus, row, unit
+from simulator.core.vectors import Vector, cell, in_axes
 from simulator.radio.itu import LEVEL_LIMIT, itu_loss_table
 from simulator.scenario.schema import Scenario
 from simulator.scenario.weather import Storm
@@ -59,20 +59,13 @@ def storm_loss_db(storms: tuple[Storm, ...], elapsed_s: Floats) -> Floats:
 
 @kernel
 def link_losses_db(
-    rain: Rain,
-    state: Floats,
-    position_m: Floats,
-    axes: Floats,
-    map_m: Floats,
-    elapsed_s: float,
-    storm_db: float,
+    rain: Rain, toward: Floats, axes: Floats, map_m: Floats, elapsed_s: Floats, storm_db: Floats
 ) -> Floats:
-    """Loss [slot, place] from satellites [slot, 6] to places, given in ECEF, by their axes and on the map."""
-    loss_db = np.empty((len(state), len(position_m)))
-    for k in range(len(state)):
-        for m in range(len(position_m)):
-            toward = in_axes(axes, m, unit(minus(row(state, k), row(position_m, m))))
-            loss_db[k, m] = weather_loss_db(rain, row(map_m, m), toward, elapsed_s, storm_db)
+    """Loss [frame, slot, place] along ECEF directions from places, given by their axes and on the map."""
+    loss_db = np.empty(toward.shape[:3])
+    for f, k, m in np.ndindex(loss_db.shape):
+        local = in_axes(axes[f], m, cell(toward[f], k, m))
+        loss_db[f, k, m] = weather_loss_db(rain, cell(map_m, f, m), local, elapsed_s[f], storm_db[f])
     return loss_db
 
 

@@ -16,38 +16,28 @@ class Batch:
         self._datasets = list(datasets)
         self._sources = list(dict.fromkeys(each.source for each in self._datasets))
         self._values_of = attrgetter(*self._sources)
-        self._records: list[tuple[Any, ...]] = []
+        self._records: list[tuple[int, dict[str, Any]]] = []
+        self.rows = 0
 
-    def __len__(self) -> int:
-        return len(self._records)
-
-    def add(self, record: object) -> None:
-        self._records.append(self._values_of(record))
+    def add(self, record: object, rows: int = 1) -> None:
+        """A value with no axis for the rows is the same in all of them."""
+        self._records.append((rows, dict(zip(self._sources, self._values_of(record), strict=True))))
+        self.rows += rows
 
     def take(self, shapes: Mapping[str, tuple[int, ...]]) -> Iterator[tuple[str, Any]]:
-        """Each dataset's rows, filled up to its shape. The batch is then empty."""
-        records, self._records = self._records, []
-        if not records:
-            return
-        columns = dict(zip(self._sources, zip(*records, strict=True), strict=True))
-        stacked = {source: _stacked(values) for source, values in columns.items()}
-        for dataset in self._datasets:
-            rows = np.full((len(records), *shapes[dataset.name][1:]), dataset.missing, dataset.dtype)
-            for indices, values in stacked[dataset.source]:
-                own = values[(slice(None), *np.index_exp[dataset.part])]
-                rows[(indices, *map(slice, own.shape[1:]))] = own
+        """Each dataset's rows. A small group leaves the last slots missing. The batch is then empty."""
+        records, total = self._records, self.rows
+        self._records, self.rows = [], 0
+        for dataset in self._datasets if records else ():
+            rows, first = np.full((total, *shapes[dataset.name][1:]), dataset.missing, dataset.dtype), 0
+            has_slots, slot_axis = dataset.axes[1:2] == ("slot",), 1 - rows.ndim
+            for count, values in records:
+                value = (
+                    values[dataset.source] if dataset.part is ... else values[dataset.source][dataset.part]
+                )
+                if has_slots:
+                    rows[first : first + count, : value.shape[slot_axis]] = value
+                else:
+                    rows[first : first + count] = value
+                first += count
             yield dataset.name, rows
-
-
-def _stacked(values: tuple[Any, ...]) -> list[tuple[Any, Any]]:
-    """Row numbers and one array, for each shape that the values have. A small group fills fewer slots."""
-    try:
-        if (alike := np.array(values)).dtype != object:
-            return [(slice(None), alike)]
-    except ValueError:
-        pass
-    by_shape: dict[tuple[int, ...], list[int]] = {}
-    for index, value in enumerate(values):
-        if value is not None:
-            by_shape.setdefault(value.shape, []).append(index)
-    return [(indices, np.array([values[index] for index in indices])) for indices in by_shape.values()]

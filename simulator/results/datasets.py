@@ -30,9 +30,8 @@ class Dataset(NamedTuple):
     dtype: str
     units: str
     long_name: str
-    source: str = (
-        ""  # an attribute of the `Frame`; of the `Handover` for events, and the `World` for buildings
-    )
+    # An attribute of the `Record`, `Snapshot`, `Handover` or `World`, as the first axis has it.
+    source: str = ""
     part: Any = ...  # an index into that value
     since: int = 1  # the first format that has it
     needs: str = ""  # an attribute of the scenario, without which it is left out
@@ -78,7 +77,7 @@ _DECLARED = [
         "0 converged, 1 not converged, 2 SAINR out of reach, 3 outage, 4 infeasible, -1 not run",
         "design.status",
     ),
-    Dataset("satellite_id", "time slot", "i8", "1", "serving satellite", "truth.moment.group.ids"),
+    Dataset("satellite_id", "time slot", "i8", "1", "serving satellite", "truth.dwell.group.ids"),
     Dataset(
         "satellite_position_m",
         "time slot xyz",
@@ -86,7 +85,7 @@ _DECLARED = [
         "m",
         "satellite position",
         "truth.satellites",
-        np.s_[:, :3],
+        np.s_[..., :3],
     ),
     Dataset(
         "satellite_velocity_mps",
@@ -95,11 +94,11 @@ _DECLARED = [
         "m/s",
         "satellite velocity",
         "truth.satellites",
-        np.s_[:, 3:],
+        np.s_[..., 3:],
     ),
-    Dataset("ue_position_m", "time ue xyz", "f8", "m", "true UE position", "truth.moment.pvt.position_m"),
+    Dataset("ue_position_m", "time ue xyz", "f8", "m", "true UE position", "truth.dwell.pvt.position_m"),
     Dataset(
-        "ue_velocity_mps", "time ue xyz", "f8", "m/s", "true UE velocity", "truth.moment.pvt.velocity_mps"
+        "ue_velocity_mps", "time ue xyz", "f8", "m/s", "true UE velocity", "truth.dwell.pvt.velocity_mps"
     ),
     Dataset(
         "ue_clock_bias_s",
@@ -107,8 +106,8 @@ _DECLARED = [
         "f8",
         "s",
         "true bias of the UE's clock",
-        "truth.moment.pvt.clock",
-        np.s_[:, 0],
+        "truth.dwell.pvt.clock",
+        np.s_[..., 0],
     ),
     Dataset("pvt_error", "time", "f8", "1", "mean weighted PVT error, the objective", "score.pvt_error"),
     Dataset(
@@ -265,17 +264,14 @@ _DECLARED = [
         since=2,
         needs="output.diagnostics",
     ),
-    Dataset(
-        "sensing_power_w", "time slot", "f8", "W", "power of the sensing beam", "score.power_w", np.s_[:, 0]
-    ),
+    Dataset("sensing_power_w", "time slot", "f8", "W", "power of the sensing beam", "score.sensing_power_w"),
     Dataset(
         "navigation_power_w",
         "time slot",
         "f8",
         "W",
         "power of all navigation beams",
-        "score.power_w",
-        np.s_[:, 1],
+        "score.navigation_power_w",
     ),
     Dataset("iterations", "time", "i4", "1", "iterations of the solver", "design.iterations"),
     Dataset(
@@ -305,17 +301,19 @@ _DECLARED = [
         "i8",
         "1",
         "index of the snapshot's frame on the time axis",
-        "truth.moment.frame",
+        "frame",
     ),
-    Dataset("beams/w", "snapshot slot antenna", "c16", "W^0.5", "sensing beamformer", "score.w"),
-    Dataset("beams/v", "snapshot slot ue antenna", "c16", "W^0.5", "navigation beamformer", "score.v"),
+    Dataset("beams/w", "snapshot slot antenna", "c16", "W^0.5", "sensing beamformer", "beams", np.s_[:, 0]),
+    Dataset(
+        "beams/v", "snapshot slot ue antenna", "c16", "W^0.5", "navigation beamformer", "beams", np.s_[:, 1:]
+    ),
     Dataset(
         "beams/alpha",
         "snapshot slot ue",
         "c16",
         "1",
         "channel gain, not divided by noise",
-        "truth.channels.links.alpha",
+        "alpha",
     ),
     Dataset(
         "beams/target_position_m",
@@ -323,7 +321,7 @@ _DECLARED = [
         "f8",
         "m",
         "position of the sensing area",
-        "world.scene.target.position_m",
+        "record.world.scene.target.position_m",
     ),
     Dataset(
         "beams/target_gain",
@@ -340,7 +338,7 @@ _DECLARED = [
         "f8",
         "m",
         "position of the ambiguity area",
-        "truth.moment.group.areas.position_m",
+        "record.truth.dwell.group.areas.position_m",
         np.s_[:, 1:],
     ),
     Dataset(
@@ -358,7 +356,7 @@ _DECLARED = [
         "f8",
         "1",
         "asynchronous factor, 1 in synchrony",
-        "truth.moment.group.areas.coherence",
+        "record.truth.dwell.group.areas.coherence",
     ),
     Dataset("signal/window", "window", "i8", "1", "index of the sampled window"),
     Dataset(
@@ -367,7 +365,7 @@ _DECLARED = [
         "i8",
         "1",
         "index of the window's frame on the time axis",
-        "truth.moment.frame",
+        "frame",
     ),
     Dataset(
         "signal/position_error_m",
@@ -452,6 +450,3 @@ SCALES = {each.axes[0]: each.name for each in _DECLARED if each.axes == (each.na
 def in_group(group: str) -> list[str]:
     """Names of the datasets in a group; "" is the root."""
     return [name for name in DATASETS if name.rpartition("/")[0] == group]
-
-
-COLUMNS = DATASETS

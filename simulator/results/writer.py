@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.engine.frame import Frame
+from simulator.engine.record import Record, Snapshot
 from simulator.engine.state import State
 from simulator.engine.world import World
 from simulator.results.batch import Batch
@@ -77,17 +77,18 @@ class Writer:
         self._most_snapshots = BATCH_BYTES // (16 * math.prod(self._rows.shapes["beams/v"][1:]))
         self._committed, self._commit_at = self._next_rows["time"], time.perf_counter() + COMMIT_S
 
-    def add(self, frame: Frame, state: State) -> None:
-        """`state` is the one that follows the frame."""
-        batches, number = self._batches, state.frame - 1
-        batches["time"].add(frame)
-        for event in frame.handovers:
+    def add(self, record: Record, state: State) -> None:
+        """`state` is the one that follows the record."""
+        batches, every = self._batches, self._beams_every
+        batches["time"].add(record, len(record.frames))
+        for event in record.handovers:
             batches["event"].add(event)
-        if self._beams_every and number % self._beams_every == 0:
-            batches["snapshot"].add(frame)
-        if number in self._signal_frames:
-            batches["window"].add(frame)
-        is_full = len(batches["time"]) >= self._most_frames or len(batches["snapshot"]) > self._most_snapshots
+        for row, frame in enumerate(record.frames):
+            if every and frame % every == 0:
+                batches["snapshot"].add(Snapshot(record, row))
+            if frame in self._signal_frames:
+                batches["window"].add(Snapshot(record, row))
+        is_full = batches["time"].rows >= self._most_frames or batches["snapshot"].rows > self._most_snapshots
         if time.perf_counter() > self._commit_at:
             self.commit(state)
         elif is_full:
@@ -114,6 +115,6 @@ class Writer:
     def _write_batches(self) -> None:
         for axis, batch in self._batches.items():
             first = self._next_rows[axis]
-            self._next_rows[axis] += len(batch)
+            self._next_rows[axis] += batch.rows
             for name, rows in batch.take(self._rows.shapes):
                 self._rows.put(name, first, rows)

@@ -13,61 +13,82 @@ from simulator.core.vectors import (
     in_axes,
     length,
     minus,
-    row,
     scaled,
 )
 from simulator.radio.arrays import Panel, scan_loss, steer
+from simulator.radio.beamspace import Beamspace, span_beamspace, with_phases
 from simulator.sensing.scene import Areas
 
 
 class EchoPaths(NamedTuple):
     """Area 0 is the sensing area. Cosines are those of an area's direction, along an array's x and y."""
 
-    gain: Complexes  # [slot, area]: the paper's βg′ and β̃g̃, not divided by noise
-    outward: Floats  # [slot, area, 2]: at the transmitter
-    inward: Floats  # [slot, area, 2]: at the central satellite
+    gain: Complexes  # [frame, slot, area]: the paper's βg′ and β̃g̃, not divided by noise
+    outward: Floats  # [frame, slot, area, 2]: at the transmitter
+    inward: Floats  # [frame, slot, area, 2]: at the central satellite
 
 
 class Echoes(NamedTuple):
     """Channels over the noise amplitude. An echo's amplitude is hᴴw; it arrives with steering vector r."""
 
-    h: Complexes  # [slot, antenna]: of the sensing area
-    r: Complexes  # [antenna]
-    e: Complexes  # [slot, area, antenna]: of the ambiguity areas
-    r_e: Complexes  # [slot, area, antenna]
+    h: Complexes  # [frame, slot, antenna]: of the sensing area
+    r: Complexes  # [frame, antenna]
+    e: Complexes  # [frame, slot, area, antenna]: of the ambiguity areas
+    r_e: Complexes  # [frame, slot, area, antenna]
 
 
 @kernel
 def trace_echoes(state: Floats, axes: Floats, areas: Areas, transmittance: Floats, panel: Panel) -> EchoPaths:
-    """For satellite states [slot, 6] and their arrays' axes. The weather's `transmittance` [slot] is one
-    way, and in amplitude."""
-    slots, count = areas.reflection_m2.shape
-    gain = np.empty((slots, count), np.complex128)
-    outward, inward = np.empty((slots, count, 2)), np.empty((slots, count, 2))
-    for k in range(slots):
-        for l in range(count):
-            place = cell(areas.position_m, k, l)
-            out, back = minus(place, row(state, k)), minus(place, row(state, 0))
-            out_m, back_m = length(out), length(back)
-            sent, seen = in_axes(axes, k, scaled(out, 1 / out_m)), in_axes(axes, 0, scaled(back, 1 / back_m))
-            outward[k, l, 0], outward[k, l, 1], inward[k, l, 0], inward[k, l, 1] = sent[:2] + seen[:2]
-            size = transmittance[k] * transmittance[0] / (out_m * back_m)
-            size *= math.sqrt(scan_loss(panel, sent) * scan_loss(panel, seen))
-            is_seen = dot(out, place) < 0 and dot(back, place) < 0  # both are above the area's horizon
-            gain[k, l] = areas.reflection_m2[k, l] * size if is_seen else 0j
+    """For satellite states [frame, slot, 6] and their arrays' axes. The weather's `transmittance`
+    [frame, slot] is one way, and in amplitude."""
+    shape = (len(state), *areas.reflection_m2.shape)
+    gain, outward, inward = np.empty(shape, np.complex128), np.empty((*shape, 2)), np.empty((*shape, 2))
+    for f, k, l in np.ndindex(shape):
+        place = cell(areas.position_m, k, l)
+        out, back = minus(place, cell(state, f, k)), minus(place, cell(state, f, 0))
+        out_m, back_m = length(out), length(back)
+        sent, seen = (
+            in_axes(axes[f], k, scaled(out, 1 / out_m)),
+            in_axes(axes[f], 0, scaled(back, 1 / back_m)),
+        )
+        for n in range(2):
+            outward[f, k, l, n], inward[f, k, l, n] = sent[n], seen[n]
+        size = transmittance[f, k] * transmittance[f, 0] / (out_m * back_m)
+        size *= math.sqrt(scan_loss(panel, sent) * scan_loss(panel, seen))
+        is_seen = dot(out, place) < 0 and dot(back, place) < 0  # both are above the area's horizon
+        gain[f, k, l] = areas.reflection_m2[k, l] * size if is_seen else 0j
     return EchoPaths(gain, outward, inward)
 
 
 @kernel
 def echo_channels(paths: EchoPaths, panel: Panel, noise_w: float) -> Echoes:
-    (slots, count), antennas = paths.gain.shape, panel.nx * panel.ny
-    h, r = np.empty((slots, antennas), np.complex128), np.empty(antennas, np.complex128)
-    e = np.empty((slots, count - 1, antennas), np.complex128)
-    r_e = np.empty((slots, count - 1, antennas), np.complex128)
-    for k in range(slots):
-        for l in range(count):
-            factor = paths.gain[k, l].conjugate() * (1 / math.sqrt(noise_w))
-            steer(e[k, l - 1] if l else h[k], panel, paths.outward[k, l, 0], paths.outward[k, l, 1], factor)
-            if l or k == 0:
-                steer(r_e[k, l - 1] if l else r, panel, paths.inward[k, l, 0], paths.inward[k, l, 1], 1 + 0j)
+    (frames, slots, count), antennas = paths.gain.shape, panel.nx * panel.ny
+    h, r = np.empty((frames, slots, antennas), np.complex128), np.empty((frames, antennas), np.complex128)
+    e = np.empty((frames, slots, count - 1, antennas), np.complex128)
+    r_e = np.empty((frames, slots, count - 1, antennas), np.complex128)
+    for f, k, l in np.ndindex(paths.gain.shape):
+        factor = paths.gain[f, k, l].conjugate() * (1 / math.sqrt(noise_w))
+        outward, inward = paths.outward[f, k, l], paths.inward[f, k, l]
+        steer(e[f, k, l - 1] if l else h[f, k], panel, outward[0], outward[1], factor)
+        if l or k == 0:
+            steer(r_e[f, k, l - 1] if l else r[f], panel, inward[0], inward[1], 1 + 0j)
     return Echoes(h, r, e, r_e)
+
+
+def echo_coordinates(
+    paths: EchoPaths, panel: Panel, noise_w: float, space: Beamspace, sent: Floats
+) -> Echoes:
+    """`echo_channels` in a beamspace, in which the areas have the coordinates `sent`.
+
+    The receiver gets a beamspace of its own. The phase of what it hears does not matter.
+    """
+    channels = with_phases(panel, space, paths.outward, sent, paths.gain.conj() * (1 / math.sqrt(noise_w)))
+    frames, slots, count = paths.gain.shape
+    inward = np.concatenate([paths.inward[:, 0, :1], paths.inward[:, :, 1:].reshape(frames, -1, 2)], axis=1)
+    heard = span_beamspace(panel, inward[:, None].copy()).root[:, 0].astype(complex)
+    return Echoes(
+        h=channels[:, :, 0].copy(),
+        r=heard[:, 0].copy(),
+        e=channels[:, :, 1:].copy(),
+        r_e=heard[:, 1:].reshape(frames, slots, count - 1, heard.shape[2]).copy(),
+    )

@@ -37,8 +37,24 @@ def fixed_receiver(r: Complexes, receiver: int) -> Complexes:
 
 
 @kernel
+def sainrs_db(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, radar: Radar) -> Floats:
+    """The SAINR in each frame; NaN in one with no sensing beam."""
+    values_db = np.empty(len(w))
+    for f in range(len(w)):
+        values_db[f], sensing_w = math.nan, 0.0
+        for k in range(w.shape[1]):
+            sensing_w += energy(w[f, k])
+        if sensing_w > 0:
+            own = Echoes(echoes.h[f], echoes.r[f], echoes.e[f], echoes.r_e[f])
+            ratio = sainr(own, coherence, w[f], v[f], radar)
+            values_db[f] = 10 * math.log10(ratio) if ratio > 0 else -math.inf
+    return values_db
+
+
+@kernel
 def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, radar: Radar) -> float:
-    """Γ = |t|² / (leak + zᴴCz), where C = I + Σ |eᴴw|² r_e r_eᴴ holds the noise and the ambiguities.
+    """In one frame, Γ = |t|² / (leak + zᴴCz), where C = I + Σ |eᴴw|² r_e r_eᴴ holds the noise and the
+    ambiguities.
 
     The navigation beams' echoes, and what asynchrony scatters of the sensing echoes, arrive along r itself,
     so that no receiver can reject them: they are the leak. Under power combining, Σ |tₖ|² takes the place

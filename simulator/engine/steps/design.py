@@ -33,6 +33,8 @@ class Designer:
     def __call__(self, problem: Problem | None, previous: Solution | None) -> Design:
         if problem is None:
             return OUTAGE
+        if previous and previous.v.shape != problem.b.shape:  # from a checkpoint in other coordinates
+            previous = None
         began = time.perf_counter()
         solution = self._beamformer(own_copy(problem) if self._is_own else problem, previous)
         solve_time_s = time.perf_counter() - began

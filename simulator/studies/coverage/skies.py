@@ -10,9 +10,9 @@ from simulator.core.constants import MICROSECONDS
 from simulator.core.draws import stream
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
 from simulator.core.types import Flags, Floats, Integers
+from simulator.engine.dwell import DESIGN, GnssSky
 from simulator.engine.gnss_links import gnss_skies
 from simulator.engine.groups import View, build_policy
-from simulator.engine.moment import DESIGN, GnssSky
 from simulator.engine.world import World
 from simulator.inputs.elements.element_set import ElementSet
 from simulator.orbits.propagation import Propagator

@@ -13,8 +13,8 @@ from simulator.core.draws import stream
 from simulator.core.errors import log
 from simulator.core.status import Status
 from simulator.core.types import Floats
+from simulator.engine.dwell import Moment, form_group
 from simulator.engine.fleet import move_fleet
-from simulator.engine.moment import Moment, form_group
 from simulator.engine.state import State
 from simulator.engine.steps.design import Designer
 from simulator.engine.steps.knowledge import pose_problem

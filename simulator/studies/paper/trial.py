@@ -15,7 +15,7 @@ from simulator.core.parts import HORIZONTAL_SIGMA, POSITION, VERTICAL_SIGMA
 from simulator.core.status import Status
 from simulator.core.types import Floats
 from simulator.engine.catalogues import Orbits
-from simulator.engine.moment import Moment, form_group
+from simulator.engine.dwell import Moment, form_group
 from simulator.engine.simulation import Simulation
 from simulator.engine.steps.design import Designer
 from simulator.engine.steps.knowledge import pose_problem

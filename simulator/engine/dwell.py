@@ -1,4 +1,8 @@
-"""What the SimPy processes hand to a frame: who serves, and where everything is."""
+"""What the SimPy processes hand to the four steps: who serves, and where everything is.
+
+A dwell is a run of frames with one group. Every frame gets its own truth, problem, beams and score, and the
+same ones however the frames are cut into dwells. Arrays have the frames on their first axis.
+"""
 
 from typing import NamedTuple
 
@@ -31,22 +35,19 @@ class GnssSky(NamedTuple):
     systems: Integers  # [satellite]: from 1
     broadcast_m: Floats  # [satellite]: RMS orbit and clock error
     link_keys: Integers  # [satellite, ue]
-    state: Floats  # [satellite, 6], at the design time
+    state: Floats  # [frame, satellite, 6], at the design time
 
 
-class Moment(NamedTuple):
-    frame: int
-    design_s: float  # since the run's start
+class Dwell(NamedTuple):
+    first_frame: int
+    design_s: Floats  # [frame]: since the run's start
     group: ServiceGroup
-    state: Floats  # [instant, slot, 6]: the satellites' ECEF position and velocity
+    state: Floats  # [instant, frame, slot, 6]: the satellites' ECEF position and velocity
     terminals: Terminals
     pvt: Pvt
-    storm_db: float
     last_phase_rad: Floats  # [slot, ue]: the links' phases in the frame before
     gnss: GnssSky | None = None
-    tracked_until: Integers | None = (
-        None  # [ue]: the last frame in which the group takes a filter to be running
-    )
+    tracked_until: Integers | None = None  # [ue]: the last frame in which its filter is taken to be running
 
 
 def form_group(world: World, ids: list[int]) -> ServiceGroup:
