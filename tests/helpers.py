@@ -9,9 +9,11 @@ import h5py
 import numpy as np
 import pytest
 
-from simulator import load_scenario, open_result, run
-from simulator.engine.steps.knowledge import pose_problem
-from simulator.studies.paper.geometries import objective, solve
+from simulator import Status, load_scenario, open_result, run
+from simulator.engine.simulation import Simulation
+from simulator.engine.steps.knowledge import pose_problems
+from simulator.engine.world import World
+from simulator.scenario.loading import read_inputs
 
 ROOT = Path(__file__).parents[1]
 NAVSENSE = [sys.executable, "-m", "simulator"]
@@ -48,9 +50,13 @@ class Solved(NamedTuple):
 
 
 def one_frame(changes=None):
-    frame = solve(smoke(changes))
-    problem = pose_problem(frame.world, frame.truth)
-    return Solved(frame.world, frame.truth, problem, frame.design.solution, frame.score, objective(frame))
+    """The arrays of `truth` and `score` have a frame axis of length 1."""
+    scenario = smoke(changes)
+    world = World(scenario, read_inputs(scenario), by_antenna=True)
+    record = next(Simulation(world).records())
+    (problem,), (design,) = pose_problems(world, record.truth), record.designs
+    objective = record.score.pvt_error[0] if design.status <= Status.NOT_CONVERGED else np.nan
+    return Solved(world, record.truth, problem, design.solution, record.score, objective)
 
 
 def datasets(path):

@@ -32,18 +32,23 @@ class Snapshot:
         beams, sensing = self.beams, self.scenario.sensing
         w, v, target_m = beams["w"], beams["v"], beams["target_position_m"]
         a_r = self.a(0, target_m)
+        rejection, echoes_in = 10 ** (-sensing.code_rejection_db / 20), []
         wanted, covariance = 0, 10 ** (sensing.noise_dbm / 10 - 3) * np.eye(len(a_r), dtype=complex)
         for k in range(len(w)):
             through = beams["target_gain"][k] * np.outer(a_r, self.a(k, target_m).conj())
             wanted = wanted + through @ w[k]
-            echoes = [through @ beam for beam in v[k]]
+            echoes_in.append(through @ w[k])
+            echoes = [rejection * through @ beam for beam in v[k]]
             for place_m, gain in zip(
                 beams["ambiguity_position_m"][k], beams["ambiguity_gain"][k], strict=True
             ):
                 echoes.append(gain * np.outer(self.a(0, place_m), self.a(k, place_m).conj()) @ w[k])
             covariance += sum(np.outer(echo, echo.conj()) for echo in echoes)
         z = np.linalg.solve(covariance, wanted) if sensing.receiver == "mvdr" else a_r
-        return 10 * np.log10(abs(np.vdot(z, wanted)) ** 2 / np.vdot(z, covariance @ z).real)
+        parts = echoes_in if sensing.combining == "power" else [wanted]
+        return 10 * np.log10(
+            sum(abs(np.vdot(z, each)) ** 2 for each in parts) / np.vdot(z, covariance @ z).real
+        )
 
     def variances(self, m):
         """Position, velocity and time, of UE m."""
@@ -53,15 +58,24 @@ class Snapshot:
         sensing, own = (rows * self.beams["w"]).sum(axis=1), (rows * self.beams["v"][:, m]).sum(axis=1)
         is_coherent = self.scenario.sensing.interference == "coherent"
         interference = abs(sensing.sum()) ** 2 if is_coherent else (abs(sensing) ** 2).sum()
+        if self.scenario.navigation.code_interference == "noise":
+            interference = (
+                interference
+                + (abs(np.einsum("kn,kjn->kj", rows, self.beams["v"])) ** 2).sum()
+                - abs(own) ** 2
+            )
         usable = self.beams["alpha"][:, m] != 0
-        sinr = abs(own[usable]) ** 2 / (1.380649e-23 * link.noise_temperature_k * bandwidth_hz + interference)
+        sinr = (abs(own) ** 2 / (1.380649e-23 * link.noise_temperature_k * bandwidth_hz + interference))[
+            usable
+        ]
         information = 8 * np.pi**2 * bandwidth_hz * window_s * sinr / 12
         u = unit(self.q[usable] - p)
         z = np.column_stack([-u, np.ones(len(u))])
         phi = np.diag(u @ unit(p)) if self.scenario.navigation.weighting == "elevation" else np.eye(len(u))
         j = np.linalg.inv(z.T @ phi @ z) @ z.T @ phi
         covariance = j @ np.diag((C / bandwidth_hz) ** 2 / information) @ j.T
+        u = z if self.scenario.navigation.clock_drift == "estimated" else u
         fisher = u.T @ np.diag(information * (window_s * link.carrier_ghz * 1e9 / C) ** 2) @ u
         return np.array(
-            [np.trace(covariance[:3, :3]), np.trace(np.linalg.inv(fisher)), covariance[3, 3] / C**2]
+            [np.trace(covariance[:3, :3]), np.trace(np.linalg.inv(fisher)[:3, :3]), covariance[3, 3] / C**2]
         )

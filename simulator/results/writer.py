@@ -107,7 +107,7 @@ class Writer:
         self._rows.put("frames_written", 0, state.frame)
         self._rows.sync()
         self._committed, self._copy, now = state.frame, 1 - self._copy, time.perf_counter()
-        self._commit_at = now + max(COMMIT_S, (now - began) / SYNC_SHARE if COMMIT_S else 0)
+        self._commit_at = now + max(COMMIT_S, (now - began) / SYNC_SHARE)
 
     def close(self) -> None:
         self._rows.close()

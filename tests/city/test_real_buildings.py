@@ -31,11 +31,17 @@ def standing(places_m, site=SITE):
     return terminals(site.ground(places_m[:, :2], places_m[:, 2]))
 
 
+def in_one_frame(ues):
+    return ues._make(each[None] for each in ues)
+
+
 def in_sight(blockage, ues, azimuth_deg, elevation_deg):
     """[direction, ue]"""
     turn, up = np.radians(np.broadcast_arrays(np.atleast_1d(azimuth_deg), elevation_deg))
     local = np.column_stack([np.cos(up) * np.sin(turn), np.cos(up) * np.cos(turn), np.sin(up)])
-    return blockage.in_sight(ues, np.ascontiguousarray(np.einsum("ka,mai->kmi", local, ues.axes)), 0.0)
+    return blockage.in_sight(in_one_frame(ues), np.einsum("ka,mai->kmi", local, ues.axes)[None].copy(), 0.0)[
+        0
+    ]
 
 
 def test_the_whampoa_drive_sees_the_sky_that_two_other_ray_tests_give():
@@ -70,7 +76,7 @@ def test_rays_and_points_agree_with_shapely(apart_m):
 
     _, blockage = streets(geojson(buildings))
     assert 0.3 < expected.mean() < 0.8 and sum(indoors) > 5
-    np.testing.assert_array_equal(blockage.indoors(standing(places_m)), indoors)
+    np.testing.assert_array_equal(blockage.indoors(in_one_frame(standing(places_m)))[0], indoors)
     np.testing.assert_array_equal(
         in_sight(blockage, standing(places_m), azimuth_deg, elevation_deg), expected
     )
@@ -79,7 +85,7 @@ def test_rays_and_points_agree_with_shapely(apart_m):
 def test_indoors_there_are_no_links_but_a_courtyard_and_a_roof_are_out_of_doors():
     _, blockage = streets(geojson([([30 * BOX, 10 * BOX], {"height": 20})]))
     ues = standing([(20, 0, 1.5), (0, 0, 1.5), (20, 0, 20.1), (20, 0, 19.9)])
-    assert blockage.indoors(ues).tolist() == [True, False, False, True]
+    assert blockage.indoors(in_one_frame(ues))[0].tolist() == [True, False, False, True]
     assert in_sight(blockage, ues, 0, [90, 30]).tolist() == [[0, 1, 1, 0], [0, 0, 1, 0]]
 
 

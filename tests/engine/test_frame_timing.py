@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from helpers import assert_same_file, datasets, simulated, smoke
 
-from simulator import run
+from simulator import run, solve
+from simulator.engine import simulation
 from simulator.engine.simulation import Simulation
 from simulator.engine.world import World
 from simulator.results import writer
@@ -11,7 +12,7 @@ from simulator.results import writer
 def events_of(scenario):
     engine = Simulation(World(scenario, {}))
     engine.trace = []
-    assert len(list(engine.frames())) == scenario.time.frames
+    assert sum(len(record.frames) for record in engine.records()) == scenario.time.frames
     assert type(engine.env.now) is int
     return engine.trace
 
@@ -35,11 +36,11 @@ def test_boundaries_are_exact(frame_s, syn_s, duration_s, frames, frame_us, syn_
 
 
 def test_event_order_of_two_frames():
-    first = ["orbits", "motion", "syn", "group", "solve"]
+    first = ["orbits", "motion", "syn", "solve"]
     assert events_of(smoke(frames=2)) == [
         *((0, event) for event in first),
         (100_000, "data"),
-        *((1_000_000, event) for event in ["syn", "group", "solve"]),
+        *((1_000_000, event) for event in ["syn", "solve"]),
         (1_100_000, "data"),
     ]
 
@@ -72,6 +73,39 @@ def test_the_same_seed_gives_the_same_file(smoke_file):
 def test_the_size_of_a_batch_changes_nothing(smoke_file, monkeypatch):
     monkeypatch.setattr(writer, "BATCH_ROWS", 70)
     assert_same_file(smoke_file, run("smoke", "small.h5"))
+
+
+EVERYTHING = {"gnss.systems": ["gps"], "navigation.estimator": "filter", "city.preset": "urban"}
+EVERYTHING |= {"navigation.errors": "full", "navigation.min_snr_db": 15, "output.diagnostics": True}
+EVERYTHING |= {"weather.attenuates_echo": True, "sensing.min_sainr_db": 0, "knowledge.attitude_deg": 0.1}
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"array.nx": 8, "array.ny": 8}, EVERYTHING], ids=["default", "large", "all"]
+)
+def test_the_length_of_a_dwell_changes_nothing(changes, monkeypatch):
+    scenario = smoke(changes, frames=280)
+    long = run(scenario, "long.h5")
+    monkeypatch.setattr(simulation, "DWELL_WEIGHTS", 1)
+    assert_same_file(long, run(scenario, "short.h5"))
+
+
+def test_a_users_policy_is_asked_once_a_frame_and_in_turn_with_a_users_beamformer():
+    calls = []
+
+    def policy(view, group):
+        calls.append(("policy", view.range_m.min()))
+        return np.argsort(-view.sin_elevation)[:5]
+
+    def beamformer(problem, previous):
+        calls.append(("beams", 0))
+        return solve(problem, previous)
+
+    simulated(frames=60, group_policy=policy)
+    assert len(calls) == len(set(calls)) == 60
+    calls.clear()
+    simulated(frames=9, group_policy=policy, beamformer=beamformer)
+    assert [name for name, _ in calls] == ["policy", "beams"] * 9
 
 
 def test_a_longer_run_starts_with_the_shorter_one(smoke_file):

@@ -50,10 +50,10 @@ def scipy_fix(satellites_m, ranges_m, start_m, weights=1.0):
 
 
 def observed(solved, m=0):
-    moment, sent = solved.truth.moment, np.empty((len(solved.solution.w), 6))
-    place, motion = tuple(moment.pvt.position_m[m]), tuple(moment.pvt.velocity_mps[m])
+    dwell, sent = solved.truth.dwell, np.empty((len(solved.solution.w), 6))
+    place, motion = tuple(dwell.pvt.position_m[0, m]), tuple(dwell.pvt.velocity_mps[0, m])
     ranges_m, rates_mps = np.array(
-        [observe(solved.truth.satellites, k, place, motion, sent, k) for k in range(len(sent))]
+        [observe(solved.truth.satellites[0], k, place, motion, sent, k) for k in range(len(sent))]
     ).T
     return sent, ranges_m.copy(), rates_mps.copy(), np.array(place), np.array(motion)
 
@@ -103,7 +103,7 @@ def test_fixes_on_a_phones_real_pseudo_ranges():
 def test_velocity_errors_match_their_bound_at_the_true_position():
     solved = one_frame()
     sent, _, rates_mps, truth_m, truth_mps = observed(solved, m=1)
-    sinr = solved.score.sinr[:, 1].copy()
+    sinr = solved.score.sinr[0, :, 1].copy()
     noise = np.random.default_rng(1).normal(size=(4000, 5)) * np.sqrt(
         solved.world.precision.rate_m2ps2 / sinr
     )
@@ -111,7 +111,7 @@ def test_velocity_errors_match_their_bound_at_the_true_position():
         np.linalg.norm(velocity_fix(sent, rates_mps + each, sinr, tuple(truth_m), False) - truth_mps)
         for each in noise
     ]
-    assert rms(misses) == pytest.approx(solved.score.bounds[1, 1], rel=0.05)
+    assert rms(misses) == pytest.approx(solved.score.bounds[1, 0, 1], rel=0.05)
 
 
 def test_full_errors_raise_the_errors_and_leave_the_bounds():
@@ -134,16 +134,11 @@ def test_full_errors_raise_the_errors_and_leave_the_bounds():
 )
 def test_each_error_has_its_size_and_correlation_time_at_the_zenith(source, size_m, correlation_s):
     sources = build_impairments(smoke({f"navigation.{name}": 0 for name in SOURCES if name != source}))
-    overhead = (
-        np.array([1]),
-        np.array([[7]]),
-        np.array([[0, 0, 6.9e6, 0, 0, 0]]),
-        np.array([[0, 0, 6.4e6]]),
-        np.eye(3)[None],
+    satellite, ue, axes = (
+        np.repeat([[each]], 8000, axis=0) for each in ([0, 0, 6.9e6, 0, 0, 0], [0, 0, 6.4e6], np.eye(3))
     )
-    errors_m = np.array(
-        [range_errors(sources, *overhead, step * correlation_s / 2)[0, 0, 0] for step in range(8000)]
-    )
+    times_s = np.arange(8000) * correlation_s / 2
+    errors_m = range_errors(sources, np.array([1]), np.array([[7]]), satellite, ue, axes, times_s)[:, 0, 0, 0]
     assert errors_m.std() == pytest.approx(size_m, rel=0.05)
     assert errors_m.mean() == pytest.approx(0.01645 * (source == "ionosphere_tecu"), abs=0.06 * size_m)
     assert np.corrcoef(errors_m[2:], errors_m[:-2])[0, 1] == pytest.approx(1 / np.e, abs=0.08)
@@ -153,5 +148,5 @@ def test_a_satellites_clock_error_is_the_same_for_every_ue():
     solved = one_frame(
         {"navigation.errors": "full"} | {f"navigation.{name}": 0 for name in SOURCES if "clock" not in name}
     )
-    errors_m = solved.truth.beacons.offsets[..., 0]
+    errors_m = solved.truth.beacons.offsets[0, ..., 0]
     assert np.ptp(errors_m, axis=1).max() == 0 < np.ptp(errors_m, axis=0).min()

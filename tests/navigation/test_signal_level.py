@@ -24,7 +24,7 @@ def test_codes_have_unit_power_and_are_orthogonal_on_a_satellite():
 
 def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
     world, truth, _, _, score, _ = one_frame()
-    arrivals = arrivals_at(world, truth, score, 0)[0]
+    arrivals = arrivals_at(world, truth, score, 0, 0)[0]
     fisher = fisher_matrix(Codes(5, 5, 400_000, np.random.default_rng(1)), arrivals, 0, noise=1.0)
     snr = np.array([abs(each.amplitudes[0]) ** 2 for each in arrivals])
     root = np.sqrt(
@@ -50,8 +50,10 @@ def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
 def test_monte_carlo_errors_are_within_15_percent_of_the_bounds(changes):
     solved = one_frame(SHORT | changes)
     assert solved.score.sinr.min() * solved.world.scenario.samples > 10**1.5, "a link is under the threshold"
-    errors = np.array([signal_errors(solved.world, solved.truth, solved.score, trial) for trial in range(50)])
-    np.testing.assert_allclose(rms(errors / solved.score.bounds, axis=(0, 2)), 1, atol=0.15)
+    errors = np.array(
+        [signal_errors(solved.world, solved.truth, solved.score, 0, trial) for trial in range(50)]
+    )
+    np.testing.assert_allclose(rms(errors / solved.score.bounds[:, 0], axis=(0, 2)), 1, atol=0.15)
 
 
 def test_below_threshold_the_errors_leave_the_bounds():
@@ -59,7 +61,8 @@ def test_below_threshold_the_errors_leave_the_bounds():
     assert (
         rms(
             [
-                signal_errors(solved.world, solved.truth, solved.score, trial)[0] / solved.score.bounds[0]
+                signal_errors(solved.world, solved.truth, solved.score, 0, trial)[0]
+                / solved.score.bounds[0, 0]
                 for trial in range(3)
             ]
         )
@@ -89,11 +92,10 @@ def test_sainr_measured_on_samples_is_within_a_fifth_of_a_decibel(changes):
     world, truth, _, _, score, _ = one_frame(changes)
     sensing = world.scenario.sensing
     errors = sensing.timing_error_ns * 1e-9 * 20e6, np.radians(sensing.phase_error_deg)
-    recording = record(
-        truth.channels.echoes, score.w, score.v, world.radar, 1000, np.random.default_rng(1), *errors
-    )
-    measured_db = 10 * np.log10(measured_sainr(recording, truth.channels.echoes.r, world.radar.receiver))
-    assert measured_db == pytest.approx(score.sainr_db, abs=0.2)
+    echoes = truth.channels.echoes._make(each[0] for each in truth.channels.echoes)
+    recording = record(echoes, score.w[0], score.v[0], world.radar, 1000, np.random.default_rng(1), *errors)
+    measured_db = 10 * np.log10(measured_sainr(recording, echoes.r, world.radar.receiver))
+    assert measured_db == pytest.approx(score.sainr_db[0], abs=0.2)
 
 
 def test_the_asynchronous_factor_is_its_expectation_and_costs_accuracy():
@@ -108,9 +110,9 @@ def test_the_asynchronous_factor_is_its_expectation_and_costs_accuracy():
 def aperture():
     world, truth, *_ = one_frame()
     return (
-        Aperture(truth.satellites, world.scene.target, 35e9, 20e6),
+        Aperture(truth.satellites[0], world.scene.target, 35e9, 20e6),
         world,
-        truth.satellites,
+        truth.satellites[0],
     )
 
 

@@ -6,6 +6,8 @@ import resource
 import signal
 import subprocess
 import time
+from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 
 import h5py
@@ -14,18 +16,19 @@ import pytest
 from element_files import write_catalogue
 from helpers import NAVSENSE, assert_same_file, datasets, smoke, wait_until
 
-from simulator import InputError, open_result, run
+from simulator import InputError, load_scenario, open_result, run
+from simulator.engine import simulation
 from simulator.results import writer
 from simulator.results.writer import Rows
 
-FRAMES = 6000
+FRAMES = 12_000
 COMMAND = ["run", "smoke", "--set", f"time.duration_s={FRAMES}", "--out", "run.h5", "--resume"]
 # Small batches, so that a kill is likely to land in the middle of a write.
 WRITING_OFTEN = [
     NAVSENSE[0],
     "-c",
     "import sys, simulator.cli, simulator.results.writer as w\n"
-    "w.COMMIT_S = 0; sys.exit(simulator.cli.main())",
+    "w.COMMIT_S = 0; w.SYNC_SHARE = 1e9; sys.exit(simulator.cli.main())",
 ]
 
 
@@ -61,13 +64,13 @@ def failing_after(monkeypatch, writes):
     monkeypatch.setattr(Rows, "put", limited)
     add = writer.Writer.add
 
-    def committing_often(self, frame, state):
-        add(self, frame, state)
-        if state.frame % 7 == 0:
-            self.commit(state)
+    def committing_often(self, record, state):
+        add(self, record, state)
+        self.commit(state)
 
     monkeypatch.setattr(writer.Writer, "add", committing_often)
     monkeypatch.setattr(writer, "COMMIT_S", 1e9)
+    monkeypatch.setattr(simulation, "DWELL_WEIGHTS", 7 * 480)
 
 
 def broken_run(scenario, monkeypatch, writes=200):
@@ -154,3 +157,44 @@ def test_resume_names_a_changed_setting_or_input_and_touches_nothing(monkeypatch
         run(scenario, "run.h5", resume=True)
     assert Path("run.h5").read_bytes() == before
     assert np.all(datasets("run.h5")["status"][frames_written() + 7 :] == -1)
+
+
+@pytest.mark.parametrize(
+    "name, changes",
+    [("urban_gnss", {}), ("urban_physical", {"array.nx": 8, "array.ny": 8}), ("smoke", {"array.nx": 16})],
+)
+def test_resume_is_exact_with_filters_knowledge_errors_and_large_arrays(name, changes, monkeypatch):
+    scenario = load_scenario(name, changes | {"time.duration_s": 40})
+    broken_run(scenario, monkeypatch, writes=260)
+    assert 0 < frames_written() < 40
+    assert_same_file(run(scenario, "run.h5", resume=True), run(scenario, "whole.h5"))
+
+
+def test_a_power_cut_keeps_every_counted_row_whichever_writes_reach_the_disk(monkeypatch):
+    """The disk holds what was forced, and any part of what was written since."""
+    scenario, rng = smoke(frames=60), random.Random(1)
+    whole, images, pending, put = run(scenario, "whole.h5"), [], [], Rows.put
+
+    def remember(rows, *write):
+        pending.append(write)
+        put(rows, *write)
+
+    def force(rows):
+        if Path("run.h5").exists():
+            images.append((Path("run.h5").read_bytes(), pending.copy()))
+        pending.clear()
+
+    with monkeypatch.context() as patch:
+        failing_after(patch, 10**9)
+        patch.setattr(Rows, "put", remember)
+        patch.setattr(Rows, "sync", force)
+        run(scenario, "run.h5")
+    assert len(images) > 12
+    for (forced, _), (_, writes) in pairwise(images[:12]):
+        Path("run.h5").write_bytes(forced)
+        with closing(Rows(Path("run.h5"))) as rows:
+            for write in writes:
+                if write[0] == "frames_written" or rng.random() < 0.5:
+                    rows.put(*write)
+        assert_written_rows_are_right(whole)
+        assert_same_file(run(scenario, "run.h5", resume=True), whole)

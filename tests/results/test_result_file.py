@@ -10,9 +10,10 @@ import xarray as xr
 from element_files import write_catalogue
 from helpers import ROOT, datasets, simulated
 
-from simulator import InputError, load_scenario, open_result
+from simulator import InputError, load_scenario, open_result, run
 
-VERSION_1 = ROOT / "tests" / "fixtures" / "version_1.h5"
+FIXTURES = ROOT / "tests" / "fixtures"
+VERSION_1 = FIXTURES / "version_1.h5"
 
 
 def test_plain_h5py_finds_units_names_and_scales_everywhere(smoke_file):
@@ -66,13 +67,15 @@ def test_foreign_newer_and_cut_files_get_a_clear_message(smoke_file):
             open_result(f"{name}.h5")
 
 
-def test_a_version_1_result_opens_whole():
-    result, stored = open_result(VERSION_1), datasets(VERSION_1)
+@pytest.mark.parametrize("name", ["version_1.h5", "version_2.h5"])
+def test_a_result_of_each_format_opens_whole(name):
+    result, stored = open_result(FIXTURES / name), datasets(FIXTURES / name)
     assert result.finished and len(result.handovers) == len(stored["handovers/time"]) > 0
     groups = {
         "": result.frames,
         "beams": result.beams,
         "signal": result.signal,
+        "buildings": result.buildings,
         "handovers": result.handovers,
     }
     for path, values in stored.items():
@@ -94,3 +97,27 @@ def test_a_version_1_scenario_still_loads_and_the_tools_read_its_result(navsense
     )
     for arguments in (["summary"], ["export", "--out", "a.csv"], ["export", "--out", "a.czml"]):
         assert navsense(*arguments, VERSION_1).status == 0
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_killed_run_of_each_format_resumes_in_that_format(version):
+    stored = FIXTURES / f"version_{version}.h5"
+    before = open_result(shutil.copy(FIXTURES / f"version_{version}_killed.h5", "run.h5"))
+    after, whole = open_result(run(stored.with_suffix(".toml"), "run.h5", resume=True)), open_result(stored)
+    assert 0 < before.frames.sizes["time"] < after.frames.sizes["time"] and after.finished
+    assert (
+        after.frames.attrs["format_version"] == version
+        and datasets("run.h5").keys() == datasets(stored).keys()
+    )
+    assert after.frames.isel(time=slice(before.frames.sizes["time"])).equals(before.frames)
+    assert after.handovers.equals(whole.handovers) and after["status"].equals(whole["status"])
+    np.testing.assert_allclose(after.beams["alpha"], whole.beams["alpha"], rtol=1e-6)
+    np.testing.assert_allclose(after["pvt_error"], whole["pvt_error"], rtol=5e-4)
+    np.testing.assert_allclose(after["position_error_m"], whole["position_error_m"], rtol=0.05, atol=0.01)
+
+
+def test_a_series_that_a_file_lacks_is_refused_with_the_reason(smoke_file):
+    with pytest.raises(InputError, match="its format is older"):
+        open_result(VERSION_1, ["horizontal_error_m"])
+    with pytest.raises(InputError, match=r"only a run with output\.diagnostics"):
+        open_result(smoke_file, ["sainr_ceiling_db"])

@@ -1,0 +1,99 @@
+"""The tracking filter, and the protection levels of both estimators."""
+
+import numpy as np
+import pytest
+from helpers import rms, simulated, smoke
+
+from simulator import Status, load_scenario, open_result, run
+from simulator.engine.simulation import Simulation
+from simulator.engine.world import World
+from simulator.navigation import kalman
+
+FILTER = {"navigation.estimator": "filter"}
+
+
+def test_prediction_and_updates_equal_the_textbooks_matrix_forms():
+    rng, size, step_s = np.random.default_rng(1), 10, 2.0
+    root = rng.normal(size=(size, size))
+    mean, covariance, decay = rng.normal(size=size), root @ root.T, np.r_[np.ones(8), 0.9, 0.5]
+    own = kalman.Filter(mean.copy(), covariance.copy(), np.arange(size), decay, np.array([size]))
+    f, q = np.diag(decay), np.diag(1 - decay**2)
+    for pair, density in [([0, 3], 3), ([1, 4], 3), ([2, 5], 3), ([6, 7], 0.2)]:
+        f[*pair] = step_s
+        q[np.ix_(pair, pair)] = density * np.array([[step_s**3 / 3, step_s**2 / 2], [step_s**2 / 2, step_s]])
+    q[6, 6] += 0.1 * step_s
+    mean, covariance = f @ mean, f @ covariance @ f.T + q
+    h, y = rng.normal(size=(7, size)) * (np.arange(size) < 4), rng.normal(size=7)
+    gain = covariance @ h.T @ np.linalg.inv(h @ covariance @ h.T + np.eye(7))
+
+    kalman.predict(own, step_s, 3.0, 0.1, 0.2)
+    triangle = np.zeros((4, 5))
+    for slopes, value in zip(h, y, strict=True):
+        kalman.fold_in(triangle, np.r_[slopes[:4], value])
+    for *slopes, value in triangle:
+        kalman.update(own, np.r_[slopes, np.zeros(6)], value, 1.0, np.empty(size))
+    np.testing.assert_allclose(own.mean, mean + gain @ (y - h @ mean))
+    np.testing.assert_allclose(own.covariance, covariance - gain @ h @ covariance, atol=1e-10)
+
+
+def test_in_a_canyon_it_beats_single_fixes_and_knows_its_own_error():
+    street = [0, 1, 3, 5, 6, 8]
+    single, tracked = (
+        open_result(run(load_scenario("urban_canyon", each), "result.h5")).frames.isel(ue=street)
+        for each in ({}, FILTER)
+    )
+    error_m = tracked["position_error_m"]
+    assert error_m.median() < min(0.6, 0.7 * single["position_error_m"].median())
+    assert (error_m < 3).mean() >= 0.95 > 0.8 > (single["position_error_m"] < 3).mean()
+    assert (
+        0.95
+        < (error_m < 2 * np.hypot(tracked["horizontal_sigma_m"], tracked["vertical_sigma_m"])).mean()
+        < 0.99
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"navigation.clock_drift": "estimated"},
+        {"gnss.systems": ["gps", "galileo"], "navigation.sources": "gnss", "gnss.correlation_s": 30},
+        {"gnss.systems": ["gps", "beidou"], "city.preset": "dense", "gnss.correlation_s": 30},
+    ],
+    ids=str,
+)
+def test_its_errors_have_its_sigmas(changes):
+    result = simulated(FILTER | changes, frames=2000)
+    assert result["available"][100:].all()
+    for error, sigma in [
+        ("horizontal_error_m", "horizontal_sigma_m"),
+        ("vertical_error_m", "vertical_sigma_m"),
+        ("time_error_s", "time_bound_s"),
+    ]:
+        assert 0.75 < rms((result[error] / result[sigma]).values[100:]) < 1.1
+
+
+def test_it_goes_on_with_one_link_coasts_for_the_stated_time_and_starts_again():
+    def one_then_none(view, group):
+        frames.append(None)
+        return np.argsort(-view.sin_elevation)[: [5, 1, 0, 0, 2, 5][(len(frames) - 1) // 5]]
+
+    frames = []
+    changes = FILTER | {"navigation.coast_s": 7, "sensing.min_sainr_db": -3}
+    result = simulated(changes, frames=30, group_policy=one_then_none)
+    np.testing.assert_array_equal(result["available"].all("ue"), [True] * 17 + [False] * 8 + [True] * 5)
+    np.testing.assert_array_equal(result["status"] == Status.OUTAGE, [False] * 10 + [True] * 15 + [False] * 5)
+    assert (result["horizontal_sigma_m"][5:17].diff("time") > 0).all()
+    assert (result["horizontal_error_m"] < result["horizontal_protection_m"])[:17].all()
+
+
+@pytest.mark.parametrize("estimator", ["snapshot", "filter"])
+def test_a_million_fixes_stay_within_their_protection_levels(estimator):
+    """The factors allow 1.5e-8 and 1e-7 of them outside. Short correlations make the errors many."""
+    changes = {f"navigation.{name}_correlation_s": 20 for name in ("orbit", "clock", "troposphere")}
+    changes |= {"navigation.errors": "full", "navigation.estimator": estimator, "city.preset": "suburban"}
+    changes |= {"users.count": 100, "solver.design": "navigation_only", "sensing.ambiguity_areas": 0}
+    scenario, fixes = smoke(changes | {"array.nx": 1, "array.ny": 1}, frames=10_700), 0
+    for record in Simulation(World(scenario, {})).records():
+        assert not (record.score.errors[3:] > record.score.spreads[2:]).any()
+        fixes += record.score.available.sum()
+    assert fixes > 1_000_000
