@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from simulator.runner import problems, run
     from simulator.scenario.loading import load_scenario
     from simulator.scenario.schema import Scenario
+    from simulator.studies.coverage.mapping import coverage_map
     from simulator.studies.sweep import sweep
 
 __version__ = "1.0.0"
@@ -30,6 +31,7 @@ __all__ = [
     "Solution",
     "Status",
     "View",
+    "coverage_map",
     "evaluate",
     "load_scenario",
     "open_result",
@@ -51,6 +53,7 @@ _HOMES = {
     "load_scenario": "scenario.loading",
     "open_result": "results.reader",
     "run": "runner",
+    "coverage_map": "studies.coverage.mapping",
     "evaluate": "beamforming.evaluation",
     "problems": "runner",
     "solve": "beamforming.calling",

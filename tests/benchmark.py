@@ -4,8 +4,6 @@ import argparse
 import os
 import platform
 import subprocess
-import sys
-import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -16,60 +14,16 @@ from pkgutil import resolve_name
 from unittest.mock import patch
 
 import numpy as np
-from sgp4.api import SatrecArray
+from benchmarks import frame_costs, map_costs
+from benchmarks.measuring import FOLDER, SCRATCH, at_most, command, plain_sgp4_s, show, simulated
 
-from simulator import load_scenario, open_result, run
-from simulator.orbits.catalogue import load_satellites
-from simulator.orbits.teme import julian_date
-
-SCRATCH = tempfile.TemporaryDirectory(prefix="navsense-bench-")
-FOLDER = Path(SCRATCH.name)
+RELEASE_1 = "4a23179"
 PRINTED = {
     "solver.form": "sdp",
     "solver.hold": "covariance",
     "solver.damping": 1,
     "solver.scale_penalty": False,
 }
-
-
-def show(measure, value, target, is_met, detail):
-    print(f"{measure:<44}{value:>12}   {target:<14}{'met' if is_met else 'MISSED':<8}{detail}", flush=True)
-
-
-def command(*arguments):
-    """Seconds and peak megabytes of one `navsense` process."""
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "simulator", *arguments],
-        cwd=FOLDER,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    peak_kb = 0
-    while process.poll() is None:  # a child's ru_maxrss would count this process's own peak
-        time.sleep(0.005)
-        status = Path(f"/proc/{process.pid}/status")
-        lines = status.read_text().splitlines() if status.exists() else []
-        peak_kb = max([peak_kb, *(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))])
-    if process.returncode:
-        sys.exit(f"navsense {' '.join(arguments)} failed")
-    return time.perf_counter() - began, peak_kb / 1e3 or float("nan")
-
-
-def simulated(frames, changes):
-    """Seconds taken, and the result, of the first frames of `urban_24h`."""
-    scenario = load_scenario("urban_24h", {"time.duration_s": frames, **changes})
-    began = time.perf_counter()
-    path = run(scenario, FOLDER / "frames.h5")
-    seconds, result = time.perf_counter() - began, open_result(path)
-    path.unlink()
-    return seconds, result
-
-
-def frame_s(frames, changes):
-    """The cost of one more frame: a run, less a run of one frame."""
-    setup_s = min(simulated(1, changes)[0] for _ in range(2))
-    return (simulated(frames, changes)[0] - setup_s) / (frames - 1)
 
 
 @cache
@@ -84,31 +38,26 @@ def warm_dual():
 
 
 def day(_):
-    sets, start = load_satellites(load_scenario("urban_24h"), {})
-    array, hours = SatrecArray([each.satrec() for each in sets]), np.arange(86_400.0).reshape(-1, 600)
-    began = time.perf_counter()
-    for elapsed_s in hours:
-        array.sgp4(*julian_date(start, elapsed_s))
-    baseline_s, (day_s, _) = time.perf_counter() - began, one_day()
+    baseline_s, (day_s, _) = plain_sgp4_s(), one_day()
     detail = (
         f"{day_s:.1f} s against {baseline_s:.1f} s; {(FOLDER / 'day.h5').stat().st_size / 1e6:.0f} MB file"
     )
-    show("urban_24h / plain SGP4", f"{day_s / baseline_s:.2f}", "≤ 1, aim 0.25", day_s <= baseline_s, detail)
+    at_most("urban_24h / plain SGP4", day_s / baseline_s, 0.35, detail)
 
 
 STAGES = {
-    "links, geometry and echoes": "simulator.engine.simulation.detect",
-    "SAINR at three instants": "simulator.engine.records.sense",
-    "bounds and fixes": "simulator.engine.records.navigate",
-    "group": "simulator.engine.handovers.Roster.update",
-    "weather": "simulator.engine.simulation.link_losses_db",
+    "truth": "simulator.engine.simulation.find_truth",
+    "knowledge": "simulator.engine.simulation.pose_problems",
+    "score": "simulator.engine.simulation.score_beams",
+    "group": "simulator.engine.handovers.Roster.lasts",
     "orbits": "simulator.orbits.propagation.Propagator.sky",
     "UE motion and clocks": "simulator.engine.simulation.move_fleet",
-    "writing": "simulator.results.writer.Writer.write",
+    "writing rows": "simulator.results.writer.Writer._write_batches",
+    "forcing them to the disk": "simulator.results.writer.Rows.sync",
 }
 
 
-def profile(_, frames=21_600):
+def profile(_, frames=86_400):
     """Where a frame's time goes, by a stopwatch around each stage. cProfile would inflate the Python part."""
     spent_s = Counter()
 
@@ -126,9 +75,9 @@ def profile(_, frames=21_600):
         for stage, name in STAGES.items():
             stack.enter_context(patch(name, timed(stage, resolve_name(name))))
         total_s, result = simulated(frames, {})
-    spent_s["solver"] = result["solve_time_s"].sum().item()
+    spent_s["design"] = result["solve_time_s"].sum().item()
     for stage, seconds in [*spent_s.most_common(), ("SimPy and the rest", total_s - spent_s.total())]:
-        print(f"  {stage:<42}{seconds / total_s:>12.0%}{'':<25}{seconds / frames * 1e6:.0f} µs a frame")
+        print(f"  {stage:<42}{seconds / total_s:>12.1%}{'':<25}{seconds / frames * 1e6:.0f} µs a frame")
 
 
 def socp(_):
@@ -152,22 +101,6 @@ def sdp(_):
         ratio >= 1e5,
         f"{step_s:.1f} s an iteration",
     )
-
-
-def scale(options):
-    if options.catalogue:
-        crowded = "the catalogue", {"constellation.elements": options.catalogue}
-    else:
-        crowded = "10,656 Walker satellites", {"constellation.satellites": 10_656}
-    cases = [
-        (f"{crowded[0]} / 1,296", crowded[1], 14_400, 2),
-        ("100 UEs / 10", {"users.count": 100}, 3600, 15),
-        ("16×16 arrays / 4×4", {"array.nx": 16, "array.ny": 16}, 3600, 20),
-    ]
-    for name, changes, frames, limit in cases:
-        base_s, cost_s = frame_s(frames, {}), frame_s(frames, changes)
-        detail = f"{cost_s * 1e6:,.0f} µs a frame against {base_s * 1e6:,.0f}"
-        show(name, f"{cost_s / base_s:.2f}", f"≤ {limit}", cost_s <= limit * base_s, detail)
 
 
 def ten_days(_):
@@ -205,6 +138,40 @@ def start(_):
         )
 
 
+def first_run(_):
+    """With nothing compiled, against release 1, which is taken from the repository's history."""
+    root, old = Path(__file__).parents[1], FOLDER / "release_1"
+    archive = subprocess.run(["git", "archive", RELEASE_1], cwd=root, capture_output=True, check=True).stdout
+    old.mkdir()
+    subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    old_s, new_s = (
+        command(
+            "run", "smoke", env={"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(FOLDER / f"cache_{n}")}
+        )[0]
+        for n, source in enumerate([old, root])
+    )
+    at_most("first run of smoke / release 1's", new_s / old_s, 0.6, f"{new_s:.1f} s against {old_s:.1f} s")
+
+
+def world_map(_):
+    one, two = (map_costs.world(10, 96, workers) for workers in (1, 2))
+    detail = f"{one.seconds:.0f} s against {plain_sgp4_s():.0f} s"
+    at_most("world at 10° / plain SGP4", one.seconds / plain_sgp4_s(), 1.5, detail)
+    gain = one.seconds / two.seconds
+    show("  throughput: two workers / one", f"{gain:.2f}", "≥ 1.6", gain >= 1.6, f"{two.seconds:.0f} s")
+
+
+def map_growth(_):
+    for name, ratio in zip(["time of a place", "peak memory"], map_costs.growth(), strict=True):
+        at_most(f"2° grid / coarser: {name}", ratio, 1.25, "8 samples")
+
+
+def map_medians(_):
+    for city, ratios in map_costs.against_whole_days().items():
+        detail = "bound {:.3f}, PDOP {:.3f}".format(*ratios)
+        at_most(f"map against a day: {city}", max(abs(each - 1) for each in ratios), 0.15, detail)
+
+
 def report(_):
     one_day()
     seconds, megabytes = command("report", "day.h5")[0], (FOLDER / "day.html").stat().st_size / 1e6
@@ -232,7 +199,12 @@ def sweep(_):
     print(f"{'  two plain runs at once / one':<44}{2 * alone_s / pair_s:>12.2f}{'':<25}{detail}")
 
 
-MEASURES = {each.__name__: each for each in (day, profile, socp, sdp, scale, ten_days, start, report, sweep)}
+OF_FRAMES = frame_costs.scale, frame_costs.features, frame_costs.cliffs
+OF_MAPS = world_map, map_growth, map_medians
+MEASURES = {
+    each.__name__: each
+    for each in (day, profile, socp, sdp, *OF_FRAMES, ten_days, start, first_run, report, sweep, *OF_MAPS)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -66,7 +66,7 @@ def test_the_commands_and_recipes_for_results_run_and_agree(navsense, monkeypatc
 
 
 def test_the_python_examples_run():
-    run_python("python.md")
+    assert min(run_python("python.md")["ratios"]) > 1
     matched, highest, balloon = (
         simulator.open_result(f"outputs/{name}.h5") for name in ("matched", "highest", "balloon")
     )
@@ -74,6 +74,19 @@ def test_the_python_examples_run():
     assert "policy" in set(highest.handovers["reason"])
     np.testing.assert_allclose(np.linalg.norm(balloon["ue_velocity_mps"][:, 0], axis=1), 5)
     assert balloon["available"].all()
+
+
+def test_the_tutorial_runs_from_top_to_bottom(navsense):
+    for name, content in re.findall(
+        r'^```\w+ title="(.*?)"\n(.*?)^```', text("tutorial.md"), flags=re.DOTALL | re.MULTILINE
+    ):
+        Path(name).write_text(content)
+    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        assert navsense(*shlex.split(line)[1:]).status == 0, line
+    assert run_python("tutorial.md")["summary"]["sainr"]["margin_db"]["median"] == pytest.approx(1, abs=0.001)
+    gnss, both = (simulator.summarize(f"outputs/{name}.h5") for name in ("gnss", "paris"))
+    assert both["horizontal_error_m"]["median"] < gnss["horizontal_error_m"]["median"]
+    assert Path("outputs/sources.html").exists() and Path("outputs/europe/map.html").exists()
 
 
 def test_the_readmes_example_runs():

@@ -16,7 +16,13 @@ BEYOND_SITE_M = 500e3  # further than this outside the radius, a UE does not sha
 class Site(Section):
     latitude_deg: float = setting(30.27, "Centre of the served area.", "deg", -90, 90)
     longitude_deg: float = setting(120.16, "Centre of the served area.", "deg", -180, 360)
-    height_m: float = setting(0.0, "Height of the ground above the ellipsoid.", "m", -500, 9000)
+    height_m: float = setting(
+        0.0,
+        "Height of the ground above the ellipsoid. With ITU weather, 0 means that of ITU's map.",
+        "m",
+        -500,
+        9000,
+    )
     radius_km: float = setting(15.0, "Generated UEs and the sensing area lie within it.", "km", 0.01, 2000)
     mask_deg: float = setting(15.0, "Lowest usable elevation.", "deg", 0, 89)
 

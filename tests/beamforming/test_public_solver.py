@@ -37,10 +37,10 @@ def matched(sensing_w, navigation_w):
 @pytest.mark.parametrize("changes", CASES, ids=str)
 def test_solving_and_evaluating_each_problem_gives_what_a_run_logs(changes):
     result, previous, found = simulated(changes), None, []
-    for problem in problems(result.scenario):
-        previous = solve(problem, previous, design=result.scenario.solver.design)
-        found.append((*evaluate(problem, previous), previous.iterations))
     logged = result.frames.isel(time=result["status"].values != Status.OUTAGE)
+    for problem, is_warm in zip(problems(result.scenario), logged["warm_started"].values, strict=True):
+        previous = solve(problem, previous if is_warm else None, design=result.scenario.solver.design)
+        found.append((*evaluate(problem, previous), previous.iterations))
     pvt_error, sainr_db, power_w, feasible, iterations = zip(*found, strict=True)
     assert len(result.handovers) > 2
     np.testing.assert_allclose(pvt_error, logged["pvt_error"], rtol=1e-9)

@@ -5,7 +5,7 @@ import pytest
 from helpers import one_frame, rms, simulated, smoke, unit
 from literal import Snapshot
 
-from simulator import Status, problems, solve
+from simulator import Status, open_result, problems, run, solve
 from simulator.core.status import FixStatus
 
 ALL = {
@@ -159,28 +159,16 @@ def test_the_edge_bound_is_that_of_the_held_beams_on_the_moved_satellites():
     np.testing.assert_allclose(result["position_bound_edge_m"][0], np.max(bounds_m, axis=0), rtol=0.02)
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"navigation.position_weight": 0, "navigation.time_weight": 0},
-        {
-            "city.preset": "dense",
-            "group.size": 7,
-            "users.count": 40,
-            "navigation.errors": "full",
-            "link.ue_gain_dbi": 0,
-        },
-    ],
-    ids=["velocity alone", "weak links in a canyon"],
-)
-def test_an_available_fix_is_finite_and_any_other_is_not_there(changes):
-    result = simulated(changes, frames=300)
+@pytest.mark.parametrize("has_weights", [False, True], ids=["velocity alone", "canyon"])
+def test_an_available_fix_is_finite_and_any_other_is_not_there(has_weights):
+    if has_weights:
+        result = open_result(run("urban_canyon"))
+        is_singular = result["fix_status"] == FixStatus.SINGULAR_GEOMETRY
+        assert is_singular.any() and is_singular.equals(~result["available"] & (result["usable_links"] >= 4))
+    else:
+        result = simulated({"navigation.position_weight": 0, "navigation.time_weight": 0}, frames=300)
+        assert result["available"].all()
     available = result["available"].values
-    assert (
-        available.all()
-        if "city.preset" not in changes
-        else (result["fix_status"] == FixStatus.SINGULAR_GEOMETRY).any()
-    )
     for name in (
         name
         for name in result.frames

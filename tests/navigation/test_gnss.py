@@ -106,7 +106,7 @@ def test_each_source_has_the_same_errors_whatever_else_is_used():
     ids=str,
 )
 def test_a_ue_with_few_leo_links_is_served_if_gnss_completes_its_fix(solver):
-    changes = {"city.preset": "dense", "users.count": 12, "users.motions": "pedestrian"} | solver
+    changes = {"city.preset": "dense", "users.count": 24, "users.motions": "pedestrian"} | solver
     alone, joint = (next(problems(smoke(changes | each))).served.sum(axis=0) for each in ({}, THREE))
     result = simulated(changes | THREE, frames=2)
     links, available = result["usable_links"].values[0], result["available"].values[0]

@@ -21,7 +21,7 @@ from simulator.engine import simulation
 from simulator.results import writer
 from simulator.results.writer import Rows
 
-FRAMES = 12_000
+FRAMES = 6000
 COMMAND = ["run", "smoke", "--set", f"time.duration_s={FRAMES}", "--out", "run.h5", "--resume"]
 # Small batches, so that a kill is likely to land in the middle of a write.
 WRITING_OFTEN = [
@@ -116,7 +116,7 @@ def test_a_failure_at_each_write_of_a_batch_loses_nothing(monkeypatch):
     )
     whole = run(scenario, "whole.h5")
     broken_run(scenario, monkeypatch)
-    for writes in range(45, 90):
+    for writes in range(90, 140):
         broken_run(scenario, monkeypatch, writes)
         assert_written_rows_are_right(whole)
     assert 256 < frames_written() < 600
