@@ -49,7 +49,7 @@ def test_every_public_name_and_shipped_scenario_is_described():
 
 def test_the_commands_and_recipes_for_results_run_and_agree(navsense, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
-    for line in "".join(blocks("results.md", "sh")).splitlines():
+    for line in "".join(blocks("results.md", "sh") + blocks("analysis.md", "sh")).splitlines():
         assert navsense(*shlex.split(line)[1:]).status == 0, line
     names = run_python("results.md")
     result, by_ue = names["result"], names["by_ue"].loc[names["result"]["ue_name"].values]

@@ -30,13 +30,17 @@ from simulator.core.vectors import (
     length,
     minus,
     moved,
+    trace,
 )
 from simulator.navigation.bounds import Noise
+from simulator.navigation.geometry import Geometry
 from simulator.navigation.impairments import Residuals
 from simulator.navigation.measurements import Pvt
 from simulator.navigation.snapshot import Fixes
 
 HORIZONTAL_FACTOR, VERTICAL_FACTOR = 6.0, 5.33  # as SBAS has them
+# Where σ × PDOP nears the range, the equations bend within the error, and can double it. So σ is doubled.
+CURVED_M = 500e3
 
 
 @kernel
@@ -56,7 +60,7 @@ def error_sizes(fixes: Fixes, truth: Pvt, axes: Floats) -> Floats:
 
 
 @kernel
-def fix_covariances(jacobian: Floats, noise: Noise, residuals: Residuals) -> Floats:
+def fix_covariances(geometry: Geometry, noise: Noise, residuals: Residuals) -> Floats:
     """The second moment of a single fix's position error under the whole error model, as [frame, ue, 6]."""
     frames, links, count = noise.range_m2.shape
     covariances = np.empty((frames, count, 6))
@@ -64,7 +68,7 @@ def fix_covariances(jacobian: Floats, noise: Noise, residuals: Residuals) -> Flo
         total, troposphere, ionosphere = ZERO, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         for k in range(links):
             if noise.range_m2[f, k, m] < math.inf:
-                column = cell(jacobian[f], k, m)
+                column = cell(geometry.jacobian[f], k, m)
                 own_m2 = (
                     noise.range_m2[f, k, m]
                     + residuals.persistent_m2[f, k, m]
@@ -74,8 +78,9 @@ def fix_covariances(jacobian: Floats, noise: Noise, residuals: Residuals) -> Flo
                 troposphere = moved(troposphere, column, residuals.troposphere_m[f, k, m])
                 ionosphere = moved(ionosphere, column, residuals.ionosphere_m[f, k, m])
         total = add_outer(add_outer(total, troposphere, 1.0), ionosphere, 1.0)
+        is_curved = trace(total) * geometry.pdop[f, m] ** 2 > CURVED_M**2
         for n in range(6):
-            covariances[f, m, n] = total[n]
+            covariances[f, m, n] = total[n] * (4 if is_curved else 1)
     return covariances
 
 

@@ -29,6 +29,7 @@ from simulator.navigation.geometry import eliminate_clocks, link_weight, system_
 
 SETTLED_M = 0.05  # a Gauss-Newton step this small leaves an error of nanometres
 MAX_STEPS = 20
+FAR_M = 2000.0  # a first step this long means a geometry in which Earth's rotation can swap Bancroft's roots
 
 
 @kernel
@@ -98,7 +99,7 @@ def position_fix(
     position_m, bias_m = bancroft(sent, ranges_m)
     links = len(ranges_m)
     toward, phi, residual_m = np.empty((links, 3)), np.empty(links), np.empty(links)
-    for _ in range(MAX_STEPS):
+    for step in range(MAX_STEPS):
         for k in range(links):
             range_m, direction = sight(sent, k, position_m)
             toward[k, 0], toward[k, 1], toward[k, 2] = direction
@@ -106,9 +107,20 @@ def position_fix(
             residual_m[k] = ranges_m[k] - range_m - bias_m
         step_m, bias_m = _least_squares_step(toward, phi, systems, residual_m, bias_m)
         position_m = moved(position_m, step_m, 1.0)
-        if not length(step_m) > SETTLED_M:
+        if step == 0 and length(step_m) > FAR_M:
+            position_m, bias_m = bancroft(_all_turned(sent, ranges_m), ranges_m)
+        elif not length(step_m) > SETTLED_M:
             return position_m, bias_m
     return (math.nan, math.nan, math.nan), math.nan
+
+
+@kernel
+def _all_turned(sent: Floats, ranges_m: Floats) -> Floats:
+    """The satellites' positions, turned by what their flights differ. A common turn only moves the fix."""
+    places_m = np.empty((len(ranges_m), 3))
+    for k in range(len(ranges_m)):
+        places_m[k, 0], places_m[k, 1], places_m[k, 2] = turned(row(sent, k), ranges_m[k] - ranges_m[0])
+    return places_m
 
 
 @kernel

@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 from helpers import rms, simulated, smoke
+from scipy.spatial.transform import Rotation
 
 from simulator import Status, load_scenario, open_result, run
+from simulator.core.earth import Place, to_ecef
 from simulator.engine.simulation import Simulation
 from simulator.engine.world import World
 from simulator.navigation import kalman
+from simulator.navigation.fix import position_fix, sight
+from simulator.navigation.geometry import SINGULAR_PDOP
 
 FILTER = {"navigation.estimator": "filter"}
 
@@ -97,3 +101,23 @@ def test_a_million_fixes_stay_within_their_protection_levels(estimator):
         assert not (record.score.errors[3:] > record.score.spreads[2:]).any()
         fixes += record.score.available.sum()
     assert fixes > 1_000_000
+
+
+def test_a_nearly_singular_fix_takes_the_root_on_the_ground():
+    """Each case has four satellites almost in one cone, and exact ranges."""
+    rng, truth_m = np.random.default_rng(1), to_ecef(0.5, 2.1, 1.5)
+    axes, found = Place.at(truth_m).axes, 0
+    for _ in range(300):
+        turn, up = np.radians(np.arange(10, 360, 90) + rng.uniform(0, 70, 4)), 0.8 + rng.normal(0, 3e-5, 4)
+        tilt = Rotation.from_rotvec(rng.normal(0, 0.2, 3))
+        local = tilt.apply(
+            np.column_stack([np.cos(up) * np.sin(turn), np.cos(up) * np.cos(turn), np.sin(up)])
+        )
+        if np.linalg.norm(np.linalg.inv(np.column_stack([local, np.ones(4)]))[:3]) > SINGULAR_PDOP:
+            continue
+        sent = np.pad(truth_m + rng.uniform(6e5, 9e5, (4, 1)) * local @ axes, ((0, 0), (0, 3)))
+        ranges_m = np.array([sight(sent, k, tuple(truth_m))[0] for k in range(4)])
+        position_m, _ = position_fix(sent, ranges_m + 3e4, np.ones(4), np.zeros(4, int), True)
+        assert np.linalg.norm(position_m - truth_m) < 1
+        found += 1
+    assert found > 100

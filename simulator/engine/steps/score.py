@@ -90,7 +90,7 @@ def _navigate(world: World, truth: Truth, single: Assessment, tracks: Tracks | N
         by_elevation=model.by_elevation,
         drift_estimated=model.drift_estimated,
     )
-    covariances = fix_covariances(single.geometry.jacobian, noise, truth.residuals)
+    covariances = fix_covariances(single.geometry, noise, truth.residuals)
     if world.tracker and tracks:
         drift_mps = dwell.pvt.clock[..., 1] * (math.nan if model.drift_estimated else LIGHT_SPEED_MPS)
         known = Evidence(seen, truth.beacons.keys, truth.residuals, drift_mps)
