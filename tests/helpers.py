@@ -54,9 +54,9 @@ def one_frame(changes=None):
     scenario = smoke(changes)
     world = World(scenario, read_inputs(scenario), by_antenna=True)
     record = next(Simulation(world).records())
-    (problem,), (design,) = pose_problems(world, record.truth), record.designs
-    objective = record.score.pvt_error[0] if design.status <= Status.NOT_CONVERGED else np.nan
-    return Solved(world, record.truth, problem, design.solution, record.score, objective)
+    (problem,), (solution,) = pose_problems(world, record.truth), record.design.solution
+    objective = record.score.pvt_error[0] if record.design.status[0] <= Status.NOT_CONVERGED else np.nan
+    return Solved(world, record.truth, problem, solution, record.score, objective)
 
 
 def datasets(path):

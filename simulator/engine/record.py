@@ -7,7 +7,7 @@ import numpy as np
 from simulator.core.types import Complexes, Floats
 from simulator.engine import diagnostics
 from simulator.engine.handovers import Handover
-from simulator.engine.steps.design import Design
+from simulator.engine.steps.design import Designs
 from simulator.engine.steps.score import Score
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
@@ -15,38 +15,28 @@ from simulator.radio.beamspace import on_antennas
 
 
 class Timing(NamedTuple):
-    """Of one frame, in microseconds since the run's start."""
+    """Of each frame, in microseconds since the run's start."""
 
-    start_us: int
-    data_start_us: int
-    design_us: int
+    start_us: tuple[int, ...]
+    data_start_us: tuple[int, ...]
+    design_us: tuple[int, ...]
 
 
 class Record(NamedTuple):
     """The frames of one dwell. The properties are worked out only for a file that logs them."""
 
     world: World
-    timings: list[Timing]
+    timing: Timing
     handovers: list[Handover]  # all in the first frame
     handovers_so_far: int
     satellites_decayed: int
     truth: Truth
-    designs: list[Design]
+    design: Designs
     score: Score
 
     @property
     def frames(self) -> range:
-        return range(self.truth.dwell.first_frame, self.truth.dwell.first_frame + len(self.designs))
-
-    @property
-    def timing(self) -> Timing:
-        """`timings`, with a value for each frame in each field."""
-        return Timing._make(zip(*self.timings, strict=True))
-
-    @property
-    def design(self) -> Design:
-        """`designs`, likewise."""
-        return Design._make(zip(*self.designs, strict=True))
+        return range(self.truth.dwell.first_frame, self.truth.dwell.first_frame + len(self.timing.start_us))
 
     @property
     def sainr_ceiling_db(self) -> Floats:
@@ -82,7 +72,7 @@ class Snapshot(NamedTuple):
     def echo_gain(self) -> Complexes:
         """[slot, area]. Nothing is sent in an outage."""
         gain = self.record.truth.channels.paths.gain[self.row]
-        return gain if self.record.designs[self.row].solution else gain[:0]
+        return gain if self.record.design.solution[self.row] else gain[:0]
 
     @property
     def signal_errors(self) -> Floats:

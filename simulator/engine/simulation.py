@@ -25,7 +25,7 @@ from simulator.engine.groups import GroupPolicy, build_policy
 from simulator.engine.handovers import Handover, Roster
 from simulator.engine.record import Record, Timing
 from simulator.engine.state import State
-from simulator.engine.steps.design import Design, Designer
+from simulator.engine.steps.design import Designer, Designs
 from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import find_truth
@@ -92,13 +92,13 @@ class Simulation:
 
             truth = find_truth(world, dwell)
             problems = pose_problems(world, truth)
-            designs, timings = yield from self._send_frames(problems, designer)
-            score = score_beams(world, truth, [each.solution for each in designs], state.tracks)
+            designs, timing = yield from self._send_frames(problems, designer)
+            score = score_beams(world, truth, designs.solution, state.tracks)
 
             state.advance(truth)
             decayed = np.count_nonzero(state.dead)
             self._finished.append(
-                Record(world, timings, self._events, state.handovers, decayed, truth, designs, score)
+                Record(world, timing, self._events, state.handovers, decayed, truth, designs, score)
             )
 
     def unsolved_cadence(self) -> Process:
@@ -195,24 +195,25 @@ class Simulation:
 
     def _send_frames(
         self, problems: list[Problem | None], designer: Designer
-    ) -> Generator[simpy.Event, Any, tuple[list[Design], list[Timing]]]:
+    ) -> Generator[simpy.Event, Any, tuple[Designs, Timing]]:
         """Each frame is a Syn-SFR that solves for the beams from the last ones, then the data subframe."""
-        env, designs, timings = self.env, [], []
+        env, state, is_traced = self.env, self.state, self.trace is not None
+        syn_us, data_us, designs, times_us = self._syn_us, self._frame_us - self._syn_us, [], []
         for problem in problems:
-            if designs:
-                self._note("syn")
-            self._note("solve")
-            start_us, design = int(env.now), designer(problem, self.state.solution)
-            self.state.solution = design.warm_start
-            yield env.timeout(self._syn_us)
-            self._note("data")
-            data_start_us = int(env.now)
-            yield env.timeout(self._frame_us - self._syn_us)
-            designs.append(design)
-            timings.append(Timing(start_us, data_start_us, (data_start_us + int(env.now)) // 2))
-        affordable = DWELL_SOLVE_S * len(designs) / (sum(each.solve_time_s for each in designs) + 1e-9)
+            if is_traced:
+                self._note(*["syn"] * bool(designs), "solve")
+            designs.append(design := designer(problem, state.solution))
+            state.solution, start_us = design.warm_start, env.now
+            yield env.timeout(syn_us)
+            if is_traced:
+                self._note("data")
+            data_start_us = env.now
+            yield env.timeout(data_us)
+            times_us.append((start_us, data_start_us, (data_start_us + env.now) // 2))
+        found = Designs._make(zip(*designs, strict=True))
+        affordable = DWELL_SOLVE_S * len(designs) / (sum(found.solve_time_s) + 1e-9)
         self._next_dwell = max(int(min(affordable, self._longest_dwell)), 1)
-        return designs, timings
+        return found, Timing._make(zip(*times_us, strict=True))
 
     def _run(self, cadence: Process) -> Iterator[Any]:
         """Step the clock, and pause whenever the cadence has finished something."""
@@ -233,6 +234,6 @@ class Simulation:
         for start in range(first, self._frames, self._block_frames):
             yield np.arange(start, start + self._block_frames)
 
-    def _note(self, event: str) -> None:
+    def _note(self, *events: str) -> None:
         if self.trace is not None:
-            self.trace.append((int(self.env.now), event))
+            self.trace += [(int(self.env.now), event) for event in events]

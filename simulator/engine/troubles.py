@@ -27,11 +27,9 @@ class Troubles:
         self._weak_sinr = 0.0 if world.min_sinr else from_db(THRESHOLD_DB) / self._samples
 
     def watch(self, record: Record) -> None:
-        for frame, design in zip(record.frames, record.designs, strict=True):
-            if message := self._unseen.pop(design.status, None):
-                log.warning(
-                    "frame %d: %s (status %d; later ones are only counted)", frame, message, design.status
-                )
+        for frame, status in zip(record.frames, record.design.status, strict=True):
+            if message := self._unseen.pop(status, None):
+                log.warning("frame %d: %s (status %d; later ones are only counted)", frame, message, status)
         sinr = record.score.sinr
         if self._weak_sinr and (is_weak := (sinr > 0) & (sinr < self._weak_sinr)).any():
             self._weak_sinr, first = 0.0, int(is_weak.any(axis=(1, 2)).argmax())

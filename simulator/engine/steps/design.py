@@ -20,6 +20,17 @@ class Design(NamedTuple):
     warm_start: Solution | None  # for the next frame
 
 
+class Designs(NamedTuple):
+    """Those of several frames."""
+
+    solution: tuple[Solution | None, ...]
+    status: tuple[int, ...]
+    iterations: tuple[int, ...]
+    warm_started: tuple[bool, ...]
+    solve_time_s: tuple[float, ...]
+    warm_start: tuple[Solution | None, ...]
+
+
 OUTAGE = Design(None, Status.OUTAGE, iterations=0, warm_started=False, solve_time_s=0.0, warm_start=None)
 
 

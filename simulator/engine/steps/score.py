@@ -1,6 +1,7 @@
 """Step 4: the bounds, fixes and SAINR of some beams on the truth, however they were found."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Score(NamedTuple):
 
 
 def score_beams(
-    world: World, truth: Truth, solutions: list[Solution | None], tracks: Tracks | None = None
+    world: World, truth: Truth, solutions: Sequence[Solution | None], tracks: Tracks | None = None
 ) -> Score:
     """With `tracks`, the fixes are those of the UEs' filters, which move on by these frames."""
     b, coherence = truth.channels.b, truth.dwell.group.areas.coherence

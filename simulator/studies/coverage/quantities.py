@@ -25,10 +25,12 @@ class Samples:
         self.sainr_db, self.in_view = np.empty((2, frames))
 
     def keep(self, frame: int, score: "Score", in_view: int) -> None:
-        self.available[frame], self.pdop[frame] = score.available, score.pdop
-        self.bound_m[frame], self.error_m[frame] = score.bounds[POSITION], score.errors[POSITION]
-        self.horizontal_m[frame], self.vertical_m[frame] = score.errors[HORIZONTAL], score.errors[VERTICAL]
-        self.sainr_db[frame], self.in_view[frame] = score.sainr_db, in_view
+        """`score` is that of one frame."""
+        row = slice(frame, frame + 1)
+        self.available[row], self.pdop[row] = score.available, score.pdop
+        self.bound_m[row], self.error_m[row] = score.bounds[POSITION], score.errors[POSITION]
+        self.horizontal_m[row], self.vertical_m[row] = score.errors[HORIZONTAL], score.errors[VERTICAL]
+        self.sainr_db[row], self.in_view[row] = score.sainr_db, in_view
 
 
 class Quantity(NamedTuple):

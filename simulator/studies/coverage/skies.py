@@ -11,7 +11,7 @@ from simulator.core.draws import stream
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
 from simulator.core.types import Flags, Floats, Integers
 from simulator.engine.dwell import DESIGN, GnssSky
-from simulator.engine.gnss_links import gnss_skies
+from simulator.engine.gnss_links import gnss_sky
 from simulator.engine.groups import View, build_policy
 from simulator.engine.world import World
 from simulator.inputs.elements.element_set import ElementSet
@@ -27,7 +27,7 @@ class Service(NamedTuple):
     """Who serves a site in one frame."""
 
     ids: list[int]  # central first
-    state: Floats  # [instant, slot, 6]
+    state: Floats  # [instant, 1, slot, 6]
     in_view: int  # working satellites above the mask
 
 
@@ -71,7 +71,9 @@ class Skies:
                 view = View(ids[seen], earlier[at], sin_elevation[at], range_m[at], usable[at])
                 group = np.asarray(policy(view, group))
             rows = seen.start + group[group >= 0]
-            yield Service(ids[rows].tolist(), state[rows].transpose(1, 0, 2).copy(), seen.stop - seen.start)
+            yield Service(
+                ids[rows].tolist(), state[rows].transpose(1, 0, 2)[:, None].copy(), seen.stop - seen.start
+            )
 
     def _above_mask(self, site: Place, sin_mask: float) -> tuple[Integers, Integers]:
         """The frames and rows of the satellites in view, in order of frame."""
@@ -89,7 +91,7 @@ class GnssSkies:
         if world.orbits.gnss:
             ids, state, working = _propagate(world.orbits.gnss, world, design_s[:, None])
             self._skies = [
-                next(gnss_skies(world, ids[kept], now[None, kept, 0]))
+                gnss_sky(world, ids[kept], now[None, kept, 0])
                 for now, kept in zip(state, working, strict=True)
             ]
 
@@ -98,8 +100,8 @@ class GnssSkies:
         lowest = math.sin(max(math.radians(world.scenario.gnss.mask_deg) - world.reach_rad, -math.pi / 2))
         for sky in self._skies:
             if sky:
-                is_up = _look(sky.state[:, :3], world.site)[0] >= lowest
-                sky = GnssSky._make(each[is_up] for each in sky)
+                is_up = _look(sky.state[0, :, :3], world.site)[0] >= lowest
+                sky = GnssSky._make([*(each[is_up] for each in sky[:-1]), sky.state[0][is_up][None]])
             yield sky
 
 

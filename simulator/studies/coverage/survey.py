@@ -13,15 +13,14 @@ from simulator.core.draws import stream
 from simulator.core.errors import log
 from simulator.core.status import Status
 from simulator.core.types import Floats
-from simulator.engine.dwell import Moment, form_group
+from simulator.engine.dwell import Dwell, form_group
 from simulator.engine.fleet import move_fleet
 from simulator.engine.state import State
 from simulator.engine.steps.design import Designer
-from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import find_truth
 from simulator.engine.world import World
-from simulator.radio.rain import storm_loss_db
 from simulator.scenario.schema import Scenario
 from simulator.studies.coverage.quantities import Samples, measure
 from simulator.studies.coverage.relocation import MovableWorld
@@ -48,7 +47,6 @@ class Survey:
         self._skies = Skies(home, self._frames)
         self._gnss = GnssSkies(home, self._skies.design_s)
         self._movable, self._initial = MovableWorld(home, self._skies.design_s), State.initial(home)
-        self._storms_db = storm_loss_db(scenario.weather.storms, self._skies.design_s).tolist()
         rng = np.random.default_rng(stream(scenario.seed, "map", "phases"))
         self._phase_rad = rng.uniform(0, math.tau, (samples, scenario.group.size, len(home.ues)))
 
@@ -57,11 +55,11 @@ class Survey:
         world = self._movable.at(latitude_deg, longitude_deg)
         design_beams, samples = Designer(world.scenario.solver), Samples(len(self._frames), len(world.ues))
         unsettled = 0
-        for index, (moment, in_view) in enumerate(self._moments(world)):
-            truth = find_truth(world, moment)
-            problem = pose_problem(world, truth)
+        for index, (dwell, in_view) in enumerate(self._dwells(world)):
+            truth = find_truth(world, dwell)
+            (problem,) = pose_problems(world, truth)
             design = design_beams(problem, None)
-            samples.keep(index, score_beams(world, truth, design.solution), in_view)
+            samples.keep(index, score_beams(world, truth, [design.solution]), in_view)
             unsettled += design.status == Status.NOT_CONVERGED
         if unsettled:
             log.warning(
@@ -69,24 +67,23 @@ class Survey:
             )
         return measure(samples, world.scenario)
 
-    def _moments(self, world: World) -> Iterator[tuple[Moment, int]]:
+    def _dwells(self, world: World) -> Iterator[tuple[Dwell, int]]:
         design_s = self._skies.design_s
         fleet = move_fleet(world, 0, design_s, self._initial.clock, self._initial.heading_rad)
         skies = zip(self._skies.services(world), self._gnss.over(world), strict=True)
         for index, (service, gnss) in enumerate(skies):
-            terminals, pvt = fleet.at(index)
-            moment = Moment(
-                frame=int(self._frames[index]),
-                design_s=float(design_s[index]),
+            terminals, pvt = fleet.at(own := slice(index, index + 1))
+            dwell = Dwell(
+                first_frame=int(self._frames[index]),
+                design_s=design_s[own],
                 group=form_group(world, service.ids),
                 state=service.state,
                 terminals=terminals,
                 pvt=pvt,
-                storm_db=self._storms_db[index],
                 last_phase_rad=self._phase_rad[index, : len(service.ids)],
                 gnss=gnss,
             )
-            yield moment, service.in_view
+            yield dwell, service.in_view
 
 
 def visit_all(brief: Brief, points_deg: Floats) -> tuple[Floats, dict[str, str]]:
