@@ -1,9 +1,9 @@
 """The manual's tables are current, its examples run, and its links and names lead somewhere."""
 
-import importlib
 import re
 import shlex
 from pathlib import Path
+from pkgutil import resolve_name
 
 import doc_tables
 import numpy as np
@@ -118,7 +118,4 @@ def test_dotted_names_are_keys_or_functions():
     ours = {name for name in names if name.partition(".")[0] in packages | sections} - {"scenario.array.nx"}
     assert len(ours) > 60
     for name in ours - set(KEYS):
-        package, module, *attributes = name.split(".")
-        found = importlib.import_module(f"simulator.{package}.{module}")
-        for attribute in attributes:
-            found = getattr(found, attribute)
+        assert resolve_name(f"simulator.{name}") is not None

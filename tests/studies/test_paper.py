@@ -114,8 +114,8 @@ def test_a_geometry_fills_the_area_above_50_degrees(altitude_km):
         "users.count": 100,
         "solver.design": "navigation_only",
     }
-    moment = solve(geometry(3, changes)).truth.moment
-    local_m = np.array([Place.at(each).local(moment.state[0, 0, :3]) for each in moment.pvt.position_m])
+    dwell = solve(geometry(3, changes)).truth.dwell
+    local_m = np.array([Place.at(each).local(dwell.state[0, 0, 0, :3]) for each in dwell.pvt.position_m[0]])
     assert 49.9 < np.degrees(np.arcsin(local_m[:, 2] / np.linalg.norm(local_m, axis=1))).min() < 52
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.core.earth import MEAN_RADIUS_M, Place
 from simulator.core.status import Status
-from simulator.engine.frame import Frame
+from simulator.engine.record import Record
 from simulator.engine.simulation import Simulation
 from simulator.engine.world import World
 from simulator.orbits.catalogue import DEFAULT_START, load_satellites
@@ -50,11 +50,11 @@ def _below_nearest(seed: int, sky: tuple[tuple[str, Any], ...]) -> Place:
     return Place.at(position_m[np.linalg.norm(position_m - scenario.site.place.position_m, axis=1).argmin()])
 
 
-def solve(scenario: Scenario) -> Frame:
-    """The first frame of a scenario that reads no files."""
-    return next(Simulation(World(scenario, {})).frames())
+def solve(scenario: Scenario) -> Record:
+    """The first frame of a scenario that reads no files, as a record of that frame alone."""
+    return next(Simulation(World(scenario, {})).records())
 
 
-def objective(frame: Frame) -> float:
+def objective(frame: Record) -> float:
     """NaN unless the frame meets the SAINR floor."""
-    return frame.score.pvt_error if frame.design.status <= Status.NOT_CONVERGED else math.nan
+    return frame.score.pvt_error.item() if frame.design.status[0] <= Status.NOT_CONVERGED else math.nan

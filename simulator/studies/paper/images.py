@@ -38,15 +38,15 @@ def form_images(trial: Trial, places_m: Floats, pixels_m: Floats) -> Floats:
     """[SAINR, row, column]. Algorithm 1's beams set each transmitter's share of the echo, or matched beams
     where sensing has paused. NaN if no satellite sees the sensing area."""
     frame = solve(geometry(trial.seed, {**trial.settings, "sensing.min_sainr_db": 5}))
-    world, h = frame.world, frame.truth.channels.echoes.h
+    world, h = frame.world, frame.truth.channels.echoes.h[0]
     if not h.any():
         return np.full((len(SAINRS_DB), *pixels_m.shape[:2]), np.nan)
     link, rng = world.scenario.link, np.random.default_rng(stream(trial.seed, "images"))
-    w = frame.score.w
+    w = frame.score.w[0]
     shares = np.abs(np.einsum("kn,kn->k", h.conj(), w)) if w.any() else np.linalg.norm(h, axis=1)
     shares /= shares.sum()
     aperture = Aperture(
-        frame.truth.satellites, world.scene.target, link.carrier_ghz * 1e9, link.bandwidth_mhz * 1e6
+        frame.truth.satellites[0], world.scene.target, link.carrier_ghz * 1e9, link.bandwidth_mhz * 1e6
     )
     reflections: Complexes = np.exp(2j * np.pi * rng.random(len(places_m)))
     clean = aperture.echoes(shares, places_m, reflections)

@@ -63,7 +63,7 @@ def realism(trial: Trial) -> Iterator[Sample]:
             for line, values in [("real error", frame.score.errors), ("bound", frame.score.bounds)]:
                 value = rms(values[part]) if is_sensing else math.nan
                 yield Sample(panel, "step", f"RMS {panel} error, {unit}", line, step, value)
-        yield Sample("sensing", "step", "SAINR, dB", "ceiling", step, frame.sainr_ceiling_db)
+        yield Sample("sensing", "step", "SAINR, dB", "ceiling", step, frame.sainr_ceiling_db.item())
 
 
 def with_names(samples: list[Sample]) -> pd.DataFrame:

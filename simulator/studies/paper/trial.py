@@ -15,10 +15,10 @@ from simulator.core.parts import HORIZONTAL_SIGMA, POSITION, VERTICAL_SIGMA
 from simulator.core.status import Status
 from simulator.core.types import Floats
 from simulator.engine.catalogues import Orbits
-from simulator.engine.dwell import Moment, form_group
+from simulator.engine.dwell import Dwell, form_group
 from simulator.engine.simulation import Simulation
 from simulator.engine.steps.design import Designer
-from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import Truth, find_truth
 from simulator.engine.world import World
@@ -69,7 +69,7 @@ class Trial:
         self.seed, self.settings, self.quick = seed, settings, quick
         self.base = one_frame(seed, settings)
         self._orbits: dict[object, Orbits] = {}
-        self._moments: dict[object, Moment] = {}
+        self._dwells: dict[object, Dwell] = {}
         self._stages: dict[object, Stage] = {}
         self._outcomes: dict[object, Outcome] = {}
 
@@ -102,9 +102,9 @@ class Trial:
         design = _designer(solver)(problem, None)
         if design.status > Status.NOT_CONVERGED:
             return Outcome()
-        score = score_beams(world, truth, design.solution)
+        score = score_beams(world, truth, [design.solution])
         expected_m = np.hypot(score.spreads[HORIZONTAL_SIGMA], score.spreads[VERTICAL_SIGMA])
-        return Outcome(score.pvt_error, rms(score.errors[POSITION]), rms(expected_m))
+        return Outcome(score.pvt_error.item(), rms(score.errors[POSITION]), rms(expected_m))
 
     def _stage(self, changes: Changes) -> Stage:
         by_distance = changes.get("group.selection", self.base.group.selection) == "nearest"
@@ -115,20 +115,20 @@ class Trial:
         }
         if (key := frozenset(own.items())) not in self._stages:
             scenario = geometry(self.seed, {**self.settings, **own})
-            world = World(scenario, {}, orbits=self._orbits.get(scenario.constellation))
+            world = World(scenario, {}, orbits=self._orbits.get(scenario.constellation), by_antenna=True)
             self._orbits[scenario.constellation] = world.orbits
-            truth = find_truth(world, self._moment(world))
-            self._stages[key] = Stage(world, truth, pose_problem(world, truth))
+            truth = find_truth(world, self._dwell(world))
+            self._stages[key] = Stage(world, truth, pose_problems(world, truth)[0])
         return self._stages[key]
 
-    def _moment(self, world: World) -> Moment:
+    def _dwell(self, world: World) -> Dwell:
         scenario = world.scenario
         places = scenario.constellation, scenario.site, scenario.group, scenario.users
         key = places if scenario.group.selection == "nearest" else scenario
-        if key not in self._moments:
-            self._moments[key] = next(Simulation(world).frames()).truth.moment
-        moment = self._moments[key]
-        return moment._replace(group=form_group(world, moment.group.ids.tolist()))
+        if key not in self._dwells:
+            self._dwells[key] = next(Simulation(world).records()).truth.dwell
+        dwell = self._dwells[key]
+        return dwell._replace(group=form_group(world, dwell.group.ids.tolist()))
 
 
 Experiment = Callable[[Trial], Iterable[Sample]]
