@@ -68,18 +68,8 @@ def test_heavy_libraries_are_imported_only_when_used(arguments, spared):
 
 
 def test_the_public_api_is_small_and_whole():
-    names = [
-        "InputError",
-        "Problem",
-        "Result",
-        "Scenario",
-        "Solution",
-        "Status",
-        "View",
-        "load_scenario",
-        "open_result",
-        "run",
-    ]
+    first = "InputError Problem Result Scenario Solution Status View load_scenario open_result run"
+    names = sorted(f"{first} coverage_map evaluate problems solve summarize sweep".split())
     assert [getattr(simulator, name).__name__ for name in simulator.__all__] == names
     path = simulator.run(simulator.load_scenario("smoke").replace({"time.duration_s": 2}))
     assert path == Path("outputs/run.h5").resolve() and datasets(path)["frames_written"] == 2

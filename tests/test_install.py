@@ -61,4 +61,5 @@ def test_an_installed_copy_runs_smoke(package, source, smoke_file):
     np.testing.assert_allclose(
         datasets("outputs/smoke.h5")["pvt_error"], datasets(smoke_file)["pvt_error"][:5], rtol=1e-6
     )
-    assert Path("site/simulator/analysis/report/page.html").exists()
+    pages = {path.relative_to(ROOT) for path in (ROOT / "simulator").rglob("*.html")}
+    assert pages and all(Path("site", each).exists() for each in pages)

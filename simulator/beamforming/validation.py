@@ -36,7 +36,7 @@ def valid_problem(problem: Problem) -> Problem:
     fields: dict[str, Any] = {name: kind(getattr(problem, name)) for name, kind in _NUMBERS.items()}
     sizes = {"xyz": 3, "pvt": 4}
     for name, (kind, axes) in _ARRAYS.items():
-        fields[name] = values = np.require(getattr(problem, name), kind, "CW")
+        fields[name] = values = np.require(getattr(problem, name), kind, ["C", "W"])
         expected = tuple(
             sizes.setdefault(axis, size) for axis, size in zip(axes.split(), values.shape, strict=False)
         )
@@ -63,8 +63,8 @@ def valid_solution(problem: Problem, solution: Solution) -> Solution:
     if not (np.isfinite(w).all() and np.isfinite(v).all() and 0 <= solution.status <= Status.INFEASIBLE):
         raise InputError("the beamformer gave beams that are not finite, or a status outside 0 to 4")
     unknowns, prices = sum(problem.served.shape) + 1, solution.prices
-    is_ours = isinstance(prices, np.ndarray) and prices.dtype == float
-    if is_ours and np.shape(prices) in [(rows, unknowns) for rows in (2, unknowns + 1, unknowns + 2)]:
+    shapes = [(rows, unknowns) for rows in (2, unknowns + 1, unknowns + 2)]
+    if isinstance(prices, np.ndarray) and prices.dtype == float and prices.shape in shapes:
         return Solution(w, v, solution.status, solution.iterations, np.array(prices, order="C"))
     return Solution(w, v, solution.status, solution.iterations)
 

@@ -9,7 +9,7 @@ from simulator.core.constants import (
     LIGHT_SPEED_MPS,
 )
 from simulator.core.parts import POSITION, TIME, VELOCITY
-from simulator.core.types import Flags, Floats
+from simulator.core.types import Flags, Floats, indices
 from simulator.core.vectors import applied, cell, dot, minus, scaled
 from simulator.navigation.assessment import FixModel
 from simulator.navigation.bounds import Precision, mean_direction, velocity_covariance
@@ -88,7 +88,7 @@ def assisted_weights(
 def _velocity_gains(toward: Floats, rate_m2ps2: Floats, served: Flags, drift_estimated: bool) -> Floats:
     """The squared change of a UE's velocity for each m/s of a link's rate, [frame, slot, ue]."""
     gains = np.empty(served.shape)
-    for f, m in np.ndindex(served.shape[0], served.shape[2]):
+    for f, m in indices(served.shape[0], served.shape[2]):
         inverse = velocity_covariance(toward[f], rate_m2ps2[f], m, drift_estimated)
         mean = mean_direction(toward[f], rate_m2ps2[f], m, drift_estimated)
         for k in range(served.shape[1]):

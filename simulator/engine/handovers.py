@@ -63,7 +63,7 @@ class Roster:
 
     def _serve(self, slots: list[int]) -> None:
         self._slots, self._chosen = slots + [-1] * (self._size - len(slots)), None
-        self._is_whole = self._usable[:, [row for row in slots if row >= 0]].all(axis=1).tolist()
+        self._is_whole = np.asarray(self._usable[:, [row for row in slots if row >= 0]].all(axis=1)).tolist()
 
     def update(self, index: int, now_us: int) -> list[Handover]:
         """Choose the group for a frame of the block. The policy is asked once for each frame."""

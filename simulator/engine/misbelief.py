@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.draws import smooth_noise, stream, subkey
-from simulator.core.types import Complexes, Floats, Integers
+from simulator.core.types import Complexes, Floats, Integers, indices
 from simulator.engine.channels import Channels, build_channels
 from simulator.engine.prospects import prospects_of
 from simulator.engine.steps.truth import Truth
@@ -73,7 +73,7 @@ def _miscalibrate(channels: Channels, phasors: Complexes) -> None:
 def _wandering(key: int, owners: Integers, each: int, knots: Floats) -> Floats:
     """Standard normal processes [frame, owner, each]."""
     values = np.empty((len(knots), len(owners), each))
-    for n, index in np.ndindex(len(owners), each):
+    for n, index in indices(len(owners), each):
         own = subkey(subkey(key, owners[n]), index)
         for f in range(len(knots)):
             values[f, n, index] = smooth_noise(own, knots[f] + (own & 1023) / 1024)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Flags, Floats, Integers
+from simulator.core.types import Flags, Floats, Integers, indices
 from simulator.engine.dwell import Dwell
 from simulator.engine.world import World
 from simulator.navigation.assessment import FixModel, weigh_links
@@ -38,7 +38,11 @@ def prospects_of(world: World, dwell: Dwell, model: FixModel, links: Links) -> P
     if world.tracker is None or dwell.tracked_until is None:
         return Prospects(geometry, rate_m2ps2, tracked_until=None)
     tracked_until = _follow(
-        dwell.tracked_until, dwell.first_frame, geometry.pdop, weights.any(axis=1), world.tracker.coast_frames
+        dwell.tracked_until,
+        dwell.first_frame,
+        geometry.pdop,
+        weights.sum(axis=1) > 0,
+        world.tracker.coast_frames,
     )
     return Prospects(geometry, rate_m2ps2, tracked_until)
 
@@ -47,7 +51,7 @@ def prospects_of(world: World, dwell: Dwell, model: FixModel, links: Links) -> P
 def _follow(before: Integers, first_frame: int, pdop: Floats, has_link: Flags, coast_frames: int) -> Integers:
     """The group follows the filters by the links alone, so that no problem rests on earlier beams."""
     until = np.empty(pdop.shape, np.int64)
-    for f, m in np.ndindex(pdop.shape):
+    for f, m in indices(pdop.shape):
         last, frame = until[f - 1, m] if f else before[m], first_frame + f
         goes_on = pdop[f, m] > 0 or (has_link[f, m] and last >= frame)
         until[f, m] = frame + 1 + coast_frames if goes_on else last

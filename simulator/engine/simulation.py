@@ -25,7 +25,7 @@ from simulator.engine.groups import GroupPolicy, build_policy
 from simulator.engine.handovers import Handover, Roster
 from simulator.engine.record import Record, Timing
 from simulator.engine.state import State
-from simulator.engine.steps.design import Designer, Designs
+from simulator.engine.steps.design import Design, Designer, Designs
 from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import find_truth
@@ -96,7 +96,7 @@ class Simulation:
             score = score_beams(world, truth, designs.solution, state.tracks)
 
             state.advance(truth)
-            decayed = np.count_nonzero(state.dead)
+            decayed = int(np.count_nonzero(state.dead))
             self._finished.append(
                 Record(world, timing, self._events, state.handovers, decayed, truth, designs, score)
             )
@@ -198,7 +198,7 @@ class Simulation:
     ) -> Generator[simpy.Event, Any, tuple[Designs, Timing]]:
         """Each frame is a Syn-SFR that solves for the beams from the last ones, then the data subframe."""
         env, state, is_traced = self.env, self.state, self.trace is not None
-        syn_us, data_us, designs, times_us = self._syn_us, self._frame_us - self._syn_us, [], []
+        syn_us, data_us, designs, times_us = self._syn_us, self._frame_us - self._syn_us, list[Design](), []
         for problem in problems:
             if is_traced:
                 self._note(*["syn"] * bool(designs), "solve")
@@ -224,9 +224,7 @@ class Simulation:
             step()
             while finished:
                 yield finished.popleft()
-        if not main.ok:
-            main.defused = True
-            raise main.value
+        self.env.run(until=main)  # raises what the cadence raised
 
     def _blocks(self) -> Iterator[Integers]:
         """The frame numbers of each block that is still to run. Blocks do not depend on the run's length."""

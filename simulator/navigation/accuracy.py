@@ -19,7 +19,7 @@ from simulator.core.parts import (
     VERTICAL_PROTECTION,
     VERTICAL_SIGMA,
 )
-from simulator.core.types import Floats
+from simulator.core.types import Floats, indices
 from simulator.core.vectors import (
     ZERO,
     add_outer,
@@ -47,7 +47,7 @@ CURVED_M = 500e3
 def error_sizes(fixes: Fixes, truth: Pvt, axes: Floats) -> Floats:
     """The errors [part, frame, ue]. `axes` are the UEs' east, north and up."""
     errors = np.empty((5, *fixes.bias_m.shape))
-    for f, m in np.ndindex(fixes.bias_m.shape):
+    for f, m in indices(fixes.bias_m.shape):
         miss_m = minus(cell(fixes.position_m, f, m), cell(truth.position_m, f, m))
         east_m, north_m, up_m = in_axes(axes[f], m, miss_m)
         errors[POSITION, f, m] = length(miss_m)
@@ -64,7 +64,7 @@ def fix_covariances(geometry: Geometry, noise: Noise, residuals: Residuals) -> F
     """The second moment of a single fix's position error under the whole error model, as [frame, ue, 6]."""
     frames, links, count = noise.range_m2.shape
     covariances = np.empty((frames, count, 6))
-    for f, m in np.ndindex(frames, count):
+    for f, m in indices(frames, count):
         total, troposphere, ionosphere = ZERO, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         for k in range(links):
             if noise.range_m2[f, k, m] < math.inf:
@@ -88,7 +88,7 @@ def fix_covariances(geometry: Geometry, noise: Noise, residuals: Residuals) -> F
 def spreads(covariances: Floats, axes: Floats) -> Floats:
     """The σs and the protection levels [part, frame, ue], from ECEF covariances [frame, ue, 6]."""
     sizes = np.empty((4, *covariances.shape[:2]))
-    for f, m in np.ndindex(covariances.shape[:2]):
+    for f, m in indices(covariances.shape[:2]):
         matrix = (*cell(covariances, f, m), covariances[f, m, 3], covariances[f, m, 4], covariances[f, m, 5])
         east, north, up = cell(axes[f], m, 0), cell(axes[f], m, 1), cell(axes[f], m, 2)
         east_m2, north_m2 = dot(east, applied(matrix, east)), dot(north, applied(matrix, north))

@@ -9,7 +9,7 @@ from simulator.core.compiled import kernel
 from simulator.core.constants import (
     LIGHT_SPEED_MPS,
 )
-from simulator.core.types import Complexes, Floats
+from simulator.core.types import Complexes, Floats, indices
 from simulator.core.vectors import (
     ZERO,
     Symmetric,
@@ -59,7 +59,7 @@ def link_sinr(b: Complexes, w: Complexes, v: Complexes, coherent: bool, codes_in
     if codes interfere, of every navigation beam but the link's own."""
     frames, slots, count, _ = b.shape
     sinr = np.empty((frames, slots, count))
-    for f, m in np.ndindex(frames, count):
+    for f, m in indices(frames, count):
         field, powers, codes = 0j, 0.0, 0.0
         for k in range(slots):
             arriving = inner(b[f, k, m], w[f, k])

@@ -107,7 +107,7 @@ def position_fix(
             residual_m[k] = ranges_m[k] - range_m - bias_m
         step_m, bias_m = _least_squares_step(toward, phi, systems, residual_m, bias_m)
         position_m = moved(position_m, step_m, 1.0)
-        if step == 0 and length(step_m) > FAR_M:
+        if step == 0 and not length(step_m) < FAR_M:
             position_m, bias_m = bancroft(_all_turned(sent, ranges_m), ranges_m)
         elif not length(step_m) > SETTLED_M:
             return position_m, bias_m

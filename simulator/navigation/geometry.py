@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats, Integers, indices
 from simulator.core.vectors import (
     ZERO,
     Symmetric,
@@ -96,7 +96,7 @@ def fix_geometry(
     jacobian, pdop = np.empty((frames, links, count, 4)), np.empty((frames, count))
     spare_links = np.empty((frames, count), np.int64)
     own, phi, columns = np.empty((links, 3)), np.empty(links), np.empty((links, 4))
-    for f, m in np.ndindex(frames, count):
+    for f, m in indices(frames, count):
         measured = 0
         for k in range(links):
             own[k, 0], own[k, 1], own[k, 2] = cell(toward[f], k, m)
@@ -108,6 +108,6 @@ def fix_geometry(
         for k in range(links):
             phi[k] = weights[f, k, m] * link_weight(row(own, k), cell(position_m, f, m), by_elevation)
         carry_through(own, phi, systems, columns)
-        for k, n in np.ndindex(columns.shape):
+        for k, n in indices(columns.shape):
             jacobian[f, k, m, n] = columns[k, n] if has_fix else 0.0
     return Geometry(jacobian, pdop, spare_links)

@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.draws import stream
-from simulator.core.types import Flags, Floats, Integers
+from simulator.core.types import Flags, Floats, Integers, indices
 from simulator.core.vectors import (
     cell,
     dot,
@@ -68,7 +68,7 @@ def gnss_errors(
     shape = in_sight.shape
     offsets, zeros, noise = np.zeros((*shape, 2)), np.zeros(shape), Noise(np.empty(shape), np.empty(shape))
     sizes = Residuals(np.zeros(shape), np.zeros(shape), zeros, zeros, zeros)
-    for f, k in np.ndindex(shape[:2]):
+    for f, k in indices(shape[:2]):
         own_m = broadcast_m[k] * wander_m(budget.broadcast, ids[k], elapsed_s[f])
         ionosphere_m = wander_m(budget.ionosphere, ids[k], elapsed_s[f])
         troposphere_m = wander_m(budget.troposphere, ids[k], elapsed_s[f])

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.core.compiled import kernel
 from simulator.core.draws import smooth_noise, stream, subkey
 from simulator.core.earth import MEAN_RADIUS_M
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats, Integers, indices
 from simulator.core.vectors import (
     Vector,
     cell,
@@ -128,7 +128,7 @@ def range_errors(
     Orbit and clock belong to the satellite, the atmosphere to the site, and multipath to the link.
     """
     errors = np.empty((len(state), *link_keys.shape, 2))
-    for f, k, later in np.ndindex(len(state), len(ids), 2):
+    for f, k, later in indices(len(state), len(ids), 2):
         step_s = later * RATE_STEP_S
         time_s = elapsed_s[f] + step_s
         satellite_m = moved(cell(state, f, k), (state[f, k, 3], state[f, k, 4], state[f, k, 5]), step_s)
@@ -154,7 +154,7 @@ def residuals_of(
     sizes = Residuals(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
     orbit, clock, troposphere, ionosphere, multipath = sources
     drifting = (clock.size_m / clock.correlation_s) ** 2 + (orbit.size_m / orbit.correlation_s) ** 2
-    for f, k, m in np.ndindex(shape):
+    for f, k, m in indices(shape):
         sine = dot(cell(toward[f], k, m), cell(axes[f], m, 2))
         multipath_m = multipath.size_m / max(sine, LOWEST_SINE)
         troposphere_m = troposphere.size_m * troposphere_slant(sine)

@@ -10,7 +10,7 @@ from simulator.core.constants import (
     LIGHT_SPEED_MPS,
 )
 from simulator.core.draws import normal_pair, subkey
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats, Integers, indices
 from simulator.core.vectors import (
     Vector,
     cell,
@@ -71,7 +71,7 @@ def draw_measurements(
     frames, links, count = noise.range_m2.shape
     shape = frames, count, links
     sent, ranges_m, rates_mps = np.empty((*shape, 6)), np.empty(shape), np.empty(shape)
-    for f, m, k in np.ndindex(shape):
+    for f, m, k in indices(shape):
         ranges_m[f, m, k] = rates_mps[f, m, k] = math.nan
         if noise.range_m2[f, k, m] < math.inf:
             position_m, velocity_mps = cell(truth.position_m, f, m), cell(truth.velocity_mps, f, m)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats, Integers, indices
 from simulator.core.vectors import (
     Vector,
 )
@@ -77,7 +77,7 @@ def single_fix(seen: Observations, f: int, m: int, room: Room) -> tuple[Vector, 
 @kernel
 def single_fixes(seen: Observations) -> Fixes:
     fixes, room = make_room(seen)
-    for f, m in np.ndindex(seen.pdop.shape):
+    for f, m in indices(seen.pdop.shape):
         position_m, velocity_mps, fixes.bias_m[f, m] = single_fix(seen, f, m, room)
         for n in range(3):
             fixes.position_m[f, m, n], fixes.velocity_mps[f, m, n] = position_m[n], velocity_mps[n]

@@ -11,7 +11,7 @@ from simulator.core.constants import (
     MICROSECONDS,
 )
 from simulator.core.parts import POSITION, TIME, VELOCITY
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats, Integers, indices
 from simulator.core.vectors import (
     Vector,
     row,
@@ -156,7 +156,7 @@ def _step(
 def _start(own: Filter, position_m: Vector, velocity_mps: Vector, bias_m: float) -> None:
     """The single fix is only the point of linearisation; its measurements are then taken in."""
     own.size[0] = MOTION_STATES
-    for i, j in np.ndindex(MOTION_STATES, MOTION_STATES):
+    for i, j in indices(MOTION_STATES, MOTION_STATES):
         own.covariance[i, j] = FIRST_VARIANCE * (i == j)
     for n in range(3):
         own.mean[AT_POSITION + n], own.mean[AT_VELOCITY + n] = position_m[n], velocity_mps[n]

@@ -52,10 +52,10 @@ def _check_choice(kept: list[Member], members: list[Member], wanted: tuple[str, 
     missing = " or ".join(system for system in wanted if system not in present)
     if not kept:
         cure = "change or unset gnss.systems" if wanted else "give a file of navigation satellites"
-        raise InputError(f"{path}: has no {missing or 'GNSS'} satellite, only {_tally(members)}; {cure}")
+        raise InputError(f"{path}: has no {missing or 'GNSS'} satellite, only {_counted(members)}; {cure}")
     if len(kept) > MAX_GNSS_SATELLITES:
         raise InputError(
-            f"{path}: has {_tally(kept)}, over the limit of {MAX_GNSS_SATELLITES:,} GNSS satellites; "
+            f"{path}: has {_counted(kept)}, over the limit of {MAX_GNSS_SATELLITES:,} GNSS satellites; "
             "keep some with gnss.systems, or give a file of low orbits as constellation.elements"
         )
     if missing:
@@ -63,12 +63,12 @@ def _check_choice(kept: list[Member], members: list[Member], wanted: tuple[str, 
 
 
 def _tell(kept: list[Member], members: list[Member], path: str) -> None:
-    """Say what was left out, guessed, or kept in doubt."""
+    """Say what was left out, guessed, or kept though suspect."""
     for kind, description in _LEFT_OUT.items():
         if labels := [elements.label for elements, each in members if each.kind == kind]:
             log.warning("%s: left out as %s: %s", path, description, some_of(labels))
     if guessed := [member for member in kept if member[1].by_orbit]:
-        log.warning("%s: where names do not tell the system, orbits give %s", path, _tally(guessed))
+        log.warning("%s: where names do not tell the system, orbits give %s", path, _counted(guessed))
     if labels := [elements.label for elements, each in kept if each.is_astray]:
         log.warning(
             "%s: kept, though not in an orbit of their system: %s; delete any that is not in service",
@@ -77,6 +77,6 @@ def _tell(kept: list[Member], members: list[Member], path: str) -> None:
         )
 
 
-def _tally(members: list[Member]) -> str:
+def _counted(members: list[Member]) -> str:
     counts = Counter(each.kind for _, each in members)
     return ", ".join(f"{count:,} {kind}" for kind, count in counts.most_common())

@@ -11,7 +11,7 @@ from simulator.core.constants import (
     from_db,
 )
 from simulator.core.earth import Place
-from simulator.core.types import Complexes, Floats
+from simulator.core.types import Complexes, Floats, indices
 from simulator.core.vectors import (
     Vector,
     cell,
@@ -72,7 +72,7 @@ def beam_pattern(angle_rad: float, half_power_rad: float) -> float:
 def array_axes(panel: Panel, state: Floats) -> Floats:
     """Axes [frame, slot, x y z, xyz] at states [frame, slot, 6]: z to Earth's centre, y ∥ z × velocity."""
     axes = np.empty((state.shape[0], state.shape[1], 3, 3))
-    for f, k in np.ndindex(state.shape[:2]):
+    for f, k in indices(state.shape[:2]):
         z = scaled(unit(cell(state, f, k)), -1.0)
         y = unit(cross(z, (state[f, k, 3], state[f, k, 4], state[f, k, 5])))
         x = cross(y, z)
@@ -104,7 +104,7 @@ def steer(out: Complexes, panel: Panel, cosine_x: float, cosine_y: float, factor
 def steering_vectors(panel: Panel, cosines: Floats, factor: Complexes) -> Complexes:
     """factor · a, as [frame, slot, path, antenna], for cosines [frame, slot, path, 2] along x and y."""
     vectors = np.empty((*factor.shape, panel.nx * panel.ny), np.complex128)
-    for f, k, n in np.ndindex(factor.shape):
+    for f, k, n in indices(factor.shape):
         steer(vectors[f, k, n], panel, cosines[f, k, n, 0], cosines[f, k, n, 1], factor[f, k, n])
     return vectors
 

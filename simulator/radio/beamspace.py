@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Complexes, Floats
+from simulator.core.types import Complexes, Floats, indices
 from simulator.radio.arrays import Panel, steering_vectors
 
 RIDGE = 1e-12  # ε
@@ -57,7 +57,7 @@ def span_beamspace(panel: Panel, cosines: Floats) -> Beamspace:
     """For each [frame, slot], the span of the steering vectors with cosines [frame, slot, vector, 2]."""
     frames, slots, count, _ = cosines.shape
     roots, coordinates = np.zeros((frames, slots, count, count)), np.empty((frames, slots, count, count))
-    for f, k in np.ndindex(frames, slots):
+    for f, k in indices(frames, slots):
         directions, root, own = cosines[f, k], roots[f, k], coordinates[f, k]
         for i in range(count):
             own[i, i], left = 1.0, 1 + RIDGE
@@ -77,7 +77,7 @@ def project(panel: Panel, space: Beamspace, cosines: Floats) -> Floats:
     """The coordinates of other steering vectors, as `Beamspace.own` has them."""
     count = space.root.shape[2]
     coordinates = np.empty((*cosines.shape[:3], count))
-    for f, k, n in np.ndindex(cosines.shape[:3]):
+    for f, k, n in indices(cosines.shape[:3]):
         for j in range(count):
             coordinates[f, k, n, j] = _overlap(panel, cosines[f, k], n, space.cosines[f, k], j)
         _forward(space.root[f, k], coordinates[f, k, n], count)

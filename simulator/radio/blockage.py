@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.earth import Place
-from simulator.core.types import Flags, Floats
+from simulator.core.types import Flags, Floats, indices
 from simulator.core.vectors import cell, in_axes
 from simulator.radio.canyon import OPEN, Canyon, build_canyon, closest_canyon, is_blocked
 from simulator.radio.shadows import hide_behind_walls, hide_under_skylines, join_skylines, under_roofs
@@ -88,7 +88,7 @@ class Blockage:
 @kernel
 def _in_sight(canyon: Canyon, axes: Floats, street: Floats, toward: Floats, sin_mask: float) -> Flags:
     seen: Flags = np.empty(toward.shape[:3], np.bool_)
-    for f, k, m in np.ndindex(seen.shape):
+    for f, k, m in indices(seen.shape):
         local = in_axes(axes[f], m, cell(toward[f], k, m))
         seen[f, k, m] = local[2] >= sin_mask and not is_blocked(
             canyon, cell(street, f, m), street[f, m, 3], local

@@ -13,7 +13,7 @@ from simulator.core.constants import (
     from_db,
 )
 from simulator.core.draws import normal_pair, subkey
-from simulator.core.types import Complexes, Flags, Floats, Integers
+from simulator.core.types import Complexes, Flags, Floats, Integers, indices
 from simulator.core.vectors import (
     cell,
     in_axes,
@@ -57,7 +57,7 @@ def lines_of_sight(state: Floats, position_m: Floats) -> tuple[Floats, Floats]:
     """Unit vectors [frame, satellite, ue, xyz] from UEs to satellites [frame, satellite, 6], and ranges."""
     shape = state.shape[0], state.shape[1], position_m.shape[1]
     toward, distance_m = np.empty((*shape, 3)), np.empty(shape)
-    for f, k, m in np.ndindex(shape):
+    for f, k, m in indices(shape):
         line = minus(cell(state, f, k), cell(position_m, f, m))
         distance_m[f, k, m] = length(line)
         toward[f, k, m, 0], toward[f, k, m, 1], toward[f, k, m, 2] = scaled(line, 1 / distance_m[f, k, m])
@@ -77,7 +77,7 @@ def trace_links(
 ) -> Links:
     """α = λ/(4πd) · √(G·b·ξ) · exp(−jψ), with ξ in dB, for [frame, slot, ue] and the arrays' axes."""
     alpha, cosines = np.empty(in_sight.shape, np.complex128), np.empty((*in_sight.shape, 2))
-    for f, k, m in np.ndindex(in_sight.shape):
+    for f, k, m in indices(in_sight.shape):
         direction = in_axes(axes[f], k, scaled(cell(toward[f], k, m), -1.0))
         alpha[f, k, m], cosines[f, k, m, 0], cosines[f, k, m, 1] = 0j, direction[0], direction[1]
         if in_sight[f, k, m]:
@@ -94,7 +94,7 @@ def walk_phases(
 ) -> Floats:
     """Each link's residual phase ψ [frame, slot, ue], given it in the frame before the first."""
     phase_rad = np.empty((frames, *last_rad.shape))
-    for k, m in np.ndindex(last_rad.shape):
+    for k, m in indices(last_rad.shape):
         key, walked_rad = subkey(link_keys[k, m], 0), last_rad[k, m]
         for f in range(frames):
             walked_rad += step_rad * normal_pair(key, first_frame + f)[0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.draws import smooth_field, stream, uniform
-from simulator.core.types import Floats
+from simulator.core.types import Floats, indices
 from simulator.core.vectors import Vector, cell, in_axes
 from simulator.radio.itu import LEVEL_LIMIT, itu_loss_table
 from simulator.scenario.schema import Scenario
@@ -63,7 +63,7 @@ def link_losses_db(
 ) -> Floats:
     """Loss [frame, slot, place] along ECEF directions from places, given by their axes and on the map."""
     loss_db = np.empty(toward.shape[:3])
-    for f, k, m in np.ndindex(loss_db.shape):
+    for f, k, m in indices(loss_db.shape):
         local = in_axes(axes[f], m, cell(toward[f], k, m))
         loss_db[f, k, m] = weather_loss_db(rain, cell(map_m, f, m), local, elapsed_s[f], storm_db[f])
     return loss_db

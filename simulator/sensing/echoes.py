@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Complexes, Floats
+from simulator.core.types import Complexes, Floats, indices
 from simulator.core.vectors import (
     cell,
     dot,
@@ -43,7 +43,7 @@ def trace_echoes(state: Floats, axes: Floats, areas: Areas, transmittance: Float
     [frame, slot] is one way, and in amplitude."""
     shape = (len(state), *areas.reflection_m2.shape)
     gain, outward, inward = np.empty(shape, np.complex128), np.empty((*shape, 2)), np.empty((*shape, 2))
-    for f, k, l in np.ndindex(shape):
+    for f, k, l in indices(shape):
         place = cell(areas.position_m, k, l)
         out, back = minus(place, cell(state, f, k)), minus(place, cell(state, f, 0))
         out_m, back_m = length(out), length(back)
@@ -66,7 +66,7 @@ def echo_channels(paths: EchoPaths, panel: Panel, noise_w: float) -> Echoes:
     h, r = np.empty((frames, slots, antennas), np.complex128), np.empty((frames, antennas), np.complex128)
     e = np.empty((frames, slots, count - 1, antennas), np.complex128)
     r_e = np.empty((frames, slots, count - 1, antennas), np.complex128)
-    for f, k, l in np.ndindex(paths.gain.shape):
+    for f, k, l in indices(paths.gain.shape):
         factor = paths.gain[f, k, l].conjugate() * (1 / math.sqrt(noise_w))
         outward, inward = paths.outward[f, k, l], paths.inward[f, k, l]
         steer(e[f, k, l - 1] if l else h[f, k], panel, outward[0], outward[1], factor)

@@ -77,9 +77,11 @@ def test_the_papers_rain_has_its_moments_and_is_correlated():
 @pytest.mark.parametrize("model", ["clear", "paper"])
 def test_a_storm_adds_its_loss_along_the_slant_path(model):
     storm = {"weather.storms": [{"start_s": 0, "duration_s": 1.1, "peak_db": 10}]}
-    calm, wet = (one_frame({"weather.model": model} | each).frame for each in ({}, storm))
-    sine = np.einsum("kmi,mi->km", calm.links.toward, calm.moment.terminals.axes[:, 2])
-    np.testing.assert_allclose(20 * np.log10(abs(calm.links.alpha / wet.links.alpha)), 10 / sine)
+    calm, wet = (one_frame({"weather.model": model} | each).truth for each in ({}, storm))
+    sine = np.einsum("kmi,mi->km", calm.medium.toward[0], calm.dwell.terminals.axes[0, :, 2])
+    np.testing.assert_allclose(
+        20 * np.log10(abs(calm.channels.links.alpha / wet.channels.links.alpha))[0], 10 / sine
+    )
 
 
 def test_the_itu_table_meets_the_p618_validation_cases():

@@ -12,9 +12,9 @@ from simulator.analysis.report import side_by_side
 from simulator.analysis.report.beam_maps import beam_maps
 from simulator.analysis.report.distributions import distribution_charts
 from simulator.analysis.report.drawing import Charts, time_text
-from simulator.analysis.report.group import group_charts
 from simulator.analysis.report.misses import Misses
 from simulator.analysis.report.series import over_time
+from simulator.analysis.report.serving import group_charts
 from simulator.analysis.report.shortfalls import DEGRADED, longest_shortfalls, troubles
 from simulator.analysis.report.tracks import error_on_tracks, tracks
 from simulator.analysis.statuses import is_meant_to_sense, sources_of, status_names

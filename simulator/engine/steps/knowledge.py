@@ -47,7 +47,7 @@ def problems_of(world: World, belief: Truth) -> list[Problem | None]:
         )
         if serves
         else None
-        for f, serves in enumerate(served.any(axis=(1, 2)).tolist())
+        for f, serves in enumerate(np.asarray(served.any(axis=(1, 2))).tolist())
     ]
 
 

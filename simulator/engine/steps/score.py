@@ -12,7 +12,7 @@ from simulator.core.constants import (
     LIGHT_SPEED_MPS,
 )
 from simulator.core.status import FixStatus
-from simulator.core.types import Complexes, Flags, Floats, Integers
+from simulator.core.types import Complexes, Flags, Floats, Integers, indices
 from simulator.core.vectors import (
     energy,
 )
@@ -133,7 +133,7 @@ def _edge_sainr_db(world: World, truth: Truth, w: Complexes, v: Complexes) -> Fl
 def _powers(beams: Complexes) -> Floats:
     """Of beams [frame, slot, beam, antenna], added over each satellite's."""
     power_w = np.empty(beams.shape[:2])
-    for f, k in np.ndindex(power_w.shape):
+    for f, k in indices(power_w.shape):
         power_w[f, k] = 0.0
         for m in range(beams.shape[2]):
             power_w[f, k] += energy(beams[f, k, m])

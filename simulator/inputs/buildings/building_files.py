@@ -9,11 +9,11 @@ import shapely
 
 from simulator.core.errors import InputError, log
 from simulator.core.types import Flags, Floats, Integers
+from simulator.inputs.buildings.building_parts import lowered_to_parts
 from simulator.inputs.buildings.footprints import footprints_of
 from simulator.inputs.buildings.geojson import read_geojson
 from simulator.inputs.buildings.kml import read_kml
 from simulator.inputs.buildings.osm import read_osm
-from simulator.inputs.buildings.parts import lowered_to_parts
 from simulator.inputs.text import decode
 
 # Each format's reader, and what it takes for a building.

@@ -4,9 +4,9 @@ import re
 
 from simulator.core.errors import InputError
 from simulator.inputs.tracks.choice import Choice
-from simulator.inputs.tracks.table.layout import columns_of, tagged_rows
-from simulator.inputs.tracks.table.reader import from_columns
+from simulator.inputs.tracks.table.arrangement import columns_of, tagged_rows
 from simulator.inputs.tracks.table.rows import without
+from simulator.inputs.tracks.table.table_file import from_columns
 from simulator.inputs.tracks.track import Reading
 
 _FORMAT = re.compile(r"^FMT, ?\d+, ?\d+, ?GPS, ?\w+,(.*)", re.MULTILINE)

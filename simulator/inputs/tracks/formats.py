@@ -22,7 +22,7 @@ from simulator.inputs.tracks import (
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.cleaning import Cleaner
 from simulator.inputs.tracks.markup import root_name
-from simulator.inputs.tracks.table import reader as table
+from simulator.inputs.tracks.table import table_file as table
 from simulator.inputs.tracks.track import Reading, Track
 
 

@@ -25,7 +25,7 @@ from simulator.inputs.tracks.features import (
 )
 from simulator.inputs.tracks.grids import from_grid
 from simulator.inputs.tracks.table.names import candidates
-from simulator.inputs.tracks.table.reader import from_columns
+from simulator.inputs.tracks.table.table_file import from_columns
 from simulator.inputs.tracks.table.timing import clock
 from simulator.inputs.tracks.track import Reading, Track
 

@@ -4,9 +4,9 @@ import re
 
 from simulator.core.errors import InputError
 from simulator.inputs.tracks.choice import Choice
-from simulator.inputs.tracks.table.layout import columns_of, tagged_rows
+from simulator.inputs.tracks.table.arrangement import columns_of, tagged_rows
 from simulator.inputs.tracks.table.names import candidates
-from simulator.inputs.tracks.table.reader import from_columns
+from simulator.inputs.tracks.table.table_file import from_columns
 from simulator.inputs.tracks.track import Reading
 
 _HEADER = re.compile(r"^# ?(Fix,Provider,Latitude.*)", re.MULTILINE | re.IGNORECASE)

@@ -13,8 +13,8 @@ from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column, side_by_side
 from simulator.inputs.tracks.grids import from_grid
 from simulator.inputs.tracks.stamps import GPS_EPOCH_S, from_gps_time, written_times
-from simulator.inputs.tracks.table.layout import columns_of, spaced_rows
-from simulator.inputs.tracks.table.places import signed_angle
+from simulator.inputs.tracks.table.arrangement import columns_of, spaced_rows
+from simulator.inputs.tracks.table.coordinates import signed_angle
 from simulator.inputs.tracks.track import Reading, Track
 
 _HEADER = re.compile(

@@ -13,7 +13,7 @@ from simulator.inputs.tracks.column import Column
 from simulator.inputs.tracks.fleets import rows_by_id
 from simulator.inputs.tracks.markup import gathered, parse_xml, root_name
 from simulator.inputs.tracks.stamps import DAY_S, second_of_day
-from simulator.inputs.tracks.table.layout import under_a_header
+from simulator.inputs.tracks.table.arrangement import under_a_header
 from simulator.inputs.tracks.track import Reading, Track, steps_m
 
 _KINDS = ("vehicle", "person", "container")

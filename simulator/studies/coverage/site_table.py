@@ -12,9 +12,9 @@ from simulator.inputs.tables import uses_decimal_comma
 from simulator.inputs.text import decode, marked_encoding, read_bytes
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column, listed
-from simulator.inputs.tracks.table.layout import under_a_header
+from simulator.inputs.tracks.table.arrangement import under_a_header
+from simulator.inputs.tracks.table.coordinates import angle_columns, degrees
 from simulator.inputs.tracks.table.names import candidates
-from simulator.inputs.tracks.table.places import angle_columns, degrees
 from simulator.studies.coverage.places import Sites
 
 _ANGLES = ("latitude", "longitude")

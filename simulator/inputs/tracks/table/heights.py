@@ -10,8 +10,8 @@ from simulator.core.types import Floats
 from simulator.inputs.tables import parse_number
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column
+from simulator.inputs.tracks.table.coordinates import is_autopilot
 from simulator.inputs.tracks.table.names import candidates, rank, stated_unit
-from simulator.inputs.tracks.table.places import is_autopilot
 from simulator.inputs.tracks.table.selection import chosen
 
 _UNITS_M = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}

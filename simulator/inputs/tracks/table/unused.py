@@ -6,8 +6,8 @@ from simulator.core.errors import log
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column, listed
 from simulator.inputs.tracks.counters import is_number
+from simulator.inputs.tracks.table.coordinates import HEMISPHERES, holds_hemispheres
 from simulator.inputs.tracks.table.names import rank
-from simulator.inputs.tracks.table.places import HEMISPHERES, holds_hemispheres
 
 _LOOKS = {
     "time": "a time",

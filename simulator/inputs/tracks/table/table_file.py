@@ -13,7 +13,7 @@ from simulator.inputs.tracks.column import Column, listed, side_by_side
 from simulator.inputs.tracks.counters import Travel
 from simulator.inputs.tracks.fleets import rows_by_id
 from simulator.inputs.tracks.grids import from_grid
-from simulator.inputs.tracks.table import layout, places
+from simulator.inputs.tracks.table import arrangement, coordinates
 from simulator.inputs.tracks.table.advice import unknown_columns
 from simulator.inputs.tracks.table.heights import heights
 from simulator.inputs.tracks.table.names import candidates
@@ -39,8 +39,8 @@ def read(text: str, source: str, choice: Choice) -> Reading:
         return all(found) and None not in found[0] + found[1] and found[0] != found[1]
 
     is_numbered = any(isinstance(key, int) for role in _ANGLES for key in getattr(choice, role) or ())
-    columns = None if is_numbered else layout.under_a_header(text, source, is_header)
-    columns = columns or layout.by_shape(text, source)
+    columns = None if is_numbered else arrangement.under_a_header(text, source, is_header)
+    columns = columns or arrangement.by_shape(text, source)
     if columns and not any(candidates(columns, role) for role in _ANGLES):
         columns = with_pair_split(columns)
     if not columns or not all(chosen(columns, choice, role) or candidates(columns, role) for role in _ANGLES):
@@ -50,7 +50,7 @@ def read(text: str, source: str, choice: Choice) -> Reading:
 
 def from_columns(columns: list[Column], choice: Choice) -> Reading:
     """The tracks in columns that are numbered from 1 and include a latitude and a longitude."""
-    angles = [places.angle_columns(columns, choice, role) for role in _ANGLES]
+    angles = [coordinates.angle_columns(columns, choice, role) for role in _ANGLES]
     comma = uses_decimal_comma(cell for parts in angles for part in parts for cell in part.cells[:5000])
     columns = with_a_position(
         [replace(each, decimal_comma=comma) for each in columns], [each[0] for each in angles], choice
@@ -61,7 +61,7 @@ def from_columns(columns: list[Column], choice: Choice) -> Reading:
     if choice.crs:
         latitude, longitude, angle_unit = north[0].numbers(), east[0].numbers(), choice.crs
     else:
-        latitude, longitude, angle_unit = places.degrees(north, east, columns, choice)
+        latitude, longitude, angle_unit = coordinates.degrees(north, east, columns, choice)
     if (unfixed := lacks_fix(latitude, longitude)).any():
         columns, latitude, longitude = (
             without(columns, unfixed, "have no fix"),
