@@ -7,12 +7,12 @@ import numpy as np
 
 from simulator.beamforming.baselines.navigation_only import MAX_STEPS, navigation_beams
 from simulator.beamforming.baselines.zero_forcing import zero_forcing
-from simulator.beamforming.ceiling import feasible_sensing
 from simulator.beamforming.dual.safeguards import DualForm, Form
-from simulator.beamforming.instance import instance_of
-from simulator.beamforming.objective import beam_gains
 from simulator.beamforming.problem import Beamformer, Problem, Solution
-from simulator.beamforming.span import FEWEST_ANTENNAS, reduced
+from simulator.beamforming.shared.ceiling import feasible_sensing
+from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.objective import beam_gains
+from simulator.beamforming.shared.reduction import FEWEST_ANTENNAS, reduced
 from simulator.core.status import Status
 from simulator.scenario.solver import Solver
 

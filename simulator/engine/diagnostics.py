@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.beamforming.ceiling import sensing_ceiling
+from simulator.beamforming.shared.ceiling import sensing_ceiling
 from simulator.core.constants import (
     MICROSECONDS,
 )

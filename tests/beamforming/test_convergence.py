@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simulator import Status, evaluate
-from simulator.beamforming.ceiling import sensing_ceiling
 from simulator.beamforming.convex.sdp import expected_time, sdp_form
 from simulator.beamforming.convex.socp import SocpForm
 from simulator.beamforming.designs import build_beamformer
-from simulator.beamforming.objective import objective
+from simulator.beamforming.shared.ceiling import sensing_ceiling
+from simulator.beamforming.shared.objective import objective
 from simulator.scenario.solver import Solver
 
 SMALL = {"group.size": 4, "array.nx": 2, "array.ny": 2, "users.count": 2}

@@ -6,7 +6,7 @@ from benchmarks.solver_costs import CLIFFS, random_changes, solver_work
 from helpers import one_frame
 
 from simulator import Status, evaluate, load_scenario, problems, solve
-from simulator.beamforming.ceiling import sensing_ceiling
+from simulator.beamforming.shared.ceiling import sensing_ceiling
 
 
 def assert_no_cliff(work, most_iterations):

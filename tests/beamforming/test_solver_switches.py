@@ -7,8 +7,8 @@ from helpers import one_frame, unit
 from scipy.optimize import minimize
 
 from simulator import Solution, Status, evaluate, load_scenario, solve
-from simulator.beamforming.ceiling import sensing_ceiling
-from simulator.beamforming.objective import objective
+from simulator.beamforming.shared.ceiling import sensing_ceiling
+from simulator.beamforming.shared.objective import objective
 
 SMALL = {"array.nx": 2, "array.ny": 2, "users.count": 2, "site.radius_km": 100, "sensing.min_sainr_db": 3}
 SWITCHES = {
@@ -144,6 +144,6 @@ def test_a_large_array_is_solved_in_its_span_as_among_its_antennas(design, recei
     cold = solve(problem, design=design)
     errors = scored(problem, design=design), scored(problem, cold, design=design)
     assert solve(problem, cold, design=design).iterations <= 2 < cold.iterations
-    monkeypatch.setattr("simulator.beamforming.span.FEWEST_ANTENNAS", 1000)
+    monkeypatch.setattr("simulator.beamforming.shared.reduction.FEWEST_ANTENNAS", 1000)
     assert errors == pytest.approx([scored(problem, design=design)] * 2, rel=2e-4)
     assert ceiling == pytest.approx(sensing_ceiling(problem, np.inf)[0], rel=1e-6)

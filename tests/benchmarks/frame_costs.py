@@ -4,10 +4,10 @@ import logging
 import time
 
 import numpy as np
+
 from benchmarks.city_files import write_city
 from benchmarks.measuring import FOLDER, at_most, frame_s
 from benchmarks.solver_costs import CLIFFS, random_changes
-
 from simulator import Scenario
 from simulator.engine.simulation import Simulation
 from simulator.engine.world import World

@@ -124,7 +124,15 @@ def test_a_failure_at_each_write_of_a_batch_loses_nothing(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "changes", [{"solver.form": "socp"}, {"solver.design": "navigation_only"}, {"site.mask_deg": 38}], ids=str
+    "changes",
+    [
+        {"solver.form": "socp"},
+        {"solver.design": "navigation_only"},
+        {"site.mask_deg": 38},
+        {"solver.design": "zero_forcing"},
+        {"sensing.combining": "power", "sensing.min_sainr_db": 4},
+    ],
+    ids=str,
 )
 def test_resume_is_exact_for_other_solvers_and_outages(changes, monkeypatch):
     scenario = smoke(changes, frames=20)

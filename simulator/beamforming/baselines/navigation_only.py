@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from simulator.beamforming.instance import Instance
-from simulator.beamforming.objective import touching_weights
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.objective import touching_weights
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import accumulate, energy

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.combining import seeded_shares
-from simulator.beamforming.constraints import onto_constraints, settled
 from simulator.beamforming.dual.memory import recalled
 from simulator.beamforming.dual.optimality import Reach
 from simulator.beamforming.dual.prices import Rule, Start, find_prices
 from simulator.beamforming.dual.safeguards import CAREFUL_ITERATIONS, QUICK_ITERATIONS
-from simulator.beamforming.instance import Instance
-from simulator.beamforming.objective import beam_gains, weighted_error
 from simulator.beamforming.problem import Solution
-from simulator.beamforming.reception import illumination
+from simulator.beamforming.shared.combining import seeded_shares
+from simulator.beamforming.shared.constraints import onto_constraints, settled
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.objective import beam_gains, weighted_error
+from simulator.beamforming.shared.reception import illumination
 from simulator.core.compiled import kernel
 from simulator.core.status import Status
 from simulator.core.types import Complexes, Floats

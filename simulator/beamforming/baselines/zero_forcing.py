@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from simulator.beamforming.baselines.power_split import Split, along, best_split
-from simulator.beamforming.ceiling import MARGIN, highest_sainr
 from simulator.beamforming.dual.form import split_links
-from simulator.beamforming.instance import Instance, instance_of
 from simulator.beamforming.problem import Problem, Solution
+from simulator.beamforming.shared.ceiling import MARGIN, highest_sainr
+from simulator.beamforming.shared.instance import Instance, instance_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Integers
 from simulator.core.vectors import accumulate, energy, inner, rescale

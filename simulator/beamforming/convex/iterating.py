@@ -9,12 +9,12 @@ import cvxpy as cp
 import numpy as np
 
 from simulator.beamforming.baselines.navigation_only import navigation_beams
-from simulator.beamforming.combining import SEED, echo_shares
-from simulator.beamforming.constraints import settled
-from simulator.beamforming.instance import instance_of
-from simulator.beamforming.objective import objective
 from simulator.beamforming.problem import Problem, Solution
-from simulator.beamforming.reception import Reception, arrivals, clutter, receive
+from simulator.beamforming.shared.combining import SEED, echo_shares
+from simulator.beamforming.shared.constraints import settled
+from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.objective import objective
+from simulator.beamforming.shared.reception import Reception, arrivals, clutter, receive
 from simulator.core.status import Status
 from simulator.core.types import Complexes, Floats
 from simulator.scenario.solver import Solver

@@ -29,9 +29,9 @@ from simulator.beamforming.convex.lifting import (
     traces,
     unknowns,
 )
-from simulator.beamforming.instance import weights_of
-from simulator.beamforming.objective import lifted_objective
 from simulator.beamforming.problem import Problem, Solution
+from simulator.beamforming.shared.instance import weights_of
+from simulator.beamforming.shared.objective import lifted_objective
 from simulator.core.types import Complexes
 from simulator.scenario.schema import Scenario
 from simulator.scenario.solver import Solver

@@ -11,8 +11,6 @@ import math
 import cvxpy as cp
 import numpy as np
 
-from simulator.beamforming.combining import echo_shares
-from simulator.beamforming.constraints import settled
 from simulator.beamforming.convex.iterating import (
     Covariance,
     Floor,
@@ -24,10 +22,12 @@ from simulator.beamforming.convex.iterating import (
     wanted_echo,
 )
 from simulator.beamforming.dual.form import split_links
-from simulator.beamforming.instance import instance_of
-from simulator.beamforming.objective import beam_gains, interference, link_weights, objective
 from simulator.beamforming.problem import Problem, Solution
-from simulator.beamforming.reception import illumination, stack
+from simulator.beamforming.shared.combining import echo_shares
+from simulator.beamforming.shared.constraints import settled
+from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.objective import beam_gains, interference, link_weights, objective
+from simulator.beamforming.shared.reception import illumination, stack
 from simulator.core.types import Complexes, Floats
 from simulator.scenario.solver import Solver
 

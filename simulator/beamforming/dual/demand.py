@@ -14,8 +14,8 @@ from simulator.beamforming.dual.optimality import (
     navigation_demand,
     power_elasticity,
 )
-from simulator.beamforming.instance import Instance
-from simulator.beamforming.objective import touching_weights
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.objective import touching_weights
 from simulator.core.compiled import kernel
 from simulator.core.types import Floats
 from simulator.core.vectors import rescale

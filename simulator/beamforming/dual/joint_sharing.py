@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.cholesky import factorize, substitute, times
-from simulator.beamforming.subspace import Loaded, Subspace, solve_loaded
+from simulator.beamforming.shared.cholesky import factorize, substitute, times
+from simulator.beamforming.shared.subspace import Loaded, Subspace, solve_loaded
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import accumulate, energy, inner, rescale

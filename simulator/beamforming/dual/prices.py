@@ -10,10 +10,10 @@ from simulator.beamforming.dual.memory import forecast, remember
 from simulator.beamforming.dual.optimality import Prices, Reach
 from simulator.beamforming.dual.response import LONGEST_STEP, respond
 from simulator.beamforming.dual.secants import Secants, accelerated, fold, forget, new_secants
-from simulator.beamforming.instance import Instance
-from simulator.beamforming.objective import touching_weights
-from simulator.beamforming.reception import Reception, arrivals, receive, stack
-from simulator.beamforming.subspace import subspace_of
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.objective import touching_weights
+from simulator.beamforming.shared.reception import Reception, arrivals, receive, stack
+from simulator.beamforming.shared.subspace import subspace_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.sensing.sainr import MVDR

@@ -17,9 +17,9 @@ from simulator.beamforming.dual.optimality import (
     spending,
 )
 from simulator.beamforming.dual.sharing import improve_shares
-from simulator.beamforming.instance import Instance
-from simulator.beamforming.reception import Reception, clutter
-from simulator.beamforming.subspace import Subspace
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.reception import Reception, clutter
+from simulator.beamforming.shared.subspace import Subspace
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import rescale

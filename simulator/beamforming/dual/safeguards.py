@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from simulator.beamforming.ceiling import feasible_sensing, matched_sainr
-from simulator.beamforming.constraints import highest_power_w
 from simulator.beamforming.dual.form import FAILED, attempt
 from simulator.beamforming.dual.prices import Rule
-from simulator.beamforming.instance import Instance, instance_of
-from simulator.beamforming.objective import weighted_error
 from simulator.beamforming.problem import Problem, Solution
+from simulator.beamforming.shared.ceiling import feasible_sensing, matched_sainr
+from simulator.beamforming.shared.constraints import highest_power_w
+from simulator.beamforming.shared.instance import Instance, instance_of
+from simulator.beamforming.shared.objective import weighted_error
 from simulator.core.errors import log
 from simulator.core.status import Status
 from simulator.core.types import Complexes

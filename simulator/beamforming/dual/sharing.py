@@ -18,9 +18,9 @@ from simulator.beamforming.dual.optimality import (
     sensing_direction,
     spending,
 )
-from simulator.beamforming.instance import Instance
-from simulator.beamforming.reception import Reception
-from simulator.beamforming.subspace import Loaded, Subspace, solve_loaded
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.reception import Reception
+from simulator.beamforming.shared.subspace import Loaded, Subspace, solve_loaded
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, rescale

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.beamforming.ceiling import MARGIN, sensing_ceiling
 from simulator.beamforming.convex.socp import SocpForm
+from simulator.beamforming.shared.ceiling import MARGIN, sensing_ceiling
 from simulator.core.status import Status
 from simulator.scenario.solver import Solver
 from simulator.studies.paper.choices import CHOICES

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from simulator.beamforming.ceiling import matched_sainr
-from simulator.beamforming.instance import instance_of
 from simulator.beamforming.problem import Problem
+from simulator.beamforming.shared.ceiling import matched_sainr
+from simulator.beamforming.shared.instance import instance_of
 from simulator.core.constants import from_db
 from simulator.core.parts import HORIZONTAL_SIGMA, POSITION, VERTICAL_SIGMA
 from simulator.core.status import Status

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from simulator.beamforming.combining import echo_shares
-from simulator.beamforming.instance import Instance, instance_of
 from simulator.beamforming.problem import Problem
-from simulator.beamforming.reception import Reception, arrivals, clutter, illumination, receive, stack
-from simulator.beamforming.span import reduced
-from simulator.beamforming.subspace import Subspace, loaded, solve_loaded, subspace_of
+from simulator.beamforming.shared.combining import echo_shares
+from simulator.beamforming.shared.instance import Instance, instance_of
+from simulator.beamforming.shared.reception import Reception, arrivals, clutter, illumination, receive, stack
+from simulator.beamforming.shared.reduction import reduced
+from simulator.beamforming.shared.subspace import Subspace, loaded, solve_loaded, subspace_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import accumulate, energy, rescale

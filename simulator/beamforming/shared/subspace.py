@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.cholesky import factorize, substitute, times
+from simulator.beamforming.shared.cholesky import factorize, substitute, times
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats, Integers
 from simulator.core.vectors import accumulate

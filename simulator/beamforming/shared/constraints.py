@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.instance import Instance
-from simulator.beamforming.reception import Reception, arrivals, illumination, receive
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.reception import Reception, arrivals, illumination, receive
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, power, rescale

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.subspace import Subspace, loaded, solve_loaded, subspace_of
+from simulator.beamforming.shared.subspace import Subspace, loaded, solve_loaded, subspace_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, power

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from simulator.beamforming.instance import Instance
+from simulator.beamforming.shared.instance import Instance
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes
 from simulator.core.vectors import energy, inner, power, rescale

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from simulator.beamforming.instance import Instance, Weights, instance_of, weights_of
 from simulator.beamforming.problem import Problem
+from simulator.beamforming.shared.instance import Instance, Weights, instance_of, weights_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import (
