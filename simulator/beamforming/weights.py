@@ -1,5 +1,6 @@
 """The objective's weights on the links, from the UEs' geometry."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,20 +39,29 @@ def with_position(weights: Floats, precision: Precision) -> Floats:
     return raised
 
 
+@kernel
 def objective_weights(
     usable: Flags, geometry: Geometry, precision: Precision, weights: Floats
 ) -> LinkWeights:
     """The paper's, for the UEs with a fix, from their weights [ue, part]."""
-    has_fix = geometry.pdop > 0
-    fixes = np.maximum(has_fix.sum(axis=1, keepdims=True), 1)
-    scale = np.empty((len(fixes), 1, len(weights), 4))
-    scale[:, 0, :, :3] = np.sqrt(weights[:, POSITION] * precision.range_m2 / fixes)[..., None]
-    scale[:, 0, :, 3] = np.sqrt(weights[:, TIME] * precision.range_m2 / fixes) / LIGHT_SPEED_MPS
-    jacobian = geometry.jacobian * scale
-    squares = jacobian * jacobian
-    omega = squares[..., 0] + squares[..., 1] + squares[..., 2] + squares[..., 3]
-    upsilon = has_fix * (weights[:, VELOCITY] * precision.rate_m2ps2 / fixes)
-    return LinkWeights(usable & has_fix[:, None], jacobian, omega, upsilon)
+    frames, slots, count = usable.shape
+    served, jacobian = np.empty(usable.shape, np.bool_), np.empty(geometry.jacobian.shape)
+    omega, upsilon = np.empty(usable.shape), np.empty((frames, count))
+    for f in range(frames):
+        fixes = 0
+        for m in range(count):
+            fixes += geometry.pdop[f, m] > 0
+        for m in range(count):
+            has_fix, share = geometry.pdop[f, m] > 0, max(fixes, 1)
+            upsilon[f, m] = has_fix * weights[m, VELOCITY] * precision.rate_m2ps2 / share
+            position = math.sqrt(weights[m, POSITION] * precision.range_m2 / share)
+            clock = math.sqrt(weights[m, TIME] * precision.range_m2 / share) / LIGHT_SPEED_MPS
+            for k in range(slots):
+                served[f, k, m], omega[f, k, m] = usable[f, k, m] and has_fix, 0.0
+                for n in range(4):
+                    jacobian[f, k, m, n] = geometry.jacobian[f, k, m, n] * (position if n < 3 else clock)
+                    omega[f, k, m] += jacobian[f, k, m, n] ** 2
+    return LinkWeights(served, jacobian, omega, upsilon)
 
 
 def assisted_weights(

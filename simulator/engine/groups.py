@@ -28,11 +28,25 @@ class View(NamedTuple):
 GroupPolicy = Callable[[View, Integers], Sequence[int] | Integers]
 
 
+class Nearest(NamedTuple):
+    """The `nearest` policy. A frame of it costs less than a call from Python, so it looks ahead itself."""
+
+    margin_rad: float
+    margin_m: float
+
+    def __call__(self, view: View, group: Integers) -> Integers:
+        return nearest(view, group, self.margin_rad, self.margin_m)
+
+    def keeps(self, views: View, group: Integers) -> int:
+        """For how many frames it keeps a group. All of `views` but the ids has a first axis of frames."""
+        return _nearest_keeps(views, group, self.margin_rad, self.margin_m)
+
+
 def build_policy(world: World) -> GroupPolicy:
     settings = world.scenario.group
-    margin_rad, margin_m = math.radians(settings.hysteresis_deg), settings.hysteresis_km * 1e3
+    margin_rad = math.radians(settings.hysteresis_deg)
     if settings.selection == "nearest":
-        return lambda view, group: nearest(view, group, margin_rad, margin_m)
+        return Nearest(margin_rad, margin_m=settings.hysteresis_km * 1e3)
     forecast = build_forecast(world)
     return lambda view, group: by_geometry(view, group, margin_rad, settings.hysteresis_ratio, forecast)
 
@@ -54,6 +68,17 @@ def nearest(view: View, current: Integers, margin_rad: float, margin_m: float) -
         elif displaced < 0:
             return group
         displaced = -1
+
+
+@kernel
+def _nearest_keeps(views: View, group: Integers, margin_rad: float, margin_m: float) -> int:
+    for f in range(len(views.usable)):
+        view = View(views.ids, views.state[f], views.sin_elevation[f], views.range_m[f], views.usable[f])
+        chosen = nearest(view, group, margin_rad, margin_m)
+        for slot in range(len(group)):
+            if chosen[slot] != group[slot] or (group[slot] >= 0 and not view.usable[group[slot]]):
+                return f
+    return len(views.usable)
 
 
 @kernel

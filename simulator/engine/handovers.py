@@ -8,7 +8,7 @@ import numpy as np
 from simulator.core.constants import MICROSECONDS
 from simulator.core.errors import InputError
 from simulator.core.types import Flags, Integers
-from simulator.engine.groups import GroupPolicy, View
+from simulator.engine.groups import GroupPolicy, Nearest, View
 from simulator.engine.world import World
 from simulator.orbits.propagation import Sky
 
@@ -32,7 +32,7 @@ class Roster:
 
     def enter(self, sky: Sky, starts_us: Integers, decayed: set[int]) -> None:
         """Take up the sky of the frames that start at these times."""
-        self._sky, self._decayed = sky, decayed
+        self._sky, self._state, self._decayed = sky, sky.state[:, 0].copy(), decayed
         self._usable = sky.sin_elevation >= self._world.budget.sin_mask
         for failure in self._world.scenario.constellation.failures:
             self._usable[:, sky.ids == failure.satellite] &= ~self._is_failed(failure.satellite, starts_us)[
@@ -43,27 +43,30 @@ class Roster:
 
     def lasts(self, index: int, most: int) -> int:
         """For how many frames of the block, from `index` on and up to `most`, the group stays as it is."""
+        if isinstance(self._policy, Nearest):
+            return 1 + self._policy.keeps(self._view(slice(index + 1, index + most)), np.array(self._slots))
         for ahead in range(1, most):
             self._chosen = self._choose(index + ahead)
             if self._chosen is not None:
                 return ahead
         return most
 
+    def _view(self, frames: int | slice) -> View:
+        sky = self._sky
+        return View(
+            sky.ids, self._state[frames], sky.sin_elevation[frames], sky.range_m[frames], self._usable[frames]
+        )
+
     def _choose(self, index: int) -> list[int] | None:
         """The rows that the policy wants in a frame; None if those are the ones that serve."""
-        sky, usable = self._sky, self._usable[index]
-        is_whole = self._is_whole[index]
-        kept = np.array(
-            self._slots if is_whole else [row if row >= 0 and usable[row] else -1 for row in self._slots]
-        )
-        view = View(sky.ids, sky.state[index, 0], sky.sin_elevation[index], sky.range_m[index], usable)
-        chosen = np.asarray(self._policy(view, kept)).tolist()
+        view = self._view(index)
+        kept = [row if row >= 0 and view.usable[row] else -1 for row in self._slots]
+        chosen = np.asarray(self._policy(view, np.array(kept))).tolist()
         is_same = chosen == self._slots or [*chosen, *[-1] * (self._size - len(chosen))] == self._slots
-        return None if is_whole and is_same else chosen
+        return None if kept == self._slots and is_same else chosen
 
     def _serve(self, slots: list[int]) -> None:
         self._slots, self._chosen = slots + [-1] * (self._size - len(slots)), None
-        self._is_whole = np.asarray(self._usable[:, [row for row in slots if row >= 0]].all(axis=1)).tolist()
 
     def update(self, index: int, now_us: int) -> list[Handover]:
         """Choose the group for a frame of the block. The policy is asked once for each frame."""

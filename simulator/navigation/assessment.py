@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.core.types import Flags, Floats, Integers
+from simulator.core.compiled import kernel
+from simulator.core.types import Flags, Floats, Integers, indices
 from simulator.navigation.bounds import Noise, Precision, pvt_bounds
 from simulator.navigation.geometry import Geometry, fix_geometry
 
@@ -62,13 +63,9 @@ class Assessment(NamedTuple):
 
 
 def weigh_links(model: FixModel, sinr: Floats) -> Weighting:
-    heard = np.where(sinr >= max(model.min_sinr, FAINTEST_SINR), sinr, 0.0)
-    with np.errstate(divide="ignore"):
-        noise = Noise(
-            range_m2=model.precision.range_m2 / heard, rate_m2ps2=model.precision.rate_m2ps2 / heard
-        )
+    noise, measured = _link_noise(sinr, model.precision, max(model.min_sinr, FAINTEST_SINR))
     if model.gnss is None:
-        return Weighting(noise, np.sign(heard), noise.rate_m2ps2)
+        return Weighting(noise, measured, noise.rate_m2ps2)
     noise = Noise._make(np.concatenate(pair, axis=1) for pair in zip(noise, model.gnss.noise, strict=True))
     beyond = model.gnss.beyond_noise
     return Weighting(noise, 1 / (noise.range_m2 + beyond.range_m2), noise.rate_m2ps2 + beyond.rate_m2ps2)
@@ -89,3 +86,14 @@ def assess(model: FixModel, sinr: Floats, of_usable: Geometry | None = None) -> 
         has_fix = (of_usable or model.geometry(model.usable * 1.0)).pdop > 0
         pvt_error[(model.usable & (sinr == 0) & has_fix[:, None]).any(axis=(1, 2))] = math.inf
     return Assessment(weighting, geometry, bounds, pvt_error)
+
+
+@kernel
+def _link_noise(sinr: Floats, precision: Precision, min_sinr: float) -> tuple[Noise, Floats]:
+    """The noise, and 1 for each link that gives a measurement."""
+    range_m2, rate_m2ps2, measured = np.empty(sinr.shape), np.empty(sinr.shape), np.empty(sinr.shape)
+    for link in indices(sinr.shape):
+        heard = sinr[link] if sinr[link] >= min_sinr else 0.0
+        range_m2[link], rate_m2ps2[link] = precision.range_m2 / heard, precision.rate_m2ps2 / heard
+        measured[link] = heard > 0
+    return Noise(range_m2, rate_m2ps2), measured

@@ -64,7 +64,7 @@ def score_beams(
     return Score(
         w=w,
         v=v,
-        sensing_power_w=_powers(w[:, :, None].copy()),
+        sensing_power_w=_powers(w.reshape(*w.shape[:2], 1, w.shape[2])),
         navigation_power_w=_powers(v),
         sinr=sinr,
         pvt_error=single.pvt_error,
