@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from simulator.studies.coverage.mapping import coverage_map
     from simulator.studies.sweep import sweep
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "InputError",
     "Problem",

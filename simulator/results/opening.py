@@ -17,7 +17,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
     if not path.is_file():
         raise InputError(f"{path}: no such result file; `navsense run` makes one")
     try:
-        file = h5py.File(path)
+        file = _open(path)
     except OSError as error:
         cause = f"it is damaged or in use: {error}" if h5py.is_hdf5(path) else "it is not HDF5"
         raise InputError(f"{path}: cannot be opened as a navsense result ({cause})") from None
@@ -38,6 +38,14 @@ def opened(path: Path) -> Iterator[h5py.File]:
         if lost := [name for name in expected if name not in file and not name.startswith("checkpoint/")]:
             raise InputError(f"{path}: is a damaged navsense result: it lacks {lost[0]}")
         yield file
+
+
+def _open(path: Path) -> h5py.File:
+    """HDF5 refuses a file that this process has open with the other choice of locking."""
+    try:
+        return h5py.File(path)
+    except OSError:
+        return h5py.File(path, locking=False)
 
 
 def written(file: h5py.File) -> dict[str, int]:

@@ -121,3 +121,9 @@ def test_a_series_that_a_file_lacks_is_refused_with_the_reason(smoke_file):
         open_result(VERSION_1, ["horizontal_error_m"])
     with pytest.raises(InputError, match=r"only a run with output\.diagnostics"):
         open_result(smoke_file, ["sainr_ceiling_db"])
+
+
+@pytest.mark.parametrize("locking", [False, None])
+def test_a_file_that_h5py_holds_open_can_be_read_again(smoke_file, locking):
+    with h5py.File(smoke_file, locking=locking) as file:
+        np.testing.assert_array_equal(open_result(smoke_file)["pdop"], file["pdop"])
