@@ -1,9 +1,11 @@
 """`make bench`: each cost beside its yardstick, measured in one run. Name measures to run only those."""
 
 import argparse
+import logging
 import os
 import platform
 import subprocess
+import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +17,7 @@ from unittest.mock import patch
 
 import numpy as np
 from benchmarks import frame_costs, map_costs
-from benchmarks.measuring import FOLDER, SCRATCH, at_most, command, plain_sgp4_s, show, simulated
+from benchmarks.measuring import FOLDER, SCRATCH, at_most, command, in_turns, plain_sgp4_s, show, simulated
 
 RELEASE_1 = "4a23179"
 PRINTED = {
@@ -38,11 +40,11 @@ def warm_dual():
 
 
 def day(_):
-    baseline_s, (day_s, _) = plain_sgp4_s(), one_day()
-    detail = (
-        f"{day_s:.1f} s against {baseline_s:.1f} s; {(FOLDER / 'day.h5').stat().st_size / 1e6:.0f} MB file"
-    )
-    at_most("urban_24h / plain SGP4", day_s / baseline_s, 0.35, detail)
+    def day_s():
+        (FOLDER / "turn.h5").unlink(missing_ok=True)
+        return command("run", "urban_24h", "--out", "turn.h5")[0]
+
+    in_turns("urban_24h / plain SGP4", day_s, plain_sgp4_s, 0.35)
 
 
 STAGES = {
@@ -144,19 +146,20 @@ def first_run(_):
     archive = subprocess.run(["git", "archive", RELEASE_1], cwd=root, capture_output=True, check=True).stdout
     old.mkdir()
     subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-    old_s, new_s = (
-        command(
-            "run", "smoke", env={"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(FOLDER / f"cache_{n}")}
+
+    def cold_s(source):
+        return command(
+            "run", "smoke", env={"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=FOLDER)}
         )[0]
-        for n, source in enumerate([old, root])
-    )
-    at_most("first run of smoke / release 1's", new_s / old_s, 0.6, f"{new_s:.1f} s against {old_s:.1f} s")
+
+    in_turns("first run of smoke / release 1's", lambda: cold_s(root), lambda: cold_s(old), 0.6)
 
 
 def world_map(_):
     one, two = (map_costs.world(10, 96, workers) for workers in (1, 2))
-    detail = f"{one.seconds:.0f} s against {plain_sgp4_s():.0f} s"
-    at_most("world at 10° / plain SGP4", one.seconds / plain_sgp4_s(), 1.5, detail)
+    baseline_s = plain_sgp4_s()
+    detail = f"{one.seconds:.0f} s against {baseline_s:.0f} s"
+    at_most("world at 10° / plain SGP4", one.seconds / baseline_s, 1.5, detail)
     gain = one.seconds / two.seconds
     show("  throughput: two workers / one", f"{gain:.2f}", "≥ 1.6", gain >= 1.6, f"{two.seconds:.0f} s")
 
@@ -216,6 +219,7 @@ if __name__ == "__main__":
     if unknown := set(options.measures) - set(MEASURES):
         parser.error(f"no measure is called {unknown.pop()}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    logging.disable(logging.WARNING)
     with SCRATCH:
         command("run", "smoke")  # compiles the kernels
         for name in options.measures or MEASURES:

@@ -1,6 +1,5 @@
 """What a frame costs in other scenarios, against a default frame."""
 
-import logging
 import time
 
 import numpy as np
@@ -54,11 +53,9 @@ def cliffs(_):
         began = time.perf_counter()
         return (max(time.perf_counter() for _ in simulation.records()) - began) / THEIR_FRAMES
 
-    logging.disable(logging.WARNING)
     cases = [*CLIFFS, *map(random_changes, range(RANDOM_SCENARIOS))]
     costs_s = np.array([cost_s(each) for each in cases])
     for index in np.argsort(costs_s)[-30:]:
         costs_s[index] = cost_s(cases[index])
-    logging.disable(logging.NOTSET)
     compare(f"slowest of {len(cases)} random scenarios / default", costs_s.max(), default_s(), 30)
     print(f"  median {np.median(costs_s) * 1e6:.0f} µs; the slowest is {cases[costs_s.argmax()]}")

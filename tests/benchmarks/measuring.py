@@ -6,7 +6,6 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +61,6 @@ def frame_s(frames, changes, name="urban_24h"):
     return (simulated(frames, changes, name)[0] - setup_s) / (frames - 1)
 
 
-@cache
 def plain_sgp4_s():
     """Every satellite of `urban_24h` at every second of a day."""
     sets, start = load_satellites(load_scenario("urban_24h"), {})
@@ -74,3 +72,11 @@ def plain_sgp4_s():
 
 def at_most(measure, ratio, limit, detail):
     show(measure, f"{ratio:.2f}", f"≤ {limit}" if limit else "", not limit or ratio <= limit, detail)
+
+
+def in_turns(measure, ours, yardstick, limit, rounds=3):
+    """The median ratio of two timings that take turns, as a shared machine's speed drifts within minutes."""
+    pairs_s = np.array([(ours(), yardstick()) for _ in range(rounds)])
+    ratios, (ours_s, yardstick_s) = pairs_s[:, 0] / pairs_s[:, 1], np.median(pairs_s, axis=0)
+    detail = f"{ratios.min():.2f} to {ratios.max():.2f}; {ours_s:.1f} s against {yardstick_s:.1f} s"
+    at_most(measure, np.median(ratios), limit, detail)
