@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from simulator.core.compiled import kernel
@@ -28,7 +29,8 @@ class View(NamedTuple):
 GroupPolicy = Callable[[View, Integers], Sequence[int] | Integers]
 
 
-class Nearest(NamedTuple):
+@dataclass(frozen=True)
+class Nearest:
     """The `nearest` policy. A frame of it costs less than a call from Python, so it looks ahead itself."""
 
     margin_rad: float
