@@ -38,7 +38,8 @@ class _Remover(WorkerPlugin):
         self._home = Path(worker.local_directory)
 
     def transition(self, key: Any, start: str, finish: str, **kwargs: Any) -> None:
-        if finish in ("released", "error") and str(key).startswith("navsense-"):
+        # A task that is cancelled while it runs ends as "memory", and is next seen as "forgotten".
+        if finish in ("released", "forgotten", "error") and str(key).startswith("navsense-"):
             shutil.rmtree(self._home / key, ignore_errors=True)
 
 

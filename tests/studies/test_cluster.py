@@ -3,12 +3,13 @@
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
+from distributed import LocalCluster, get_worker
 from element_files import write_catalogue
 from helpers import assert_same_file, smoke, wait_until
 
@@ -102,3 +103,18 @@ def test_a_worker_with_another_navsense_is_refused_even_if_it_joins_late(schedul
     with pytest.raises(InputError, match=refusal):
         sweep("smoke", out="out", scheduler=scheduler.scheduler.address)
     assert not list(Path("out").iterdir())
+
+
+def test_a_task_that_is_cancelled_while_it_runs_leaves_no_folder(scheduler, start_worker):
+    def until_cancelled():
+        worker = get_worker()
+        task, folder = worker.state.tasks[worker.get_current_task()], parcels.task_folder()
+        while task.state != "cancelled":
+            time.sleep(0.01)
+        return str(folder)
+
+    start_worker()
+    future = scheduler.submit(until_cancelled, key="navsense-cancelled")
+    wait_until(task_folders, "the task to start")
+    future.cancel()
+    wait_until(lambda: not task_folders(), "the folder to go")
