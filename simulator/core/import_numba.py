@@ -5,14 +5,15 @@ Numba takes whatever has that name for the tool that measures tests, which matte
 
 import sys
 
-__all__ = ["event", "numba"]
+__all__ = ["cgutils", "event", "extending", "numba"]
 
 _imported = sys.modules.get("coverage")
 if not hasattr(_imported, "Coverage"):
     sys.modules["coverage"] = None  # type: ignore[assignment]  # makes importing it fail
 try:
     import numba
-    from numba.core import event
+    from numba import extending
+    from numba.core import cgutils, event
 finally:
     del sys.modules["coverage"]
     if _imported is not None:

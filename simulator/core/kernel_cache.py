@@ -107,7 +107,8 @@ def _outside_symbols(library: Any) -> list[str]:
 def _tools() -> str:
     """The compiler: its versions and settings, and our own files that steer it."""
     here = Path(__file__).parent
-    sources = [path.read_bytes().hex() for path in [here / "compiled.py", *sorted(here.glob("kernel_*.py"))]]
+    paths = [here / "compiled.py", here / "lanes.py", *sorted(here.glob("kernel_*.py"))]
+    sources = [path.read_bytes().hex() for path in paths]
     settings = [repr(getattr(numba.config, name)) for name in ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT")]
     return _digest(sys.version, numba.__version__, np.__version__, *settings, *sources)
 

@@ -3,6 +3,7 @@
 import math
 
 from simulator.core.compiled import kernel
+from simulator.core.lanes import WIDTH, load, multiply_add, repeated, store, summed, swapped
 from simulator.core.types import Complexes, Floats
 
 Vector = tuple[float, float, float]
@@ -102,28 +103,53 @@ def power(value: complex) -> float:
 
 
 @kernel
+def times(value: complex, factor: float) -> complex:
+    """In two multiplications, where numba would make the factor complex."""
+    return complex(value.real * factor, value.imag * factor)
+
+
+@kernel
 def inner(a: Complexes, b: Complexes) -> complex:
     """aᴴb"""
-    total = 0j
-    for n in range(len(a)):
+    total, straight, crossed = 0j, repeated(0.0, 0.0), repeated(0.0, 0.0)
+    for n in range(len(a) % WIDTH):
         total += a[n].conjugate() * b[n]
-    return total
+    for n in range(len(a) % WIDTH, len(a), WIDTH):
+        straight = multiply_add(load(a, n), load(b, n), straight)
+        crossed = multiply_add(load(a, n), swapped(load(b, n)), crossed)
+    like, unlike = summed(straight), summed(crossed)
+    return complex(total.real + like.real + like.imag, total.imag + unlike.real - unlike.imag)
 
 
 @kernel
 def energy(a: Complexes) -> float:
     """‖a‖²"""
-    total = 0.0
-    for n in range(len(a)):
+    total, squares = 0.0, repeated(0.0, 0.0)
+    for n in range(len(a) % WIDTH):
         total += power(a[n])
-    return total
+    for n in range(len(a) % WIDTH, len(a), WIDTH):
+        squares = multiply_add(load(a, n), load(a, n), squares)
+    return total + summed(squares).real + summed(squares).imag
 
 
 @kernel
 def accumulate(total: Complexes, a: Complexes, factor: complex) -> None:
     """total += factor · a"""
-    for n in range(len(a)):
+    along, across = repeated(factor.real, factor.real), repeated(-factor.imag, factor.imag)
+    for n in range(len(a) % WIDTH):
         total[n] += factor * a[n]
+    for n in range(len(a) % WIDTH, len(a), WIDTH):
+        partial = multiply_add(load(a, n), along, load(total, n))
+        store(multiply_add(swapped(load(a, n)), across, partial), total, n)
+
+
+@kernel
+def copy_scaled(out: Complexes, a: Complexes, factor: float) -> None:
+    """Write factor · a at the start of `out`, which may be a itself."""
+    for n in range(len(a) % WIDTH):
+        out[n] = times(a[n], factor)
+    for n in range(len(a) % WIDTH, len(a), WIDTH):
+        store(multiply_add(load(a, n), repeated(factor, factor), repeated(0.0, 0.0)), out, n)
 
 
 @kernel

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.shared.cholesky import factorize, substitute, times
+from simulator.beamforming.shared.cholesky import factorize, substitute
 from simulator.beamforming.shared.subspace import Loaded, Subspace, solve_loaded
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import accumulate, energy, inner, rescale
+from simulator.core.vectors import accumulate, energy, inner, rescale, times
 
 _MAX_STEPS = 30
 _ON_SPHERE = 1e4  # stiffness against steps along t, which change only its size or its common phase
@@ -46,8 +46,8 @@ def share_jointly(
     for l in range(slots):
         w = solve_loaded(subspace, cost, _axis(slots, l))
         for k in range(slots):
-            gains[k, l] = inner(h[k], w[k])
-            t[k] += gains[k, l] * shares[l]
+            gains[l, k] = inner(h[k], w[k])
+            t[k] += gains[l, k] * shares[l]
             accumulate(beams[k, l], w[k], 1 + 0j)
     forms = _forms(gains, beams)
     rescale(t, math.sqrt(wanted / energy(t)))
@@ -65,18 +65,18 @@ def _axis(size: int, index: int) -> Complexes:
 
 @kernel
 def _forms(gains: Complexes, beams: Complexes) -> Complexes:
-    """[form, slot, slot]: A, the inverse of `gains`, and then that of each satellite's sensing power."""
+    """[form, slot, slot]: A, the inverse of `gains` transposed, and then that of each satellite's sensing power."""
     slots, mean = len(gains), 0.0
     for k in range(slots):
         mean += gains[k, k].real / slots
     for k in range(slots):
         gains[k, k] += 1e-12 * mean  # for a satellite that cannot see the area
-    first, forms = np.zeros(slots, np.int64), np.empty((1 + slots, slots, slots), np.complex128)
-    factorize(gains, first)
+    forms = np.empty((1 + slots, slots, slots), np.complex128)
+    factorize(gains, slots)
     by_echo = np.zeros(beams.shape, np.complex128)  # [slot, j]: the beams that give t_j = 1 alone
     for j in range(slots):
         column = _axis(slots, j)
-        substitute(gains, first, column)
+        substitute(gains, column)
         for l in range(slots):
             forms[0, l, j] = column[l]
             for k in range(slots):
@@ -110,7 +110,7 @@ def _bill(forms: Complexes, tariff: Tariff, t: Complexes) -> Bill:
 @kernel
 def _descend(forms: Complexes, tariff: Tariff, t: Complexes) -> Complexes:
     slots, wanted, damping = len(t), energy(t), 1e-6
-    first, bill = np.zeros(2 * slots, np.int64), _bill(forms, tariff, t)
+    bill = _bill(forms, tariff, t)
     for _ in range(_MAX_STEPS):
         gradient, step = bill.images[0].copy(), np.empty(2 * slots, np.complex128)
         for k in range(slots):
@@ -120,10 +120,10 @@ def _descend(forms: Complexes, tariff: Tariff, t: Complexes) -> Complexes:
         for k in range(slots):
             step[k], step[slots + k] = -gradient[k], -gradient[k].conjugate()
         hessian = _hessian(forms, bill, t, damping * abs(level) - level, _ON_SPHERE * abs(level) / wanted)
-        if not factorize(hessian, first):
+        if not factorize(hessian, 2 * slots):
             damping *= 8
             continue
-        substitute(hessian, first, step)
+        substitute(hessian, step)
         if -inner(gradient, step[:slots]).real < 1e-13 * abs(level) * wanted:
             break
         trial = t.copy()
@@ -139,9 +139,9 @@ def _descend(forms: Complexes, tariff: Tariff, t: Complexes) -> Complexes:
 
 @kernel
 def _hessian(forms: Complexes, bill: Bill, t: Complexes, diagonal: float, along_t: float) -> Complexes:
-    """The lower triangle of the bill's second derivative in (t, t̄)."""
+    """The bill's second derivative in (t, t̄), as `factorize` takes it."""
     slots = len(t)
-    hessian = np.empty((2 * slots, 2 * slots), np.complex128)
+    hessian = np.zeros((2 * slots, 2 * slots), np.complex128)
     for i in range(slots):
         for j in range(slots):
             mixed, pure = forms[0, i, j] + times(t[i] * t[j].conjugate(), along_t) + diagonal * (i == j), 0j
@@ -151,6 +151,6 @@ def _hessian(forms: Complexes, bill: Bill, t: Complexes, diagonal: float, along_
                     times(forms[1 + k, i, j], bill.surcharge[k]) + bent * bill.images[1 + k, j].conjugate()
                 )
                 pure += bent * bill.images[1 + k, j]
-            hessian[i, j], hessian[slots + i, slots + j] = mixed, mixed.conjugate()
-            hessian[slots + i, j] = pure.conjugate()
+            hessian[j, i], hessian[slots + j, slots + i] = mixed, mixed.conjugate()
+            hessian[j, slots + i] = pure.conjugate()
     return hessian

@@ -92,7 +92,7 @@ def _climb(problem: Instance, w: Complexes, enough: float, needed: float) -> tup
         ):
             break
         _normalize(price, reception.noise / limit_w)
-        w = solve_loaded(subspace, loaded(subspace, price, reception.passes.copy()), shares)
+        w = solve_loaded(subspace, loaded(subspace, price, reception.passes), shares)
         if problem.power_combining:
             _all_or_nothing(problem, reception, w, price)
         else:

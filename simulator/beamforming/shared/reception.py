@@ -7,7 +7,7 @@ import numpy as np
 from simulator.beamforming.shared.subspace import Subspace, loaded, solve_loaded, subspace_of
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import energy, inner, power
+from simulator.core.vectors import copy_scaled, energy, inner, power
 from simulator.sensing.sainr import MVDR, UNIFORM
 
 
@@ -27,8 +27,7 @@ def stack(first: Complexes, second: Complexes, third: Complexes) -> Complexes:
     for k in range(slots):
         for j in range(vectors.shape[1]):
             source = first[k] if j == 0 else second[k, j - 1] if j < middle else third[k, j - middle]
-            for n in range(antennas):
-                vectors[k, j, n] = source[n]
+            copy_scaled(vectors[k, j], source, 1.0)
     return vectors
 
 
@@ -38,9 +37,7 @@ def arrivals(r: Complexes, r_e: Complexes) -> Subspace:
     slots, areas, antennas = r_e.shape
     vectors = np.empty((1, 1 + slots * areas, antennas), np.complex128)
     for j in range(1 + slots * areas):
-        source = r_e[(j - 1) // areas, (j - 1) % areas] if j else r
-        for n in range(antennas):
-            vectors[0, j, n] = source[n]
+        copy_scaled(vectors[0, j], r_e[(j - 1) // areas, (j - 1) % areas] if j else r, 1.0)
     return subspace_of(vectors, 1 + slots * areas)
 
 

@@ -8,30 +8,34 @@ satellite's block of S alone. The others are stacked over the satellites and cou
 The system is solved among the vectors (Woodbury) or among the antennas, whichever are fewer.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.shared.cholesky import factorize, substitute, times
+from simulator.beamforming.shared.cholesky import (
+    add_dyad,
+    factorize,
+    substitute,
+    substitute_back,
+    substitute_forward,
+)
 from simulator.core.compiled import kernel
-from simulator.core.types import Complexes, Floats, Integers
-from simulator.core.vectors import accumulate
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import accumulate, copy_scaled, inner, times
 
 
 class Subspace(NamedTuple):
     vectors: Complexes  # [slot, vector, antenna]
-    gram: Complexes  # [slot, vector, vector]: a_iᴴa_j; empty where the antennas are fewer
+    gram: Complexes  # [slot, i, j]: a_jᴴa_i; empty where the antennas are fewer
     own: int
 
 
 class Loaded(NamedTuple):
     """S, factorized."""
 
-    factor: Complexes
-    first: Integers  # the first column of each row of the factor that is not zero
+    blocks: Complexes  # [slot, ·, ·]: each satellite's own unknowns, eliminated
+    joint: Complexes  # the system that is left among the unknowns that they share
     price: Floats  # λ [slot]
-    root: Floats  # √p [slot, vector]
 
 
 @kernel
@@ -41,110 +45,102 @@ def subspace_of(vectors: Complexes, own: int) -> Subspace:
     if (shared > 0.7 * slots * antennas) if shared else count > antennas:
         count = 0
     gram = np.empty((slots, count, count), np.complex128)
-    for k in range(slots if count else 0):
-        _inner_products(vectors[k], gram[k])
+    for k in range(slots):
+        for i in range(count):
+            for j in range(i + 1):
+                gram[k, i, j] = product = inner(vectors[k, j], vectors[k, i])
+                gram[k, j, i] = product.conjugate()
     return Subspace(vectors, gram, own)
 
 
 @kernel
 def loaded(subspace: Subspace, price: Floats, load: Floats) -> Loaded:
-    """S for λ = price [slot] and p = load [slot, vector], which is overwritten."""
-    for k in range(load.shape[0]):
-        for j in range(load.shape[1]):
-            load[k, j] = math.sqrt(load[k, j])
+    """S for λ = price [slot] and p = load [slot, vector]."""
     if subspace.gram.size:
-        matrix, first = _among_vectors(subspace, price, load)
+        blocks, joint = _among_vectors(subspace, price, load)
     else:
-        matrix, first = _among_antennas(subspace, price, load)
-    factorize(matrix, first)
-    return Loaded(matrix, first, price, load)
+        blocks, joint = _among_antennas(subspace, price, load)
+    factorize(joint, len(joint))
+    return Loaded(blocks, joint, price)
 
 
 @kernel
 def solve_loaded(subspace: Subspace, system: Loaded, share: Complexes) -> Complexes:
     """S⁻¹h [slot, antenna] for h_k = share_k · a_k0.
 
-    With A = the vectors times √p, that is Λ⁻¹(h − A c), where (I + AᴴΛ⁻¹A) c = AᴴΛ⁻¹h.
+    With the vectors in A, that is Λ⁻¹(h − A c), where (diag 1/p + AᴴΛ⁻¹A) c = AᴴΛ⁻¹h.
     """
-    vectors, gram, root = subspace.vectors, subspace.gram, system.root
+    vectors = subspace.vectors
     slots, count, antennas = vectors.shape
-    w, c = np.zeros((slots, antennas), np.complex128), np.zeros(len(system.first), np.complex128)
+    flat = np.zeros(slots * antennas, np.complex128)
+    w = flat.reshape(slots, antennas)
+    if subspace.gram.size:
+        c = _coefficients(subspace, system, share)
+        for k in range(slots):
+            c[k, 0] -= share[k]
+            for j in range(count):
+                accumulate(w[k], vectors[k, j], times(c[k, j], -1 / system.price[k]))
+        return w
     for k in range(slots):
-        for j in range(count if gram.size else 0):
-            c[_line(subspace, k, j)] += times(share[k], root[k, j] / system.price[k]) * gram[k, j, 0]
-        for n in range(0 if gram.size else antennas):
-            c[k * antennas + n] = share[k] * vectors[k, 0, n]
-    substitute(system.factor, system.first, c)
-    for k in range(slots):
-        for j in range(count if gram.size else 0):
-            weight = (share[k] if j == 0 else 0j) - times(c[_line(subspace, k, j)], root[k, j])
-            accumulate(w[k], vectors[k, j], times(weight, 1 / system.price[k]))
-        for n in range(0 if gram.size else antennas):
-            w[k, n] = c[k * antennas + n]
+        accumulate(w[k], vectors[k, 0], share[k])
+        if not len(system.joint):
+            substitute(system.blocks[k], w[k])
+    substitute(system.joint, flat[: len(system.joint)])
     return w
 
 
 @kernel
-def _line(subspace: Subspace, k: int, j: int) -> int:
-    """The row of vector j of satellite k: every satellite's own vectors, and then the shared ones."""
-    return j + subspace.own * (k if j < subspace.own else len(subspace.vectors) - 1)
+def _coefficients(subspace: Subspace, system: Loaded, share: Complexes) -> Complexes:
+    """c [slot, vector]"""
+    own, c = subspace.own, np.zeros(subspace.gram.shape[:2], np.complex128)
+    shared = np.zeros(len(system.joint), np.complex128)
+    for k in range(len(c)):
+        accumulate(c[k], subspace.gram[k, 0], times(share[k], 1 / system.price[k]))
+        substitute_forward(system.blocks[k], own, c[k])
+        accumulate(shared, c[k, own:], 1 + 0j)
+    substitute(system.joint, shared)
+    for k in range(len(c)):
+        copy_scaled(c[k, own:], shared, 1.0)
+        substitute_back(system.blocks[k], own, c[k])
+    return c
 
 
 @kernel
-def _among_vectors(subspace: Subspace, price: Floats, root: Floats) -> tuple[Complexes, Integers]:
-    """I + AᴴΛ⁻¹A"""
-    gram, own = subspace.gram, subspace.own
-    slots, count = root.shape
-    size = slots * own + count - own
-    matrix, first = np.zeros((size, size), np.complex128), np.zeros(size, np.int64)
+def _among_vectors(subspace: Subspace, price: Floats, load: Floats) -> tuple[Complexes, Complexes]:
+    """diag 1/p + AᴴΛ⁻¹A. A vector with no load has an infinite pivot, and so takes no part."""
+    gram, own, (slots, count) = subspace.gram, subspace.own, load.shape
+    blocks, joint = np.empty(gram.shape, np.complex128), np.zeros((count - own, count - own), np.complex128)
     for k in range(slots):
         for i in range(count):
-            line, factor = _line(subspace, k, i), root[k, i] / price[k]
-            first[line] = own * k if i < own else 0
-            for j in range(i + 1):
-                matrix[line, _line(subspace, k, j)] += times(gram[k, i, j], factor * root[k, j])
-    for line in range(size):
-        matrix[line, line] += 1
-    return matrix, first
+            copy_scaled(blocks[k, i], gram[k, i], 1 / price[k])
+        for i in range(own):
+            blocks[k, i, i] += 1 / load[k, i]
+        factorize(blocks[k], own)
+        for i in range(own, count):
+            accumulate(joint[i - own], blocks[k, i, own:], 1 + 0j)
+    for i in range(own, count):
+        joint[i - own, i - own] += 1 / load[0, i]
+    return blocks, joint
 
 
 @kernel
-def _among_antennas(subspace: Subspace, price: Floats, root: Floats) -> tuple[Complexes, Integers]:
-    """S itself."""
+def _among_antennas(subspace: Subspace, price: Floats, load: Floats) -> tuple[Complexes, Complexes]:
+    """S itself. Shared vectors make it one joint system."""
     vectors, own = subspace.vectors, subspace.own
     slots, count, antennas = vectors.shape
-    size = slots * antennas
-    matrix, first = np.zeros((size, size), np.complex128), np.zeros(size, np.int64)
-    shared, private = np.empty((size, count - own), np.complex128), np.empty((antennas, own), np.complex128)
-    block = np.empty((antennas, antennas), np.complex128)
-    if count > own:
-        for k in range(slots):
-            _conjugate_columns(shared[k * antennas :], vectors[k, own:], root[k, own:])
-        _inner_products(shared, matrix)
+    size = slots * antennas if count > own else 0
+    blocks, joint = np.zeros((slots, antennas, antennas), np.complex128), np.zeros((size, size), np.complex128)
     for k in range(slots):
-        _conjugate_columns(private, vectors[k, :own], root[k, :own])
-        _inner_products(private, block)
-        corner = k * antennas
+        for j in range(own):
+            add_dyad(blocks[k], vectors[k, j], load[k, j], 0)
         for i in range(antennas):
-            first[corner + i] = 0 if count > own else corner
-            matrix[corner + i, corner + i] += price[k]
-            for j in range(i + 1):
-                matrix[corner + i, corner + j] += block[i, j]
-    return matrix, first
-
-
-@kernel
-def _conjugate_columns(out: Complexes, rows: Complexes, factors: Floats) -> None:
-    for j in range(rows.shape[0]):
-        for n in range(rows.shape[1]):
-            out[n, j] = times(rows[j, n].conjugate(), factors[j])
-
-
-@kernel
-def _inner_products(rows: Complexes, out: Complexes) -> None:
-    """out[i, j] = a_iᴴa_j"""
-    conjugates = np.empty(rows.shape, np.complex128)
-    for j in range(rows.shape[0]):
-        for n in range(rows.shape[1]):
-            conjugates[j, n] = rows[j, n].conjugate()
-    np.dot(conjugates, rows.T, out)
+            blocks[k, i, i] += price[k]
+            if size:
+                copy_scaled(joint[k * antennas + i, k * antennas :], blocks[k, i], 1.0)
+        factorize(blocks[k], 0 if size else antennas)
+    stacked = np.empty(size, np.complex128)
+    for j in range(own, count):
+        for k in range(slots):
+            copy_scaled(stacked[k * antennas :], vectors[k, j], 1.0)
+        add_dyad(joint, stacked, load[0, j], 0)
+    return blocks, joint
