@@ -51,18 +51,32 @@ class Whole(_Library):
     """A kernel's wrapper for Python, and private copies of all the parts that it needs."""
 
     def _optimize_final_module(self) -> None:
-        """One round at level 2. Level 3 takes longer to compile, and runs no faster."""
         self._relink(llvm.Linkage.weak_odr, llvm.Linkage.internal)
         for variable in self._final_module.global_variables:
             if variable.linkage == llvm.Linkage.common:  # a part's Python constants, to be dropped if unused
                 variable.linkage = llvm.Linkage.linkonce_odr
-        passes, builder = self._codegen._module_pass_manager(opt=2)
+        builder = llvm.create_pass_builder(self._any_processor(), _tuning())
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
         passes.run(self._final_module, builder)
+
+    def _any_processor(self) -> Any:
+        """With this one's instructions. Its own tuning would unroll loops for lengths that they never have."""
+        target = llvm.Target.from_triple(self._final_module.triple)
+        return target.create_target_machine(features=self._codegen._tm_features)
 
     def _get_module_for_linking(self) -> Any:
         """Nothing links to a whole, so the cache needs only the wrapper's name beside the machine code."""
         names = [each.name for each in self.get_defined_functions() if each.linkage == llvm.Linkage.external]
         return llvm.parse_assembly("".join(f'define void @"{name}"() {{ ret void }}' for name in names))
+
+
+def _tuning() -> Any:
+    """One round at level 2, for short loops. Level 3 takes longer to compile, and runs no faster."""
+    tuning = llvm.create_pipeline_tuning_options()
+    tuning.speed_level, tuning.loop_interleaving = 2, False
+    tuning.loop_vectorization = tuning.loop_unrolling = tuning.slp_vectorization = True
+    return tuning
 
 
 def _joined(modules: list[Any]) -> Any:
