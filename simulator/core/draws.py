@@ -11,6 +11,8 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 
+Pair = tuple[float, float]
+
 
 def stream(seed: int, *purpose: object) -> int:
     """The key of one purpose, such as `stream(seed, "rain")`."""
@@ -34,7 +36,7 @@ def uniform(key: int, index: int) -> float:
 
 
 @kernel
-def normal_pair(key: int, index: int) -> tuple[float, float]:
+def normal_pair(key: int, index: int) -> Pair:
     """Two independent standard normal values, by the polar method."""
     key = subkey(key, index)
     attempt = 0
@@ -48,7 +50,7 @@ def normal_pair(key: int, index: int) -> tuple[float, float]:
 
 
 @kernel
-def blend(fraction: float) -> tuple[float, float]:
+def blend(fraction: float) -> Pair:
     """Smooth weights of two neighbouring knots; their squares add up to 1, which keeps the variance."""
     step = fraction * fraction * (3 - 2 * fraction)
     norm = 1 / math.sqrt(step * step + (1 - step) ** 2)
@@ -56,18 +58,32 @@ def blend(fraction: float) -> tuple[float, float]:
 
 
 @kernel
-def smooth_noise(key: int, x: float) -> float:
-    """A standard normal process, smooth in x, whose values two or more apart are independent."""
-    knot = math.floor(x)
+def _knots(key: int, knot: int) -> Pair:
+    """The values at a knot and at the next."""
     pair = normal_pair(key, knot >> 1)
-    left, right = pair if knot & 1 == 0 else (pair[1], normal_pair(key, (knot >> 1) + 1)[0])
-    near, far = blend(x - knot)
-    return near * left + far * right
+    return pair if knot & 1 == 0 else (pair[1], normal_pair(key, (knot >> 1) + 1)[0])
 
 
 @kernel
-def smooth_field(key: int, x: float, y: float) -> float:
-    """`smooth_noise` on a plane."""
-    knot = math.floor(y)
-    near, far = blend(y - knot)
-    return near * smooth_noise(subkey(key, knot), x) + far * smooth_noise(subkey(key, knot + 1), x)
+def _between(values: Pair, x: float) -> float:
+    near, far = blend(x - math.floor(x))
+    return near * values[0] + far * values[1]
+
+
+@kernel
+def smooth_noise(key: int, x: float) -> float:
+    """A standard normal process, smooth in x, whose values two or more apart are independent."""
+    return _between(_knots(key, math.floor(x)), x)
+
+
+@kernel
+def corners(key: int, x: float, y: float) -> tuple[Pair, Pair]:
+    """The knots of `smooth_noise` on a plane, for the unit square that holds a point."""
+    column, row = math.floor(x), math.floor(y)
+    return _knots(subkey(key, row), column), _knots(subkey(key, row + 1), column)
+
+
+@kernel
+def smooth_field(around: tuple[Pair, Pair], x: float, y: float) -> float:
+    """The value at a point, from its `corners`."""
+    return _between((_between(around[0], x), _between(around[1], x)), y)

@@ -9,6 +9,7 @@ import copy
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from numba.core import compiler, errors, types, typing
@@ -17,6 +18,7 @@ from numba.core.registry import CPUDispatcher
 
 from simulator.core.kernel_borrowing import BorrowingCompiler
 from simulator.core.kernel_linking import Part, Whole, numpy_as_parts
+from simulator.core.kernel_wrapping import RememberingApi
 
 
 class Kernel(CPUDispatcher):
@@ -61,7 +63,8 @@ class Kernel(CPUDispatcher):
         self.targetctx.refresh()  # numba's runtime must be machine code of its own
         with _no_garbage_collection(), numpy_as_parts(self.targetctx.codegen()):
             part = self._part(tuple(arguments))
-        context = part.target_context
+        context = copy.copy(part.target_context)
+        context.get_python_api = partial(RememberingApi, context)
         library = Whole(context.codegen(), self.__name__)
         library.enable_object_caching()
         library.add_linking_library(part.library)

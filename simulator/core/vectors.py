@@ -2,13 +2,16 @@
 
 import math
 
+import numpy as np
+
 from simulator.core.compiled import kernel
-from simulator.core.lanes import WIDTH, load, multiply_add, repeated, store, summed, swapped
+from simulator.core.lanes import WIDTH, Lanes, load, multiply_add, repeated, store, summed, swapped
 from simulator.core.types import Complexes, Floats
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]  # xx, xy, xz, yy, yz, zz
 ZERO: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+_TAYLOR = tuple(((-1) ** n / math.factorial(2 * n), (-1) ** n / math.factorial(2 * n + 1)) for n in range(9))[::-1]
 
 
 @kernel
@@ -109,6 +112,17 @@ def times(value: complex, factor: float) -> complex:
 
 
 @kernel
+def phasor(half_turns: float) -> complex:
+    """exp(jπ · half_turns) within 2e-15, by Taylor's series for a quarter of the angle."""
+    angle = math.pi / 2 * (half_turns / 2 - np.rint(half_turns / 2))
+    cosine, sine = 0.0, 0.0
+    for of_cosine, of_sine in _TAYLOR:
+        cosine, sine = cosine * (angle * angle) + of_cosine, sine * (angle * angle) + of_sine
+    quarter = complex(cosine, sine * angle)
+    return (quarter * quarter) * (quarter * quarter)
+
+
+@kernel
 def inner(a: Complexes, b: Complexes) -> complex:
     """aᴴb"""
     total, straight, crossed = 0j, repeated(0.0, 0.0), repeated(0.0, 0.0)
@@ -133,14 +147,33 @@ def energy(a: Complexes) -> float:
 
 
 @kernel
+def add_product(total: Lanes, a: Lanes, factor: complex) -> Lanes:
+    """total + factor · a"""
+    turned = multiply_add(swapped(a), repeated(-factor.imag, factor.imag), total)
+    return multiply_add(a, repeated(factor.real, factor.real), turned)
+
+
+@kernel
 def accumulate(total: Complexes, a: Complexes, factor: complex) -> None:
     """total += factor · a"""
-    along, across = repeated(factor.real, factor.real), repeated(-factor.imag, factor.imag)
     for n in range(len(a) % WIDTH):
         total[n] += factor * a[n]
     for n in range(len(a) % WIDTH, len(a), WIDTH):
-        partial = multiply_add(load(a, n), along, load(total, n))
-        store(multiply_add(swapped(load(a, n)), across, partial), total, n)
+        store(add_product(load(total, n), load(a, n), factor), total, n)
+
+
+@kernel
+def add_combination(total: Complexes, rows: Complexes, factors: Complexes, first: int) -> None:
+    """total += Σ_j factors[j] · rows[j], from entry `first` on. Up to three entries before it change too."""
+    odd = len(total) % WIDTH
+    for n in range(first, odd):
+        for j in range(len(factors)):
+            total[n] += factors[j] * rows[j, n]
+    for n in range(max(first - (first - odd) % WIDTH, odd), len(total), WIDTH):
+        lanes = load(total, n)
+        for j in range(len(factors)):
+            lanes = add_product(lanes, load(rows[j], n), factors[j])
+        store(lanes, total, n)
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Uniform planar arrays at half-wavelength spacing: their axes, steering vectors and gain."""
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -11,18 +10,22 @@ from simulator.core.constants import (
     from_db,
 )
 from simulator.core.earth import Place
+from simulator.core.lanes import WIDTH, load, repeated, store
 from simulator.core.types import Complexes, Floats, indices
 from simulator.core.vectors import (
     Vector,
+    add_product,
     cell,
     cross,
     in_axes,
     inner,
     length,
     minus,
+    phasor,
     power,
     row,
     scaled,
+    times,
     unit,
 )
 from simulator.scenario.array import Array
@@ -92,12 +95,15 @@ def scan_loss(panel: Panel, direction: Vector) -> float:
 @kernel
 def steer(out: Complexes, panel: Panel, cosine_x: float, cosine_y: float, factor: complex) -> None:
     """Write factor · a for two direction cosines; a has unit norm and antenna index ix·Ny + iy."""
-    step_x, step_y = cmath.rect(1.0, np.pi * cosine_x), cmath.rect(1.0, np.pi * cosine_y)
-    out[0] = factor * (1 / math.sqrt(panel.nx * panel.ny))
-    for n in range(1, panel.ny):
-        out[n] = out[n - 1] * step_y
-    for n in range(panel.ny, panel.nx * panel.ny):
-        out[n] = out[n - panel.ny] * step_x
+    step_x, step_y, ny = phasor(cosine_x), phasor(cosine_y), panel.ny
+    out[0] = entry = times(factor, 1 / math.sqrt(len(out)))
+    for n in range(1, ny):
+        out[n] = entry = entry * step_y
+    first_lane = len(out) if ny < WIDTH else ny + (len(out) - ny) % WIDTH
+    for n in range(ny, first_lane):
+        out[n] = out[n - ny] * step_x
+    for n in range(first_lane, len(out), WIDTH):
+        store(add_product(repeated(0.0, 0.0), load(out, n - ny), step_x), out, n)
 
 
 @kernel

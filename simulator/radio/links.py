@@ -1,6 +1,5 @@
 """The downlinks: the paper's α and direction for each satellite and UE."""
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -19,7 +18,9 @@ from simulator.core.vectors import (
     in_axes,
     length,
     minus,
+    phasor,
     scaled,
+    times,
 )
 from simulator.radio.arrays import Panel, scan_loss
 from simulator.scenario.schema import Scenario
@@ -84,7 +85,7 @@ def trace_links(
             gain = budget.ue_gain * panel.gain * math.exp(-0.1 * math.log(10) * loss_db[f, k, m])
             gain *= scan_loss(panel, direction)
             size = free_space_amplitude(budget.wavelength_m, distance_m[f, k, m]) * math.sqrt(gain)
-            alpha[f, k, m] = cmath.rect(size, -phase_rad[f, k, m])
+            alpha[f, k, m] = times(phasor(-phase_rad[f, k, m] / math.pi), size)
     return Links(alpha, cosines)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.draws import smooth_field, stream, uniform
+from simulator.core.draws import corners, smooth_field, stream, uniform
 from simulator.core.types import Floats, indices
 from simulator.core.vectors import Vector, cell, in_axes
 from simulator.radio.itu import LEVEL_LIMIT, itu_loss_table
@@ -63,19 +63,36 @@ def link_losses_db(
 ) -> Floats:
     """Loss [frame, slot, place] along ECEF directions from places, given by their axes and on the map."""
     loss_db = np.empty(toward.shape[:3])
-    for f, k, m in indices(loss_db.shape):
-        local = in_axes(axes[f], m, cell(toward[f], k, m))
-        loss_db[f, k, m] = weather_loss_db(rain, cell(map_m, f, m), local, elapsed_s[f], storm_db[f])
+    for k, m in indices(loss_db.shape[1:]):
+        square, around = (math.nan, math.nan), ((0.0, 0.0), (0.0, 0.0))
+        for f in range(len(loss_db)):
+            local = in_axes(axes[f], m, cell(toward[f], k, m))
+            x, y = _crossing(rain, cell(map_m, f, m), local, elapsed_s[f])
+            if np.floor(x) != square[0] or np.floor(y) != square[1]:  # a link stays in one for many frames
+                square, around = (np.floor(x), np.floor(y)), corners(rain.key, x, y)
+            loss_db[f, k, m] = _loss_db(rain, smooth_field(around, x, y), local, storm_db[f])
     return loss_db
 
 
 @kernel
 def weather_loss_db(rain: Rain, place: Vector, toward: Vector, elapsed_s: float, storm_db: float) -> float:
     """Loss from a place along a unit direction, both as east, north and up."""
+    x, y = _crossing(rain, place, toward, elapsed_s)
+    return _loss_db(rain, smooth_field(corners(rain.key, x, y), x, y), toward, storm_db)
+
+
+@kernel
+def _crossing(rain: Rain, place: Vector, toward: Vector, elapsed_s: float) -> tuple[float, float]:
+    """Where a link crosses the drifting field, in cells."""
     sine = max(toward[2], LOWEST_SINE)
     east_m = place[0] + toward[0] * RAIN_LAYER_M / sine - rain.wind_east_mps * elapsed_s
     north_m = place[1] + toward[1] * RAIN_LAYER_M / sine - rain.wind_north_mps * elapsed_s
-    level = smooth_field(rain.key, east_m / rain.cell_m, north_m / rain.cell_m)
+    return east_m / rain.cell_m, north_m / rain.cell_m
+
+
+@kernel
+def _loss_db(rain: Rain, level: float, toward: Vector, storm_db: float) -> float:
+    sine = max(toward[2], LOWEST_SINE)
     loss_db = max(rain.mean_loss_db + rain.spread_db * level, 0.0) + storm_db / sine
     if rain.table_db.size:
         elevation_share = math.asin(min(sine, 1.0)) / (math.pi / 2)

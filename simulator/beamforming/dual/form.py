@@ -1,6 +1,7 @@
 """Algorithm 1 in its `dual` form: start the prices, find their fixed point, and turn it into beams."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from simulator.beamforming.dual.prices import Rule, Start, find_prices
 from simulator.beamforming.problem import Solution
 from simulator.beamforming.shared.combining import seeded_shares
 from simulator.beamforming.shared.constraints import onto_constraints
-from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.instance import Instance, Weights
 from simulator.beamforming.shared.objective import beam_gains
 from simulator.beamforming.shared.reception import illumination
 from simulator.core.compiled import kernel
@@ -27,14 +28,16 @@ def attempt(problem: Instance, previous: Solution | None, rule: Rule) -> Solutio
         previous = Solution(np.zeros_like(problem.h), np.zeros_like(problem.b))
     memory = recalled(previous.prices, *problem.weights.served.shape)
     shares = seeded_shares(problem, previous.w) if problem.power_combining else None
-    return Solution(*_solve(problem, previous.w, previous.v, memory, rule, shares), memory)
+    plain = problem[:-1], problem.weights[:], rule[:]  # numba is slow to tell the type of a NamedTuple
+    return Solution(*_solve(plain, previous.w, previous.v, memory, shares), memory)
 
 
 @kernel
 def _solve(
-    problem: Instance, w: Complexes, v: Complexes, memory: Floats, rule: Rule, free_shares: Complexes | None
+    plain: tuple[Any, Any, Any], w: Complexes, v: Complexes, memory: Floats, free_shares: Complexes | None
 ) -> tuple[Complexes, Complexes, int, int]:
     """The beams, status and iterations, from the previous beams. Zeros and unknown prices start cold."""
+    problem, rule = Instance(*(plain[0] + (Weights(*plain[1]),))), Rule(*plain[2])
     reach, overlap = split_links(problem)
     start = Start(memory, beam_gains(problem.b, v), illumination(problem.h, problem.e, w))
     found = find_prices(problem, reach, start, rule, free_shares)

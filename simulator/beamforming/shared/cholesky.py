@@ -4,28 +4,33 @@ Row i of a matrix holds column i of the system S, from the diagonal on. What lie
 overwritten and never used. The elimination may stop after some `pivots`, which leaves the Schur complement.
 """
 
+import numpy as np
+
 from simulator.core.compiled import kernel
-from simulator.core.lanes import WIDTH
-from simulator.core.types import Complexes
-from simulator.core.vectors import accumulate, inner, times
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import accumulate, add_combination, inner, times
 
 
 @kernel
-def add_dyad(matrix: Complexes, a: Complexes, weight: float, first: int) -> None:
-    """S += weight · a aᴴ, in the rows from `first` on."""
-    for i in range(first, len(matrix)):
-        start = max(i - (i - len(a)) % WIDTH, 0)  # whole lanes are quicker than fewer entries
-        accumulate(matrix[i, start:], a[start:], times(a[i].conjugate(), weight))
+def add_dyads(matrix: Complexes, rows: Complexes, weights: Floats) -> None:
+    """S += Σ_j weights[j] · a_j a_jᴴ, for the rows a_j."""
+    factors = np.empty(len(weights), np.complex128)
+    for i in range(len(matrix)):
+        for j in range(len(weights)):
+            factors[j] = times(rows[j, i].conjugate(), weights[j])
+        add_combination(matrix[i], rows, factors, i)
 
 
 @kernel
 def factorize(matrix: Complexes, pivots: int) -> bool:
-    """Overwrite the first rows with the columns of LD, but D⁻¹ on the diagonal; False unless D is positive."""
-    is_definite = True
-    for i in range(pivots):
-        pivot = matrix[i, i].real
-        add_dyad(matrix, matrix[i], -1 / pivot, i + 1)
-        matrix[i, i], is_definite = 1 / pivot, is_definite and pivot > 0
+    """The first rows become the columns of LD, but with D⁻¹ on the diagonal; False unless D is positive."""
+    factors, is_definite = np.empty(pivots, np.complex128), True
+    for i in range(len(matrix)):
+        for j in range(min(i, pivots)):
+            factors[j] = times(matrix[j, i].conjugate(), -matrix[j, j].real)
+        add_combination(matrix[i], matrix, factors[: min(i, pivots)], i)
+        if i < pivots:
+            matrix[i, i], is_definite = 1 / matrix[i, i].real, is_definite and matrix[i, i].real > 0
     return is_definite
 
 

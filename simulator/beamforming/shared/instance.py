@@ -25,13 +25,13 @@ class Instance(NamedTuple):
     e: Complexes
     r_e: Complexes
     coherence: Floats
-    weights: Weights
     power_w: float
     floor: float
     coherent: bool
     receiver: int
     power_combining: bool
     leak_factor: float
+    weights: Weights
 
 
 def weights_of(problem: Problem) -> Weights:
@@ -53,11 +53,11 @@ def instance_of(problem: Problem) -> Instance:
         problem.e,
         problem.r_e,
         problem.coherence,
-        weights_of(problem),
         float(problem.power_w),
         float(problem.floor),
         bool(problem.coherent),
         int(problem.receiver),
         bool(problem.power_combining),
         float(problem.leak_factor),
+        weights_of(problem),
     )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.beamforming.shared.cholesky import (
-    add_dyad,
+    add_dyads,
     factorize,
     substitute,
     substitute_back,
@@ -21,7 +21,9 @@ from simulator.beamforming.shared.cholesky import (
 )
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import accumulate, copy_scaled, inner, times
+from simulator.core.vectors import accumulate, add_combination, copy_scaled, inner, times
+
+_DYADS_AT_ONCE = 12  # so that they stay in the nearest cache
 
 
 class Subspace(NamedTuple):
@@ -71,15 +73,15 @@ def solve_loaded(subspace: Subspace, system: Loaded, share: Complexes) -> Comple
     With the vectors in A, that is Λ⁻¹(h − A c), where (diag 1/p + AᴴΛ⁻¹A) c = AᴴΛ⁻¹h.
     """
     vectors = subspace.vectors
-    slots, count, antennas = vectors.shape
+    slots, _, antennas = vectors.shape
     flat = np.zeros(slots * antennas, np.complex128)
     w = flat.reshape(slots, antennas)
     if subspace.gram.size:
         c = _coefficients(subspace, system, share)
         for k in range(slots):
             c[k, 0] -= share[k]
-            for j in range(count):
-                accumulate(w[k], vectors[k, j], times(c[k, j], -1 / system.price[k]))
+            copy_scaled(c[k], c[k], -1 / system.price[k])
+            add_combination(w[k], vectors[k], c[k], 0)
         return w
     for k in range(slots):
         accumulate(w[k], vectors[k, 0], share[k])
@@ -131,16 +133,17 @@ def _among_antennas(subspace: Subspace, price: Floats, load: Floats) -> tuple[Co
     size = slots * antennas if count > own else 0
     blocks, joint = np.zeros((slots, antennas, antennas), np.complex128), np.zeros((size, size), np.complex128)
     for k in range(slots):
-        for j in range(own):
-            add_dyad(blocks[k], vectors[k, j], load[k, j], 0)
+        add_dyads(blocks[k], vectors[k], load[k, :own])
         for i in range(antennas):
             blocks[k, i, i] += price[k]
             if size:
                 copy_scaled(joint[k * antennas + i, k * antennas :], blocks[k, i], 1.0)
         factorize(blocks[k], 0 if size else antennas)
-    stacked = np.empty(size, np.complex128)
-    for j in range(own, count):
-        for k in range(slots):
-            copy_scaled(stacked[k * antennas :], vectors[k, j], 1.0)
-        add_dyad(joint, stacked, load[0, j], 0)
+    stacked = np.empty((min(count - own, _DYADS_AT_ONCE), size), np.complex128)
+    for first in range(own, count, _DYADS_AT_ONCE):
+        weights = load[0, first : first + _DYADS_AT_ONCE]
+        for j in range(len(weights)):
+            for k in range(slots):
+                copy_scaled(stacked[j, k * antennas :], vectors[k, first + j], 1.0)
+        add_dyads(joint, stacked, weights)
     return blocks, joint

@@ -31,6 +31,7 @@ class Designs(NamedTuple):
     warm_start: tuple[Solution | None, ...]
 
 
+_PAUSED = Status.SAINR_OUT_OF_REACH, Status.OUTAGE
 OUTAGE = Design(None, Status.OUTAGE, iterations=0, warm_started=False, solve_time_s=0.0, warm_start=None)
 
 
@@ -51,20 +52,14 @@ class Designer:
         solve_time_s = time.perf_counter() - began
         if self._is_own:
             solution = valid_solution(problem, solution)
-        has_paused = solution.status in (Status.SAINR_OUT_OF_REACH, Status.OUTAGE)
-        return Design(
-            solution,
-            Status.INFEASIBLE if self._is_own and _breaks_limits(problem, solution) else solution.status,
-            solution.iterations,
-            warm_started=previous is not None,
-            solve_time_s=solve_time_s,
-            warm_start=solution if self._starts_warm and not has_paused else None,
-        )
+        status = Status.INFEASIBLE if self._is_own and _breaks_limits(problem, solution) else solution.status
+        warm_start = solution if self._starts_warm and solution.status not in _PAUSED else None
+        return Design(solution, status, solution.iterations, previous is not None, solve_time_s, warm_start)
 
 
 def _breaks_limits(problem: Problem, solution: Solution) -> bool:
     """A beamformer that says it has paused sensing, and has, answers to the power limit alone."""
     evaluation = evaluate(problem, solution)
-    if solution.status in (Status.SAINR_OUT_OF_REACH, Status.OUTAGE) and not solution.w.any():
+    if solution.status in _PAUSED and not solution.w.any():
         return not is_within_power(problem, evaluation.power_w)
     return not evaluation.feasible
