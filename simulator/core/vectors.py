@@ -123,6 +123,16 @@ def phasor(half_turns: float) -> complex:
 
 
 @kernel
+def phasors(half_turns: Floats) -> Complexes:
+    """In a loop of their own, they are worked out several at once."""
+    values = np.empty(half_turns.shape, np.complex128)
+    given, flat = half_turns.ravel(), values.ravel()
+    for n in range(len(flat)):
+        flat[n] = phasor(given[n])
+    return values
+
+
+@kernel
 def inner(a: Complexes, b: Complexes) -> complex:
     """aᴴb"""
     total, straight, crossed = 0j, repeated(0.0, 0.0), repeated(0.0, 0.0)
@@ -147,10 +157,19 @@ def energy(a: Complexes) -> float:
 
 
 @kernel
-def add_product(total: Lanes, a: Lanes, factor: complex) -> Lanes:
+def _add_product(total: Lanes, a: Lanes, factor: complex) -> Lanes:
     """total + factor · a"""
     turned = multiply_add(swapped(a), repeated(-factor.imag, factor.imag), total)
     return multiply_add(a, repeated(factor.real, factor.real), turned)
+
+
+@kernel
+def copy_multiplied(out: Complexes, a: Complexes, factor: complex) -> None:
+    """Write factor · a at the start of `out`."""
+    for n in range(len(a) % WIDTH):
+        out[n] = factor * a[n]
+    for n in range(len(a) % WIDTH, len(a), WIDTH):
+        store(_add_product(repeated(0.0, 0.0), load(a, n), factor), out, n)
 
 
 @kernel
@@ -159,7 +178,7 @@ def accumulate(total: Complexes, a: Complexes, factor: complex) -> None:
     for n in range(len(a) % WIDTH):
         total[n] += factor * a[n]
     for n in range(len(a) % WIDTH, len(a), WIDTH):
-        store(add_product(load(total, n), load(a, n), factor), total, n)
+        store(_add_product(load(total, n), load(a, n), factor), total, n)
 
 
 @kernel
@@ -170,10 +189,11 @@ def add_combination(total: Complexes, rows: Complexes, factors: Complexes, first
         for j in range(len(factors)):
             total[n] += factors[j] * rows[j, n]
     for n in range(max(first - (first - odd) % WIDTH, odd), len(total), WIDTH):
-        lanes = load(total, n)
+        straight, crossed = load(total, n), repeated(0.0, 0.0)
         for j in range(len(factors)):
-            lanes = add_product(lanes, load(rows[j], n), factors[j])
-        store(lanes, total, n)
+            straight = multiply_add(load(rows[j], n), repeated(factors[j].real, factors[j].real), straight)
+            crossed = multiply_add(load(rows[j], n), repeated(factors[j].imag, factors[j].imag), crossed)
+        store(multiply_add(swapped(crossed), repeated(-1.0, 1.0), straight), total, n)
 
 
 @kernel

@@ -10,18 +10,17 @@ from simulator.core.constants import (
     from_db,
 )
 from simulator.core.earth import Place
-from simulator.core.lanes import WIDTH, load, repeated, store
 from simulator.core.types import Complexes, Floats, indices
 from simulator.core.vectors import (
     Vector,
-    add_product,
     cell,
+    copy_multiplied,
     cross,
     in_axes,
     inner,
     length,
     minus,
-    phasor,
+    phasors,
     power,
     row,
     scaled,
@@ -93,25 +92,25 @@ def scan_loss(panel: Panel, direction: Vector) -> float:
 
 
 @kernel
-def steer(out: Complexes, panel: Panel, cosine_x: float, cosine_y: float, factor: complex) -> None:
-    """Write factor · a for two direction cosines; a has unit norm and antenna index ix·Ny + iy."""
-    step_x, step_y, ny = phasor(cosine_x), phasor(cosine_y), panel.ny
-    out[0] = entry = times(factor, 1 / math.sqrt(len(out)))
-    for n in range(1, ny):
-        out[n] = entry = entry * step_y
-    first_lane = len(out) if ny < WIDTH else ny + (len(out) - ny) % WIDTH
-    for n in range(ny, first_lane):
-        out[n] = out[n - ny] * step_x
-    for n in range(first_lane, len(out), WIDTH):
-        store(add_product(repeated(0.0, 0.0), load(out, n - ny), step_x), out, n)
+def steer(out: Complexes, panel: Panel, steps: Complexes, factor: complex) -> None:
+    """Write factor · a, which has unit norm and antenna index ix·Ny + iy.
+
+    `steps` are the `phasors` of the direction's cosines along x and y.
+    """
+    ny, entry, along_x = panel.ny, times(factor, 1 / math.sqrt(len(out))), steps[0]
+    for n in range(ny):
+        out[n], entry = entry, entry * steps[1]
+    for n in range(1, panel.nx):
+        copy_multiplied(out[n * ny :], out[:ny], along_x)
+        along_x *= steps[0]
 
 
 @kernel
 def steering_vectors(panel: Panel, cosines: Floats, factor: Complexes) -> Complexes:
     """factor · a, as [frame, slot, path, antenna], for cosines [frame, slot, path, 2] along x and y."""
-    vectors = np.empty((*factor.shape, panel.nx * panel.ny), np.complex128)
+    vectors, steps = np.empty((*factor.shape, panel.nx * panel.ny), np.complex128), phasors(cosines)
     for f, k, n in indices(factor.shape):
-        steer(vectors[f, k, n], panel, cosines[f, k, n, 0], cosines[f, k, n, 1], factor[f, k, n])
+        steer(vectors[f, k, n], panel, steps[f, k, n], factor[f, k, n])
     return vectors
 
 
@@ -124,7 +123,7 @@ def flux_density(panel: Panel, state: Floats, beams: Complexes, places_m: Floats
         for n in range(len(places_m)):
             line = minus(row(places_m, n), row(state, k))
             direction = in_axes(axes, k, unit(line))
-            steer(a, panel, direction[0], direction[1], 1 + 0j)
+            steer(a, panel, phasors(np.array(direction[:2])), 1 + 0j)
             gain = panel.gain * scan_loss(panel, direction)
             flux[n] += gain * power(inner(a, beams[k])) / (4 * np.pi * length(line) ** 2)
     return flux

@@ -13,6 +13,7 @@ from simulator.core.vectors import (
     in_axes,
     length,
     minus,
+    phasors,
     scaled,
 )
 from simulator.radio.arrays import Panel, scan_loss, steer
@@ -66,12 +67,12 @@ def echo_channels(paths: EchoPaths, panel: Panel, noise_w: float) -> Echoes:
     h, r = np.empty((frames, slots, antennas), np.complex128), np.empty((frames, antennas), np.complex128)
     e = np.empty((frames, slots, count - 1, antennas), np.complex128)
     r_e = np.empty((frames, slots, count - 1, antennas), np.complex128)
+    outward, inward = phasors(paths.outward), phasors(paths.inward)
     for f, k, l in indices(paths.gain.shape):
         factor = paths.gain[f, k, l].conjugate() * (1 / math.sqrt(noise_w))
-        outward, inward = paths.outward[f, k, l], paths.inward[f, k, l]
-        steer(e[f, k, l - 1] if l else h[f, k], panel, outward[0], outward[1], factor)
+        steer(e[f, k, l - 1] if l else h[f, k], panel, outward[f, k, l], factor)
         if l or k == 0:
-            steer(r_e[f, k, l - 1] if l else r[f], panel, inward[0], inward[1], 1 + 0j)
+            steer(r_e[f, k, l - 1] if l else r[f], panel, inward[f, k, l], 1 + 0j)
     return Echoes(h, r, e, r_e)
 
 
