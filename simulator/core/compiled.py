@@ -1,7 +1,8 @@
 """The `kernel` decorator: numba compilation that is quick, with a cache that cannot go stale.
 
-Kernels keep to strict IEEE arithmetic, which lets a resumed run equal an unbroken one bit for bit. A kernel
-may be called from Python and from other kernels, but not from itself.
+The compiler may not reorder or fuse arithmetic, which lets a resumed run equal an unbroken one bit for bit.
+`lanes` does both, always in the same way. A kernel may be called from Python and from other kernels, but not
+from itself.
 """
 
 from collections.abc import Callable

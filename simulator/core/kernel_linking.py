@@ -61,7 +61,7 @@ class Whole(_Library):
         passes.run(self._final_module, builder)
 
     def _any_processor(self) -> Any:
-        """With this one's instructions. Its own tuning would unroll loops for lengths that they never have."""
+        """With this one's instructions. Its own tuning would unroll loops for lengths they never have."""
         target = llvm.Target.from_triple(self._final_module.triple)
         return target.create_target_machine(features=self._codegen._tm_features)
 

@@ -5,9 +5,9 @@ function here is a few instructions in a kernel. Its Python body says what they 
 compiled. A loop takes the odd entries first, so that the tails of one row share their lanes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
@@ -33,26 +33,49 @@ class _LanesModel(extending.models.PrimitiveModel):
         super().__init__(manager, of_type, _VECTOR)
 
 
-_LANES, _ROW = _LanesType("lanes"), numba.types.Array(numba.complex128, 1, "C")
+_LANES, _ROW = _LanesType("lanes"), numba.types.Array(numba.complex128, 1, "A")
 _SOURCE = _ROW.copy(readonly=True)
 
 
+class _Row(NamedTuple):
+    array: Any
+    is_contiguous: bool
+
+    def place(self, builder: Any, index: Any, kind: Any) -> Any:
+        stride = index.type(16) if self.is_contiguous else builder.extract_value(self.array.strides, 0)
+        start = builder.bitcast(self.array.data, cgutils.voidptr_t)
+        return builder.bitcast(builder.gep(start, [builder.mul(index, stride)]), kind.as_pointer())
+
+    def parts(self, builder: Any, start: Any) -> Iterator[tuple[Any, Any]]:
+        """The lanes' real numbers one by one: each one's index among them, and its address."""
+        for n in range(2 * WIDTH):
+            entry = self.place(builder, builder.add(start, start.type(n // 2)), _VECTOR.element)
+            yield _INDEX(n), builder.gep(entry, [_INDEX(n % 2)])
+
+
 def _emitted(signature: Any, emit: Callable[..., Any]) -> Callable[[Function], Function]:
-    """In a kernel, a call of the function is what `emit(builder, *arguments)` writes. A row is its address."""
+    """In a kernel, the function is what `emit(builder, *arguments)` writes."""
 
     def attach(function: Function) -> Function:
         @extending.type_callable(function)
         def typing(context: Any) -> Any:
             def typer(*given: Any) -> Any:
-                return signature if all(map(context.can_convert, given, signature.args)) else None
+                if not all(map(context.can_convert, given, signature.args)):
+                    return None
+                pairs = zip(given, signature.args, strict=True)
+                return signature.return_type(*(own if _is_row(own) else kind for own, kind in pairs))
 
             return wraps(function)(typer)
 
-        @extending.lower_builtin(function, *signature.args)
-        def lowering(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        @extending.lower_builtin(
+            function, *(type(kind) if _is_row(kind) else kind for kind in signature.args)
+        )
+        def lowering(context: Any, builder: Any, called: Any, values: Any) -> Any:
             values = [
-                context.make_array(kind)(context, builder, value).data if kind in (_ROW, _SOURCE) else value
-                for kind, value in zip(signature.args, values, strict=True)
+                _Row(context.make_array(kind)(context, builder, value), kind.is_c_contig)
+                if _is_row(kind)
+                else value
+                for kind, value in zip(called.args, values, strict=True)
             ]
             result = emit(builder, *values)
             return context.get_dummy_value() if signature.return_type == numba.void else result
@@ -62,8 +85,25 @@ def _emitted(signature: Any, emit: Callable[..., Any]) -> Callable[[Function], F
     return attach
 
 
-def _place(builder: Any, address: Any, start: Any) -> Any:
-    return builder.bitcast(builder.gep(address, [start]), _VECTOR.as_pointer())
+def _is_row(kind: Any) -> bool:
+    return isinstance(kind, numba.types.Array)
+
+
+def _emit_load(builder: Any, row: _Row, start: Any) -> Any:
+    if row.is_contiguous:
+        return builder.load(row.place(builder, start, _VECTOR), align=8)
+    lanes = _VECTOR(None)
+    for index, address in row.parts(builder, start):
+        lanes = builder.insert_element(lanes, builder.load(address), index)
+    return lanes
+
+
+def _emit_store(builder: Any, lanes: Any, row: _Row, start: Any) -> None:
+    if row.is_contiguous:
+        builder.store(lanes, row.place(builder, start, _VECTOR), align=8)
+    else:
+        for index, address in row.parts(builder, start):
+            builder.store(builder.extract_element(lanes, index), address)
 
 
 def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
@@ -71,7 +111,9 @@ def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
 
 
 def _emit_repeated(builder: Any, real: Any, imaginary: Any) -> Any:
-    pair = builder.insert_element(builder.insert_element(_VECTOR(None), real, _INDEX(0)), imaginary, _INDEX(1))
+    pair = builder.insert_element(
+        builder.insert_element(_VECTOR(None), real, _INDEX(0)), imaginary, _INDEX(1)
+    )
     return _shuffle(builder, pair, [0, 1] * WIDTH)
 
 
@@ -87,15 +129,12 @@ def _emit_summed(builder: Any, lanes: Any) -> Any:
     return cgutils.make_anonymous_struct(builder, [builder.extract_element(lanes, _INDEX(n)) for n in (0, 1)])
 
 
-@_emitted(_LANES(_SOURCE, numba.intp), lambda builder, *at: builder.load(_place(builder, *at), align=8))
+@_emitted(_LANES(_SOURCE, numba.intp), _emit_load)
 def load(row: Complexes, start: int) -> Lanes:
     return row[start : start + WIDTH].copy()
 
 
-@_emitted(
-    numba.void(_LANES, _ROW, numba.intp),
-    lambda builder, lanes, *at: builder.store(lanes, _place(builder, *at), align=8),
-)
+@_emitted(numba.void(_LANES, _ROW, numba.intp), _emit_store)
 def store(lanes: Lanes, row: Complexes, start: int) -> None:
     row[start : start + WIDTH] = lanes
 

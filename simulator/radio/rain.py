@@ -75,15 +75,8 @@ def link_losses_db(
 
 
 @kernel
-def weather_loss_db(rain: Rain, place: Vector, toward: Vector, elapsed_s: float, storm_db: float) -> float:
-    """Loss from a place along a unit direction, both as east, north and up."""
-    x, y = _crossing(rain, place, toward, elapsed_s)
-    return _loss_db(rain, smooth_field(corners(rain.key, x, y), x, y), toward, storm_db)
-
-
-@kernel
 def _crossing(rain: Rain, place: Vector, toward: Vector, elapsed_s: float) -> tuple[float, float]:
-    """Where a link crosses the drifting field, in cells."""
+    """Where a link crosses the drifting field, in cells. Both vectors are east, north and up."""
     sine = max(toward[2], LOWEST_SINE)
     east_m = place[0] + toward[0] * RAIN_LAYER_M / sine - rain.wind_east_mps * elapsed_s
     north_m = place[1] + toward[1] * RAIN_LAYER_M / sine - rain.wind_north_mps * elapsed_s

@@ -1,11 +1,12 @@
 """What a frame costs in other scenarios, against a default frame."""
 
 import time
+from functools import partial
 
 import numpy as np
 
 from benchmarks.city_files import write_city
-from benchmarks.measuring import FOLDER, at_most, frame_s
+from benchmarks.measuring import FOLDER, frame_s, in_turns
 from benchmarks.solver_costs import CLIFFS, random_changes
 from simulator import Scenario
 from simulator.engine.simulation import Simulation
@@ -14,12 +15,12 @@ from simulator.engine.world import World
 RANDOM_SCENARIOS, THEIR_FRAMES = 400, 40
 
 
-def compare(measure, cost_s, base_s, limit):
-    at_most(measure, cost_s / base_s, limit, f"{cost_s * 1e6:,.0f} µs a frame against {base_s * 1e6:,.0f}")
-
-
 def default_s():
     return frame_s(14_400, {})
+
+
+def compare(measure, limit, *case, yardstick=default_s):
+    in_turns(measure, lambda: frame_s(*case), yardstick, limit, unit="µs")
 
 
 def scale(options):
@@ -28,20 +29,21 @@ def scale(options):
         if options.catalogue
         else {"constellation.satellites": 10_656}
     )
-    compare("a Starlink's satellites / 1,296", frame_s(14_400, crowded), default_s(), 2)
-    compare("32×32 arrays / 4×4", frame_s(3600, {"array.nx": 32, "array.ny": 32}), default_s(), 4)
-    compare("100 UEs / 10", frame_s(2000, {"users.count": 100}), default_s(), 10)
-    compare("1,000 UEs / 10", frame_s(600, {"users.count": 1000}), default_s(), 100)
+    compare("a Starlink's satellites / 1,296", 2, 14_400, crowded)
+    compare("32×32 arrays / 4×4", 4, 3600, {"array.nx": 32, "array.ny": 32})
+    compare("100 UEs / 10", 10, 2000, {"users.count": 100})
+    compare("1,000 UEs / 10", 100, 600, {"users.count": 1000})
 
 
 def features(_):
-    compare("zero-forcing / default", frame_s(3600, {"solver.design": "zero_forcing"}), default_s(), 5)
+    compare("zero-forcing / default", 5, 3600, {"solver.design": "zero_forcing"})
     tracking = {"gnss.systems": ["gps", "galileo", "beidou"], "navigation.estimator": "filter"}
-    compare("three GNSS and the filter / default", frame_s(3600, tracking), default_s(), 4)
-    compare("urban_physical / default", frame_s(1200, {}, "urban_physical"), default_s(), None)
+    compare("three GNSS and the filter / default", 4, 3600, tracking)
+    compare("urban_physical / default", None, 1200, {}, "urban_physical")
     write_city(city := FOLDER / "city.geojson", 50_000)
-    built_s = frame_s(14_400, {"city.buildings": city, "city.preset": "open"}, "urban_canyon")
-    compare("50,000 buildings / a preset canyon", built_s, frame_s(14_400, {}, "urban_canyon"), 2)
+    built = 14_400, {"city.buildings": city, "city.preset": "open"}, "urban_canyon"
+    preset_s = partial(frame_s, 14_400, {}, "urban_canyon")
+    compare("50,000 buildings / a preset canyon", 2, *built, yardstick=preset_s)
 
 
 def cliffs(_):
@@ -57,5 +59,7 @@ def cliffs(_):
     costs_s = np.array([cost_s(each) for each in cases])
     for index in np.argsort(costs_s)[-30:]:
         costs_s[index] = cost_s(cases[index])
-    compare(f"slowest of {len(cases)} random scenarios / default", costs_s.max(), default_s(), 30)
-    print(f"  median {np.median(costs_s) * 1e6:.0f} µs; the slowest is {cases[costs_s.argmax()]}")
+    slowest = cases[costs_s.argmax()]
+    measure = f"slowest of {len(cases)} random scenarios / default"
+    in_turns(measure, lambda: cost_s(slowest), default_s, 30, unit="µs")
+    print(f"  median {np.median(costs_s) * 1e6:.0f} µs; the slowest is {slowest}")

@@ -74,9 +74,10 @@ def at_most(measure, ratio, limit, detail):
     show(measure, f"{ratio:.2f}", f"≤ {limit}" if limit else "", not limit or ratio <= limit, detail)
 
 
-def in_turns(measure, ours, yardstick, limit, rounds=3):
+def in_turns(measure, ours, yardstick, limit, rounds=3, unit="s"):
     """The median ratio of two timings that take turns, as a shared machine's speed drifts within minutes."""
     pairs_s = np.array([(ours(), yardstick()) for _ in range(rounds)])
-    ratios, (ours_s, yardstick_s) = pairs_s[:, 0] / pairs_s[:, 1], np.median(pairs_s, axis=0)
-    detail = f"{ratios.min():.2f} to {ratios.max():.2f}; {ours_s:.1f} s against {yardstick_s:.1f} s"
+    ratios, medians = pairs_s[:, 0] / pairs_s[:, 1], np.median(pairs_s, axis=0) * {"s": 1, "µs": 1e6}[unit]
+    times = " against ".join(f"{each:,.1f} {unit}" for each in medians)
+    detail = f"{ratios.min():.2f} to {ratios.max():.2f}; {times}"
     at_most(measure, np.median(ratios), limit, detail)

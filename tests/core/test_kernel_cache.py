@@ -107,11 +107,13 @@ def test_a_change_in_another_file_is_compiled(name, old, new, expected):
     assert answer() == (expected, "compiled")
 
 
-def test_a_change_of_the_compiler_is_compiled(monkeypatch):
+@pytest.mark.parametrize("name", ["compiled.py", "lanes.py", "kernel_linking.py"])
+def test_a_change_of_the_compiler_is_compiled(monkeypatch, name):
     monkeypatch.setattr(kernel_cache, "__file__", str(Path("kernel_cache.py").absolute()))
-    Path("compiled.py").write_text("one option")
+    for each in ("compiled.py", "lanes.py", name):
+        Path(each).write_text("one option")
     assert answer() == (ANSWER, "compiled")
-    Path("compiled.py").write_text("another")
+    Path(name).write_text("another")
     assert answer() == (ANSWER, "compiled")
 
 

@@ -121,6 +121,15 @@ def test_every_array_that_a_kernel_makes_is_freed():
     assert counts.alloc == counts.free > 0
 
 
+def test_results_keep_their_class_and_leave_its_references_as_they_were():
+    rows = Rows(np.ones((2, 3)), np.ones((2, 3)))
+    regrouped(rows)
+    before = sys.getrefcount(Rows)
+    assert {type(regrouped(rows)) for _ in range(1000)} == {Rows}
+    after = sys.getrefcount(Rows)
+    assert after == before
+
+
 @kernel
 def ratio(a, b=2):
     if a < 0:

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from simulator import InputError
 from simulator.radio.canyon import build_canyon, is_blocked, line_of_sight_share
 from simulator.radio.itu import ELEVATIONS_DEG, LEVELS, itu_loss_table
-from simulator.radio.rain import build_rain, weather_loss_db
+from simulator.radio.rain import build_rain, link_losses_db
 from simulator.scenario.city import City
 from simulator.scenario.site import Site
 
@@ -22,7 +22,16 @@ LINE_OF_SIGHT_3GPP = {
 
 
 def losses_db(rain, times_s, place=(0.0, 0.0, 0.0)):
-    return np.array([weather_loss_db(rain, place, ZENITH, each, 0.0) for each in times_s])
+    times_s, count = np.array(times_s, float), len(times_s)
+    toward, axes = np.tile(ZENITH, (count, 1, 1, 1)), np.tile(np.eye(3), (count, 1, 1, 1))
+    return link_losses_db(rain, toward, axes, np.tile(place, (count, 1, 1)), times_s, np.zeros(count)).ravel()
+
+
+def test_a_links_rain_is_the_same_frame_by_frame_as_over_many_cells_at_once():
+    rain, times_s = build_rain(smoke()), np.arange(0.0, 3000.0, 7.0)
+    together = losses_db(rain, times_s)
+    assert len(set(together)) > 400
+    assert together.tolist() == [losses_db(rain, [each])[0] for each in times_s]
 
 
 @pytest.mark.parametrize("preset", LINE_OF_SIGHT_3GPP)

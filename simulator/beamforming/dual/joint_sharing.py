@@ -65,7 +65,7 @@ def _axis(size: int, index: int) -> Complexes:
 
 @kernel
 def _forms(gains: Complexes, beams: Complexes) -> Complexes:
-    """[form, slot, slot]: A, the inverse of `gains` transposed, and then that of each satellite's sensing power."""
+    """[form, slot, slot]: A, the inverse of `gains` transposed, and then each satellite's sensing power."""
     slots, mean = len(gains), 0.0
     for k in range(slots):
         mean += gains[k, k].real / slots

@@ -42,7 +42,10 @@ def problems_of(world: World, belief: Truth) -> list[Problem | None]:
     }
     columns = [own[name] if name in own else repeat(shared[name]) for name in Problem._fields]
     serves = np.asarray(weights.served.any(axis=(1, 2))).tolist()
-    return [Problem._make(row) if each else None for each, row in zip(serves, zip(*columns, strict=False), strict=False)]
+    return [
+        Problem._make(row) if each else None
+        for each, row in zip(serves, zip(*columns, strict=False), strict=False)
+    ]
 
 
 def _link_weights(world: World, belief: Truth) -> LinkWeights:

@@ -60,7 +60,9 @@ def score_beams(
     single = assess(truth.fix_model, sinr, truth.prospects.geometry)
     errors, sizes = _navigate(world, truth, single, tracks)
     available = keep_finite(single.bounds, errors, sizes)
-    is_too_weak = (sinr > 0) & (sinr < world.min_sinr)
+    usable = truth.fix_model.usable
+    if world.min_sinr:
+        usable = usable & ~((sinr > 0) & (sinr < world.min_sinr))
     return Score(
         w=w,
         v=v,
@@ -72,7 +74,7 @@ def score_beams(
         errors=errors,
         spreads=sizes,
         pdop=np.where(available, single.geometry.pdop, np.nan),
-        usable_links=(truth.fix_model.usable & ~is_too_weak).sum(axis=1),
+        usable_links=usable.sum(axis=1),
         available=available,
         fix_status=_fix_status(world, truth, single, available),
         sainr_db=sainrs_db(truth.channels.echoes, coherence, w, v, world.radar),
@@ -126,7 +128,7 @@ def _edge_sainr_db(world: World, truth: Truth, w: Complexes, v: Complexes) -> Fl
             world, truth.dwell.state[instant], areas, truth.medium.transmittance, truth.channels.space
         )
         values_db.append(sainrs_db(echoes, areas.coherence, w, v, world.radar))
-    return np.min(values_db, axis=0)
+    return np.minimum(*values_db)
 
 
 @kernel
