@@ -39,12 +39,14 @@ def warm_dual():
     return result["solve_time_s"].values[1:].mean(), result["pvt_error"].values
 
 
-def day(_):
-    def day_s():
-        (FOLDER / "turn.h5").unlink(missing_ok=True)
-        return command("run", "urban_24h", "--out", "turn.h5")[0]
+def fresh_run(*arguments):
+    cost = command("run", "urban_24h", *arguments, "--out", "turn.h5")
+    (FOLDER / "turn.h5").unlink()
+    return cost
 
-    in_turns("urban_24h / plain SGP4", day_s, plain_sgp4_s, 0.35)
+
+def day(_):
+    in_turns("urban_24h / plain SGP4", lambda: fresh_run()[0], plain_sgp4_s, 0.35, rounds=5)
 
 
 STAGES = {
@@ -106,11 +108,10 @@ def sdp(_):
 
 
 def ten_days(_):
-    (day_s, day_mb), (long_s, long_mb) = (
-        one_day(),
-        command("run", "urban_24h", "--set", "time.duration_s=864000", "--out", "ten.h5"),
-    )
-    (FOLDER / "ten.h5").unlink()
+    """A day is timed before and after, as the machine's speed drifts meanwhile."""
+    before = fresh_run()
+    long_s, long_mb = fresh_run("--set", "time.duration_s=864000")
+    day_s, day_mb = np.mean([before, fresh_run()], axis=0)
     show(
         "ten days / one: time",
         f"{long_s / day_s:.1f}",

@@ -48,7 +48,7 @@ def features(_):
 
 def cliffs(_):
     """A short run's frames, with its cold start and its first propagation. The slowest are timed again,
-    as one of them may have compiled a kernel."""
+    as one of them may have compiled a kernel or met a pause of the machine."""
 
     def cost_s(changes):
         simulation = Simulation(World(Scenario().replace(changes | {"time.duration_s": THEIR_FRAMES}), {}))
@@ -58,7 +58,7 @@ def cliffs(_):
     cases = [*CLIFFS, *map(random_changes, range(RANDOM_SCENARIOS))]
     costs_s = np.array([cost_s(each) for each in cases])
     for index in np.argsort(costs_s)[-30:]:
-        costs_s[index] = cost_s(cases[index])
+        costs_s[index] = np.median([cost_s(cases[index]) for _ in range(3)])
     slowest = cases[costs_s.argmax()]
     measure = f"slowest of {len(cases)} random scenarios / default"
     in_turns(measure, lambda: cost_s(slowest), default_s, 30, unit="µs")
