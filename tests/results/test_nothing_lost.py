@@ -21,7 +21,7 @@ from simulator.engine import simulation
 from simulator.results import writer
 from simulator.results.writer import Rows
 
-FRAMES = 6000
+FRAMES = 12_000
 COMMAND = ["run", "smoke", "--set", f"time.duration_s={FRAMES}", "--out", "run.h5", "--resume"]
 # Small batches, so that a kill is likely to land in the middle of a write.
 WRITING_OFTEN = [

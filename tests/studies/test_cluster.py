@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 from distributed import LocalCluster, get_worker
@@ -43,12 +44,18 @@ def task_folders():
 def test_a_sweep_survives_the_death_of_a_worker_and_leaves_no_folder(scheduler, start_worker):
     scenario = smoke({"constellation.elements": write_catalogue("mine.tle")}, 900)
     expected = run(scenario.replace({"seed": 3}), "single.h5")
-    victim, _ = start_worker(), start_worker()
-    scheduler.wait_for_workers(2, timeout=120)
+    victim = start_worker()
+    scheduler.wait_for_workers(1, timeout=120)
+    # It stays in its first case, which could otherwise end before it is killed.
+    scheduler.run(
+        lambda: setattr(resolve_name("simulator.results.writer.Writer"), "add", lambda *_: time.sleep(600))
+    )
     with ThreadPoolExecutor(1) as pool:
         table = pool.submit(sweep, scenario, out="out", seeds=3, scheduler=scheduler.scheduler.address)
-        wait_until(lambda: len({each.parent for each in task_folders()}) == 2, "both workers to start a case")
+        wait_until(lambda: any(any(each.glob("*.h5")) for each in task_folders()), "a case to start")
         Path("mine.tle").unlink()
+        start_worker()
+        scheduler.wait_for_workers(2, timeout=120)
         victim.kill()
         assert table.result(timeout=180)["frames"].tolist() == [900] * 3
     assert_same_file(Path("out", table.result()["file"][2]), expected)
