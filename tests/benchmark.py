@@ -29,11 +29,6 @@ PRINTED = {
 
 
 @cache
-def one_day():
-    return command("run", "urban_24h", "--out", "day.h5")
-
-
-@cache
 def warm_dual():
     result = simulated(3600, {})[1]
     return result["solve_time_s"].values[1:].mean(), result["pvt_error"].values
@@ -177,7 +172,7 @@ def map_medians(_):
 
 
 def report(_):
-    one_day()
+    command("run", "urban_24h", "--out", "day.h5")
     seconds, megabytes = command("report", "day.h5")[0], (FOLDER / "day.html").stat().st_size / 1e6
     show(
         "report of a day",

@@ -9,7 +9,7 @@ from simulator.beamforming.designs import build_beamformer
 from simulator.beamforming.problem import Beamformer, Problem, Solution
 from simulator.beamforming.validation import valid_problem, valid_solution
 from simulator.core.errors import InputError
-from simulator.core.status import Status
+from simulator.core.status import PAUSED
 from simulator.core.types import Integers
 from simulator.scenario.schema import MAX_SDP_UNKNOWNS, Scenario
 from simulator.scenario.solver import Solver
@@ -50,7 +50,7 @@ def _warm_start(problem: Problem, previous: Solution | None) -> Solution | None:
         return None
     if not isinstance(previous, Solution):
         raise InputError(f"previous must be a simulator.Solution or None, not {type(previous).__name__}")
-    if previous.status in (Status.SAINR_OUT_OF_REACH, Status.OUTAGE):
+    if previous.status in PAUSED:
         return None
     if isinstance(previous, Solved) and previous.satellites is not None and problem.satellites is not None:
         before, now = previous.satellites.tolist(), problem.satellites.tolist()

@@ -57,16 +57,16 @@ class Solution(NamedTuple):
 
     def carried(self, old_slots: list[int]) -> "Solution":
         """The same after a handover. `old_slots` gives each slot's former one, or −1 for a new satellite."""
-        w, v, prices = self.w.take(old_slots, axis=0), self.v.take(old_slots, axis=0), self.prices
+        stays = np.array(old_slots) >= 0
+        prices = self.prices
         if prices is not None:
-            rows, unknowns = prices.shape
-            order, matrix = [*old_slots, *range(len(self.w), unknowns)], unknowns * (rows > unknowns)
-            within = [1 + each % unknowns for each in order] if matrix else []
-            prices = prices.take([0, *within, *range(1 + matrix, rows)], axis=0).take(order, axis=1)
-        for slot in (slot for slot, old in enumerate(old_slots) if old < 0):
-            w[slot] = v[slot] = 0
-            if prices is not None:
-                prices[0, slot] = prices[1 + len(within) :, slot] = np.nan
+            order, unknowns = np.array([*old_slots, *range(len(self.w), prices.shape[1])]), prices.shape[1]
+            rows = np.where(order >= 0, prices.take(order, axis=1), np.nan)
+            if len(prices) > unknowns:
+                matrix = prices.take(1 + order % unknowns, axis=0).take(order, axis=1)
+                rows = np.concatenate([rows[:1], matrix, rows[1 + unknowns :]])
+            prices = rows
+        w, v = self.w[old_slots] * stays[:, None], self.v[old_slots] * stays[:, None, None]
         return self._replace(w=w, v=v, prices=prices)
 
 

@@ -14,6 +14,9 @@ class Status(IntEnum):
     INFEASIBLE = 4
 
 
+PAUSED = Status.SAINR_OUT_OF_REACH, Status.OUTAGE  # frames with no sensing, which give no warm start
+
+
 class FixStatus(IntEnum):
     """Whether a UE has a fix in a frame, or why not."""
 

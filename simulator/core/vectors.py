@@ -11,9 +11,9 @@ from simulator.core.types import Complexes, Floats
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]  # xx, xy, xz, yy, yz, zz
 ZERO: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-_TAYLOR = tuple(((-1) ** n / math.factorial(2 * n), (-1) ** n / math.factorial(2 * n + 1)) for n in range(9))[
-    ::-1
-]
+_TAYLOR = tuple(  # of the cosine and the sine, from the highest power down
+    ((-1) ** n / math.factorial(2 * n), (-1) ** n / math.factorial(2 * n + 1)) for n in reversed(range(9))
+)
 
 
 @kernel

@@ -79,14 +79,15 @@ class Writer:
 
     def add(self, record: Record, state: State) -> None:
         """`state` is the one that follows the record."""
-        batches, every, frames = self._batches, self._beams_every, record.frames
-        batches["time"].add(record, len(frames))
+        batches, every = self._batches, self._beams_every
+        batches["time"].add(record, len(record.frames))
         for event in record.handovers:
             batches["event"].add(event)
-        for row in range(-frames.start % every, len(frames), every) if every else ():
-            batches["snapshot"].add(Snapshot(record, row))
-        for frame in sorted(self._signal_frames.intersection(frames)):
-            batches["window"].add(Snapshot(record, frame - frames.start))
+        for row, frame in enumerate(record.frames):
+            if every and frame % every == 0:
+                batches["snapshot"].add(Snapshot(record, row))
+            if frame in self._signal_frames:
+                batches["window"].add(Snapshot(record, row))
         is_full = batches["time"].rows >= self._most_frames or batches["snapshot"].rows > self._most_snapshots
         if time.perf_counter() > self._commit_at:
             self.commit(state)

@@ -31,7 +31,7 @@ class Instance(NamedTuple):
     receiver: int
     power_combining: bool
     leak_factor: float
-    weights: Weights
+    weights: Weights  # last, where `dual.form` takes it off
 
 
 def weights_of(problem: Problem) -> Weights:

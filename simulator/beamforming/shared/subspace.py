@@ -21,7 +21,7 @@ from simulator.beamforming.shared.cholesky import (
 )
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import accumulate, add_combination, copy_scaled, inner, times
+from simulator.core.vectors import accumulate, add_combination, copy_scaled, inner, rescale, times
 
 _DYADS_AT_ONCE = 12  # so that they stay in the nearest cache
 
@@ -80,7 +80,7 @@ def solve_loaded(subspace: Subspace, system: Loaded, share: Complexes) -> Comple
         c = _coefficients(subspace, system, share)
         for k in range(slots):
             c[k, 0] -= share[k]
-            copy_scaled(c[k], c[k], -1 / system.price[k])
+            rescale(c[k], -1 / system.price[k])
             add_combination(w[k], vectors[k], c[k], 0)
         return w
     for k in range(slots):

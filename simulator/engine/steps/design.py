@@ -7,7 +7,7 @@ from simulator.beamforming.designs import build_beamformer
 from simulator.beamforming.evaluation import evaluate, is_within_power
 from simulator.beamforming.problem import Beamformer, Problem, Solution
 from simulator.beamforming.validation import own_copy, valid_solution
-from simulator.core.status import Status
+from simulator.core.status import PAUSED, Status
 from simulator.scenario.solver import Solver
 
 
@@ -31,7 +31,6 @@ class Designs(NamedTuple):
     warm_start: tuple[Solution | None, ...]
 
 
-_PAUSED = Status.SAINR_OUT_OF_REACH, Status.OUTAGE
 OUTAGE = Design(None, Status.OUTAGE, iterations=0, warm_started=False, solve_time_s=0.0, warm_start=None)
 
 
@@ -53,13 +52,13 @@ class Designer:
         if self._is_own:
             solution = valid_solution(problem, solution)
         status = Status.INFEASIBLE if self._is_own and _breaks_limits(problem, solution) else solution.status
-        warm_start = solution if self._starts_warm and solution.status not in _PAUSED else None
+        warm_start = solution if self._starts_warm and solution.status not in PAUSED else None
         return Design(solution, status, solution.iterations, previous is not None, solve_time_s, warm_start)
 
 
 def _breaks_limits(problem: Problem, solution: Solution) -> bool:
     """A beamformer that says it has paused sensing, and has, answers to the power limit alone."""
     evaluation = evaluate(problem, solution)
-    if solution.status in _PAUSED and not solution.w.any():
+    if solution.status in PAUSED and not solution.w.any():
         return not is_within_power(problem, evaluation.power_w)
     return not evaluation.feasible

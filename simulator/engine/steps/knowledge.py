@@ -1,8 +1,5 @@
 """Step 2: the problem, as the group believes it to be. It knows nothing of the beams."""
 
-from itertools import repeat
-from typing import Any
-
 import numpy as np
 
 from simulator.beamforming.problem import Problem
@@ -21,30 +18,36 @@ def pose_problems(world: World, truth: Truth) -> list[Problem | None]:
 def problems_of(world: World, belief: Truth) -> list[Problem | None]:
     """Those of a group that takes this for the truth."""
     weights, group, radar = _link_weights(world, belief), belief.dwell.group, world.radar
-    frames = len(weights.served)
-    own: dict[str, Any] = {
-        "b": belief.channels.b,
-        **belief.channels.echoes._asdict(),
-        **weights._asdict(),
-        "toward": belief.medium.toward,
-        "fix_model": repeat(None) if world.logs_objective else map(belief.fix_model.of_frame, range(frames)),
-    }
-    shared = {
-        "coherence": group.areas.coherence,
-        "power_w": world.power_w,
-        "floor": world.floor,
-        "coherent": world.coherent,
-        **radar._asdict(),
-        "drift_estimated": world.drift_estimated,
-        "codes_interfere": world.codes_interfere,
-        "min_sinr": world.min_sinr,
-        "satellites": group.ids,
-    }
-    columns = [own[name] if name in own else repeat(shared[name]) for name in Problem._fields]
-    serves = np.asarray(weights.served.any(axis=(1, 2))).tolist()
+    b, (h, r, e, r_e), toward = belief.channels.b, belief.channels.echoes, belief.medium.toward
+    served, jacobian, range_weight, rate_weight = weights
     return [
-        Problem._make(row) if each else None
-        for each, row in zip(serves, zip(*columns, strict=False), strict=False)
+        Problem(
+            b=b[f],
+            h=h[f],
+            r=r[f],
+            e=e[f],
+            r_e=r_e[f],
+            coherence=group.areas.coherence,
+            served=served[f],
+            jacobian=jacobian[f],
+            range_weight=range_weight[f],
+            rate_weight=rate_weight[f],
+            toward=toward[f],
+            power_w=world.power_w,
+            floor=world.floor,
+            coherent=world.coherent,
+            receiver=radar.receiver,
+            power_combining=radar.power_combining,
+            leak_factor=radar.leak_factor,
+            drift_estimated=world.drift_estimated,
+            codes_interfere=world.codes_interfere,
+            min_sinr=world.min_sinr,
+            satellites=group.ids,
+            fix_model=None if world.logs_objective else belief.fix_model.of_frame(f),
+        )
+        if serves
+        else None
+        for f, serves in enumerate(np.asarray(served.any(axis=(1, 2))).tolist())
     ]
 
 
