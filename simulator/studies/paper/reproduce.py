@@ -50,7 +50,7 @@ STUDIES = {
     "holds": Study("The two holds; the iterations are those of socp", iterations.holds, 40, 3),
     "receiver": Study("The signal-level receiver against its bounds", experiments.receiver, 8, 2),
     "realism": Study(
-        "From the paper's assumptions to a system that could be built",
+        "From the paper's assumptions to a physical link budget",
         realism.realism,
         40,
         3,
