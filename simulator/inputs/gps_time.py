@@ -5,6 +5,11 @@ from datetime import UTC, datetime, timedelta
 
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 WEEK_S = 604_800
+BEIDOU_FIRST_WEEK = 1356  # the GPS week in which BeiDou's week 0 began
+BEIDOU_LAG_S = 14
+# How far each system's clock is behind GPS's. None is for those that keep UTC.
+TIME_SYSTEMS: dict[str, int | None] = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": BEIDOU_LAG_S}
+TIME_SYSTEMS |= {"BDS": BEIDOU_LAG_S, "TAI": -19, "UTC": None, "GLO": None}
 # It has gained a second on UTC at the start of January, or of July, of these years.
 _LEAPS = sorted(
     [datetime(year, 1, 1, tzinfo=UTC) for year in (1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
@@ -25,3 +30,9 @@ def gps_to_utc(week: int, time_of_week_s: float) -> datetime:
     reading = GPS_EPOCH + timedelta(weeks=week, seconds=time_of_week_s)
     roughly = reading - timedelta(seconds=bisect_right(_LEAPS, reading))
     return reading - timedelta(seconds=bisect_right(_LEAPS, roughly))
+
+
+def to_utc(reading: datetime, time_system: str) -> datetime:
+    """The UTC moment at which one of TIME_SYSTEMS shows a date and time."""
+    lag_s = TIME_SYSTEMS[time_system]
+    return reading if lag_s is None else gps_to_utc(0, (reading - GPS_EPOCH).total_seconds() + lag_s)

@@ -8,9 +8,8 @@ from typing import Any
 from sgp4.earth_gravity import wgs72
 
 from simulator.core.errors import InputError
-from simulator.inputs.elements.element_file import FAULTS_LISTED, format_of, parse_elements
+from simulator.inputs.elements.element_file import FAULTS_LISTED, format_of, parse_elements, text_of
 from simulator.inputs.elements.element_set import ElementSet, median_epoch
-from simulator.inputs.text import decode
 from simulator.orbits.catalogue import nearest_to
 from simulator.orbits.gnss_systems import SYSTEMS, memberships
 
@@ -18,21 +17,21 @@ from simulator.orbits.gnss_systems import SYSTEMS, memberships
 def recognises(data: bytes) -> bool:
     """Whether the file is meant to hold element sets, however damaged."""
     try:
-        return format_of(decode(data, "")) is not None
+        return format_of(text_of(data, "")) is not None
     except InputError:
         return False
 
 
 def describe(data: bytes, source: str) -> dict[str, Any]:
-    """Epochs are those of all sets. Heights are of the sets that a run from the median epoch would use."""
+    """Epochs are those of all records. Heights are of the sets that a run from the median epoch would use."""
     file = parse_elements(data, source)
-    epochs, middle = [each.epoch for each in file.sets], median_epoch(file.sets)
+    epochs, middle = file.epochs, median_epoch(file.sets)
     satellites = nearest_to(middle, file.sets)
     return {
         "kind": "elements",
         "format": file.format,
         "satellites": len(satellites),
-        "sets": len(file.sets),
+        "sets": len(epochs),
         "lowest_id": satellites[0].satellite_id,
         "highest_id": satellites[-1].satellite_id,
         "first_epoch": _written(min(epochs)),

@@ -9,6 +9,7 @@ import numpy as np
 
 from simulator.core.earth import EQUATORIAL_RADIUS_M
 from simulator.core.errors import InputError, log
+from simulator.inputs.elements.compression import unpacked
 from simulator.inputs.elements.element_file import parse_elements, read_elements
 from simulator.inputs.elements.element_set import DEFAULT_START, ElementSet, median_epoch
 from simulator.inputs.text import marked_encoding
@@ -23,10 +24,13 @@ def load_satellites(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[li
     """The satellites in order of id, and the start of the run."""
     constellation, start = scenario.constellation, scenario.time.start
     if (path := constellation.elements) is None:
-        start = start or _start_for_gnss(scenario.gnss.elements, inputs)
+        start = start or _start_for_gnss(scenario.gnss.files, inputs)
         sets = walker(constellation.shells or [constellation], start)
     else:
-        if not (constellation.name_filter or "").isascii() and marked_encoding(inputs[path]) is None:
+        if (
+            not (constellation.name_filter or "").isascii()
+            and marked_encoding(unpacked(inputs[path], path)) is None
+        ):
             raise InputError(
                 f"{path}: does not state its code page, which name_filter needs; save it as UTF-8"
             )
@@ -44,9 +48,11 @@ def load_satellites(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[li
     return sets, start
 
 
-def _start_for_gnss(path: str | None, inputs: Mapping[str, bytes]) -> datetime:
-    """A Walker shell suits any date, so a GNSS file may choose it. A nominal almanac takes the default."""
-    return DEFAULT_START if path is None else median_epoch(parse_elements(inputs[path], path).sets)
+def _start_for_gnss(paths: tuple[str, ...], inputs: Mapping[str, bytes]) -> datetime:
+    """A Walker shell suits any date, so GNSS files may choose it. A nominal almanac has only the default."""
+    files = [parse_elements(inputs[path], path).sets for path in paths]
+    dated = [elements for sets in files if median_epoch(sets) != DEFAULT_START for elements in sets]
+    return median_epoch(dated) if dated else DEFAULT_START
 
 
 def _named(sets: list[ElementSet], name_filter: str | None, source: str) -> list[ElementSet]:

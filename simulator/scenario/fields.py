@@ -31,6 +31,19 @@ def _to_moment(value: Any) -> datetime:
 Moment = Annotated[datetime, BeforeValidator(_to_moment)]
 
 
+def _to_paths(value: Any) -> str | tuple[str, ...] | None:
+    """One path is plain text however it was given, so that equal scenarios are written alike."""
+    given = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    if not all(isinstance(path, str) for path in given):
+        raise ValueError(f"{value!r:.60} is not a path or a list of paths")
+    paths = tuple(dict.fromkeys(given))
+    return paths if len(paths) > 1 else paths[0] if paths else None
+
+
+Paths = Annotated[str | tuple[str, ...] | None, BeforeValidator(_to_paths)]
+TEXT_OR_LIST = "text, or a list of it"
+
+
 def nested_types(annotation: Any) -> Iterator[Any]:
     """An annotation and every type inside it."""
     yield annotation
@@ -98,6 +111,8 @@ def allowed(field: FieldInfo) -> str:
     """What a key takes, in words."""
     kinds = list(nested_types(field.annotation))
     extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+    if {str, tuple[str, ...]} <= set(get_args(field.annotation)):
+        return TEXT_OR_LIST
     if choices(field):
         one = "one of " + ", ".join(f'"{choice}"' for choice in choices(field))
     elif section_of(field):

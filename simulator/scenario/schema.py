@@ -67,7 +67,7 @@ class Scenario(Section):
     @property
     def input_files(self) -> list[str]:
         paths = [self.constellation.elements, *self.users.tracks, *(ue.track for ue in self.users.single)]
-        paths += [self.gnss.elements, self.city.buildings, *(ue.sky_mask for ue in self.users.single)]
+        paths += [*self.gnss.files, self.city.buildings, *(ue.sky_mask for ue in self.users.single)]
         return list(dict.fromkeys(path for path in paths if path is not None))
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from simulator.core.errors import InputError
-from simulator.scenario.fields import allowed
+from simulator.scenario.fields import TEXT_OR_LIST, allowed
 from simulator.scenario.schema import KEYS
 
 
@@ -29,14 +29,13 @@ def parse_value(key: str, text: str) -> Any:
     """TOML if it reads as TOML, else bare text or a list of it."""
     text = text.strip()
     field = KEYS.get(".".join(part for part in key.split(".") if not part.isdigit()))
-    if field and allowed(field) == "text" and not text.startswith(("'", '"')):
+    is_list, takes = text.startswith("[") and text.endswith("]"), allowed(field) if field else ""
+    if (takes == "text" or (takes == TEXT_OR_LIST and not is_list)) and not text.startswith(("'", '"')):
         return text
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        if text.startswith("[") and text.endswith("]"):
-            return [item.strip() for item in _items(text[1:-1])]
-        return text
+        return [item.strip() for item in _items(text[1:-1])] if is_list else text
 
 
 def _split(assignment: str, flag: str, example: str) -> tuple[str, str]:

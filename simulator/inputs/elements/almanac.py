@@ -2,21 +2,23 @@
 
 import cmath
 import math
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
-from sgp4.propagation import gstime
 
 from simulator.core.types import Floats
 from simulator.inputs.elements.element_set import ElementSet
-from simulator.inputs.gps_time import GPS_EPOCH, WEEK_S, gps_seconds, gps_to_utc
+from simulator.inputs.elements.ephemeris import eccentric_anomaly
+from simulator.inputs.elements.sgp4_fit import (
+    GPS_EARTH_RATE_RAD_PER_S,
+    GRAVITY_M3_PER_S2,
+    greenwich_rad,
+    improved,
+)
+from simulator.inputs.gps_time import WEEK_S, gps_seconds, gps_to_utc
 
-GRAVITY_M3_PER_S2 = 3.986005e14  # as GPS defines it
-GPS_EARTH_RATE_RAD_PER_S = 7.2921151467e-5
 FIT_MINUTES = np.linspace(-1440, 1440, 33)
-_GPS_EPOCH_JULIAN_DAY = 2_444_244.5
-_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,15 @@ class Almanac:
         The almanac's own numbers would be up to 40 km off, as SGP4 adds the pull of the Sun and the Moon.
         """
         kepler = self._kepler_elements(epoch)
-        return _fitted(kepler, _kepler_positions_km(kepler, self.node_rate_rad_per_s))
+        return improved(
+            kepler, FIT_MINUTES, _kepler_positions_km(kepler, self.node_rate_rad_per_s), rcond=1e-3
+        )
 
     def _kepler_elements(self, epoch: datetime) -> ElementSet:
         since_s = gps_seconds(epoch) - self.week * WEEK_S - self.time_of_week_s
         motion_rad_per_s = math.sqrt(GRAVITY_M3_PER_S2 / self.semi_major_axis_m**3)
         turned_rad = GPS_EARTH_RATE_RAD_PER_S * (self.time_of_week_s + since_s)
         longitude_rad = self.node_longitude_rad + self.node_rate_rad_per_s * since_s - turned_rad
-        greenwich_rad = gstime(_GPS_EPOCH_JULIAN_DAY + (epoch - GPS_EPOCH) / timedelta(days=1))
         return ElementSet(
             satellite_id=self.satellite_id,
             name=self.name,
@@ -58,7 +61,7 @@ class Almanac:
             revolutions_per_day=motion_rad_per_s * 86_400 / math.tau,
             eccentricity=self.eccentricity,
             inclination_deg=math.degrees(self.inclination_rad),
-            node_deg=math.degrees(longitude_rad + greenwich_rad) % 360,
+            node_deg=math.degrees(longitude_rad + greenwich_rad(epoch)) % 360,
             perigee_deg=math.degrees(self.perigee_rad) % 360,
             anomaly_deg=math.degrees(self.anomaly_rad + motion_rad_per_s * since_s) % 360,
             bstar=0.0,
@@ -68,9 +71,7 @@ class Almanac:
 def _kepler_positions_km(orbit: ElementSet, node_rate_rad_per_s: float) -> Floats:
     """TEME positions [time, xyz] at FIT_MINUTES, on an ellipse whose node turns."""
     motion_rad_per_s, e = orbit.revolutions_per_day * math.tau / 86_400, orbit.eccentricity
-    eccentric = mean = math.radians(orbit.anomaly_deg) + motion_rad_per_s * 60 * FIT_MINUTES
-    for _ in range(20):
-        eccentric = mean + e * np.sin(eccentric)
+    eccentric = eccentric_anomaly(math.radians(orbit.anomaly_deg) + motion_rad_per_s * 60 * FIT_MINUTES, e)
     from_perigee = np.cos(eccentric) - e + 1j * math.sqrt(1 - e**2) * np.sin(eccentric)
     axis_km = math.cbrt(GRAVITY_M3_PER_S2 / motion_rad_per_s**2) / 1e3
     from_node_km = from_perigee * cmath.rect(axis_km, math.radians(orbit.perigee_deg))
@@ -78,35 +79,3 @@ def _kepler_positions_km(orbit: ElementSet, node_rate_rad_per_s: float) -> Float
     node = math.radians(orbit.node_deg) + node_rate_rad_per_s * 60 * FIT_MINUTES
     equatorial_km = (from_node_km.real + 1j * math.cos(tilt) * from_node_km.imag) * np.exp(1j * node)
     return np.column_stack([equatorial_km.real, equatorial_km.imag, math.sin(tilt) * from_node_km.imag])
-
-
-def _fitted(guess: ElementSet, wanted_km: Floats) -> ElementSet:
-    """One Gauss-Newton step, which is enough from so near. It is not taken if it does not help."""
-
-    def misses_km(change: Floats) -> Floats:
-        record = _changed(guess, change).satrec()
-        day = np.full(len(FIT_MINUTES), record.jdsatepoch)
-        return np.ravel(record.sgp4_array(day, record.jdsatepochF + FIT_MINUTES / 1440)[1] - wanted_km)
-
-    before_km = misses_km(np.zeros(6))
-    slopes = np.column_stack([(misses_km(step) - before_km) / _STEP for step in _STEP * np.eye(6)])
-    if not np.isfinite(slopes).all():
-        raise ValueError("SGP4 cannot propagate this orbit")
-    change = -np.linalg.lstsq(slopes, before_km, rcond=1e-3)[0]
-    return _changed(guess, change) if np.linalg.norm(misses_km(change)) < np.linalg.norm(before_km) else guess
-
-
-def _changed(orbit: ElementSet, change: Floats) -> ElementSet:
-    """With a change of mean motion, the eccentricity vector, inclination, node and angle from the node."""
-    motion, toward_node, across, inclination, node, from_node = change.tolist()
-    vector = cmath.rect(orbit.eccentricity, math.radians(orbit.perigee_deg)) + complex(toward_node, across)
-    perigee_deg = math.degrees(cmath.phase(vector))
-    return replace(
-        orbit,
-        revolutions_per_day=orbit.revolutions_per_day * (1 + motion),
-        eccentricity=abs(vector),
-        inclination_deg=min(max(orbit.inclination_deg + math.degrees(inclination), 0.0), 180.0),
-        node_deg=(orbit.node_deg + math.degrees(node)) % 360,
-        perigee_deg=perigee_deg % 360,
-        anomaly_deg=(orbit.anomaly_deg + orbit.perigee_deg + math.degrees(from_node) - perigee_deg) % 360,
-    )

@@ -84,10 +84,17 @@ class Reading:
     source: str
     start: datetime | None = None
     notes: list[str] = field(default_factory=list)
+    # From a reader that picks one record a satellite: the epochs of all, and by id the unhealthy ones.
+    epochs: list[datetime] = field(default_factory=list)
+    unhealthy: dict[int, datetime] = field(default_factory=dict)
 
 
 def median_epoch(sets: list[ElementSet]) -> datetime:
-    epochs = sorted(elements.epoch for elements in sets)
+    return middle_of([elements.epoch for elements in sets])
+
+
+def middle_of(epochs: list[datetime]) -> datetime:
+    epochs = sorted(epochs)
     low, high = epochs[(len(epochs) - 1) // 2], epochs[len(epochs) // 2]
     return low + (high - low) / 2
 

@@ -2,42 +2,29 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
 
-from simulator.inputs.elements.almanac import Almanac
-from simulator.inputs.elements.element_set import DEFAULT_START, Reading, Record, some_of
-from simulator.inputs.gps_time import WEEK_S, gps_seconds
+from simulator.inputs.elements.almanac_records import Entry, read_entries
+from simulator.inputs.elements.element_set import Reading, Record
 from simulator.inputs.tables import parse_number, plain_name
 
-ROLLOVER_WEEKS = 1024
-# How each field's name begins. The node is "at Week" or, in older files, "at TOA"; both mean the same.
+# How each field's name begins, in the order of `Entry`. The node is "at Week" or "at TOA", to one effect.
 _FIELDS = (
     "ID",
     "Health",
-    "Eccentricity",
+    "week",
     "Time of Applicability",
+    "Eccentricity",
+    "SQRT(A)",
     "Orbital Inclination",
     "Rate of Right Ascen",
-    "SQRT(A)",
     "Right Ascen at",
     "Argument of Perigee",
     "Mean Anom",
     "Af0",
     "Af1",
-    "week",
 )
 _BY_PREFIX = {plain_name(name): name for name in _FIELDS}
 _PREFIX = re.compile("|".join(_BY_PREFIX))
-_RANGES = {
-    "Time of Applicability": (0, WEEK_S),
-    "Orbital Inclination": (0, 3.1416),
-    "Rate of Right Ascen": (-1e-5, 1e-5),
-    "SQRT(A)": (2525, 8192),
-    "Right Ascen at": (-13, 13),
-    "Argument of Perigee": (-13, 13),
-    "Mean Anom": (-13, 13),
-    "week": (0, 9999),
-}
 _MARK = re.compile(r"^[ \t]*+SQRT ?\(A\)[^:\n]{0,30}:", re.MULTILINE | re.IGNORECASE)
 
 
@@ -46,35 +33,13 @@ def is_yuma(text: str) -> bool:
 
 
 def read_yuma(text: str, reading: Reading) -> Iterator[Record]:
-    healthy: list[tuple[int, dict[str, float]]] = []
-    unhealthy = []
+    entries = []
     for line, block in _blocks(text):
         try:
-            if _is_healthy(block):
-                healthy.append((line, _numbers(block)))
-            else:
-                unhealthy.append(block.get("ID", "?"))
+            entries.append(_entry(line, block))
         except ValueError as error:
             yield line, str(error)
-    if unhealthy:
-        reading.notes.append(f"left out as marked unhealthy: ID {some_of(unhealthy, shown=10)}")
-    start = reading.start or DEFAULT_START
-    is_nominal = not any(each["Eccentricity"] or each["Af0"] or each["Af1"] for _, each in healthy)
-    for line, values in healthy:
-        try:
-            almanac = _almanac(values, near=start)
-            yield line, almanac.elements(start if is_nominal else almanac.epoch)
-        except ValueError as error:
-            yield line, str(error)
-    if healthy and is_nominal:
-        reading.notes.append(
-            "a nominal almanac (circular orbits, perfect clocks) suits any date, and is carried to the start"
-        )
-    elif healthy and reading.start is None and (first := healthy[0][1])["week"] < ROLLOVER_WEEKS:
-        reading.notes.append(
-            f"week {first['week']:.0f} comes round every 19.6 years, and is taken as that of "
-            f"{_almanac(first, near=start).epoch.date()}; set time.start for another"
-        )
+    yield from read_entries(entries, reading)
 
 
 def _blocks(text: str) -> Iterator[tuple[int, dict[str, str]]]:
@@ -99,42 +64,20 @@ def _blocks(text: str) -> Iterator[tuple[int, dict[str, str]]]:
         yield first, block
 
 
-def _is_healthy(block: dict[str, str]) -> bool:
-    if not re.fullmatch(r"(0x)?[\da-f]+", health := block.get("Health", "").lower()):
-        raise ValueError(f"Health is {health!r}, not a code such as 000")
-    return int(health, 16) == 0
+def _entry(line: int, block: dict[str, str]) -> Entry:
+    if not re.fullmatch(r"(0x)?[\da-f]{1,16}", code := block.get("Health", "").lower()):
+        raise ValueError(f"Health is {code!r:.40}, not a code such as 000")
+    health = int(code, 10 if code.isdigit() else 16)
+    prn, week, *others = (_number(block, field, health) for field in _FIELDS if field != "Health")
+    return Entry._make([line, int(prn), health, int(week), *others])
 
 
-def _numbers(block: dict[str, str]) -> dict[str, float]:
-    values = {}
-    for field in _FIELDS:
-        if field not in block:
-            raise ValueError(f"{field} is missing")
-        try:
-            cell = block[field].upper().replace("D", "E")  # Fortran's exponent
-            values[field] = 0.0 if field == "Health" else parse_number(cell, decimal_comma="," in cell)
-        except ValueError as error:
-            raise ValueError(f"{field}: {error}") from None
-    for field, (low, high) in _RANGES.items():
-        if not low <= values[field] <= high:
-            raise ValueError(f"{field} is {values[field]:g}, outside {low:g} to {high:g}")
-    return values
-
-
-def _almanac(values: dict[str, float], near: datetime) -> Almanac:
-    week = int(values["week"])
-    if week < ROLLOVER_WEEKS:
-        week += ROLLOVER_WEEKS * max(round((gps_seconds(near) / WEEK_S - week) / ROLLOVER_WEEKS), 0)
-    return Almanac(
-        satellite_id=int(values["ID"]),
-        name="",
-        week=week,
-        time_of_week_s=values["Time of Applicability"],
-        semi_major_axis_m=values["SQRT(A)"] ** 2,
-        eccentricity=values["Eccentricity"],
-        inclination_rad=values["Orbital Inclination"],
-        node_longitude_rad=values["Right Ascen at"],
-        node_rate_rad_per_s=values["Rate of Right Ascen"],
-        perigee_rad=values["Argument of Perigee"],
-        anomaly_rad=values["Mean Anom"],
-    )
+def _number(block: dict[str, str], field: str, health: int) -> float:
+    """A satellite with every health bit set may have no numbers."""
+    cell = block.get(field, "").upper().replace("D", "E")  # Fortran's exponent
+    try:
+        return parse_number(cell, decimal_comma="," in cell)
+    except ValueError as error:
+        if health >= 0b111111:
+            return 0.0
+        raise ValueError(f"{field}: {error}" if field in block else f"{field} is missing") from None

@@ -1,0 +1,179 @@
+"""RINEX navigation files, versions 2 to 4.
+
+Numbers are found by their form, not their columns, as writers differ in indents, spares and exponents.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.errors import InputError
+from simulator.inputs.elements.element_set import Reading, Record, middle_of, some_of
+from simulator.inputs.elements.ephemeris import FIT_S, Keplerian, StateVector
+from simulator.inputs.elements.satellite_codes import identity, is_healthy_on_qzss
+from simulator.inputs.elements.sgp4_fit import fitted_to_ecef
+from simulator.inputs.gps_time import GPS_EPOCH, WEEK_S, to_utc
+
+_VERSION = re.compile(r"^[ \t]*+(\d(?:\.\d*+)?)[ \t]++(\S.{0,80}?)RINEX VERSION ?/ ?TYPE", re.MULTILINE)
+_HEAD = re.compile(r"\s*+([GRECJIS]?) ?(\d\d?)\s+(\d{1,4})" + r"\s+(\d\d?)" * 5)
+_ROW = re.compile(r"\s*+[-+]?\d*+\.\d")
+_NUMBER = re.compile(r"(?<![\d.])\d*+\.\d++E[-+]\d{2,3}(?![\d.])|[-+]\d*+\.\d++E[-+]\d{2,3}(?![\d.])")
+_OTHER_KINDS = {"O": "observation", "M": "meteorological", "C": "clock"}
+# In version 2 the header names the system, and records have a bare number.
+_SYSTEM_WORDS = {"R": "GLONASS|^G(?!PS|NSS|AL|EO)", "E": "GALILEO|^[EL]", "C": "BEIDOU|BDS|COMPASS"}
+_SYSTEM_WORDS |= {"J": "QZSS|^J", "S": "SBAS|GEO|^H", "G": ""}
+_WITHOUT_TOE = ("CNAV", "CNV1", "CNV2", "CNV3", "L1NV")  # these messages use the clock's reference time
+
+
+class _Block(NamedTuple):
+    line: int
+    letter: str  # of the header's system
+    message: str  # version 4 names it
+    lines: list[str]
+
+
+class _Broadcast(NamedTuple):
+    line: int
+    epoch: datetime
+    is_healthy: bool
+    orbit: Keplerian | StateVector
+
+
+def is_rinex(text: str) -> bool:
+    return _VERSION.search(text[:5000]) is not None
+
+
+def read_rinex(text: str, reading: Reading) -> Iterator[Record]:
+    """Of each satellite, the record nearest the start."""
+    by_code: dict[str, list[_Broadcast]] = defaultdict(list)
+    augmentation = set()
+    for block in _blocks(text, reading.source):
+        try:
+            code, clock = _head(block)
+            if code[0] == "S":
+                augmentation.add(code)
+            else:
+                by_code[code].append(_broadcast(block, code[0], clock))
+        except ValueError as error:
+            yield block.line, str(error)
+    if augmentation:
+        reading.notes.append(f"left out as augmentation satellites: {some_of(sorted(augmentation))}")
+    reading.epochs.extend(each.epoch for records in by_code.values() for each in records)
+    if by_code:
+        yield from _nearest(by_code, reading.start or middle_of(reading.epochs), reading)
+
+
+def _nearest(by_code: dict[str, list[_Broadcast]], start: datetime, reading: Reading) -> Iterator[Record]:
+    unhealthy = []
+    for code, records in sorted(by_code.items()):
+        satellite_id, name = identity(code)
+        for each in sorted(records, key=lambda each: (abs(each.epoch - start), each.is_healthy)):
+            if not each.is_healthy:
+                unhealthy.append(code)
+                reading.unhealthy[satellite_id] = each.epoch
+                break
+            try:
+                yield (
+                    each.line,
+                    fitted_to_ecef(satellite_id, name, each.epoch, FIT_S, each.orbit.positions_m()),
+                )
+                break
+            except ValueError as error:
+                yield each.line, f"{code}: {error}"
+    if unhealthy:
+        reading.notes.append(f"left out as marked unhealthy: {some_of(unhealthy, shown=10)}")
+
+
+def _blocks(text: str, source: str) -> Iterator[_Block]:
+    """Any line but a row of numbers begins a record. Files may have been joined, headers and all."""
+    letter, message, is_skipped, in_header = "", "", False, True
+    block = None
+    for number, line in enumerate(text.split("\n"), start=1):
+        if "RINEX VERSION" in line and (version := _VERSION.match(line)):
+            letter, message, is_skipped, in_header = _system(version, source), "", False, True
+        elif in_header:
+            in_header = "END OF HEADER" not in line
+        elif line.lstrip().startswith(">"):
+            words = line.replace(">", " ").split()
+            message, is_skipped = words[-1] if words else "", words[:1] != ["EPH"]
+        elif is_skipped or not line.strip():
+            continue
+        elif block and _ROW.match(line):
+            block.lines.append(line)
+        else:
+            if block:
+                yield block
+            block = _Block(number, letter, message, [line])
+    if block:
+        yield block
+    elif in_header:
+        raise InputError(f"{source}: its RINEX header has no END OF HEADER line; get the file again")
+
+
+def _system(version: re.Match[str], source: str) -> str:
+    """The letter of records that have none. Files of other kinds are refused."""
+    words = version[2].upper()
+    if words[0] in _OTHER_KINDS and "NAV" not in words:
+        raise InputError(
+            f"{source}: is a RINEX {_OTHER_KINDS[words[0]]} file, which holds no orbits; give the navigation "
+            "file of that day, named like brdc1410.21n or *_MN.rnx"
+        )
+    if not 2 <= float(version[1]) < 5:
+        raise InputError(f"{source}: is RINEX {version[1]}; versions 2 to 4 are read")
+    return next(letter for letter, pattern in _SYSTEM_WORDS.items() if re.search(pattern, words))
+
+
+def _head(block: _Block) -> tuple[str, datetime]:
+    """The satellite, and the clock's reference time as its system reads it."""
+    if not (head := _HEAD.match(block.lines[0])):
+        raise ValueError(f"{block.lines[0].strip()!r:.40} is no satellite and time")
+    number, year, month, day, hour, minute, second = map(int, head.groups()[1:])
+    year += 0 if year > 99 else 1900 if year >= 80 else 2000
+    if not 1980 <= year <= 2200:
+        raise ValueError(f"the year {year} is not from 1980 to 2200")
+    clock = datetime(year, month, day, hour, minute, tzinfo=UTC) + timedelta(seconds=second)
+    return f"{head[1] or block.letter}{number:02}", clock
+
+
+def _broadcast(block: _Block, letter: str, clock: datetime) -> _Broadcast:
+    if letter == "R":
+        state = np.array([_row(block, row, 4) for row in (1, 2, 3)])
+        vector = StateVector(*1e3 * state.T[:3])
+        if not 1e4 < np.abs(state[:, 0]).max() < 5e4 or np.abs(state[:, 1:3] * [1, 1e6]).max() > 10:
+            raise ValueError("its position, velocity or acceleration is that of no GLONASS satellite")
+        return _Broadcast(block.line, clock, not state[0, 3], vector)
+
+    if len(block.lines) < 8:
+        raise ValueError(f"the record is cut short: {len(block.lines)} lines of 8")
+    values = [value for row in (1, 2, 3, 4) for value in _row(block, row, 4)][1:] + _row(block, 5, 1)[:1]
+    orbit = Keplerian._make([*values, letter == "C"])
+    if not (2525 <= orbit.root_a <= 8192 and 0 <= orbit.eccentricity < 0.5):
+        raise ValueError(f"no orbit has sqrt(A) = {orbit.root_a:g} and e = {orbit.eccentricity:g}")
+    clock_s = (clock - GPS_EPOCH).total_seconds() % WEEK_S
+    if block.message in _WITHOUT_TOE:
+        orbit = orbit._replace(toe_s=clock_s)
+    # The week comes from the date, since writers count it in three ways.
+    toe = clock + timedelta(seconds=(orbit.toe_s - clock_s + WEEK_S / 2) % WEEK_S - WEEK_S / 2)
+    return _Broadcast(
+        block.line, to_utc(toe, "BDT" if letter == "C" else "GPS"), _is_healthy(block, letter), orbit
+    )
+
+
+def _is_healthy(block: _Block, letter: str) -> bool:
+    row = {"CNV1": 8, "CNV2": 8, "CNV3": 7}.get(block.message, 6) if letter == "C" else 6
+    health = int(_row(block, row, 2)[1])
+    if block.message == "CNAV":
+        return not health & 0b100  # L1's bit; those of L2 and L5 follow
+    return is_healthy_on_qzss(health) if letter == "J" and block.message != "CNV2" else not health
+
+
+def _row(block: _Block, row: int, least: int) -> list[float]:
+    line = block.lines[row].upper().replace("D", "E") if row < len(block.lines) else ""
+    values = [float(each) for each in _NUMBER.findall(line)]
+    if not least <= len(values) <= 4 or max(map(abs, values)) > 1e10:
+        raise ValueError(f"line {row + 1} of the record is cut short or damaged")
+    return values

@@ -1,0 +1,81 @@
+"""Precise orbits in the SP3 format, versions a to d: each satellite's position at regular epochs."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from simulator.core.errors import InputError
+from simulator.inputs.elements.element_set import Reading, Record, middle_of
+from simulator.inputs.elements.satellite_codes import LETTERS, identity
+from simulator.inputs.elements.sgp4_fit import fitted_to_ecef
+from simulator.inputs.gps_time import TIME_SYSTEMS, to_utc
+
+FIT_S = 43_200  # on either side of the start
+LEAST_POSITIONS, MOST_POSITIONS = 3, 100
+_MARK = re.compile(r"^[ \t]*+#[a-d ]?[PV ]?\d{4}[ \t].*+\s++##[ \t]*+\d", re.MULTILINE)
+_TIME_SYSTEM = re.compile(r"^[ \t]*+%c[ \t]++\S++[ \t]++\S++[ \t]++([A-Z]{3})", re.MULTILINE)
+_EPOCH = re.compile(r"\*\s+(19[89]\d|2[01]\d\d)" + r"\s+(\d\d?)" * 4 + r"\s+(\d?\d?\.\d+)$")
+_POSITION = re.compile(rf"P\s*+([{''.join(LETTERS)}]?) ?(\d\d?)" + r"(?:\s++|(?=-))(-?\d{0,6}\.\d{6,9})" * 3)
+
+Samples = dict[datetime, tuple[int, list[float]]]  # a satellite's line and ECEF position in km, by epoch
+
+
+def is_sp3(text: str) -> bool:
+    return _MARK.search(text[:5000]) is not None
+
+
+def read_sp3(text: str, reading: Reading) -> Iterator[Record]:
+    time_system = found[1] if (found := _TIME_SYSTEM.search(text)) else "GPS"
+    if time_system not in TIME_SYSTEMS:
+        raise InputError(
+            f"{reading.source}: its time system is {time_system}, none of {', '.join(TIME_SYSTEMS)}"
+        )
+    by_code: dict[str, Samples] = defaultdict(dict)
+    epoch = None
+    for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
+        try:
+            if line.startswith("*"):
+                epoch = None  # so that the positions under a damaged line go with it
+                epoch = _epoch(line, time_system)
+            elif epoch and line.startswith("P"):
+                code, position_km = _position(line)
+                if any(position_km):  # zeros stand for none
+                    by_code[code].setdefault(epoch, (number, position_km))
+                    reading.epochs.append(epoch)
+        except ValueError as error:
+            yield number, str(error)
+    if by_code:
+        start = reading.start or middle_of(reading.epochs)
+        yield from (_fitted(code, samples, start) for code, samples in by_code.items())
+
+
+def _epoch(line: str, time_system: str) -> datetime:
+    if not (found := _EPOCH.match(line)):
+        raise ValueError(f"{line!r:.40} is no epoch")
+    year, month, day, hour, minute = map(int, found.groups()[:5])
+    clock = datetime(year, month, day, hour, minute, tzinfo=UTC) + timedelta(seconds=float(found[6]))
+    return to_utc(clock, time_system)
+
+
+def _position(line: str) -> tuple[str, list[float]]:
+    if not (found := _POSITION.match(line)):
+        raise ValueError(f"{line!r:.40} is no satellite and position")
+    return f"{found[1] or 'G'}{int(found[2]):02}", [float(each) for each in found.groups()[2:]]
+
+
+def _fitted(code: str, samples: Samples, start: datetime) -> Record:
+    epoch = min(samples, key=lambda each: abs(each - start))
+    since_s = np.array([(each - epoch).total_seconds() for each in samples])
+    near = np.flatnonzero(np.abs(since_s) <= FIT_S)
+    near = near[:: len(near) // MOST_POSITIONS + 1]
+    position_m = 1e3 * np.array([position_km for _, position_km in samples.values()])[near]
+    line = samples[epoch][0]
+    if len(near) < LEAST_POSITIONS:
+        return line, f"{code}: an orbit needs {LEAST_POSITIONS} positions, and it has {len(near)}"
+    try:
+        return line, fitted_to_ecef(*identity(code), epoch, since_s[near], position_m)
+    except ValueError as error:
+        return line, f"{code}: {error}"
