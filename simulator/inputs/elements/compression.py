@@ -7,7 +7,9 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Callable
+from functools import partial
 from io import BytesIO
+from typing import Any
 
 from simulator.core.errors import InputError
 from simulator.inputs.elements.element_set import some_of
@@ -40,11 +42,16 @@ def _unzip(packed: BytesIO, plain: BytesIO) -> None:
         shutil.copyfileobj(member, plain)
 
 
-_UNPACKERS: dict[bytes, tuple[str, Callable[[BytesIO, BytesIO], object]]] = {
-    b"\x1f\x8b": ("gzip", lambda packed, plain: shutil.copyfileobj(gzip.GzipFile(fileobj=packed), plain)),
+def _streamed(opener: Callable[[BytesIO], Any], packed: BytesIO, plain: BytesIO) -> None:
+    with opener(packed) as file:
+        shutil.copyfileobj(file, plain)
+
+
+_UNPACKERS: dict[bytes, tuple[str, Callable[[BytesIO, BytesIO], None]]] = {
+    b"\x1f\x8b": ("gzip", partial(_streamed, gzip.open)),
     b"\x1f\x9d": ("Unix .Z", _uncompress),
-    b"BZh": ("bzip2", lambda packed, plain: shutil.copyfileobj(bz2.BZ2File(packed), plain)),
-    b"\xfd7zXZ": ("xz", lambda packed, plain: shutil.copyfileobj(lzma.LZMAFile(packed), plain)),
+    b"BZh": ("bzip2", partial(_streamed, bz2.open)),
+    b"\xfd7zXZ": ("xz", partial(_streamed, lzma.open)),
     b"PK\x03\x04": ("zip", _unzip),
 }
 
