@@ -1,6 +1,7 @@
 """Made-up element sets, written in every format."""
 
 import json
+import math
 from pathlib import Path
 
 from sgp4.io import fix_checksum
@@ -103,3 +104,80 @@ Af1(s/s):                   {af1:.10E}
 week:                        {week}
 """
     return "\n".join(block.format(**each) for each in almanacs)
+
+
+def as_sem(almanacs):
+    def block(each):
+        angles = {
+            key: each[key] / math.pi for key in ("inclination", "node_rate", "node", "perigee", "anomaly")
+        }
+        rows = [
+            (each["eccentricity"], angles["inclination"] - 0.3, angles["node_rate"]),
+            (each["root_a"], angles["node"], angles["perigee"]),
+            (angles["anomaly"], each["af0"], each["af1"]),
+        ]
+        numbers = "".join(" ".join(f"{value: .14E}" for value in row) + "\n" for row in rows)
+        return f"\n{each['id']}\n{each['id'] + 40}\n0\n{numbers}{each['health']}\n11\n"
+
+    first = almanacs[0]
+    return f"{len(almanacs)} CURRENT.ALM\n {first['week']} {first['toa']:.0f}\n" + "".join(
+        map(block, almanacs)
+    )
+
+
+# Made-up orbits by satellite: the root of the semi-major axis, eccentricity, inclination and node.
+BROADCAST = {
+    "G07": (5153.7, 0.015, 0.95, 1.0),
+    "E11": (5440.6, 0.0003, 0.99, -2.0),
+    "C03": (6493.4, 0.0006, 0.09, 3.0),
+    "C08": (6493.2, 0.004, 1.03, -1.2),
+    "C21": (5282.6, 0.0007, 0.96, 2.2),
+    "J02": (6493.5, 0.075, 0.72, -1.9),
+    "J07": (6493.4, 0.0002, 0.0009, 0.4),
+}
+
+
+def ephemeris(code, hour=6, health=0, toe_s=None):
+    """A record of Monday 2026-04-27, as its satellite, its hour and its rows of numbers."""
+    if code[0] in "RS":
+        state = [[7000.0, -3.06, 9e-10, health], [10_000.0, 0.26, 0, 5], [22_400.0, 0.84, -2e-9, 0]]
+        return code, hour, [[3e-5, 0, 86_400 + 3600 * hour], *state]
+    root_a, e, inclination, node = BROADCAST[code]
+    anomaly = 0.5 + 3600 * (hour - 6) * math.sqrt(3.986e14) / root_a**3
+    toe_s = toe_s or 86_400 + 3600 * hour
+    rows = [
+        [1e-4, 1e-12, 0],
+        [hour, 90.0, 4e-9, anomaly],
+        [5e-6, e, 8e-6, root_a],
+        [toe_s, 1e-7, node, -2e-7],
+    ]
+    rows += [[inclination, 250.0, 0.8, -5e-9], [3e-10, 1, 1060 if code[0] == "C" else 2416, 0]]
+    return code, hour, [*rows, [2, health, 1e-9, hour], [toe_s - 600, 4]]
+
+
+def as_rinex(records, version=3.04, kind="N: GNSS NAV DATA    M: MIXED", message="LNAV"):
+    text = f"{version:9.2f}{'':11}{kind:40}RINEX VERSION / TYPE\n{'':60}END OF HEADER\n"
+    for code, hour, rows in records:
+        if version >= 4:
+            text += f"> STO {code} LNAV\n    2026 04 27 00 00 00 GPUT\n{1e-9:23.12E}\n"
+            text += f"> EPH {code} {message}\n"
+        head = (
+            f"{code} 2026 04 27 {hour:02} 00 00"
+            if version >= 3
+            else f"{int(code[1:]):2} 26  4 27 {hour:2}  0  0.0"
+        )
+        lines = ["".join(f"{value:19.12E}" for value in row).replace("E", "D") + "\n" for row in rows]
+        text += head + (" " * (4 if version >= 3 else 3)).join(lines)
+    return text
+
+
+def as_sp3(positions_km, time_system="GPS"):
+    """From each satellite's positions [time, xyz], a quarter of an hour apart from 2026-04-27 04:00."""
+    text = "#dP2026  4 27  4  0  0.00000000      17 ORBIT IGS20 FIT TEST\n"
+    text += "## 2416 100800.00000000   900.00000000\n"
+    text += f"%c M  cc {time_system} ccc cccc\n"
+    for step, row in enumerate(zip(*positions_km.values(), strict=True)):
+        text += f"*  2026  4 27 {4 + step // 4:2} {15 * (step % 4):2}  0.00000000\n"
+        for code, position_km in zip(positions_km, row, strict=True):
+            text += f"P{code}" + "".join(f"{value:14.6f}" for value in [*position_km, 12.5]) + "\n"
+    return text + "EOF\n"

@@ -7,7 +7,9 @@ Current: the planes of CelesTrak's catalogue in GPS week 2416 (April 2026), each
 """
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 from simulator.inputs.elements.almanac import Almanac
@@ -50,12 +52,13 @@ def _walker_24_3_1(node_deg: float, from_node_deg: float) -> list[tuple[float, f
 
 
 def _plane(
-    like: Orbits, inclination_deg: float, node_deg: float, first_deg: float, slots: int, spares: int = 0
+    like: Orbits, inclination_deg: float, node_deg: float, slots_deg: Sequence[float], count: int
 ) -> Orbits:
-    """Evenly spaced slots, and spares halfway between some of them."""
-    places = [*range(slots), *(slots * spare // spares + 0.5 for spare in range(spares))]
-    angles = [(node_deg, first_deg + 360 * place / slots) for place in places]
-    return like._replace(inclination_deg=inclination_deg, slots_deg=angles)
+    """A satellite in each slot, and the rest of the count halfway across the widest gaps."""
+    angles = sorted(slots_deg)
+    gaps = sorted(pairwise([*angles, angles[0] + 360]), key=lambda gap: gap[0] - gap[1])
+    angles += [sum(gap) / 2 for gap in gaps[: count - len(angles)]]
+    return like._replace(inclination_deg=inclination_deg, slots_deg=[(node_deg, each) for each in angles])
 
 
 def _geosynchronous(inclination_deg: float, node_deg: float, *longitudes_deg: float) -> Orbits:
@@ -81,24 +84,24 @@ _NOMINAL = {
 }
 _CURRENT = {
     "gps": [
-        _plane(_GPS, 56.4, 178, 54, slots=4, spares=1),
-        _plane(_GPS, 55.3, 238, 6, slots=4, spares=2),
-        _plane(_GPS, 54.3, 297, 28, slots=4, spares=1),
-        _plane(_GPS, 54.4, 359, 45, slots=4, spares=3),
-        _plane(_GPS, 54.7, 60, 1, slots=4, spares=1),
-        _plane(_GPS, 55.5, 119, 67, slots=4, spares=1),
+        _plane(_GPS, 54.3, 297, GPS_SLOTS_DEG[0], count=5),
+        _plane(_GPS, 54.4, 359, GPS_SLOTS_DEG[1], count=7),
+        _plane(_GPS, 54.7, 60, GPS_SLOTS_DEG[2], count=5),
+        _plane(_GPS, 55.5, 119, GPS_SLOTS_DEG[3], count=5),
+        _plane(_GPS, 56.4, 178, GPS_SLOTS_DEG[4], count=5),
+        _plane(_GPS, 55.3, 238, GPS_SLOTS_DEG[5], count=6),
     ],
     "galileo": [
-        _plane(_GALILEO, 55.3, 249, 41, slots=8, spares=3),
-        _plane(_GALILEO, 55.1, 9, 10, slots=8, spares=1),
-        _plane(_GALILEO, 57.1, 129, 25, slots=8, spares=2),
+        _plane(_GALILEO, 55.3, 249, range(41, 360, 45), count=11),
+        _plane(_GALILEO, 55.1, 9, range(10, 360, 45), count=9),
+        _plane(_GALILEO, 57.1, 129, range(25, 360, 45), count=10),
         # The two that their launcher left short.
         Orbits(27_977_000.0, 48.9, -8e-9, [(62, 43), (62, 223)], eccentricity=0.167, perigee_deg=178),
     ],
     "beidou": [
-        _plane(_BEIDOU, 56.5, 211, 8, slots=8, spares=3),
-        _plane(_BEIDOU, 54.2, 330, 25, slots=8),
-        _plane(_BEIDOU, 54.5, 90, 42, slots=8, spares=6),
+        _plane(_BEIDOU, 56.5, 211, range(8, 360, 45), count=11),
+        _plane(_BEIDOU, 54.2, 330, range(25, 360, 45), count=8),
+        _plane(_BEIDOU, 54.5, 90, range(42, 360, 45), count=14),
         _geosynchronous(2.8, 213, 59, 80, 84, 110, 144, 160),
         _geosynchronous(2.6, 230, 111, 160),
         _geosynchronous(0.6, 106, 140),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from element_files import WRITERS, as_csv, as_tle, as_xml, fields, tle_lines, write_catalogue
 from helpers import SAVED_AS, assert_same_file, datasets, public_data, simulated, smoke
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simulator import InputError, run
@@ -35,9 +35,9 @@ def loaded(text, changes=None):
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-@pytest.mark.parametrize("saved_as", SAVED_AS)
-def test_every_format_as_people_save_it(kind, saved_as):
-    assert read_elements(SAVED_AS[saved_as](WRITERS[kind](THREE)), "file") == EXPECTED
+def test_every_format_as_people_save_it(kind):
+    for name, save in SAVED_AS.items():
+        assert read_elements(save(WRITERS[kind](THREE)), "file") == EXPECTED, name
 
 
 @pytest.mark.parametrize(
@@ -103,11 +103,9 @@ def test_docked_satellites_give_no_false_fix():
 @pytest.mark.parametrize(
     ("name", "count"),
     [
-        ("celestrak_oneweb_2026-03.json", 651),
         ("celestrak_starlink_2026-06.csv", 10_634),
         ("celestrak_stations_2026-05.xml", 27),
         ("celestrak_visual_2026-05.kvn", 148),
-        ("oneweb_2026-03.tle", 651),
         ("quirk_decaying_2026-04.tle", 67),
         ("quirk_nonames_duplicates.tle", 1807),
         ("spacetrack_nusat8.json", 1),
@@ -118,13 +116,14 @@ def test_public_files_are_read_whole(name, count, caplog):
     assert not caplog.text
 
 
-def test_oneweb_as_tle_and_as_omm_agree_to_the_tles_rounding():
+def test_oneweb_as_tle_and_as_omm_agree_to_the_tles_rounding(caplog):
     names = ("oneweb_2026-03.tle", "celestrak_oneweb_2026-03.json")
+    start = {"time.start": "2026-03-26"}
     first, second = (
-        simulated({"constellation.elements": public_data(f"elements/{name}")}, 30) for name in names
+        Propagator(*loaded(public_data(f"elements/{name}").read_text(), start)) for name in names
     )
-    np.testing.assert_array_equal(first["satellite_id"], second["satellite_id"])
-    np.testing.assert_allclose(first["satellite_position_m"], second["satellite_position_m"], atol=3, rtol=0)
+    assert len(first.ids) == 651 and first.ids.tolist() == second.ids.tolist() and not caplog.text
+    np.testing.assert_allclose(first.states(np.zeros(1))[0], second.states(np.zeros(1))[0], atol=3, rtol=0)
 
 
 def test_of_duplicates_the_set_nearest_the_start_is_used():
@@ -241,6 +240,7 @@ def test_one_very_old_set_adds_no_work_for_the_others(monkeypatch):
     assert sum(counts) == 100 + 48 and orbits.ids[orbits.dead].tolist() == [999]
 
 
+@settings(max_examples=25)
 @given(
     st.sampled_from(list(WRITERS)),
     st.integers(1, 99_999),

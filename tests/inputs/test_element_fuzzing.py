@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from element_files import WRITERS, almanac, as_tle, as_yuma, fields
+from element_files import WRITERS, almanac, as_rinex, as_sem, as_sp3, as_tle, as_yuma, ephemeris, fields
 
 from simulator import InputError
 from simulator.inputs.elements.element_file import parse_elements
@@ -15,6 +15,9 @@ SETS = [fields(number) for number in (1, 2, 3)]
 UNCHECKED = re.sub(r"(?m)^([12] .*).$", r"\g<1>0", as_tle(SETS))
 SEEDS = {kind: write(SETS) for kind, write in WRITERS.items()} | {
     "yuma": as_yuma([almanac(number) for number in (1, 2, 3)]),
+    "sem": as_sem([almanac(number) for number in (1, 2)]),
+    "rinex": as_rinex([ephemeris("C03"), ephemeris("R11")], 4.0),
+    "sp3": as_sp3({"C01": [[42_164, step, 0] for step in range(4)]}),
     "unchecked": UNCHECKED,
     "collapsed": re.sub(" +", " ", UNCHECKED),
 }
@@ -52,16 +55,24 @@ def check(data):
     return True
 
 
-@pytest.mark.parametrize("kind", SEEDS)
-def test_any_damage_gives_values_or_an_input_error(kind):
-    rng = random.Random(kind)
-    outcomes = {check(damaged(SEEDS[kind], rng)) for _ in range(120)}
-    assert outcomes == {True, False}
+@pytest.mark.parametrize("trials", [25, pytest.param(1000, marks=pytest.mark.long)])
+def test_any_damage_gives_values_or_an_input_error(trials):
+    for kind, text in SEEDS.items():
+        rng = random.Random(kind)
+        assert {check(damaged(text, rng)) for _ in range(trials)} == {True, False}, kind
 
 
 @pytest.mark.parametrize(
     ("kind", "piece"),
-    [("json", '{"a":'), ("json", '{"a" '), ("xml", "<!--"), ("xml", "<item>"), ("tle", "\n"), ("kvn", " ")],
+    [
+        ("json", '{"a":'),
+        ("json", '{"a" '),
+        ("xml", "<!--"),
+        ("xml", "<item>"),
+        ("tle", "\n"),
+        ("kvn", " "),
+        ("sem", "1\n"),
+    ],
 )
 def test_long_runs_of_one_piece_give_values_or_an_input_error(kind, piece):
     check((SEEDS[kind] + piece * 5000).encode())

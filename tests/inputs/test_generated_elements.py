@@ -75,11 +75,11 @@ def test_every_satellite_comes_through_with_a_note(trait):
     assert note in " ".join(file.notes) and not file.skipped
 
 
-@pytest.mark.parametrize("name", ["one_number", "negative_numbers", "zero_checksums", "collapsed_spaces"])
-def test_the_known_faulty_files_run_with_a_warning(name, navsense):
-    path = ROOT / "tests" / "fixtures" / "elements" / f"{name}.tle"
-    found = describe(path.read_bytes(), name)
-    assert (found["satellites"], found["skipped"], found["median_km"]) == (36, 0, 550.0)
+def test_the_known_faulty_files_are_read_and_a_run_warns_of_them(navsense):
+    for name in ("one_number", "negative_numbers", "zero_checksums", "collapsed_spaces"):
+        path = ROOT / "tests" / "fixtures" / "elements" / f"{name}.tle"
+        found = describe(path.read_bytes(), name)
+        assert (found["satellites"], found["skipped"], found["median_km"]) == (36, 0, 550.0), name
     outcome = navsense("run", "smoke", "--set", f"constellation.elements={path}", "--out", "result.h5")
     assert outcome.status == 0 and found["notes"][0] in outcome.err
 

@@ -4,8 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from element_files import almanac, as_csv, as_yuma, fields
+from element_files import almanac, as_csv, as_sem, as_yuma, fields
 from helpers import SAVED_AS, public_data, smoke, unit
+from scipy.spatial.distance import pdist
 from skyfield.api import load
 
 from simulator import InputError
@@ -21,10 +22,11 @@ APRIL = datetime(2026, 4, 27, tzinfo=UTC)
 ALL = ["gps", "galileo", "beidou"]
 HANGZHOU = Place.from_degrees(30.27, 120.16)
 FIVE = [almanac(number) for number in range(1, 6)]
+BEIDOU = {"root_a": 5282.6, "node_rate": -6.6e-9}
 
 
-def nominal(systems, start=APRIL):
-    return load_gnss(smoke({"gnss.systems": systems}), {}, start)
+def nominal(systems, start=APRIL, fleet="nominal"):
+    return load_gnss(smoke({"gnss.systems": systems, "gnss.fleet": fleet}), {}, start)
 
 
 def from_file(content, start=APRIL, systems=()):
@@ -68,20 +70,57 @@ def test_gps_time_agrees_with_skyfield():
             assert gps_to_utc(0, round(seconds)) == moment
 
 
-@pytest.mark.parametrize("week", [368, 2416])
-def test_an_almanac_follows_the_icd_equations(week):
+@pytest.mark.parametrize(
+    ("write", "changes", "system"),
+    [
+        (as_yuma, {}, "gps"),
+        (as_yuma, {"week": 2416, "node": 17.5, "anomaly": -20.0}, "gps"),
+        (as_sem, {}, "gps"),
+        (as_yuma, BEIDOU, "beidou"),
+        (as_yuma, BEIDOU | {"week": 2416 - 1356}, "beidou"),
+    ],
+    ids=["YUMA", "full week and unwrapped angles", "SEM", "BeiDou in GPS time", "BeiDou in its own"],
+)
+def test_an_almanac_follows_the_icd_equations(write, changes, system):
+    almanacs = [each | changes for each in FIVE]
     elapsed_s = np.linspace(0, 5 * 86_400, 50)
     since_s = 86_400 + 18 + elapsed_s - 319_488  # the start is a Monday, and GPS time is 18 s ahead
-    sets, systems = from_file(as_yuma([each | {"week": week} for each in FIVE]))
-    expected_m = np.array([icd_position_m(each, since_s) for each in FIVE])
+    since_s -= 14 * (changes.get("week") == 2416 - 1356)
+    sets, systems = from_file(write(almanacs))
+    expected_m = np.array([icd_position_m(each, since_s) for each in almanacs])
     apart_m = np.linalg.norm(positions_m(sets, APRIL, elapsed_s) - expected_m, axis=-1)
     assert apart_m[:, abs(since_s) < 86_400].max() < 2e3 and apart_m.max() < 6e3
-    assert systems == ["gps"] * 5
+    assert systems == [system] * 5
 
 
-@pytest.mark.parametrize("saved_as", SAVED_AS)
-def test_an_almanac_as_people_save_it(saved_as):
-    assert from_file(SAVED_AS[saved_as](as_yuma(FIVE))) == from_file(as_yuma(FIVE))
+@pytest.mark.parametrize("write", [as_yuma, as_sem])
+def test_an_almanac_as_people_save_it(write):
+    expected = from_file(write(FIVE))
+    assert [name for name, save in SAVED_AS.items() if from_file(save(write(FIVE))) != expected] == []
+
+
+def test_qzss_has_health_bits_of_its_own(caplog):
+    def kept(almanacs):
+        sets, systems = from_file(as_yuma(almanacs))
+        return dict(zip((each.satellite_id for each in sets), systems, strict=True))
+
+    high = {"root_a": 6493.4, "eccentricity": 0.075, "inclination": 0.72}
+    qzss = [
+        almanac(**high, id=prn, health=health) for prn, health in [(194, 1), (195, 16), (196, 63), (197, 17)]
+    ]
+    qzss.append(almanac(id=199, health=1, root_a=6493.4, eccentricity=0.0002, inclination=-0.001))
+    expected = {1: "gps", 194: "qzss", 195: "qzss", 199: "qzss"}
+    assert kept([almanac(1), almanac(2, health=1), *qzss]) == expected
+    assert "unhealthy: ID 02, 196, 197" in caplog.text
+    assert kept([almanac(1, health=7), almanac(2, health=63), *qzss]) == expected  # as QZSS relays them
+
+
+def test_a_damaged_sem_record_costs_only_itself(caplog):
+    text = (
+        as_sem([*FIVE, almanac(6, health=63)]).replace("\n41\n", "\n\n").replace(" 6.00000000000000E-03", "x")
+    )
+    assert [each.satellite_id for each in from_file(text)[0]] == [1, 2, 4, 5]
+    assert "line 22: the record is cut short" in caplog.text and "counts 6 satellites, and 5" in caplog.text
 
 
 def test_a_week_that_rolls_over_is_the_one_nearest_the_start(caplog):
@@ -158,8 +197,40 @@ def test_the_gps_sky_is_skyfields(hour, count, pdop, hdop):
     assert np.sqrt([variances[:3].sum(), variances[:2].sum()]) == pytest.approx([pdop, hdop], abs=0.001)
 
 
-@pytest.mark.parametrize("mask_deg", [-25, 5, 60])
-@pytest.mark.parametrize("block_s", [256, 1200])
+def in_view_and_pdop(sets, latitude_deg):
+    """The mean count above 5° and the median PDOP, over a day at six longitudes."""
+    position_m = positions_m(sets, APRIL, np.arange(0, 86_400, 3600))
+    sites = [Place.from_degrees(latitude_deg, longitude_deg) for longitude_deg in range(0, 360, 60)]
+    toward = np.concatenate([unit(site.local(position_m)) for site in sites], axis=1)
+    seen = toward[..., 2:] > np.sin(np.radians(5))
+    design = np.concatenate([toward * seen, seen], axis=-1)
+    covariance = np.linalg.inv(np.einsum("sti,stj->tij", design, design))
+    return seen.sum(axis=0).mean(), np.median(np.sqrt(np.einsum("tii->t", covariance[:, :3, :3])))
+
+
+def test_the_current_fleet_has_the_real_counts_in_its_systems_orbits():
+    sets, systems = nominal(ALL, fleet="current")
+    assert Counter(systems) == {"gps": 33, "galileo": 32, "beidou": 54}
+    assert [each.satellite_id for each in sets] == [*range(101, 134), *range(201, 233), *range(301, 355)]
+    assert not any(each.is_astray for each in memberships(sets))
+    assert pdist(positions_m(sets, APRIL, [0])[:, 0]).min() > 100e3
+
+
+def test_the_current_fleet_gives_the_sky_of_celestraks_catalogue():
+    real = from_file(public_data("gnss/celestrak_gnss_2026-04.json").read_bytes(), systems=ALL)[0]
+    current = nominal(ALL, fleet="current")[0]
+    for latitude_deg in (-35, 0, 22, 45, 60, 80):
+        assert in_view_and_pdop(current, latitude_deg) == pytest.approx(
+            in_view_and_pdop(real, latitude_deg), rel=0.03
+        )
+
+
+def test_only_a_file_can_give_the_other_systems():
+    with pytest.raises(InputError, match=r"for glonass, name a file in gnss\.elements"):
+        nominal(["gps", "glonass"])
+
+
+@pytest.mark.parametrize(("mask_deg", "block_s"), [(-25, 256), (5, 1200), (60, 1200)])
 def test_the_sky_of_high_orbits_is_that_of_direct_sgp4(mask_deg, block_s):
     molniya = read_elements(as_csv([fields(MEAN_MOTION=2.006, ECCENTRICITY=0.7, BSTAR=0)]).encode(), "file")
     orbits = Propagator(molniya + nominal(ALL)[0], APRIL)

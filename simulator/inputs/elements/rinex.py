@@ -63,7 +63,7 @@ def read_rinex(text: str, reading: Reading) -> Iterator[Record]:
     if augmentation:
         reading.notes.append(f"left out as augmentation satellites: {some_of(sorted(augmentation))}")
     reading.epochs.extend(each.epoch for records in by_code.values() for each in records)
-    if by_code:
+    if reading.epochs:
         yield from _nearest(by_code, reading.start or middle_of(reading.epochs), reading)
 
 

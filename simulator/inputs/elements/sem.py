@@ -13,8 +13,11 @@ _WHOLE = r"[ \t]*+(\d{1,9})[ \t]*+\n\s*+"
 _HEADER = re.compile(
     r"^[ \t]*+(\d{1,3})(?:[ \t].*+)?\n\s*+(\d{1,4})[ \t]++(\d{1,6})[ \t]*+\n\s*+", re.MULTILINE
 )
-# PRN, SVN and accuracy; the orbit and clock; health. The configuration that follows is not needed.
-_RECORD = re.compile("(?<![^\n \t])" + _WHOLE * 3 + _THREE * 3 + _WHOLE + r"\d++", re.IGNORECASE)
+_IDENTITY = (
+    r"(?<![^\n \t])(\d{1,3})[ \t]*+\n(?:\s*+\d++)?[ \t]*+\n\s*+"  # the PRN, and an SVN or a blank line
+)
+# Then the accuracy; the orbit and clock; the health and the configuration.
+_RECORD = re.compile(_IDENTITY + _WHOLE + _THREE * 3 + _WHOLE + r"\d++\s*+", re.IGNORECASE)
 _REFERENCE_INCLINATION = 0.3  # semicircles, as are all its angles
 
 
@@ -42,8 +45,8 @@ def read_sem(text: str, reading: Reading) -> Iterator[Record]:
 
 
 def _entry(line: int, found: re.Match[str], week: int, time_s: int) -> Entry:
-    prn, _, _, e, offset, rate, root_a, node, perigee, anomaly, af0, af1, health = (
-        float(each.upper().replace("D", "E")) for each in found.groups()
+    e, offset, rate, root_a, node, perigee, anomaly, af0, af1, health = (
+        float(each.upper().replace("D", "E")) for each in found.groups()[2:]
     )
     angles = (math.pi * each for each in (_REFERENCE_INCLINATION + offset, rate, node, perigee, anomaly))
-    return Entry._make([line, int(prn), int(health), week, time_s, e, root_a, *angles, af0, af1])
+    return Entry._make([line, int(found[1]), int(health), week, time_s, e, root_a, *angles, af0, af1])
