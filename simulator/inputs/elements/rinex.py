@@ -1,6 +1,7 @@
 """RINEX navigation files, versions 2 to 4.
 
 Numbers are found by their form, not their columns, as writers differ in indents, spares and exponents.
+No library serves: georinex stops at version 3, and gnss_lib_py builds on it and pins older pandas and xarray.
 """
 
 import re
