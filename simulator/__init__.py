@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from simulator.runner import problems, run
     from simulator.scenario.loading import load_scenario
     from simulator.scenario.schema import Scenario
+    from simulator.stepping import Simulation
     from simulator.studies.coverage.mapping import coverage_map
     from simulator.studies.sweep import sweep
 
@@ -28,6 +29,7 @@ __all__ = [
     "Problem",
     "Result",
     "Scenario",
+    "Simulation",
     "Solution",
     "Status",
     "View",
@@ -47,6 +49,7 @@ _HOMES = {
     "Problem": "beamforming.problem",
     "Result": "results.reader",
     "Scenario": "scenario.schema",
+    "Simulation": "stepping",
     "Solution": "beamforming.problem",
     "Status": "core.status",
     "View": "engine.groups",

@@ -14,10 +14,11 @@ from tqdm import tqdm
 from simulator.beamforming.problem import Beamformer, Problem
 from simulator.beamforming.validation import own_copy
 from simulator.core.errors import InputError, log
+from simulator.engine.frame_warnings import FrameWarnings
 from simulator.engine.groups import GroupPolicy
-from simulator.engine.simulation import Simulation
-from simulator.engine.troubles import Troubles
-from simulator.engine.world import World
+from simulator.engine.handovers import Plan
+from simulator.engine.simulation import Engine
+from simulator.engine.world import build_world
 from simulator.results.files import sole_writer, writable
 from simulator.results.layout import create, trim
 from simulator.results.provenance import provenance
@@ -58,7 +59,7 @@ def run(
 def problems(scenario: Scenario | str | Path) -> Iterator[Problem]:
     """The problem of each frame that has one, in order, as a run would give it to its beamformer."""
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    return map(own_copy, Simulation(World(scenario, read_inputs(scenario), by_antenna=True)).problems())
+    return map(own_copy, Engine(build_world(scenario, read_inputs(scenario)).by_antenna()).problems())
 
 
 def default_result(source: str | Path) -> Path:
@@ -74,13 +75,14 @@ def simulate(
     beamformer: Beamformer | None = None,
     group_policy: GroupPolicy | None = None,
     motions: Mapping[int, Motion] | None = None,
+    plan: Plan | None = None,
 ) -> None:
     """`run` for input files that are already read, as on a worker that shares no disk with them."""
-    parts = {"beamformer": beamformer, "group_policy": group_policy}
+    parts = {"beamformer": beamformer, "group_policy": group_policy, "plan": plan}
     custom = parts | {f"motions.{index}": motion for index, motion in (motions or {}).items()}
     names = {key: getattr(part, "__name__", type(part).__name__) for key, part in custom.items() if part}
     with sole_writer(path):
-        world = World(scenario, inputs, motions, by_antenna=beamformer is not None)
+        world = build_world(scenario, inputs, motions)
         attributes = provenance(world.scenario, inputs, names)
         if not (resume and path.exists()):
             create(path, world, attributes)
@@ -90,24 +92,27 @@ def simulate(
 
                 log.warning("%s", expected_time(scenario, scenario.time.frames - state.frame))
             with closing(Writer(path, world)) as writer, threadpool_limits(1):
-                _record(Simulation(world, state, group_policy), beamformer, writer, progress)
+                _record(Engine(world, state, group_policy, plan), beamformer, writer, progress)
         trim(path)
 
 
-def _record(simulation: Simulation, beamformer: Beamformer | None, writer: Writer, progress: bool) -> None:
+def _record(engine: Engine, beamformer: Beamformer | None, writer: Writer, progress: bool) -> None:
     """The bar starts after a first frame, so that compiling does not count as a frame's time."""
-    state, troubles = simulation.state, Troubles(simulation.world)
-    records, total = simulation.records(beamformer), simulation.world.scenario.time.frames
+    warnings, records, total = (
+        FrameWarnings(engine.world),
+        engine.run(beamformer),
+        engine.world.scenario.time.frames,
+    )
     first = next(records)
-    bar = tqdm(total=total, initial=state.frame, unit=" frames", disable=not progress)
+    bar = tqdm(total=total, initial=first.frames.stop, unit=" frames", disable=not progress)
     with _stopping_on_signals() as stopping, bar:
         for record in chain([first], records):
-            writer.add(record, state)
-            troubles.watch(record)
-            bar.update(state.frame - bar.n)
+            writer.add(record)
+            warnings.watch(record)
+            bar.update(record.frames.stop - bar.n)
             if stopping:
                 break
-        writer.commit(state)
+        writer.commit(record.states[-1])
 
 
 @contextmanager

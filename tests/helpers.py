@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from simulator import Status, load_scenario, open_result, run
-from simulator.engine.simulation import Simulation
-from simulator.engine.steps.knowledge import pose_problems
-from simulator.engine.world import World
+from simulator.engine.simulation import Engine
+from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.world import build_world
 from simulator.scenario.loading import read_inputs
 
 ROOT = Path(__file__).parents[1]
@@ -52,10 +52,11 @@ class Solved(NamedTuple):
 def one_frame(changes=None):
     """The arrays of `truth` and `score` have a frame axis of length 1."""
     scenario = smoke(changes)
-    world = World(scenario, read_inputs(scenario), by_antenna=True)
-    record = next(Simulation(world).records())
-    (problem,), (solution,) = pose_problems(world, record.truth), record.design.solution
-    objective = record.score.pvt_error[0] if record.design.status[0] <= Status.NOT_CONVERGED else np.nan
+    world = build_world(scenario, read_inputs(scenario)).by_antenna()
+    record = next(Engine(world).run())
+    problem = pose_problem(record.truth, world.radio, world.radar, world.receivers, world.csi_errors)
+    (solution,) = record.design.solution
+    objective = record.navigation.pvt_error[0] if record.design.status[0] <= Status.NOT_CONVERGED else np.nan
     return Solved(world, record.truth, problem, solution, record.score, objective)
 
 

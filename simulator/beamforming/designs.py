@@ -23,6 +23,8 @@ def build_beamformer(settings: Solver) -> Beamformer:
     design = _sensing_design(settings)
 
     def beamformer(problem: Problem, previous: Solution | None) -> Solution:
+        if not problem.floor:
+            return navigation_only(problem, previous, settings.tolerance)
         if problem.h.shape[1] < FEWEST_ANTENNAS:
             return design(problem, previous) or _paused(problem, settings)
         short, span = reduced(problem)

@@ -12,9 +12,10 @@ from simulator.core.vectors import (
     trace,
 )
 from simulator.navigation.assessment import assess
-from simulator.navigation.bounds import link_sinr, velocity_covariance
+from simulator.navigation.bounds import velocity_covariance
+from simulator.radio.sinr import link_sinr
 from simulator.sensing.echoes import Echoes
-from simulator.sensing.sainr import Radar, decibels, sainrs_db
+from simulator.sensing.sainr import Processing, decibels, sainrs_db
 
 POWER_TOLERANCE = 1e-6
 FLOOR_TOLERANCE_DB = 0.001
@@ -33,15 +34,15 @@ def evaluate(problem: Problem, solution: Solution) -> Evaluation:
     w, v = valid_solution(problem, solution)[:2]
     power_w = (np.abs(w) ** 2).sum(axis=1) + (np.abs(v) ** 2).sum(axis=(1, 2))
     echoes = Echoes(h=problem.h[None], r=problem.r[None], e=problem.e[None], r_e=problem.r_e[None])
-    radar = Radar(problem.receiver, problem.power_combining, problem.leak_factor)
-    sainr_db = float(sainrs_db(echoes, problem.coherence, w[None], v[None], radar)[0])
+    processing = Processing(problem.receiver, problem.power_combining, problem.leak_factor)
+    sainr_db = float(sainrs_db(echoes, problem.coherence, w[None], v[None], processing)[0])
     sinr = link_sinr(problem.b[None], w[None], v[None], problem.coherent, problem.codes_interfere)[0]
     return Evaluation(
         pvt_error=_pvt_error(problem, sinr),
         sainr_db=sainr_db,
         power_w=power_w,
         feasible=is_within_power(problem, power_w)
-        and sainr_db >= decibels(problem.floor) - FLOOR_TOLERANCE_DB,
+        and (not problem.floor or sainr_db >= decibels(problem.floor) - FLOOR_TOLERANCE_DB),
     )
 
 

@@ -34,7 +34,7 @@ class Problem(NamedTuple):
     rate_weight: Floats  # [ue]: υ, likewise
     toward: Floats  # [slot, ue, xyz]: u
     power_w: float  # P
-    floor: float  # η, as a ratio
+    floor: float  # η, as a ratio; 0 in a frame with no sensing area
     coherent: bool
     receiver: int  # 0 MVDR, 1 uniform, 2 unsteered
     power_combining: bool = False  # the wanted echo is Σ_k |h_kᴴ w_k|² in place of |t|², and ρ is 1
@@ -44,6 +44,8 @@ class Problem(NamedTuple):
     min_sinr: float = 0.0  # in the score, a link with a lower x / (1 + I) gives no measurement
     satellites: Integers | None = None  # [slot]: their ids
     fix_model: FixModel | None = None  # for `evaluate`, where the logged error is not the objective
+    frame: int = 0  # its number
+    time_s: float = 0.0  # its start, since the run's
 
 
 class Solution(NamedTuple):

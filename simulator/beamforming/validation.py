@@ -45,8 +45,8 @@ def valid_problem(problem: Problem) -> Problem:
                 f"problem.{name} must be finite, with axes [{axes.replace(' ', ', ')}] as long as in the "
                 f"other fields; its shape is {values.shape}"
             )
-    if not (0 < fields["power_w"] < math.inf and 0 < fields["floor"] < math.inf and fields["served"].any()):
-        raise InputError("a problem needs a positive power_w and floor (a ratio, not dB), and a served link")
+    if not (0 < fields["power_w"] < math.inf and 0 <= fields["floor"] < math.inf and fields["served"].any()):
+        raise InputError("a problem needs a positive power_w, a floor (a ratio, not dB), and a served link")
     return problem._replace(**fields)
 
 

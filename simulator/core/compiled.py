@@ -1,57 +1,73 @@
-"""The `kernel` decorator: numba compilation that is quick, with a cache that cannot go stale.
+"""Decorators that compile a function with numba.
 
-The compiler may not reorder or fuse arithmetic, which lets a resumed run equal an unbroken one bit for bit.
-`lanes` does both, always in the same way. A kernel may be called from Python and from other kernels, but not
-from itself.
+Called from Python, such a function is a cached `njit`. Called from another, it is compiled into its caller,
+as under `register_jitable`. Division by zero gives infinity or NaN, as in numpy.
 """
 
+import pickle
 from collections.abc import Callable
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
+from simulator.core.compile_cache import cache_folder
 from simulator.core.errors import log
-from simulator.core.import_numba import event, numba
-from simulator.core.kernel_cache import KernelCache, writable_folder
+from simulator.core.import_numba import numba, overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# `Kernel` builds on numba's internals, so it serves only the releases that tests/core has passed on.
-# Any other compiles in numba's own way, which gives the same results and takes about twice as long.
-IS_TUNED = (0, 62) <= numba.version_info.short <= (0, 68)
-
 
 def kernel(function: Function) -> Function:
-    """Compile a function on first use. Division by zero gives infinity or NaN, as in numpy."""
+    """Compile a function on first use. It may not call itself."""
+    return _compiled(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel so small that a call would cost more than its body."""
+    return _compiled(function, forceinline=True)
+
+
+def reordered(function: Function) -> Function:
+    """An inlined loop whose sums the compiler may reorder and fuse, so that it uses vector instructions."""
+    return _compiled(function, forceinline=True, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
-    if IS_TUNED:
-        from simulator.core.kernel_dispatch import Kernel
+    options["error_model"] = "numpy"
+    dispatcher = cache(lambda: _dispatcher(function, options))
 
-        dispatcher = Kernel(function, {}, {"nopython": True, "error_model": "numpy"})
-    else:
-        dispatcher = numba.njit(error_model="numpy")(function)
-    dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+    @wraps(function)
+    def entry(*arguments: Any, **named: Any) -> Any:
+        try:
+            return dispatcher()(*arguments, **named)
+        except (EOFError, pickle.UnpicklingError):  # a damaged file in the cache
+            dispatcher().recompile()
+        except OSError:  # it is compiled, but the disk has no room for it
+            pass
+        return dispatcher()(*arguments, **named)
 
-
-class _FirstCompilation(event.Listener):
-    """Explains the wait."""
-
-    has_spoken = False
-
-    def on_start(self, start: event.Event) -> None:
-        if self.has_spoken or not isinstance(start.data["dispatcher"]._cache, KernelCache):
-            return
-        _FirstCompilation.has_spoken = True
-        duration = "about half a minute" if IS_TUNED else "a minute or two"
-        log.info(f"compiling kernels: {duration} on a first run, less when only some are new")
-        if writable_folder() is None:
-            log.warning(
-                "no folder can keep the compiled kernels, so every run compiles them again; "
-                "set NUMBA_CACHE_DIR to one that you can write"
-            )
-
-    def on_end(self, end: event.Event) -> None:
-        pass
+    overload(entry, jit_options=options, strict=False)(lambda *arguments, **named: function)
+    return cast(Function, entry)
 
 
-event.register("numba:compile", _FirstCompilation())
+def _dispatcher(function: Function, options: dict[str, Any]) -> Any:
+    """Numba reads its cache's folder as a function is decorated, so the user's own code keeps theirs."""
+    users_folder, folder = numba.config.CACHE_DIR, cache_folder(function.__module__, numba.config.CACHE_DIR)
+    if folder is None or not any(folder.iterdir()):
+        _explain_wait(is_kept=folder is not None)
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return numba.njit(cache=folder is not None, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@cache
+def _explain_wait(is_kept: bool) -> None:
+    log.info("compiling kernels: about a minute on a first run, less when only some are new")
+    if not is_kept:
+        log.warning(
+            "no folder can keep the compiled kernels, so every run compiles them again; "
+            "set NUMBA_CACHE_DIR to one that you can write"
+        )

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from simulator.core.compiled import kernel
+from simulator.core.types import Integers, indices
 
 Pair = tuple[float, float]
 
@@ -27,6 +28,15 @@ def subkey(key: int, index: int) -> int:
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int(np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(1)))
+
+
+@kernel
+def subkeys(keys: Integers, owners: Integers) -> Integers:
+    """Each owner's `subkey` of each key, as [owner, key]."""
+    found = np.empty((len(owners), len(keys)), np.int64)
+    for owner, n in indices(found.shape):
+        found[owner, n] = subkey(keys[n], owners[owner])
+    return found
 
 
 @kernel
@@ -77,13 +87,7 @@ def smooth_noise(key: int, x: float) -> float:
 
 
 @kernel
-def corners(key: int, x: float, y: float) -> tuple[Pair, Pair]:
-    """The knots of `smooth_noise` on a plane, for the unit square that holds a point."""
-    column, row = math.floor(x), math.floor(y)
-    return _knots(subkey(key, row), column), _knots(subkey(key, row + 1), column)
-
-
-@kernel
-def smooth_field(around: tuple[Pair, Pair], x: float, y: float) -> float:
-    """The value at a point, from its `corners`."""
-    return _between((_between(around[0], x), _between(around[1], x)), y)
+def smooth_field(key: int, x: float, y: float) -> float:
+    """Likewise, on a plane."""
+    row = math.floor(y)
+    return _between((smooth_noise(subkey(key, row), x), smooth_noise(subkey(key, row + 1), x)), y)

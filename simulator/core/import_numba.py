@@ -5,15 +5,14 @@ Numba takes whatever has that name for the tool that measures tests, which matte
 
 import sys
 
-__all__ = ["cgutils", "event", "extending", "numba"]
+__all__ = ["numba", "overload"]
 
 _imported = sys.modules.get("coverage")
 if not hasattr(_imported, "Coverage"):
     sys.modules["coverage"] = None  # type: ignore[assignment]  # makes importing it fail
 try:
     import numba
-    from numba import extending
-    from numba.core import cgutils, event
+    from numba.extending import overload
 finally:
     del sys.modules["coverage"]
     if _imported is not None:

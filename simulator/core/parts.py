@@ -1,5 +1,5 @@
-"""The first index of the arrays that hold the UEs' bounds, errors and spreads."""
+"""The first index of the arrays that hold the UEs' bounds, errors and uncertainties."""
 
 POSITION, VELOCITY, TIME = range(3)  # of weights, bounds and errors
 HORIZONTAL, VERTICAL = 3, 4  # of errors
-HORIZONTAL_SIGMA, VERTICAL_SIGMA, HORIZONTAL_PROTECTION, VERTICAL_PROTECTION = range(4)  # of spreads
+HORIZONTAL_SIGMA, VERTICAL_SIGMA, HORIZONTAL_PROTECTION, VERTICAL_PROTECTION = range(4)  # of uncertainties

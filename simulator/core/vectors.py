@@ -2,73 +2,67 @@
 
 import math
 
-import numpy as np
-
-from simulator.core.compiled import kernel
-from simulator.core.lanes import WIDTH, Lanes, load, multiply_add, repeated, store, summed, swapped
+from simulator.core.compiled import inlined, reordered
 from simulator.core.types import Complexes, Floats
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]  # xx, xy, xz, yy, yz, zz
 ZERO: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-_TAYLOR = tuple(  # of the cosine and the sine, from the highest power down
-    ((-1) ** n / math.factorial(2 * n), (-1) ** n / math.factorial(2 * n + 1)) for n in reversed(range(9))
-)
 
 
-@kernel
+@inlined
 def row(vectors: Floats, index: int) -> Vector:
     return vectors[index, 0], vectors[index, 1], vectors[index, 2]
 
 
-@kernel
+@inlined
 def cell(vectors: Floats, first: int, second: int) -> Vector:
     return vectors[first, second, 0], vectors[first, second, 1], vectors[first, second, 2]
 
 
-@kernel
+@inlined
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@inlined
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@kernel
+@inlined
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@kernel
+@inlined
 def scaled(a: Vector, factor: float) -> Vector:
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
-@kernel
+@inlined
 def moved(a: Vector, b: Vector, factor: float) -> Vector:
     """a + factor · b"""
     return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor
 
 
-@kernel
+@inlined
 def length(a: Vector) -> float:
     return math.sqrt(dot(a, a))
 
 
-@kernel
+@inlined
 def unit(a: Vector) -> Vector:
     return scaled(a, 1 / length(a))
 
 
-@kernel
+@inlined
 def in_axes(axes: Floats, index: int, a: Vector) -> Vector:
     """The components of a along the three rows of axes[index]."""
     return dot(cell(axes, index, 0), a), dot(cell(axes, index, 1), a), dot(cell(axes, index, 2), a)
 
 
-@kernel
+@inlined
 def add_outer(matrix: Symmetric, a: Vector, weight: float) -> Symmetric:
     """matrix + weight · a aᵀ"""
     xx, xy, xz, yy, yz, zz = matrix
@@ -76,7 +70,7 @@ def add_outer(matrix: Symmetric, a: Vector, weight: float) -> Symmetric:
     return xx + x * a[0], xy + x * a[1], xz + x * a[2], yy + y * a[1], yz + y * a[2], zz + z * a[2]
 
 
-@kernel
+@inlined
 def inverted(matrix: Symmetric) -> Symmetric:
     """Of a positive definite matrix, by LDLᵀ; NaN if it is singular, which cofactors would hide."""
     xx, xy, xz, yy, yz, zz = matrix
@@ -90,124 +84,85 @@ def inverted(matrix: Symmetric) -> Symmetric:
     return p + a * a * q + d * d * r, -a * q - c * d * r, d * r, q + c * c * r, -c * r, r
 
 
-@kernel
+@inlined
 def applied(matrix: Symmetric, a: Vector) -> Vector:
     xx, xy, xz, yy, yz, zz = matrix
     return dot((xx, xy, xz), a), dot((xy, yy, yz), a), dot((xz, yz, zz), a)
 
 
-@kernel
+@inlined
 def trace(matrix: Symmetric) -> float:
     return matrix[0] + matrix[3] + matrix[5]
 
 
-@kernel
+@inlined
 def power(value: complex) -> float:
     """|value|²"""
     return value.real * value.real + value.imag * value.imag
 
 
-@kernel
+@inlined
 def times(value: complex, factor: float) -> complex:
     """In two multiplications, where numba would make the factor complex."""
     return complex(value.real * factor, value.imag * factor)
 
 
-@kernel
-def phasor(half_turns: float) -> complex:
-    """exp(jπ · half_turns) within 2e-15, by Taylor's series for a quarter of the angle."""
-    angle = math.pi / 2 * (half_turns / 2 - np.rint(half_turns / 2))
-    cosine, sine = 0.0, 0.0
-    for of_cosine, of_sine in _TAYLOR:
-        cosine, sine = cosine * (angle * angle) + of_cosine, sine * (angle * angle) + of_sine
-    quarter = complex(cosine, sine * angle)
-    return (quarter * quarter) * (quarter * quarter)
+@inlined
+def phasor(angle_rad: float) -> complex:
+    return complex(math.cos(angle_rad), math.sin(angle_rad))
 
 
-@kernel
-def phasors(half_turns: Floats) -> Complexes:
-    """In a loop of their own, they are worked out several at once."""
-    values = np.empty(half_turns.shape, np.complex128)
-    given, flat = half_turns.ravel(), values.ravel()
-    for n in range(len(flat)):
-        flat[n] = phasor(given[n])
-    return values
-
-
-@kernel
+@reordered
 def inner(a: Complexes, b: Complexes) -> complex:
     """aᴴb"""
-    total, straight, crossed = 0j, repeated(0.0, 0.0), repeated(0.0, 0.0)
-    for n in range(len(a) % WIDTH):
-        total += a[n].conjugate() * b[n]
-    for n in range(len(a) % WIDTH, len(a), WIDTH):
-        straight = multiply_add(load(a, n), load(b, n), straight)
-        crossed = multiply_add(load(a, n), swapped(load(b, n)), crossed)
-    like, unlike = summed(straight), summed(crossed)
-    return complex(total.real + like.real + like.imag, total.imag + unlike.real - unlike.imag)
+    real, imaginary = 0.0, 0.0
+    for n in range(len(a)):
+        real += a[n].real * b[n].real + a[n].imag * b[n].imag
+        imaginary += a[n].real * b[n].imag - a[n].imag * b[n].real
+    return complex(real, imaginary)
 
 
-@kernel
+@reordered
 def energy(a: Complexes) -> float:
     """‖a‖²"""
-    total, squares = 0.0, repeated(0.0, 0.0)
-    for n in range(len(a) % WIDTH):
-        total += power(a[n])
-    for n in range(len(a) % WIDTH, len(a), WIDTH):
-        squares = multiply_add(load(a, n), load(a, n), squares)
-    return total + summed(squares).real + summed(squares).imag
+    total = 0.0
+    for n in range(len(a)):
+        total += a[n].real * a[n].real + a[n].imag * a[n].imag
+    return total
 
 
-@kernel
-def _add_product(total: Lanes, a: Lanes, factor: complex) -> Lanes:
-    """total + factor · a"""
-    turned = multiply_add(swapped(a), repeated(-factor.imag, factor.imag), total)
-    return multiply_add(a, repeated(factor.real, factor.real), turned)
-
-
-@kernel
+@reordered
 def copy_multiplied(out: Complexes, a: Complexes, factor: complex) -> None:
     """Write factor · a at the start of `out`."""
-    for n in range(len(a) % WIDTH):
+    for n in range(len(a)):
         out[n] = factor * a[n]
-    for n in range(len(a) % WIDTH, len(a), WIDTH):
-        store(_add_product(repeated(0.0, 0.0), load(a, n), factor), out, n)
 
 
-@kernel
+@reordered
 def accumulate(total: Complexes, a: Complexes, factor: complex) -> None:
     """total += factor · a"""
-    for n in range(len(a) % WIDTH):
+    for n in range(len(a)):
         total[n] += factor * a[n]
-    for n in range(len(a) % WIDTH, len(a), WIDTH):
-        store(_add_product(load(total, n), load(a, n), factor), total, n)
 
 
-@kernel
+@reordered
 def add_combination(total: Complexes, rows: Complexes, factors: Complexes, first: int) -> None:
-    """total += Σ_j factors[j] · rows[j], from entry `first` on. Up to three entries before it change too."""
-    odd = len(total) % WIDTH
-    for n in range(first, odd):
+    """total += Σ_j factors[j] · rows[j], from entry `first` on."""
+    for n in range(first, len(total)):
+        added = 0j
         for j in range(len(factors)):
-            total[n] += factors[j] * rows[j, n]
-    for n in range(max(first - (first - odd) % WIDTH, odd), len(total), WIDTH):
-        straight, crossed = load(total, n), repeated(0.0, 0.0)
-        for j in range(len(factors)):
-            straight = multiply_add(load(rows[j], n), repeated(factors[j].real, factors[j].real), straight)
-            crossed = multiply_add(load(rows[j], n), repeated(factors[j].imag, factors[j].imag), crossed)
-        store(multiply_add(swapped(crossed), repeated(-1.0, 1.0), straight), total, n)
+            added += factors[j] * rows[j, n]
+        total[n] += added
 
 
-@kernel
+@inlined
 def copy_scaled(out: Complexes, a: Complexes, factor: float) -> None:
     """Write factor · a at the start of `out`, which may be a itself."""
-    for n in range(len(a) % WIDTH):
+    for n in range(len(a)):
         out[n] = times(a[n], factor)
-    for n in range(len(a) % WIDTH, len(a), WIDTH):
-        store(multiply_add(load(a, n), repeated(factor, factor), repeated(0.0, 0.0)), out, n)
 
 
-@kernel
+@inlined
 def rescale(a: Floats | Complexes, factor: float) -> None:
     """a *= factor"""
     for n in range(len(a)):

@@ -21,9 +21,12 @@ from simulator.core.vectors import (
     trace,
     unit,
 )
-from simulator.engine.world import World
+from simulator.engine.world.radar import RadarSystem
+from simulator.engine.world.radio import Radio
+from simulator.engine.world.receivers import Receivers
 from simulator.navigation.geometry import carry_through
 from simulator.radio.canyon import line_of_sight_share
+from simulator.scenario.schema import Scenario
 
 LOOK_AHEAD_S = 40.0
 ONE_PLACE_KM = 50.0  # a smaller site is judged at its centre, and a larger one at three places around it
@@ -44,40 +47,40 @@ class Forecast(NamedTuple):
     variance_factor: Floats  # factor on a link's variance, by hundredths of the sine of its elevation
 
 
-class Outlook(NamedTuple):
+class SkyGeometry(NamedTuple):
     """Every satellite as seen from each place, now and ahead."""
 
     sights: Floats  # [view, satellite, 5]: direction, sine of elevation, and relative range variance
     target_m: Floats  # [satellite]: range to the sensing area
-    weights: Floats  # the rest is room for one group's geometry
+    weights: Floats  # the rest is a workspace for one group's geometry
     toward: Floats
     jacobian: Floats
     systems: Integers
 
 
-def build_forecast(world: World) -> Forecast:
-    scenario, sensing = world.scenario, world.scenario.sensing
+def build_forecast(scenario: Scenario, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Forecast:
+    sensing = scenario.sensing
     bearings = np.radians([0, 120, 240])
     ring_m = 700 * scenario.site.radius_km * np.column_stack([np.sin(bearings), np.cos(bearings)])
     sines = np.linspace(0, 1, 101)
-    position, velocity, time = world.weights.mean(axis=0).tolist()
+    position, velocity, time = receivers.weights.mean(axis=0).tolist()
     return Forecast(
-        world.site.ground(ring_m if scenario.site.radius_km > ONE_PLACE_KM else np.zeros((1, 2))),
-        world.scene.target.position_m[None],
+        radio.site.ground(ring_m if scenario.site.radius_km > ONE_PLACE_KM else np.zeros((1, 2))),
+        radar.scene.target.position_m[None],
         position,
-        velocity * world.precision.rate_m2ps2 / world.precision.range_m2,
+        velocity * receivers.precision.rate_m2ps2 / receivers.precision.range_m2,
         time / LIGHT_SPEED_MPS**2,
-        world.scene.reflection_m2**2 * world.power_w / world.scene.noise_w,
+        radar.scene.reflection_m2**2 * radio.power_w / radar.scene.noise_w,
         sensing.ambiguity_areas * from_db(sensing.ambiguity_db),
-        0.0 if scenario.solver.design == "navigation_only" else world.floor,
-        world.radar.power_combining,
-        np.where(sines < world.budget.sin_mask, 4, 1)
-        / np.maximum(line_of_sight_share(world.blockage.canyon, np.arcsin(sines)), 0.01) ** BLOCKAGE_EXPONENT,
+        0.0 if scenario.solver.design == "navigation_only" else radar.floor,
+        radar.processing.power_combining,
+        np.where(sines < radio.budget.sin_mask, 4, 1)
+        / np.maximum(line_of_sight_share(radio.blockage.canyon, np.arcsin(sines)), 0.01) ** BLOCKAGE_EXPONENT,
     )
 
 
 @kernel
-def look_out(state: Floats, slots: int, forecast: Forecast) -> Outlook:
+def sky_geometry(state: Floats, slots: int, forecast: Forecast) -> SkyGeometry:
     """For satellite states [satellite, 6]."""
     sights, target_m = np.empty((2 * len(forecast.places_m), len(state), 5)), np.empty(len(state))
     for each in range(len(state)):
@@ -92,7 +95,7 @@ def look_out(state: Floats, slots: int, forecast: Forecast) -> Outlook:
             sights[view, each, 0], sights[view, each, 1], sights[view, each, 2] = unit(line)
             sights[view, each, 3] = sine
             sights[view, each, 4] = dot(line, line) * forecast.variance_factor[math.floor(100 * sine)]
-    return Outlook(
+    return SkyGeometry(
         sights,
         target_m,
         np.empty(slots),
@@ -103,23 +106,23 @@ def look_out(state: Floats, slots: int, forecast: Forecast) -> Outlook:
 
 
 @kernel
-def ceiling(outlook: Outlook, group: Integers, forecast: Forecast) -> float:
+def ceiling(sky: SkyGeometry, group: Integers, forecast: Forecast) -> float:
     """SAINR of matched beams at full power."""
     amplitude, powers = 0.0, 0.0
     for member in group:
         amplitude, powers = (
-            amplitude + 1 / outlook.target_m[member],
-            powers + 1 / outlook.target_m[member] ** 2,
+            amplitude + 1 / sky.target_m[member],
+            powers + 1 / sky.target_m[member] ** 2,
         )
-    snr_m2 = forecast.echo_m4 / outlook.target_m[group[0]] ** 2
+    snr_m2 = forecast.echo_m4 / sky.target_m[group[0]] ** 2
     wanted = powers if forecast.power_combining else amplitude**2
     return float(snr_m2 * wanted / (1 + forecast.ambiguity * snr_m2 * powers))
 
 
 @kernel
-def predicted_error(outlook: Outlook, group: Integers, forecast: Forecast, floor: float) -> float:
+def predicted_error(sky: SkyGeometry, group: Integers, forecast: Forecast, floor: float) -> float:
     """The objective with equal power on every link, up to a factor. A group under the floor ranks last."""
-    sights, _, weights, toward, jacobian, systems = outlook
+    sights, _, weights, toward, jacobian, systems = sky
     error = 0.0
     for view in range(len(sights)):
         fisher = ZERO
@@ -134,5 +137,5 @@ def predicted_error(outlook: Outlook, group: Integers, forecast: Forecast, floor
             error += (gain + forecast.clock_weight * jacobian[k, 3] ** 2) * sights[view, member, 4]
     if not error < 1e60:
         return 1e90
-    share = floor / ceiling(outlook, group, forecast)
+    share = floor / ceiling(sky, group, forecast)
     return error / (1 - share) ** SENSING_EXPONENT if share < 0.999 else 1e75 * share**10

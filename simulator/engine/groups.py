@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from simulator.core.compiled import kernel
 from simulator.core.earth import EQUATORIAL_RADIUS_M
 from simulator.core.types import Flags, Floats, Integers
 from simulator.core.vectors import length, row
-from simulator.engine.forecast import Forecast, build_forecast, ceiling, look_out, predicted_error
+from simulator.engine.forecast import Forecast, build_forecast, ceiling, predicted_error, sky_geometry
 from simulator.engine.world import World
 
 HIGHEST_RECEIVER_M = 2000e3
@@ -29,27 +28,12 @@ class View(NamedTuple):
 GroupPolicy = Callable[[View, Integers], Sequence[int] | Integers]
 
 
-@dataclass(frozen=True)
-class Nearest:
-    """The `nearest` policy. A frame of it costs less than a call from Python, so it looks ahead itself."""
-
-    margin_rad: float
-    margin_m: float
-
-    def __call__(self, view: View, group: Integers) -> Integers:
-        return nearest(view, group, self.margin_rad, self.margin_m)
-
-    def keeps(self, views: View, group: Integers) -> int:
-        """For how many frames it keeps a group. All of `views` but the ids has a first axis of frames."""
-        return _nearest_keeps(views, group, self.margin_rad, self.margin_m)
-
-
 def build_policy(world: World) -> GroupPolicy:
     settings = world.scenario.group
     margin_rad = math.radians(settings.hysteresis_deg)
     if settings.selection == "nearest":
-        return Nearest(margin_rad, margin_m=settings.hysteresis_km * 1e3)
-    forecast = build_forecast(world)
+        return lambda view, group: nearest(view, group, margin_rad, settings.hysteresis_km * 1e3)
+    forecast = build_forecast(world.scenario, world.radio, world.radar, world.receivers)
     return lambda view, group: by_geometry(view, group, margin_rad, settings.hysteresis_ratio, forecast)
 
 
@@ -70,17 +54,6 @@ def nearest(view: View, current: Integers, margin_rad: float, margin_m: float) -
         elif displaced < 0:
             return group
         displaced = -1
-
-
-@kernel
-def _nearest_keeps(views: View, group: Integers, margin_rad: float, margin_m: float) -> int:
-    for f in range(len(views.usable)):
-        view = View(views.ids, views.state[f], views.sin_elevation[f], views.range_m[f], views.usable[f])
-        chosen = nearest(view, group, margin_rad, margin_m)
-        for slot in range(len(group)):
-            if chosen[slot] != group[slot] or (group[slot] >= 0 and not view.usable[group[slot]]):
-                return f
-    return len(views.usable)
 
 
 @kernel
@@ -133,19 +106,19 @@ def by_geometry(
             group[slot] = _nearest_outsider(view.range_m, view.usable, group)
     if group.min() < 0:
         return group
-    outlook, closest = look_out(view.state, len(group), forecast), group.copy()
+    sky, closest = sky_geometry(view.state, len(group), forecast), group.copy()
     closest[1:] = -1
     for slot in range(1, len(group)):
-        closest[slot] = _nearest_outsider(outlook.target_m, view.usable, closest)
-    floor = forecast.floor if ceiling(outlook, closest, forecast) > forecast.floor else 0.0
+        closest[slot] = _nearest_outsider(sky.target_m, view.usable, closest)
+    floor = forecast.floor if ceiling(sky, closest, forecast) > forecast.floor else 0.0
     for _ in range(4 * len(group)):
-        best, best_slot, best_joiner = predicted_error(outlook, group, forecast, floor), 0, -1
+        best, best_slot, best_joiner = predicted_error(sky, group, forecast, floor), 0, -1
         for joiner in range(len(view.usable)):
             if not view.usable[joiner] or joiner in group:
                 continue
             for slot in range(1, len(group)):
                 member, group[slot] = group[slot], joiner
-                error = predicted_error(outlook, group, forecast, floor)
+                error = predicted_error(sky, group, forecast, floor)
                 error *= ratio if member in current and joiner not in current else 1.001
                 group[slot] = member
                 if error < best:

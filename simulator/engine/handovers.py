@@ -1,16 +1,30 @@
-"""The serving group from frame to frame, and the events that its changes make."""
+"""The process of the serving group: it chooses the group in each Syn-SFR, and logs the changes."""
 
+from collections.abc import Callable, Generator, Sequence
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import simpy
 
-from simulator.core.constants import MICROSECONDS
+from simulator.core.earth import Place
 from simulator.core.errors import InputError
-from simulator.core.types import Flags, Integers
-from simulator.engine.groups import GroupPolicy, Nearest, View
+from simulator.core.types import Floats
+from simulator.engine.constellation import FrameSky
+from simulator.engine.frame import SatelliteStates, ServiceGroup, form_group
+from simulator.engine.groups import GroupPolicy, View, build_policy
 from simulator.engine.world import World
-from simulator.orbits.propagation import Sky
+
+
+class Assignment(NamedTuple):
+    """What a plan gives a site for one frame."""
+
+    satellites: Sequence[int]  # ids, central first
+    power_w: Sequence[float] | Floats  # that each may spend
+    target: Place | None  # the sensing area; None for no sensing
+
+
+Plan = Callable[[int], Assignment]  # of the frame's number
 
 
 class Handover(NamedTuple):
@@ -20,96 +34,98 @@ class Handover(NamedTuple):
     reason: str
 
 
-class Roster:
-    """Applies a policy to one block of sky after another."""
+class Service(NamedTuple):
+    """The group of one frame."""
 
-    def __init__(self, world: World, policy: GroupPolicy, swap_reason: str, ids: list[int]) -> None:
-        self.ids = ids  # of the serving satellites, central first
-        self.rows = np.empty(0, dtype=np.int64)  # their rows in the sky
-        self._world, self._policy, self._swap_reason = world, policy, swap_reason
-        self._chosen: list[int] | None = None  # for the frame at which `lasts` found a change
+    group: ServiceGroup
+    satellites: SatelliteStates
+    power_share: Floats | None  # as in `Frame`
+    events: list[Handover]
+    sky: FrameSky
+
+
+class Handovers:
+    """Takes each frame's sky, and puts its group in `services`."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        world: World,
+        skies: simpy.Store,
+        serving: list[int],
+        policy: GroupPolicy | None = None,
+        plan: Plan | None = None,
+    ) -> None:
+        self.services = simpy.Store(env)
+        self._env, self._world, self._skies, self._serving = env, world, skies, serving
+        self._policy, self._plan = policy or build_policy(world), plan
+        self._swap_reason = "plan" if plan else "policy" if policy else world.scenario.group.selection
         self._size = world.scenario.group.size
 
-    def enter(self, sky: Sky, starts_us: Integers, decayed: set[int]) -> None:
-        """Take up the sky of the frames that start at these times."""
-        self._sky, self._state, self._decayed = sky, sky.state[:, 0].copy(), decayed
-        self._usable = sky.sin_elevation >= self._world.budget.sin_mask
-        for failure in self._world.scenario.constellation.failures:
-            self._usable[:, sky.ids == failure.satellite] &= ~self._is_failed(failure.satellite, starts_us)[
-                :, None
-            ]
-        row_of = {satellite: row for row, satellite in enumerate(sky.ids.tolist())}
-        self._serve([row_of.get(satellite, -1) for satellite in self.ids])
+    def run(self) -> Generator[simpy.Event, Any, None]:
+        world, group, formed = self._world, None, None
+        while True:
+            sky: FrameSky = yield self._skies.get()
+            rows, power_share, target = (
+                self._follow_plan(sky.view) if self._plan else self._ask_policy(sky.view)
+            )
+            before, self._serving = self._serving, sky.view.ids[rows].tolist()
+            if group is None or formed != (self._serving, target):
+                formed = self._serving, target
+                group = form_group(self._serving, world.ues, world.radar.scene, target)
+            events = self._events(before, sky) if self._env.now and before != self._serving else []
+            satellites = SatelliteStates._make(sky.states.take(rows, axis=1)[:, None])
+            self.services.put(Service(group, satellites, power_share, events, sky))
 
-    def lasts(self, index: int, most: int) -> int:
-        """For how many frames of the block, from `index` on and up to `most`, the group stays as it is."""
-        if isinstance(self._policy, Nearest):
-            return 1 + self._policy.keeps(self._view(slice(index + 1, index + most)), np.array(self._slots))
-        for ahead in range(1, most):
-            self._chosen = self._choose(index + ahead)
-            if self._chosen is not None:
-                return ahead
-        return most
-
-    def _view(self, frames: int | slice) -> View:
-        sky = self._sky
-        return View(
-            sky.ids, self._state[frames], sky.sin_elevation[frames], sky.range_m[frames], self._usable[frames]
-        )
-
-    def _choose(self, index: int) -> list[int] | None:
-        """The rows that the policy wants in a frame; None if those are the ones that serve."""
-        view = self._view(index)
-        kept = [row if row >= 0 and view.usable[row] else -1 for row in self._slots]
+    def _ask_policy(self, view: View) -> tuple[list[int], None, Place]:
+        usable = _usable_rows(view)
+        kept = [usable.get(each, -1) for each in self._serving] + [-1] * (self._size - len(self._serving))
         chosen = np.asarray(self._policy(view, np.array(kept))).tolist()
-        is_same = chosen == self._slots or [*chosen, *[-1] * (self._size - len(chosen))] == self._slots
-        return None if kept == self._slots and is_same else chosen
-
-    def _serve(self, slots: list[int]) -> None:
-        self._slots, self._chosen = slots + [-1] * (self._size - len(slots)), None
-
-    def update(self, index: int, now_us: int) -> list[Handover]:
-        """Choose the group for a frame of the block. The policy is asked once for each frame."""
-        sky, usable = self._sky, self._usable[index]
-        chosen = self._choose(index) if self._chosen is None else self._chosen
-        chosen = self._slots if chosen is None else chosen
         rows = [row for row in chosen if row != -1]
-        in_view = set(np.flatnonzero(usable).tolist())
-        if len(rows) > self._size or len(set(rows)) < len(rows) or not in_view.issuperset(rows):
+        if len(rows) > self._size or len(set(rows).intersection(usable.values())) < len(rows):
             raise InputError(
                 f"the group policy chose rows {chosen}; "
                 f"it may choose up to {self._size} usable ones, once each"
             )
-        self._serve(rows)
-        self.rows = np.array(rows, dtype=np.int64)
-        before, self.ids = self.ids, sky.ids[self.rows].tolist()
-        return self._events(before, set(sky.ids[usable].tolist()), now_us) if now_us else []
+        return rows, None, self._world.radar.scene.target
 
-    def _events(self, before: list[int], usable: set[int], now_us: int) -> list[Handover]:
-        leavers = [satellite for satellite in before if satellite not in self.ids]
-        joiners = [satellite for satellite in self.ids if satellite not in before]
+    def _follow_plan(self, view: View) -> tuple[list[int], Floats, Place | None]:
+        assert self._plan
+        frame, usable = int(self._env.now) // self._world.scenario.time.frame_us, _usable_rows(view)
+        ids, power_w, target = self._plan(frame)
+        share = np.array([power_w], dtype=float) / self._world.radio.power_w
+        if len(ids) > self._size or len(set(ids).intersection(usable)) < len(ids):
+            raise InputError(
+                f"the plan gives frame {frame} the satellites {list(ids)}; "
+                f"it may give up to {self._size} usable ones, once each"
+            )
+        if share.shape != (1, len(ids)) or not ((share >= 0) & (share <= 1 + 1e-9)).all():
+            raise InputError(f"the plan must give each satellite of frame {frame} 0 W up to its full power")
+        return [usable[each] for each in ids], share, target
+
+    def _events(self, before: list[int], sky: FrameSky) -> list[Handover]:
+        now_us, after = int(self._env.now), self._serving
+        leavers = [satellite for satellite in before if satellite not in after]
+        joiners = [satellite for satellite in after if satellite not in before]
         events = [
-            Handover(now_us, leaver, joiner, self._reason(leaver, usable, now_us))
+            Handover(now_us, leaver, joiner, self._reason(leaver, sky))
             for leaver, joiner in zip_longest(leavers, joiners, fillvalue=-1)
         ]
-        if before and self.ids and before[0] != self.ids[0]:
-            events.append(Handover(now_us, before[0], self.ids[0], "central"))
+        if before and after and before[0] != after[0]:
+            events.append(Handover(now_us, before[0], after[0], "central"))
         return events
 
-    def _reason(self, leaver: int, usable: set[int], now_us: int) -> str:
+    def _reason(self, leaver: int, sky: FrameSky) -> str:
         if leaver < 0:
             return "risen"
-        if leaver in usable:
+        if leaver in sky.view.ids[sky.view.usable]:
             return self._swap_reason
-        if self._is_failed(leaver, np.array([now_us]))[0]:
+        if leaver in sky.view.ids[sky.failed]:
             return "failed"
-        return "decayed" if leaver in self._decayed else "set"
+        return "decayed" if leaver in sky.dead_ids else "set"
 
-    def _is_failed(self, satellite: int, times_us: Integers) -> Flags:
-        failed = np.zeros(len(times_us), dtype=bool)
-        for failure in self._world.scenario.constellation.failures:
-            if failure.satellite == satellite:
-                since_us = times_us - round(failure.start_s * MICROSECONDS)
-                lasts_us = np.inf if failure.duration_s is None else round(failure.duration_s * MICROSECONDS)
-                failed |= (since_us >= 0) & (since_us < lasts_us)
-        return failed
+
+def _usable_rows(view: View) -> dict[int, int]:
+    """By the satellite's id."""
+    rows = view.usable.nonzero()[0]
+    return dict(zip(view.ids[rows].tolist(), rows.tolist(), strict=True))

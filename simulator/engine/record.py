@@ -1,13 +1,16 @@
-"""Finished frames. Each dataset of a result names its source among these attributes."""
+"""Scored frames. Each dataset of a result names its source among these attributes."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.core.types import Complexes, Floats
-from simulator.engine import diagnostics
 from simulator.engine.handovers import Handover
-from simulator.engine.steps.design import Designs
+from simulator.engine.state import State
+from simulator.engine.steps import diagnostics
+from simulator.engine.steps.fixes import NavigationScore
+from simulator.engine.steps.radar_score import RadarScore
 from simulator.engine.steps.score import Score
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
@@ -15,36 +18,53 @@ from simulator.radio.beamspace import on_antennas
 
 
 class Timing(NamedTuple):
-    """Of each frame, in microseconds since the run's start."""
+    """Of a frame, in microseconds since the run's start."""
 
-    start_us: tuple[int, ...]
-    data_start_us: tuple[int, ...]
-    design_us: tuple[int, ...]
+    start_us: int
+    data_start_us: int
+    design_us: int
 
 
 class Record(NamedTuple):
-    """The frames of one dwell. The properties are worked out only for a file that logs them."""
+    """Consecutive frames with the same links. A property is worked out only for a file that logs it."""
 
     world: World
-    timing: Timing
-    handovers: list[Handover]  # all in the first frame
-    handovers_so_far: int
-    satellites_decayed: int
+    timing: Any  # a `Timing`, with a value for each frame
+    handovers: list[Handover]
+    states: Sequence[State]  # after each frame; the filters' tracks are those after the last
     truth: Truth
-    design: Designs
+    design: Any  # a `Design`, with a value for each frame
     score: Score
 
     @property
     def frames(self) -> range:
-        return range(self.truth.dwell.first_frame, self.truth.dwell.first_frame + len(self.timing.start_us))
+        return range(self.truth.frame.number, self.states[-1].frame)
+
+    @property
+    def navigation(self) -> NavigationScore:
+        return self.score.navigation
+
+    @property
+    def radar(self) -> RadarScore:
+        return self.score.radar
+
+    @property
+    def handovers_so_far(self) -> list[int]:
+        return [state.handovers for state in self.states]
+
+    @property
+    def satellites_decayed(self) -> list[int]:
+        return [int(np.count_nonzero(state.dead)) for state in self.states]
 
     @property
     def sainr_ceiling_db(self) -> Floats:
-        return diagnostics.sainr_ceiling_db(self.world, self.truth)
+        world = self.world
+        return diagnostics.sainr_ceiling_db(self.truth, world.radio, world.radar, world.receivers)
 
     @property
     def position_bound_edge_m(self) -> Floats:
-        return diagnostics.position_bound_edge_m(self.world, self.truth, self.score)
+        world = self.world
+        return diagnostics.position_bound_edge_m(self.truth, self.score, world.radio, world.scenario.time)
 
 
 class Snapshot(NamedTuple):
@@ -59,10 +79,13 @@ class Snapshot(NamedTuple):
 
     @property
     def beams(self) -> Complexes:
-        """w and then each v, [slot, 1 + ue, antenna]."""
-        score, space = self.record.score, self.record.truth.channels.space
+        """w and then each v, [slot, 1 + ue, antenna], at the power that is sent."""
+        score, truth = self.record.score, self.record.truth
         beams = np.concatenate([score.w[self.row, :, None], score.v[self.row]], axis=1)
-        return on_antennas(self.record.world.panel, space, self.row, beams) if space else beams
+        if (share := truth.frame.power_share) is not None:
+            beams *= np.sqrt(share[self.row])[:, None, None]
+        space = truth.channels.space
+        return on_antennas(self.record.world.radio.array, space, self.row, beams) if space else beams
 
     @property
     def alpha(self) -> Complexes:
@@ -76,6 +99,6 @@ class Snapshot(NamedTuple):
 
     @property
     def signal_errors(self) -> Floats:
-        from simulator.engine.signal_level import signal_errors  # its imports are slow
+        from simulator.engine.steps.signal_level import signal_errors  # its imports are slow
 
-        return signal_errors(self.record.world, self.record.truth, self.record.score, self.row)
+        return signal_errors(self.record.world.scenario, self.record.truth, self.record.score, self.row)

@@ -1,4 +1,4 @@
-"""What a service is judged by: the errors made, their predicted spread, and protection levels."""
+"""What a service is judged by: the errors made, their predicted uncertainty, and protection levels."""
 
 import math
 
@@ -85,7 +85,7 @@ def fix_covariances(geometry: Geometry, noise: Noise, residuals: Residuals) -> F
 
 
 @kernel
-def spreads(covariances: Floats, axes: Floats) -> Floats:
+def uncertainties(covariances: Floats, axes: Floats) -> Floats:
     """The σs and the protection levels [part, frame, ue], from ECEF covariances [frame, ue, 6]."""
     sizes = np.empty((4, *covariances.shape[:2]))
     for f, m in indices(covariances.shape[:2]):

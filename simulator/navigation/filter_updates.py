@@ -52,7 +52,7 @@ class Decays(NamedTuple):
     gnss_multipath_frames: float  # it counts as noise, with its variance times the frames that it lasts
 
 
-class Evidence(NamedTuple):
+class FilterInput(NamedTuple):
     """All that the filters know over some frames."""
 
     seen: Observations
@@ -76,7 +76,7 @@ def forget_lost_links(own: Filter, link_keys: Integers, m: int) -> None:
 @kernel
 def take_measurements(
     own: Filter,
-    known: Evidence,
+    known: FilterInput,
     f: int,
     m: int,
     decays: Decays,
@@ -131,7 +131,7 @@ def take_measurements(
 
 @kernel
 def _error_slopes(
-    own: Filter, known: Evidence, f: int, k: int, m: int, decays: Decays, first_system: int, slopes: Floats
+    own: Filter, known: FilterInput, f: int, k: int, m: int, decays: Decays, first_system: int, slopes: Floats
 ) -> float:
     """Write a range's slopes on the error states, and return the variance of what is left as noise."""
     sizes, key, system = known.residuals, known.keys[k, m], known.seen.systems[k]

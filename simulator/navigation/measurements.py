@@ -32,12 +32,12 @@ class Pvt(NamedTuple):
     clock: Floats  # [frame, ue, 2]: bias in seconds, and drift
 
 
-class Beacons(NamedTuple):
+class Transmitters(NamedTuple):
     """The satellites that the UEs range on, in order of their system."""
 
     state: Floats  # [frame, link, 6]
     systems: Integers  # [link]: 0 for LEO
-    keys: Integers  # [link, ue]: of each link's random draws, and its name from frame to frame
+    link_keys: Integers  # [link, ue]: of each link's random draws, and its name from frame to frame
     offsets: Floats  # [frame, link, ue, 2]: what is added to the range and to its rate, beyond noise
 
 
@@ -65,7 +65,7 @@ def observe(
 
 @kernel
 def draw_measurements(
-    beacons: Beacons, truth: Pvt, noise: Noise, first_frame: int, drift_estimated: bool
+    transmitters: Transmitters, truth: Pvt, noise: Noise, first_frame: int, drift_estimated: bool
 ) -> Measurements:
     """A UE that knows its clock's drift has taken it out of the rates."""
     frames, links, count = noise.range_m2.shape
@@ -75,10 +75,10 @@ def draw_measurements(
         ranges_m[f, m, k] = rates_mps[f, m, k] = math.nan
         if noise.range_m2[f, k, m] < math.inf:
             position_m, velocity_mps = cell(truth.position_m, f, m), cell(truth.velocity_mps, f, m)
-            range_m, rate_mps = observe(beacons.state[f], k, position_m, velocity_mps, sent[f, m], k)
-            range_noise, rate_noise = normal_pair(subkey(beacons.keys[k, m], 1), first_frame + f)
-            range_m += beacons.offsets[f, k, m, 0] + range_noise * math.sqrt(noise.range_m2[f, k, m])
-            rate_mps += beacons.offsets[f, k, m, 1] + rate_noise * math.sqrt(noise.rate_m2ps2[f, k, m])
+            range_m, rate_mps = observe(transmitters.state[f], k, position_m, velocity_mps, sent[f, m], k)
+            range_noise, rate_noise = normal_pair(subkey(transmitters.link_keys[k, m], 1), first_frame + f)
+            range_m += transmitters.offsets[f, k, m, 0] + range_noise * math.sqrt(noise.range_m2[f, k, m])
+            rate_mps += transmitters.offsets[f, k, m, 1] + rate_noise * math.sqrt(noise.rate_m2ps2[f, k, m])
             ranges_m[f, m, k] = range_m + LIGHT_SPEED_MPS * truth.clock[f, m, 0]
             rates_mps[f, m, k] = rate_mps + LIGHT_SPEED_MPS * truth.clock[f, m, 1] * drift_estimated
     return Measurements(sent, ranges_m, rates_mps)

@@ -34,7 +34,7 @@ class Fixes(NamedTuple):
     bias_m: Floats  # [frame, ue]: of the clock, times c
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """For the links that one fix uses."""
 
     sent: Floats  # [link, 6]
@@ -43,42 +43,42 @@ class Room(NamedTuple):
 
 
 @kernel
-def make_room(seen: Observations) -> tuple[Fixes, Room]:
+def make_workspace(seen: Observations) -> tuple[Fixes, Workspace]:
     frames, count, links = seen.measured.range_m.shape
     fixes = Fixes(np.empty((frames, count, 3)), np.empty((frames, count, 3)), np.empty((frames, count)))
-    return fixes, Room(np.empty((links, 6)), np.empty((4, links)), np.empty(links, np.int64))
+    return fixes, Workspace(np.empty((links, 6)), np.empty((4, links)), np.empty(links, np.int64))
 
 
 @kernel
-def single_fix(seen: Observations, f: int, m: int, room: Room) -> tuple[Vector, Vector, float]:
+def single_fix(seen: Observations, f: int, m: int, work: Workspace) -> tuple[Vector, Vector, float]:
     """Position, velocity and clock bias of UE m in frame f."""
     if math.isnan(seen.pdop[f, m]):
         return (math.nan, math.nan, math.nan), (math.nan, math.nan, math.nan), math.nan
-    ranges_m, phi, rates_mps, precision = room.values[0], room.values[1], room.values[2], room.values[3]
+    ranges_m, phi, rates_mps, precision = work.values[0], work.values[1], work.values[2], work.values[3]
     measured, used = seen.measured, 0
     for k in range(len(seen.systems)):
         if seen.weighting.ranges[f, k, m] > 0:
             for n in range(6):
-                room.sent[used, n] = measured.sent[f, m, k, n]
+                work.sent[used, n] = measured.sent[f, m, k, n]
             ranges_m[used], phi[used] = measured.range_m[f, m, k], seen.weighting.ranges[f, k, m]
             rates_mps[used], precision[used] = (
                 measured.rate_mps[f, m, k],
                 1 / seen.weighting.rate_m2ps2[f, k, m],
             )
-            room.systems[used], used = seen.systems[k], used + 1
-    position_m, bias_m = position_fix(room.sent, ranges_m[:used], phi, room.systems, seen.by_elevation)
+            work.systems[used], used = seen.systems[k], used + 1
+    position_m, bias_m = position_fix(work.sent, ranges_m[:used], phi, work.systems, seen.by_elevation)
     return (
         position_m,
-        velocity_fix(room.sent, rates_mps[:used], precision, position_m, seen.drift_estimated),
+        velocity_fix(work.sent, rates_mps[:used], precision, position_m, seen.drift_estimated),
         bias_m,
     )
 
 
 @kernel
 def single_fixes(seen: Observations) -> Fixes:
-    fixes, room = make_room(seen)
+    fixes, work = make_workspace(seen)
     for f, m in indices(seen.pdop.shape):
-        position_m, velocity_mps, fixes.bias_m[f, m] = single_fix(seen, f, m, room)
+        position_m, velocity_mps, fixes.bias_m[f, m] = single_fix(seen, f, m, work)
         for n in range(3):
             fixes.position_m[f, m, n], fixes.velocity_mps[f, m, n] = position_m[n], velocity_mps[n]
     return fixes

@@ -16,7 +16,7 @@ from simulator.core.vectors import (
     Vector,
     row,
 )
-from simulator.navigation.filter_updates import Decays, Evidence, forget_lost_links, take_measurements
+from simulator.navigation.filter_updates import Decays, FilterInput, forget_lost_links, take_measurements
 from simulator.navigation.kalman import (
     AT_BIAS,
     AT_DRIFT,
@@ -26,7 +26,7 @@ from simulator.navigation.kalman import (
     Filter,
     predict,
 )
-from simulator.navigation.snapshot import Fixes, Room, make_room, single_fix
+from simulator.navigation.snapshot import Fixes, Workspace, make_workspace, single_fix
 from simulator.scenario.schema import Scenario
 from simulator.users.clocks import OSCILLATORS
 from simulator.users.population import Ue
@@ -114,17 +114,17 @@ def _variance(own: Filter, first: int) -> float:
 
 
 @kernel
-def track(tracker: Tracker, tracks: Tracks, known: Evidence, covariances: Floats, bounds: Floats) -> Fixes:
+def track(tracker: Tracker, tracks: Tracks, known: FilterInput, covariances: Floats, bounds: Floats) -> Fixes:
     """Run the filters over some frames. The single fixes' covariances [frame, ue, 6] and bounds give way to
     theirs."""
-    fixes, room = make_room(known.seen)
+    fixes, work = make_workspace(known.seen)
     for m in range(covariances.shape[1]):
         own = _filter(tracks, m)
         forget_lost_links(own, known.keys, m)
         for f in range(len(covariances)):
             single_m2 = covariances[f, m, 0] + covariances[f, m, 3] + covariances[f, m, 5]
             tracks.coasted[m] = (
-                0 if _step(tracker, own, known, f, m, single_m2, room) else tracks.coasted[m] + 1
+                0 if _step(tracker, own, known, f, m, single_m2, work) else tracks.coasted[m] + 1
             )
             if tracks.coasted[m] > tracker.coast_frames or not _variance(own, AT_POSITION) < LOST_M**2:
                 own.size[0] = 0
@@ -134,7 +134,7 @@ def track(tracker: Tracker, tracks: Tracks, known: Evidence, covariances: Floats
 
 @kernel
 def _step(
-    tracker: Tracker, own: Filter, known: Evidence, f: int, m: int, single_m2: float, room: Room
+    tracker: Tracker, own: Filter, known: FilterInput, f: int, m: int, single_m2: float, work: Workspace
 ) -> int:
     """One frame of one UE, whose single fix would have the variance `single_m2`. Returns the links used."""
     unsure_m2, unsure_m2ps2 = math.inf, 0.0
@@ -143,7 +143,7 @@ def _step(
         predict(own, tracker.step_s, acceleration, white, walk)
         unsure_m2, unsure_m2ps2 = _variance(own, AT_POSITION), _variance(own, AT_VELOCITY)
     if unsure_m2 > max(RESTART_M**2, single_m2):
-        position_m, velocity_mps, bias_m = single_fix(known.seen, f, m, room)
+        position_m, velocity_mps, bias_m = single_fix(known.seen, f, m, work)
         if math.isfinite(velocity_mps[0]):
             _start(own, position_m, velocity_mps, bias_m)
             unsure_m2, unsure_m2ps2 = single_m2, 0.0

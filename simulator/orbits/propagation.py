@@ -13,10 +13,8 @@ from numpy.polynomial import chebyshev
 from sgp4.api import SatrecArray
 from sgp4.earth_gravity import wgs72
 
-from simulator.core.compiled import kernel
 from simulator.core.earth import Place
 from simulator.core.types import Flags, Floats, Integers
-from simulator.core.vectors import cell, dot, length, minus, row
 from simulator.inputs.elements.element_set import ElementSet
 from simulator.orbits.teme import julian_date, sidereal_angle_rad, teme_to_ecef
 
@@ -76,7 +74,7 @@ class Propagator:
 
         weights = chebyshev.chebvander((elapsed_s - middle_s) / half_s, len(NODES) - 1) @ _TO_COEFFICIENTS
         position_m = _interpolate(weights[:, 0], nodes[..., :3])
-        sin_elevation, range_m = _look(position_m, site.position_m[None], site.axes)
+        sin_elevation, range_m = look(position_m, site)
         seen = np.flatnonzero((sin_elevation >= np.sin(mask_rad)).any(axis=0))
         return Sky(
             self.ids[rows[seen]],
@@ -126,13 +124,8 @@ def _can_be_seen(state: Floats, within_s: float, site: Place, mask_rad: float) -
     return apart_rad <= reach_rad + travel_rad
 
 
-@kernel
-def _look(position_m: Floats, site_m: Floats, site_axes: Floats) -> tuple[Floats, Floats]:
-    """Sine of the elevation, and range, of positions [frame, satellite, xyz]."""
-    sin_elevation, range_m = np.empty(position_m.shape[:2]), np.empty(position_m.shape[:2])
-    for frame in range(position_m.shape[0]):
-        for satellite in range(position_m.shape[1]):
-            line = minus(cell(position_m, frame, satellite), row(site_m, 0))
-            range_m[frame, satellite] = length(line)
-            sin_elevation[frame, satellite] = dot(line, row(site_axes, 2)) / range_m[frame, satellite]
-    return sin_elevation, range_m
+def look(position_m: Floats, site: Place) -> tuple[Floats, Floats]:
+    """The sine of the elevation, and the range, of positions [..., xyz]."""
+    line_m = position_m - site.position_m
+    range_m = _lengths(line_m)
+    return line_m @ site.axes[2] / range_m, range_m

@@ -16,13 +16,7 @@ from simulator.core.vectors import (
     cell,
     copy_multiplied,
     cross,
-    in_axes,
-    inner,
-    length,
-    minus,
-    phasors,
-    power,
-    row,
+    phasor,
     scaled,
     times,
     unit,
@@ -30,7 +24,7 @@ from simulator.core.vectors import (
 from simulator.scenario.array import Array
 
 
-class Panel(NamedTuple):
+class PlanarArray(NamedTuple):
     """The array that every satellite carries."""
 
     nx: int
@@ -42,19 +36,19 @@ class Panel(NamedTuple):
     fixed_y: Vector
 
 
-def build_panel(array: Array, site: Place) -> Panel:
-    pattern = beam_pattern(math.radians(array.pointing_error_deg), math.radians(array.beamwidth_deg))
+def build_array(settings: Array, site: Place) -> PlanarArray:
+    pattern = beam_pattern(math.radians(settings.pointing_error_deg), math.radians(settings.beamwidth_deg))
     east, north, _ = (tuple(axis) for axis in site.axes.tolist())
-    if array.element_gain_dbi is None:
-        gain = from_db(array.gain_dbi)
+    if settings.element_gain_dbi is None:
+        gain = from_db(settings.gain_dbi)
     else:
-        gain = from_db(array.element_gain_dbi) * array.antennas
-    return Panel(
-        nx=array.nx,
-        ny=array.ny,
+        gain = from_db(settings.element_gain_dbi) * settings.antennas
+    return PlanarArray(
+        nx=settings.nx,
+        ny=settings.ny,
         gain=gain * pattern,
-        follows_cosine=array.element_gain_dbi is not None,
-        is_fixed=array.pointing == "fixed",
+        follows_cosine=settings.element_gain_dbi is not None,
+        is_fixed=settings.pointing == "fixed",
         fixed_x=north,
         fixed_y=east,
     )
@@ -71,59 +65,56 @@ def beam_pattern(angle_rad: float, half_power_rad: float) -> float:
 
 
 @kernel
-def array_axes(panel: Panel, state: Floats) -> Floats:
+def array_axes(array: PlanarArray, state: Floats) -> Floats:
     """Axes [frame, slot, x y z, xyz] at states [frame, slot, 6]: z to Earth's centre, y ∥ z × velocity."""
     axes = np.empty((state.shape[0], state.shape[1], 3, 3))
     for f, k in indices(state.shape[:2]):
         z = scaled(unit(cell(state, f, k)), -1.0)
         y = unit(cross(z, (state[f, k, 3], state[f, k, 4], state[f, k, 5])))
         x = cross(y, z)
-        if panel.is_fixed:
-            x, y, z = panel.fixed_x, panel.fixed_y, cross(panel.fixed_x, panel.fixed_y)
+        if array.is_fixed:
+            x, y, z = array.fixed_x, array.fixed_y, cross(array.fixed_x, array.fixed_y)
         for n in range(3):
             axes[f, k, 0, n], axes[f, k, 1, n], axes[f, k, 2, n] = x[n], y[n], z[n]
     return axes
 
 
 @kernel
-def scan_loss(panel: Panel, direction: Vector) -> float:
+def scan_loss(array: PlanarArray, direction: Vector) -> float:
     """The share of the gain that is left along a unit direction in the array's axes."""
-    return max(direction[2], 0.0) if panel.follows_cosine else 1.0
+    return max(direction[2], 0.0) if array.follows_cosine else 1.0
 
 
 @kernel
-def steer(out: Complexes, panel: Panel, steps: Complexes, factor: complex) -> None:
-    """Write factor · a, which has unit norm and antenna index ix·Ny + iy.
-
-    `steps` are the `phasors` of the direction's cosines along x and y.
-    """
-    ny, entry, along_x = panel.ny, times(factor, 1 / math.sqrt(len(out))), steps[0]
+def steer(out: Complexes, array: PlanarArray, cosines: Floats, factor: complex) -> None:
+    """Write factor · a, which has unit norm and antenna index ix·Ny + iy, for cosines along x and y."""
+    step_x, step_y = phasor(math.pi * cosines[0]), phasor(math.pi * cosines[1])
+    ny, entry, along_x = array.ny, times(factor, 1 / math.sqrt(len(out))), step_x
     for n in range(ny):
-        out[n], entry = entry, entry * steps[1]
-    for n in range(1, panel.nx):
+        out[n], entry = entry, entry * step_y
+    for n in range(1, array.nx):
         copy_multiplied(out[n * ny :], out[:ny], along_x)
-        along_x *= steps[0]
+        along_x *= step_x
 
 
 @kernel
-def steering_vectors(panel: Panel, cosines: Floats, factor: Complexes) -> Complexes:
+def steering_vectors(array: PlanarArray, cosines: Floats, factor: Complexes) -> Complexes:
     """factor · a, as [frame, slot, path, antenna], for cosines [frame, slot, path, 2] along x and y."""
-    vectors, steps = np.empty((*factor.shape, panel.nx * panel.ny), np.complex128), phasors(cosines)
+    vectors = np.empty((*factor.shape, array.nx * array.ny), np.complex128)
     for f, k, n in indices(factor.shape):
-        steer(vectors[f, k, n], panel, steps[f, k, n], factor[f, k, n])
+        steer(vectors[f, k, n], array, cosines[f, k, n], factor[f, k, n])
     return vectors
 
 
-@kernel
-def flux_density(panel: Panel, state: Floats, beams: Complexes, places_m: Floats) -> Floats:
+def flux_density(array: PlanarArray, state: Floats, beams: Complexes, places_m: Floats) -> Floats:
     """W/m² at places [place, xyz] from beams [slot, antenna], with the satellites' powers added."""
-    flux, a = np.zeros(len(places_m)), np.empty(beams.shape[1], np.complex128)
-    axes = array_axes(panel, state.reshape(1, len(state), 6))[0]
-    for k in range(len(state)):
-        for n in range(len(places_m)):
-            line = minus(row(places_m, n), row(state, k))
-            direction = in_axes(axes, k, unit(line))
-            steer(a, panel, phasors(np.array(direction[:2])), 1 + 0j)
-            gain = panel.gain * scan_loss(panel, direction)
-            flux[n] += gain * power(inner(a, beams[k])) / (4 * np.pi * length(line) ** 2)
-    return flux
+    lines_m = places_m - state[:, None, :3]
+    range_m = np.linalg.norm(lines_m, axis=2)
+    x, y, z = np.einsum("kai,kpi->akp", array_axes(array, state[None])[0], lines_m) / range_m
+    along_x, along_y = (
+        np.exp(-1j * np.pi * cosine[..., None] * np.arange(count))
+        for cosine, count in ((x, array.nx), (y, array.ny))
+    )
+    field = ((along_x @ beams.reshape(-1, array.nx, array.ny)) * along_y).sum(axis=2)
+    gain = array.gain * (np.maximum(z, 0) if array.follows_cosine else 1) / (array.nx * array.ny)
+    return (gain * np.abs(field) ** 2 / (4 * np.pi * range_m**2)).sum(axis=0)

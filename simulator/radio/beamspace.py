@@ -14,7 +14,7 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats, indices
-from simulator.radio.arrays import Panel, steering_vectors
+from simulator.radio.arrays import PlanarArray, steering_vectors
 
 RIDGE = 1e-12  # ε
 
@@ -38,8 +38,8 @@ def _dirichlet(antennas: int, difference: float) -> float:
 
 
 @kernel
-def _overlap(panel: Panel, first: Floats, i: int, second: Floats, j: int) -> float:
-    return _dirichlet(panel.nx, first[i, 0] - second[j, 0]) * _dirichlet(panel.ny, first[i, 1] - second[j, 1])
+def _overlap(array: PlanarArray, first: Floats, i: int, second: Floats, j: int) -> float:
+    return _dirichlet(array.nx, first[i, 0] - second[j, 0]) * _dirichlet(array.ny, first[i, 1] - second[j, 1])
 
 
 @kernel
@@ -53,7 +53,7 @@ def _forward(root: Floats, values: Floats, count: int) -> None:
 
 
 @kernel
-def span_beamspace(panel: Panel, cosines: Floats) -> Beamspace:
+def span_beamspace(array: PlanarArray, cosines: Floats) -> Beamspace:
     """For each [frame, slot], the span of the steering vectors with cosines [frame, slot, vector, 2]."""
     frames, slots, count, _ = cosines.shape
     roots, coordinates = np.zeros((frames, slots, count, count)), np.empty((frames, slots, count, count))
@@ -62,7 +62,7 @@ def span_beamspace(panel: Panel, cosines: Floats) -> Beamspace:
         for i in range(count):
             own[i, i], left = 1.0, 1 + RIDGE
             for j in range(i):
-                own[i, j] = own[j, i] = root[i, j] = _overlap(panel, directions, i, directions, j)
+                own[i, j] = own[j, i] = root[i, j] = _overlap(array, directions, i, directions, j)
             _forward(root, root[i], i)
             for j in range(i):
                 left -= root[i, j] ** 2
@@ -73,32 +73,32 @@ def span_beamspace(panel: Panel, cosines: Floats) -> Beamspace:
 
 
 @kernel
-def project(panel: Panel, space: Beamspace, cosines: Floats) -> Floats:
+def project(array: PlanarArray, space: Beamspace, cosines: Floats) -> Floats:
     """The coordinates of other steering vectors, as `Beamspace.own` has them."""
     count = space.root.shape[2]
     coordinates = np.empty((*cosines.shape[:3], count))
     for f, k, n in indices(cosines.shape[:3]):
         for j in range(count):
-            coordinates[f, k, n, j] = _overlap(panel, cosines[f, k], n, space.cosines[f, k], j)
+            coordinates[f, k, n, j] = _overlap(array, cosines[f, k], n, space.cosines[f, k], j)
         _forward(space.root[f, k], coordinates[f, k, n], count)
     return coordinates
 
 
 def with_phases(
-    panel: Panel, space: Beamspace, cosines: Floats, coordinates: Floats, factor: Complexes
+    array: PlanarArray, space: Beamspace, cosines: Floats, coordinates: Floats, factor: Complexes
 ) -> Complexes:
     """What `steering_vectors` gives, in coordinates. The basis has the phase of its first vector."""
-    return (factor * _centre_phasors(panel, cosines - space.cosines[:, :, :1]))[..., None] * coordinates
+    return (factor * _centre_phasors(array, cosines - space.cosines[:, :, :1]))[..., None] * coordinates
 
 
-def on_antennas(panel: Panel, space: Beamspace, frame: int, beams: Complexes) -> Complexes:
+def on_antennas(array: PlanarArray, space: Beamspace, frame: int, beams: Complexes) -> Complexes:
     """One frame's beams [slot, beam, antenna], from their coordinates."""
     cosines = space.cosines[frame : frame + 1]
-    vectors = steering_vectors(panel, cosines, _centre_phasors(panel, cosines[:, :, :1] - cosines))[0]
+    vectors = steering_vectors(array, cosines, _centre_phasors(array, cosines[:, :, :1] - cosines))[0]
     weights = np.linalg.solve(space.root[frame].transpose(0, 2, 1), beams.transpose(0, 2, 1))
     return weights.transpose(0, 2, 1) @ vectors
 
 
-def _centre_phasors(panel: Panel, cosines: Floats) -> Complexes:
+def _centre_phasors(array: PlanarArray, cosines: Floats) -> Complexes:
     """The phase of a steering vector at the array's centre."""
-    return np.exp(0.5j * np.pi * ((panel.nx - 1) * cosines[..., 0] + (panel.ny - 1) * cosines[..., 1]))
+    return np.exp(0.5j * np.pi * ((array.nx - 1) * cosines[..., 0] + (array.ny - 1) * cosines[..., 1]))

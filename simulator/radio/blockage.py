@@ -29,6 +29,10 @@ class Terminals(NamedTuple):
     axes: Floats  # [frame, ue, east north up, xyz]
     street: Floats  # [frame, ue, 4]: east and north of the site, height over the street, heading from north
 
+    @property
+    def heading_rad(self) -> Floats:
+        return self.street[..., 3]
+
 
 class Blockage:
     """Real buildings take the place of street canyons, and so does a sky mask for its UE.

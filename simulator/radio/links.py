@@ -22,7 +22,7 @@ from simulator.core.vectors import (
     scaled,
     times,
 )
-from simulator.radio.arrays import Panel, scan_loss
+from simulator.radio.arrays import PlanarArray, scan_loss
 from simulator.scenario.schema import Scenario
 
 
@@ -74,7 +74,7 @@ def trace_links(
     loss_db: Floats,
     axes: Floats,
     budget: Budget,
-    panel: Panel,
+    array: PlanarArray,
 ) -> Links:
     """α = λ/(4πd) · √(G·b·ξ) · exp(−jψ), with ξ in dB, for [frame, slot, ue] and the arrays' axes."""
     alpha, cosines = np.empty(in_sight.shape, np.complex128), np.empty((*in_sight.shape, 2))
@@ -82,22 +82,17 @@ def trace_links(
         direction = in_axes(axes[f], k, scaled(cell(toward[f], k, m), -1.0))
         alpha[f, k, m], cosines[f, k, m, 0], cosines[f, k, m, 1] = 0j, direction[0], direction[1]
         if in_sight[f, k, m]:
-            gain = budget.ue_gain * panel.gain * math.exp(-0.1 * math.log(10) * loss_db[f, k, m])
-            gain *= scan_loss(panel, direction)
+            gain = budget.ue_gain * array.gain * math.exp(-0.1 * math.log(10) * loss_db[f, k, m])
+            gain *= scan_loss(array, direction)
             size = free_space_amplitude(budget.wavelength_m, distance_m[f, k, m]) * math.sqrt(gain)
-            alpha[f, k, m] = times(phasor(-phase_rad[f, k, m] / math.pi), size)
+            alpha[f, k, m] = times(phasor(-phase_rad[f, k, m]), size)
     return Links(alpha, cosines)
 
 
 @kernel
-def walk_phases(
-    last_rad: Floats, link_keys: Integers, first_frame: int, frames: int, step_rad: float
-) -> Floats:
-    """Each link's residual phase ψ [frame, slot, ue], given it in the frame before the first."""
-    phase_rad = np.empty((frames, *last_rad.shape))
+def walk_phases(last_rad: Floats, link_keys: Integers, frame: int, step_rad: float) -> Floats:
+    """Each link's residual phase ψ [slot, ue] in a frame, given it in the frame before."""
+    phase_rad = np.empty(last_rad.shape)
     for k, m in indices(last_rad.shape):
-        key, walked_rad = subkey(link_keys[k, m], 0), last_rad[k, m]
-        for f in range(frames):
-            walked_rad += step_rad * normal_pair(key, first_frame + f)[0]
-            phase_rad[f, k, m] = walked_rad
+        phase_rad[k, m] = last_rad[k, m] + step_rad * normal_pair(subkey(link_keys[k, m], 0), frame)[0]
     return phase_rad

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.draws import corners, smooth_field, stream, uniform
+from simulator.core.draws import smooth_field, stream, uniform
 from simulator.core.types import Floats, indices
 from simulator.core.vectors import Vector, cell, in_axes
 from simulator.radio.itu import LEVEL_LIMIT, itu_loss_table
@@ -63,14 +63,10 @@ def link_losses_db(
 ) -> Floats:
     """Loss [frame, slot, place] along ECEF directions from places, given by their axes and on the map."""
     loss_db = np.empty(toward.shape[:3])
-    for k, m in indices(loss_db.shape[1:]):
-        square, around = (math.nan, math.nan), ((0.0, 0.0), (0.0, 0.0))
-        for f in range(len(loss_db)):
-            local = in_axes(axes[f], m, cell(toward[f], k, m))
-            x, y = _crossing(rain, cell(map_m, f, m), local, elapsed_s[f])
-            if np.floor(x) != square[0] or np.floor(y) != square[1]:  # a link stays in one for many frames
-                square, around = (np.floor(x), np.floor(y)), corners(rain.key, x, y)
-            loss_db[f, k, m] = _loss_db(rain, smooth_field(around, x, y), local, storm_db[f])
+    for f, k, m in indices(loss_db.shape):
+        local = in_axes(axes[f], m, cell(toward[f], k, m))
+        x, y = _crossing(rain, cell(map_m, f, m), local, elapsed_s[f])
+        loss_db[f, k, m] = _loss_db(rain, smooth_field(rain.key, x, y), local, storm_db[f])
     return loss_db
 
 

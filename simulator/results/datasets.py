@@ -1,55 +1,13 @@
 """Every dataset of a result file. The layout, the batches, the reader and the manual's table follow."""
 
-import math
-from operator import attrgetter
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from simulator.core.parts import (
-    HORIZONTAL,
-    HORIZONTAL_PROTECTION,
-    HORIZONTAL_SIGMA,
-    POSITION,
-    TIME,
-    VELOCITY,
-    VERTICAL,
-    VERTICAL_PROTECTION,
-    VERTICAL_SIGMA,
-)
-from simulator.scenario.schema import Scenario
+from simulator.core.parts import POSITION, TIME, VELOCITY
+from simulator.results.declaration import CLOCK, FORMAT_VERSION, TEXT, Dataset
+from simulator.results.navigation_datasets import NAVIGATION
+from simulator.results.radar_datasets import RADAR
 
-FORMAT_VERSION = 2
-CLOCK = "microseconds since the start"  # the file states the start itself, so that the axis decodes to dates
-TEXT = "O"
-
-
-class Dataset(NamedTuple):
-    name: str
-    dimensions: str
-    dtype: str
-    units: str
-    long_name: str
-    # An attribute of the `Record`, `Snapshot`, `Handover` or `World`, as the first axis has it.
-    source: str = ""
-    part: Any = ...  # an index into that value
-    since: int = 1  # the first format that has it
-    needs: str = ""  # an attribute of the scenario, without which it is left out
-
-    @property
-    def axes(self) -> tuple[str, ...]:
-        return tuple(self.dimensions.split())
-
-    @property
-    def missing(self) -> Any:
-        """What stands for a value that does not exist."""
-        return {"i": -1, "f": math.nan, "c": complex(math.nan, math.nan)}.get(
-            self.dtype[0], np.zeros((), self.dtype)
-        )
-
-    def is_in(self, scenario: Scenario, version: int = FORMAT_VERSION) -> bool:
-        return self.since <= version and bool(not self.needs or attrgetter(self.needs)(scenario))
-
+__all__ = ["CLOCK", "DATASETS", "FORMAT_VERSION", "SCALES", "TEXT", "Dataset", "in_group"]
 
 # A dataset named after its only axis is that axis's dimension scale. `handovers` and `checkpoint` come last,
 # so that the file shrinks when a finished run gives up their spare room.
@@ -66,59 +24,18 @@ _DECLARED = [
     Dataset("status", "time", "i1", "1",
             "0 converged, 1 not converged, 2 SAINR out of reach, 3 outage, 4 infeasible, -1 not run",
             "design.status"),
-    Dataset("satellite_id", "time slot", "i8", "1", "serving satellite", "truth.dwell.group.ids"),
-    Dataset("satellite_position_m", "time slot xyz", "f8", "m", "satellite position", "truth.satellites",
-            np.s_[..., :3]),
-    Dataset("satellite_velocity_mps", "time slot xyz", "f8", "m/s", "satellite velocity", "truth.satellites",
-            np.s_[..., 3:]),
-    Dataset("ue_position_m", "time ue xyz", "f8", "m", "true UE position", "truth.dwell.pvt.position_m"),
+    Dataset("satellite_id", "time slot", "i8", "1", "serving satellite", "truth.frame.group.ids"),
+    Dataset("satellite_position_m", "time slot xyz", "f8", "m", "satellite position",
+            "truth.frame.satellites.design", np.s_[..., :3]),
+    Dataset("satellite_velocity_mps", "time slot xyz", "f8", "m/s", "satellite velocity",
+            "truth.frame.satellites.design", np.s_[..., 3:]),
+    Dataset("ue_position_m", "time ue xyz", "f8", "m", "true UE position", "truth.frame.pvt.position_m"),
     Dataset("ue_velocity_mps", "time ue xyz", "f8", "m/s", "true UE velocity",
-            "truth.dwell.pvt.velocity_mps"),
-    Dataset("ue_clock_bias_s", "time ue", "f8", "s", "true bias of the UE's clock", "truth.dwell.pvt.clock",
+            "truth.frame.pvt.velocity_mps"),
+    Dataset("ue_clock_bias_s", "time ue", "f8", "s", "true bias of the UE's clock", "truth.frame.pvt.clock",
             np.s_[..., 0]),
-    Dataset("pvt_error", "time", "f8", "1", "mean weighted PVT error, the objective", "score.pvt_error"),
-    Dataset("position_bound_m", "time ue", "f8", "m", "root of the position error bound", "score.bounds",
-            POSITION),
-    Dataset("velocity_bound_mps", "time ue", "f8", "m/s", "root of the velocity error bound", "score.bounds",
-            VELOCITY),
-    Dataset("time_bound_s", "time ue", "f8", "s", "root of the time error bound", "score.bounds", TIME),
-    Dataset("position_error_m", "time ue", "f8", "m", "size of the position error made", "score.errors",
-            POSITION),
-    Dataset("velocity_error_mps", "time ue", "f8", "m/s", "size of the velocity error made", "score.errors",
-            VELOCITY),
-    Dataset("time_error_s", "time ue", "f8", "s", "size of the time error made", "score.errors", TIME),
-    Dataset("horizontal_error_m", "time ue", "f8", "m", "size of the horizontal error made", "score.errors",
-            HORIZONTAL, since=2),
-    Dataset("vertical_error_m", "time ue", "f8", "m", "size of the vertical error made", "score.errors",
-            VERTICAL, since=2),
-    Dataset("horizontal_sigma_m", "time ue", "f8", "m",
-            "root of the east and north variances, by the whole error model", "score.spreads",
-            HORIZONTAL_SIGMA, since=2),
-    Dataset("vertical_sigma_m", "time ue", "f8", "m", "root of the up variance, likewise", "score.spreads",
-            VERTICAL_SIGMA, since=2),
-    Dataset("horizontal_protection_m", "time ue", "f8", "m", "horizontal protection level", "score.spreads",
-            HORIZONTAL_PROTECTION, since=2),
-    Dataset("vertical_protection_m", "time ue", "f8", "m", "vertical protection level", "score.spreads",
-            VERTICAL_PROTECTION, since=2),
-    Dataset("position_bound_edge_m", "time ue", "f8", "m",
-            "worse position bound at the two ends of the data subframe", "position_bound_edge_m", since=2,
-            needs="output.diagnostics"),
-    Dataset("pdop", "time ue", "f8", "1", "position dilution of precision", "score.pdop"),
-    Dataset("usable_links", "time ue", "i1", "1",
-            "LEO links above the mask, not blocked, and not under the SNR threshold", "score.usable_links"),
-    Dataset("available", "time ue", "?", "1", "whether the UE has a fix", "score.available"),
-    Dataset("fix_status", "time ue", "i1", "1",
-            "0 fix, 1 too few links, 2 singular geometry, 3 weak links, 4 indoors", "score.fix_status",
-            since=2),
-    Dataset("gnss_links", "time ue", "i2", "1", "GNSS satellites above the mask and not blocked",
-            "truth.gnss.links", since=2, needs="gnss.is_present"),
-    Dataset("gnss_pdop", "time ue", "f8", "1", "their PDOP, with a clock for each system", "truth.gnss.pdop",
-            since=2, needs="gnss.is_present"),
-    Dataset("sainr_db", "time", "f8", "dB", "SAINR of the final beamformers", "score.sainr_db"),
-    Dataset("sainr_edge_db", "time", "f8", "dB", "lower SAINR at the two ends of the data subframe",
-            "score.sainr_edge_db"),
-    Dataset("sainr_ceiling_db", "time", "f8", "dB", "SAINR that sensing alone could reach",
-            "sainr_ceiling_db", since=2, needs="output.diagnostics"),
+    *NAVIGATION,
+    *RADAR,
     Dataset("sensing_power_w", "time slot", "f8", "W", "power of the sensing beam", "score.sensing_power_w"),
     Dataset("navigation_power_w", "time slot", "f8", "W", "power of all navigation beams",
             "score.navigation_power_w"),
@@ -138,15 +55,15 @@ _DECLARED = [
             np.s_[:, 1:]),
     Dataset("beams/alpha", "snapshot slot ue", "c16", "1", "channel gain, not divided by noise", "alpha"),
     Dataset("beams/target_position_m", "snapshot xyz", "f8", "m", "position of the sensing area",
-            "record.world.scene.target.position_m"),
+            "record.truth.frame.group.target.position_m"),
     Dataset("beams/target_gain", "snapshot slot", "c16", "1", "round-trip gain of the sensing area",
             "echo_gain", np.s_[:, 0]),
     Dataset("beams/ambiguity_position_m", "snapshot slot area xyz", "f8", "m",
-            "position of the ambiguity area", "record.truth.dwell.group.areas.position_m", np.s_[:, 1:]),
-    Dataset("beams/ambiguity_gain", "snapshot slot area", "c16", "1",
-            "round-trip gain of the ambiguity area", "echo_gain", np.s_[:, 1:]),
+            "position of the ambiguity area", "record.truth.frame.group.areas.position_m", np.s_[:, 1:]),
+    Dataset("beams/ambiguity_gain", "snapshot slot area", "c16", "1", "round-trip gain of the ambiguity area",
+            "echo_gain", np.s_[:, 1:]),
     Dataset("beams/coherence", "snapshot slot", "f8", "1", "asynchronous factor, 1 in synchrony",
-            "record.truth.dwell.group.areas.coherence"),
+            "record.truth.frame.group.areas.coherence"),
     Dataset("signal/window", "window", "i8", "1", "index of the sampled window"),
     Dataset("signal/frame", "window", "i8", "1", "index of the window's frame on the time axis", "frame"),
     Dataset("signal/position_error_m", "window ue", "f8", "m", "position error of the signal-level receiver",
@@ -157,11 +74,11 @@ _DECLARED = [
             "signal_errors", TIME),
     Dataset("buildings/vertex", "vertex", "i8", "1", "index of the vertex", since=2, needs="city.buildings"),
     Dataset("buildings/east_m", "vertex", "f8", "m", "outlines, east of the site; NaN after each ring",
-            "blockage.outlines_m", np.s_[:, 0], since=2, needs="city.buildings"),
-    Dataset("buildings/north_m", "vertex", "f8", "m", "outlines, north of the site", "blockage.outlines_m",
-            np.s_[:, 1], since=2, needs="city.buildings"),
+            "radio.blockage.outlines_m", np.s_[:, 0], since=2, needs="city.buildings"),
+    Dataset("buildings/north_m", "vertex", "f8", "m", "outlines, north of the site",
+            "radio.blockage.outlines_m", np.s_[:, 1], since=2, needs="city.buildings"),
     Dataset("buildings/roof_m", "vertex", "f8", "m", "height of the roof above the site",
-            "blockage.outlines_m", np.s_[:, 2], since=2, needs="city.buildings"),
+            "radio.blockage.outlines_m", np.s_[:, 2], since=2, needs="city.buildings"),
     Dataset("handovers/event", "event", "i8", "1", "index of the event"),
     Dataset("handovers/time", "event", "i8", CLOCK, "start of the frame in which the event takes effect",
             "time"),

@@ -24,25 +24,33 @@ _SLAB_BYTES = 4 * 2**20
 
 def create(path: Path, world: World, attributes: Mapping[str, Any]) -> None:
     """Lay out an empty result. An earlier file at the path is set aside only once the new one is whole."""
-    sizes = _axis_sizes(world)
-    names = [name for name, each in DATASETS.items() if each.is_in(world.scenario)]
+    sizes, names = _axis_sizes(world), list(dataset_shapes(world))
     needed, free = _file_bytes(names, sizes) + 2**18, shutil.disk_usage(path.parent).free
     if needed > free:
         raise InputError(
             f"{path}: the result needs {needed / 1e6:,.0f} MB, but the disk has {free / 1e6:,.0f} MB free; "
             "shorten time.duration_s, raise output.beams_every, or choose another disk with --out"
         )
-    clock = f"microseconds since {world.start.replace(tzinfo=None).isoformat(sep=' ')}"
+    clock = f"microseconds since {world.orbits.start.replace(tzinfo=None).isoformat(sep=' ')}"
     with staged(path) as draft:
         with draft.open("w+b") as raw, h5py.File(raw, "w") as file:
             file.attrs.update(attributes)
             _lay_out(file, names, sizes, clock)
             file["frames_written"][()] = 0
-            file["xyz"][:], file["ue_name"][:] = list("xyz"), [ue.name.replace("\0", "") for ue in world.ues]
+            file["xyz"][:], file["ue_name"][:] = (
+                list("xyz"),
+                [ue.name.replace("\0", "") for ue in world.ues.members],
+            )
         with closing(Rows(draft)) as rows:
             _blank(rows, world)
             rows.sync()
         set_aside(path)
+
+
+def dataset_shapes(world: World) -> dict[str, tuple[int, ...]]:
+    """Those of the datasets that a run of this world has."""
+    sizes = _axis_sizes(world)
+    return {name: _shape(name, sizes) for name, each in DATASETS.items() if each.is_in(world.scenario)}
 
 
 def _lay_out(file: h5py.File, names: list[str], sizes: dict[str, int], clock: str) -> None:
@@ -120,7 +128,7 @@ def _axis_sizes(world: World) -> dict[str, int]:
         "antenna": scenario.array.antennas,
         "area": scenario.sensing.ambiguity_areas,
         "window": len(set(scenario.navigation.signal_frames)),
-        "vertex": len(world.blockage.outlines_m),
+        "vertex": len(world.radio.blockage.outlines_m),
         "event": frames * (scenario.group.size + 1),
         "copy": 2,
         "word": 2 + math.ceil(State.most_bytes(world) / 8),

@@ -77,8 +77,7 @@ class Writer:
         self._most_snapshots = BATCH_BYTES // (16 * math.prod(self._rows.shapes["beams/v"][1:]))
         self._committed, self._commit_at = self._next_rows["time"], time.perf_counter() + COMMIT_S
 
-    def add(self, record: Record, state: State) -> None:
-        """`state` is the one that follows the record."""
+    def add(self, record: Record) -> None:
         batches, every = self._batches, self._beams_every
         batches["time"].add(record, len(record.frames))
         for event in record.handovers:
@@ -90,7 +89,7 @@ class Writer:
                 batches["window"].add(Snapshot(record, row))
         is_full = batches["time"].rows >= self._most_frames or batches["snapshot"].rows > self._most_snapshots
         if time.perf_counter() > self._commit_at:
-            self.commit(state)
+            self.commit(record.states[-1])
         elif is_full:
             self._write_batches()
 

@@ -39,6 +39,10 @@ class Time(Section):
     def frames(self) -> int:
         return round(self.duration_s * MICROSECONDS) // self.frame_us
 
+    @property
+    def end_us(self) -> int:
+        return self.frames * self.frame_us
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name, seconds in [("frame_s", self.frame_s), ("syn_s", self.syn_s)]:

@@ -13,10 +13,9 @@ from simulator.core.vectors import (
     in_axes,
     length,
     minus,
-    phasors,
     scaled,
 )
-from simulator.radio.arrays import Panel, scan_loss, steer
+from simulator.radio.arrays import PlanarArray, scan_loss, steer
 from simulator.radio.beamspace import Beamspace, span_beamspace, with_phases
 from simulator.sensing.scene import Areas
 
@@ -39,7 +38,9 @@ class Echoes(NamedTuple):
 
 
 @kernel
-def trace_echoes(state: Floats, axes: Floats, areas: Areas, transmittance: Floats, panel: Panel) -> EchoPaths:
+def trace_echoes(
+    state: Floats, axes: Floats, areas: Areas, transmittance: Floats, array: PlanarArray
+) -> EchoPaths:
     """For satellite states [frame, slot, 6] and their arrays' axes. The weather's `transmittance`
     [frame, slot] is one way, and in amplitude."""
     shape = (len(state), *areas.reflection_m2.shape)
@@ -55,38 +56,37 @@ def trace_echoes(state: Floats, axes: Floats, areas: Areas, transmittance: Float
         for n in range(2):
             outward[f, k, l, n], inward[f, k, l, n] = sent[n], seen[n]
         size = transmittance[f, k] * transmittance[f, 0] / (out_m * back_m)
-        size *= math.sqrt(scan_loss(panel, sent) * scan_loss(panel, seen))
+        size *= math.sqrt(scan_loss(array, sent) * scan_loss(array, seen))
         is_seen = dot(out, place) < 0 and dot(back, place) < 0  # both are above the area's horizon
         gain[f, k, l] = areas.reflection_m2[k, l] * size if is_seen else 0j
     return EchoPaths(gain, outward, inward)
 
 
 @kernel
-def echo_channels(paths: EchoPaths, panel: Panel, noise_w: float) -> Echoes:
-    (frames, slots, count), antennas = paths.gain.shape, panel.nx * panel.ny
+def echo_channels(paths: EchoPaths, array: PlanarArray, noise_w: float) -> Echoes:
+    (frames, slots, count), antennas = paths.gain.shape, array.nx * array.ny
     h, r = np.empty((frames, slots, antennas), np.complex128), np.empty((frames, antennas), np.complex128)
     e = np.empty((frames, slots, count - 1, antennas), np.complex128)
     r_e = np.empty((frames, slots, count - 1, antennas), np.complex128)
-    outward, inward = phasors(paths.outward), phasors(paths.inward)
     for f, k, l in indices(paths.gain.shape):
         factor = paths.gain[f, k, l].conjugate() * (1 / math.sqrt(noise_w))
-        steer(e[f, k, l - 1] if l else h[f, k], panel, outward[f, k, l], factor)
+        steer(e[f, k, l - 1] if l else h[f, k], array, paths.outward[f, k, l], factor)
         if l or k == 0:
-            steer(r_e[f, k, l - 1] if l else r[f], panel, inward[f, k, l], 1 + 0j)
+            steer(r_e[f, k, l - 1] if l else r[f], array, paths.inward[f, k, l], 1 + 0j)
     return Echoes(h, r, e, r_e)
 
 
 def echo_coordinates(
-    paths: EchoPaths, panel: Panel, noise_w: float, space: Beamspace, sent: Floats
+    paths: EchoPaths, array: PlanarArray, noise_w: float, space: Beamspace, sent: Floats
 ) -> Echoes:
     """`echo_channels` in a beamspace, in which the areas have the coordinates `sent`.
 
     The receiver gets a beamspace of its own. The phase of what it hears does not matter.
     """
-    channels = with_phases(panel, space, paths.outward, sent, paths.gain.conj() * (1 / math.sqrt(noise_w)))
+    channels = with_phases(array, space, paths.outward, sent, paths.gain.conj() * (1 / math.sqrt(noise_w)))
     frames, slots, count = paths.gain.shape
     inward = np.concatenate([paths.inward[:, 0, :1], paths.inward[:, :, 1:].reshape(frames, -1, 2)], axis=1)
-    heard = span_beamspace(panel, inward[:, None].copy()).root[:, 0].astype(complex)
+    heard = span_beamspace(array, inward[:, None].copy()).root[:, 0].astype(complex)
     return Echoes(
         h=channels[:, :, 0].copy(),
         r=heard[:, 0].copy(),

@@ -14,7 +14,7 @@ MVDR, UNIFORM, UNSTEERED = range(3)
 RECEIVERS = {"mvdr": MVDR, "uniform": UNIFORM, "unsteered": UNSTEERED}
 
 
-class Radar(NamedTuple):
+class Processing(NamedTuple):
     """How the central satellite treats the echoes."""
 
     receiver: int
@@ -37,7 +37,9 @@ def fixed_receiver(r: Complexes, receiver: int) -> Complexes:
 
 
 @kernel
-def sainrs_db(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, radar: Radar) -> Floats:
+def sainrs_db(
+    echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, processing: Processing
+) -> Floats:
     """The SAINR in each frame; NaN in one with no sensing beam."""
     values_db = np.empty(len(w))
     for f in range(len(w)):
@@ -46,13 +48,13 @@ def sainrs_db(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, rad
             sensing_w += energy(w[f, k])
         if sensing_w > 0:
             own = Echoes(echoes.h[f], echoes.r[f], echoes.e[f], echoes.r_e[f])
-            ratio = sainr(own, coherence, w[f], v[f], radar)
+            ratio = sainr(own, coherence, w[f], v[f], processing)
             values_db[f] = 10 * math.log10(ratio) if ratio > 0 else -math.inf
     return values_db
 
 
 @kernel
-def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, radar: Radar) -> float:
+def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, processing: Processing) -> float:
     """In one frame, Γ = |t|² / (leak + zᴴCz), where C = I + Σ |eᴴw|² r_e r_eᴴ holds the noise and the
     ambiguities.
 
@@ -67,13 +69,13 @@ def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, radar: 
         t, powers = t + coherence[k] * echo, powers + power(echo)
         leak += (1 - coherence[k] ** 2) * power(echo)
         for m in range(v.shape[1]):
-            leak += radar.leak_factor * power(inner(echoes.h[k], v[k, m]))
+            leak += processing.leak_factor * power(inner(echoes.h[k], v[k, m]))
         for l in range(areas):
             ambiguity_power[k, l] = power(inner(echoes.e[k, l], w[k]))
-    wanted = powers if radar.power_combining else power(t)
-    if radar.receiver == MVDR:
+    wanted = powers if processing.power_combining else power(t)
+    if processing.receiver == MVDR:
         return wanted / (leak + 1 / _whitened_energy(echoes.r, echoes.r_e, ambiguity_power))
-    z = fixed_receiver(echoes.r, radar.receiver)
+    z = fixed_receiver(echoes.r, processing.receiver)
     return wanted / (leak + inner(z, _covariance_times(z, echoes.r_e, ambiguity_power)).real)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from simulator.core.types import Complexes
 from simulator.radio.waveforms import Codes, centred, random_phases, to_time, white_noise
 from simulator.sensing.echoes import Echoes
-from simulator.sensing.sainr import MVDR, Radar, fixed_receiver
+from simulator.sensing.sainr import MVDR, Processing, fixed_receiver
 
 PULSE_SAMPLES = 64
 
@@ -21,7 +21,7 @@ def record(
     echoes: Echoes,
     w: Complexes,
     v: Complexes,
-    radar: Radar,
+    processing: Processing,
     pulses: int,
     rng: np.random.Generator,
     timing_error_samples: float = 0.0,
@@ -32,7 +32,7 @@ def record(
     Ambiguity areas return earlier pulses, so their echoes are uncorrelated with the wanted one.
     """
     slots, areas, antennas = echoes.e.shape
-    spectra = random_phases((slots if radar.power_combining else 1, pulses, PULSE_SAMPLES), rng)
+    spectra = random_phases((slots if processing.power_combining else 1, pulses, PULSE_SAMPLES), rng)
     waveforms = to_time(spectra).reshape(len(spectra), -1)
     codes = Codes(slots, v.shape[1], pulses * PULSE_SAMPLES, rng)
     samples, by_target = white_noise((antennas, codes.samples), rng), np.zeros_like(waveforms[0])
@@ -40,7 +40,7 @@ def record(
         late, turn = rng.standard_normal((2, pulses, 1)) * (k > 0)
         errors_rad = phase_error_rad * turn - 2 * np.pi * timing_error_samples * late * centred(PULSE_SAMPLES)
         sent = to_time(spectra[k % len(spectra)] * np.exp(1j * errors_rad))
-        leak = to_time(codes.spectrum(k, np.sqrt(radar.leak_factor) * v[k] @ echoes.h[k].conj()))
+        leak = to_time(codes.spectrum(k, np.sqrt(processing.leak_factor) * v[k] @ echoes.h[k].conj()))
         by_target += np.vdot(echoes.h[k], w[k]) * sent.ravel() + leak
         for l in range(areas):
             earlier = np.roll(sent, 1 + k * areas + l, axis=0).ravel()

@@ -10,7 +10,7 @@ from simulator.core.constants import from_db, watts
 from simulator.core.draws import stream
 from simulator.core.earth import Place, point_in_disc
 from simulator.core.types import Complexes, Floats
-from simulator.radio.arrays import Panel
+from simulator.radio.arrays import PlanarArray
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import check_near_site
 
@@ -24,13 +24,13 @@ class Areas(NamedTuple):
 
 
 class Scene:
-    def __init__(self, scenario: Scenario, panel: Panel, wavelength_m: float) -> None:
+    def __init__(self, scenario: Scenario, array: PlanarArray, wavelength_m: float) -> None:
         self._seed, self._settings = scenario.seed, scenario.sensing
         self.target = _target(scenario)
         self.noise_w = watts(self._settings.noise_dbm)
         # The bistatic radar equation: |βg′|² = b²λ²σG / ((4π)³ dₖ² d₀²).
         strength = from_db(self._settings.rcs_dbsm + self._settings.processing_gain_db)
-        self.reflection_m2 = panel.gain * wavelength_m * math.sqrt(strength / (4 * math.pi) ** 3)
+        self.reflection_m2 = array.gain * wavelength_m * math.sqrt(strength / (4 * math.pi) ** 3)
         self._coherence = asynchronous_factor(
             self._settings.timing_error_ns * 1e-9 * scenario.link.bandwidth_mhz * 1e6,
             math.radians(self._settings.phase_error_deg),
@@ -39,9 +39,9 @@ class Scene:
             self._coherence = 1.0
         self._areas_of = lru_cache(maxsize=2048)(self._draw)
 
-    def areas(self, ids: list[int]) -> Areas:
-        """A satellite's areas depend on the seed and its id alone."""
-        drawn = [self._areas_of(each) for each in ids]
+    def areas(self, ids: list[int], target: Place) -> Areas:
+        """Where a satellite's areas lie around the target depends on the seed and its id alone."""
+        drawn = [self._areas_of(each, target) for each in ids]
         areas = 1 + self._settings.ambiguity_areas
         return Areas(
             np.array([each[0] for each in drawn]).reshape(-1, areas, 3),
@@ -49,13 +49,13 @@ class Scene:
             np.where(np.arange(len(ids)) == 0, 1.0, self._coherence),
         )
 
-    def _draw(self, satellite_id: int) -> tuple[Floats, Complexes]:
+    def _draw(self, satellite_id: int, target: Place) -> tuple[Floats, Complexes]:
         rng = np.random.default_rng(stream(self._seed, "areas", satellite_id))
         area, bearing, phase = rng.random((1 + self._settings.ambiguity_areas, 3)).T
         offset_m = self._settings.ambiguity_radius_km * 1e3 * np.sqrt(area) * np.exp(2j * np.pi * bearing)
-        position_m = self.target.ground(np.stack([offset_m.real, offset_m.imag], axis=-1))
+        position_m = target.ground(np.stack([offset_m.real, offset_m.imag], axis=-1))
         size = np.full(len(area), math.sqrt(from_db(self._settings.ambiguity_db)))
-        position_m[0], size[0] = self.target.position_m, 1.0
+        position_m[0], size[0] = target.position_m, 1.0
         return position_m, self.reflection_m2 * size * np.exp(2j * np.pi * phase)
 
 

@@ -36,7 +36,9 @@ def seeded_case(seed):
 
 def assert_feasible(solved):
     world, (w, v, *_) = solved.world, solved.solution
-    assert ((abs(w) ** 2).sum(axis=1) + (abs(v) ** 2).sum(axis=(1, 2)) <= world.power_w * (1 + 1e-6)).all()
+    assert (
+        (abs(w) ** 2).sum(axis=1) + (abs(v) ** 2).sum(axis=(1, 2)) <= world.radio.power_w * (1 + 1e-6)
+    ).all()
     assert evaluate(solved.problem, solved.solution).sainr_db >= world.scenario.sensing.min_sainr_db - 0.001
 
 
@@ -179,4 +181,4 @@ def test_beams_meet_the_constraints_or_the_status_says_why_not(changes):
         assert not solved.solution.w.any()
     else:
         assert_feasible(solved)
-    assert np.isfinite(solved.score.bounds).all()
+    assert np.isfinite(solved.score.navigation.bounds).all()

@@ -9,8 +9,8 @@ from benchmarks.city_files import write_city
 from benchmarks.measuring import FOLDER, frame_s, in_turns
 from benchmarks.solver_costs import CLIFFS, random_changes
 from simulator import Scenario
-from simulator.engine.simulation import Simulation
-from simulator.engine.world import World
+from simulator.engine.simulation import Engine
+from simulator.engine.world import build_world
 
 RANDOM_SCENARIOS, THEIR_FRAMES = 400, 40
 
@@ -51,9 +51,9 @@ def cliffs(_):
     as one of them may have compiled a kernel or met a pause of the machine."""
 
     def cost_s(changes):
-        simulation = Simulation(World(Scenario().replace(changes | {"time.duration_s": THEIR_FRAMES}), {}))
+        simulation = Engine(build_world(Scenario().replace(changes | {"time.duration_s": THEIR_FRAMES}), {}))
         began = time.perf_counter()
-        return (max(time.perf_counter() for _ in simulation.records()) - began) / THEIR_FRAMES
+        return (max(time.perf_counter() for _ in simulation.run()) - began) / THEIR_FRAMES
 
     cases = [*CLIFFS, *map(random_changes, range(RANDOM_SCENARIOS))]
     costs_s = np.array([cost_s(each) for each in cases])

@@ -6,7 +6,7 @@ from helpers import public_data, smoke
 
 from simulator import InputError
 from simulator.core.earth import Place, to_ecef, to_geodetic
-from simulator.engine.streets import build_streets
+from simulator.engine.world.ues import build_streets
 from simulator.radio.blockage import Terminals
 from simulator.radio.canyon import line_of_sight_share
 

@@ -1,18 +1,12 @@
-"""The arithmetic in vector registers against numpy, at lengths that fill the lanes and that leave a rest."""
+"""The compiled complex arithmetic against numpy."""
 
 import numpy as np
 import pytest
 
 from simulator.core import vectors
-from simulator.radio.arrays import Panel, steering_vectors
+from simulator.radio.arrays import PlanarArray, steering_vectors
 
-LENGTHS = [0, 1, 2, 3, 4, 5, 7, 8, 14, 33]
-
-
-@pytest.fixture(params=["compiled", "python"])
-def form(request):
-    """The Python bodies of the lanes serve under NUMBA_DISABLE_JIT."""
-    return lambda each: getattr(each, "py_func", each) if request.param == "python" else each
+LENGTHS = [0, 3, 33]
 
 
 def drawn(*shape):
@@ -20,10 +14,10 @@ def drawn(*shape):
 
 
 @pytest.mark.parametrize("length", LENGTHS)
-def test_inner_products(form, length):
+def test_inner_products(length):
     a, b = drawn(2, length)
-    assert form(vectors.inner)(a, b) == pytest.approx(np.vdot(a, b), abs=1e-13)
-    assert form(vectors.energy)(a) == pytest.approx(np.vdot(a, a).real, abs=1e-13)
+    assert vectors.inner(a, b) == pytest.approx(np.vdot(a, b), abs=1e-13)
+    assert vectors.energy(a) == pytest.approx(np.vdot(a, a).real, abs=1e-13)
 
 
 @pytest.mark.parametrize("length", LENGTHS)
@@ -31,50 +25,33 @@ def test_inner_products(form, length):
     ("name", "factor", "kept"),
     [("accumulate", 2 - 3j, 1), ("copy_multiplied", 2 - 3j, 0), ("copy_scaled", 2.5, 0)],
 )
-def test_a_multiple_goes_to_its_row_and_nowhere_else(form, monkeypatch, length, name, factor, kept):
-    monkeypatch.setattr(vectors, "_add_product", form(vectors._add_product))
+def test_a_multiple_goes_to_its_row_and_nowhere_else(length, name, factor, kept):
     a, room = drawn(length), drawn(length + 8)
     expected = room.copy()
     expected[4:-4] = kept * room[4:-4] + factor * a
-    form(getattr(vectors, name))(room[4:-4], a, factor)
+    getattr(vectors, name)(room[4:-4], a, factor)
     np.testing.assert_allclose(room, expected, rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize("length", LENGTHS)
-def test_a_combination_is_whole_from_its_first_entry_on(form, length):
+def test_a_combination_is_whole_from_its_first_entry_on(length):
     rows, factors = drawn(6, length), drawn(5)
     for first in range(length):
         before = drawn(length + 8)
-        room, untouched = before.copy(), 4 + max(first - 3, 0)
-        form(vectors.add_combination)(room[4:-4], rows, factors, first)
+        room, untouched = before.copy(), 4 + first
+        vectors.add_combination(room[4:-4], rows, factors, first)
         added = (room - before)[4 + first : -4]
         np.testing.assert_allclose(added, (factors @ rows[:5])[first:], rtol=0, atol=1e-14)
         assert np.array_equal(room[:untouched], before[:untouched]) and np.array_equal(room[-4:], before[-4:])
 
 
-@pytest.mark.parametrize("step", [3, -1])
-def test_rows_may_have_any_stride_and_sources_may_be_read_only(step):
-    a, room = drawn(2, 30)
-    a.flags.writeable, expected = False, room.copy()
-    expected[::step] += 2j * a[::step]
-    vectors.accumulate(room[::step], a[::step], 2j)
-    np.testing.assert_allclose(room, expected, rtol=0, atol=1e-14)
-
-
-@pytest.mark.parametrize("largest", [1, 1e6])
-def test_phasors_hold_their_stated_accuracy(largest):
-    half_turns = np.r_[np.random.default_rng(1).uniform(-largest, largest, 100_000), np.arange(-8, 9) / 4]
-    reduced = half_turns - 2 * np.round(half_turns / 2)  # which is exact
-    assert np.abs(vectors.phasors(half_turns) - np.exp(1j * np.pi * reduced)).max() < 2e-15
-
-
 @pytest.mark.parametrize(("nx", "ny"), [(1, 1), (1, 6), (6, 1), (3, 3), (4, 4), (2, 7), (32, 32)])
 def test_steering_vectors_are_kronecker_products(nx, ny):
-    panel = Panel(nx, ny, 1.0, False, False, (1.0, 0.0, 0.0), (0.0, 1.0, 0.0))
+    array = PlanarArray(nx, ny, 1.0, False, False, (1.0, 0.0, 0.0), (0.0, 1.0, 0.0))
     cosines, factor = np.random.default_rng(1).uniform(-1, 1, (1, 1, 9, 2)), drawn(1, 1, 9)
     lines = [
         [np.exp(1j * np.pi * c * np.arange(n)) for c, n in zip(each, (nx, ny), strict=True)]
         for each in cosines[0, 0]
     ]
     expected = factor[0, 0, :, None] * [np.kron(*pair) for pair in lines] / np.sqrt(nx * ny)
-    np.testing.assert_allclose(steering_vectors(panel, cosines, factor)[0, 0], expected, rtol=2e-13)
+    np.testing.assert_allclose(steering_vectors(array, cosines, factor)[0, 0], expected, rtol=2e-13)

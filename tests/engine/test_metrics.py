@@ -9,7 +9,7 @@ from literal import Snapshot
 
 from simulator import Status, open_result, run
 from simulator.core.earth import Place
-from simulator.engine.world import World
+from simulator.engine.world import build_world
 from simulator.radio.arrays import beam_pattern
 from simulator.radio.links import free_space_amplitude
 
@@ -19,15 +19,15 @@ def decibels(ratio):
 
 
 def test_check_values_at_600_km():
-    world = World(smoke(), {})
-    loss_db = -2 * decibels(free_space_amplitude(world.budget.wavelength_m, 600e3))
+    world = build_world(smoke(), {})
+    loss_db = -2 * decibels(free_space_amplitude(world.radio.budget.wavelength_m, 600e3))
     assert loss_db == pytest.approx(178.89, abs=0.005)
-    assert decibels(world.budget.noise_w) == pytest.approx(-135.59, abs=0.005)
-    gains_db = decibels(world.budget.ue_gain * world.panel.gain / world.budget.noise_w)
-    assert gains_db - loss_db - world.rain.mean_loss_db == pytest.approx(25.1, abs=0.05)
-    assert math.sqrt(world.precision.range_m2) == pytest.approx(9.24e-3, abs=5e-6)
-    assert math.sqrt(world.precision.rate_m2ps2) == pytest.approx(0.264e-3, abs=5e-7)
-    assert 2 * decibels(world.scene.reflection_m2 / 600e3**2) == pytest.approx(-133.45, abs=0.005)
+    assert decibels(world.radio.budget.noise_w) == pytest.approx(-135.59, abs=0.005)
+    gains_db = decibels(world.radio.budget.ue_gain * world.radio.array.gain / world.radio.budget.noise_w)
+    assert gains_db - loss_db - world.radio.rain.mean_loss_db == pytest.approx(25.1, abs=0.05)
+    assert math.sqrt(world.receivers.precision.range_m2) == pytest.approx(9.24e-3, abs=5e-6)
+    assert math.sqrt(world.receivers.precision.rate_m2ps2) == pytest.approx(0.264e-3, abs=5e-7)
+    assert 2 * decibels(world.radar.scene.reflection_m2 / 600e3**2) == pytest.approx(-133.45, abs=0.005)
 
 
 def test_beam_pattern_is_half_power_at_its_3_db_angle():

@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from simulator import Status, load_scenario, open_result, run
 from simulator.core.earth import Place, to_ecef
-from simulator.engine.simulation import Simulation
-from simulator.engine.world import World
+from simulator.engine.simulation import Engine
+from simulator.engine.world import build_world
 from simulator.navigation import kalman
 from simulator.navigation.fix import position_fix, sight
 from simulator.navigation.geometry import SINGULAR_PDOP
@@ -97,9 +97,9 @@ def test_a_million_fixes_stay_within_their_protection_levels(estimator):
     changes |= {"navigation.errors": "full", "navigation.estimator": estimator, "city.preset": "suburban"}
     changes |= {"users.count": 100, "solver.design": "navigation_only", "sensing.ambiguity_areas": 0}
     scenario, fixes = smoke(changes | {"array.nx": 1, "array.ny": 1}, frames=10_700), 0
-    for record in Simulation(World(scenario, {})).records():
-        assert not (record.score.errors[3:] > record.score.spreads[2:]).any()
-        fixes += record.score.available.sum()
+    for record in Engine(build_world(scenario, {})).run():
+        assert not (record.score.navigation.errors[3:] > record.score.navigation.uncertainties[2:]).any()
+        fixes += record.score.navigation.available.sum()
     assert fixes > 1_000_000
 
 

@@ -51,11 +51,12 @@ def test_links_and_pdop_of_nominal_gps_match_skyfield():
 
 def test_the_joint_fix_is_least_squares_by_whole_variance_with_a_clock_for_each_system():
     world, truth, problem, _, score, _ = one_frame(THREE | {"city.preset": "urban"})
-    model, sizes = truth.fix_model, truth.residuals
+    model, sizes = truth.fix_model, truth.ranging.residuals
     for m in range(5):
         with np.errstate(divide="ignore"):
             noise_m2 = np.r_[
-                world.precision.range_m2 / score.sinr[0, :, m], truth.gnss.noise.range_m2[0, :, m]
+                world.receivers.precision.range_m2 / score.sinr[0, :, m],
+                truth.ranging.gnss.noise.range_m2[0, :, m],
             ]
         used = np.isfinite(noise_m2)
         systems = model.systems[used]
@@ -64,13 +65,15 @@ def test_the_joint_fix_is_least_squares_by_whole_variance_with_a_clock_for_each_
         own_m2 = (noise_m2 + sizes.persistent_m2[0, :, m] + sizes.multipath_m2[0, :, m])[used]
         whole = np.diag(own_m2) + shared_m.T @ shared_m
         j = np.linalg.solve(z.T / np.diag(whole) @ z, z.T / np.diag(whole))
-        axes = Place.at(truth.dwell.pvt.position_m[0, m]).axes
+        axes = Place.at(truth.frame.pvt.position_m[0, m]).axes
         local = axes @ j[:3] @ whole @ j[:3].T @ axes.T
         major_m, up_m = np.sqrt(np.linalg.eigvalsh(local[:2, :2])[1]), np.sqrt(local[2, 2])
         expected = [np.sqrt(np.trace(local[:2, :2])), up_m, 6 * major_m, 5.33 * up_m]
-        np.testing.assert_allclose(score.spreads[:, 0, m], expected, rtol=1e-5)
-        assert score.bounds[0, 0, m] == pytest.approx(np.sqrt((j[:3] ** 2 * noise_m2[used]).sum()))
-        assert score.bounds[2, 0, m] * 299_792_458 == pytest.approx(np.sqrt(j[3] ** 2 @ noise_m2[used]))
+        np.testing.assert_allclose(score.navigation.uncertainties[:, 0, m], expected, rtol=1e-5)
+        assert score.navigation.bounds[0, 0, m] == pytest.approx(np.sqrt((j[:3] ** 2 * noise_m2[used]).sum()))
+        assert score.navigation.bounds[2, 0, m] * 299_792_458 == pytest.approx(
+            np.sqrt(j[3] ** 2 @ noise_m2[used])
+        )
     np.testing.assert_allclose((problem.jacobian**2).sum(axis=2), problem.range_weight)
 
 
@@ -97,7 +100,9 @@ def test_each_source_has_the_same_errors_whatever_else_is_used():
     assert (both["status"] == Status.OUTAGE).all() and both["available"].all()
     np.testing.assert_array_equal(both["position_error_m"], gnss["position_error_m"])
     joint, gnss = (one_frame(THREE | {"navigation.sources": each}).truth for each in (None, "gnss"))
-    np.testing.assert_array_equal(joint.gnss.beacons.offsets, gnss.gnss.beacons.offsets)
+    np.testing.assert_array_equal(
+        joint.ranging.gnss.transmitters.offsets, gnss.ranging.gnss.transmitters.offsets
+    )
 
 
 @pytest.mark.parametrize(

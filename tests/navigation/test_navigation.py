@@ -50,10 +50,13 @@ def scipy_fix(satellites_m, ranges_m, start_m, weights=1.0):
 
 
 def observed(solved, m=0):
-    dwell, sent = solved.truth.dwell, np.empty((len(solved.solution.w), 6))
-    place, motion = tuple(dwell.pvt.position_m[0, m]), tuple(dwell.pvt.velocity_mps[0, m])
+    frame, sent = solved.truth.frame, np.empty((len(solved.solution.w), 6))
+    place, motion = tuple(frame.pvt.position_m[0, m]), tuple(frame.pvt.velocity_mps[0, m])
     ranges_m, rates_mps = np.array(
-        [observe(solved.truth.satellites[0], k, place, motion, sent, k) for k in range(len(sent))]
+        [
+            observe(solved.truth.frame.satellites.design[0], k, place, motion, sent, k)
+            for k in range(len(sent))
+        ]
     ).T
     return sent, ranges_m.copy(), rates_mps.copy(), np.array(place), np.array(motion)
 
@@ -105,13 +108,13 @@ def test_velocity_errors_match_their_bound_at_the_true_position():
     sent, _, rates_mps, truth_m, truth_mps = observed(solved, m=1)
     sinr = solved.score.sinr[0, :, 1].copy()
     noise = np.random.default_rng(1).normal(size=(4000, 5)) * np.sqrt(
-        solved.world.precision.rate_m2ps2 / sinr
+        solved.world.receivers.precision.rate_m2ps2 / sinr
     )
     misses = [
         np.linalg.norm(velocity_fix(sent, rates_mps + each, sinr, tuple(truth_m), False) - truth_mps)
         for each in noise
     ]
-    assert rms(misses) == pytest.approx(solved.score.bounds[1, 0, 1], rel=0.05)
+    assert rms(misses) == pytest.approx(solved.score.navigation.bounds[1, 0, 1], rel=0.05)
 
 
 def test_full_errors_raise_the_errors_and_leave_the_bounds():
@@ -148,5 +151,5 @@ def test_a_satellites_clock_error_is_the_same_for_every_ue():
     solved = one_frame(
         {"navigation.errors": "full"} | {f"navigation.{name}": 0 for name in SOURCES if "clock" not in name}
     )
-    errors_m = solved.truth.beacons.offsets[0, ..., 0]
+    errors_m = solved.truth.ranging.transmitters.offsets[0, ..., 0]
     assert np.ptp(errors_m, axis=1).max() == 0 < np.ptp(errors_m, axis=0).min()

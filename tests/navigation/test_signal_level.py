@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import one_frame, rms, simulated
 
-from simulator.engine.signal_level import arrivals_at, scales, signal_errors
+from simulator.engine.steps.signal_level import arrivals_at, scales, signal_errors
 from simulator.navigation.window import fisher_matrix
 from simulator.radio.waveforms import Codes, to_time
 from simulator.sensing.imaging import APERTURE_S, Aperture, disturbed, pixel_grid, point_quality
@@ -24,14 +24,14 @@ def test_codes_have_unit_power_and_are_orthogonal_on_a_satellite():
 
 def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
     world, truth, _, _, score, _ = one_frame()
-    arrivals = arrivals_at(world, truth, score, 0, 0)[0]
+    arrivals = arrivals_at(world.scenario, truth, score, 0, 0)[0]
     fisher = fisher_matrix(Codes(5, 5, 400_000, np.random.default_rng(1)), arrivals, 0, noise=1.0)
     snr = np.array([abs(each.amplitudes[0]) ** 2 for each in arrivals])
     root = np.sqrt(
         np.concatenate(
             [
                 snr / (variance * scale**2)
-                for variance, scale in zip(world.precision, scales(world), strict=True)
+                for variance, scale in zip(world.receivers.precision, scales(world.scenario), strict=True)
             ]
         )
     )
@@ -51,9 +51,9 @@ def test_monte_carlo_errors_are_within_15_percent_of_the_bounds(changes):
     solved = one_frame(SHORT | changes)
     assert solved.score.sinr.min() * solved.world.scenario.samples > 10**1.5, "a link is under the threshold"
     errors = np.array(
-        [signal_errors(solved.world, solved.truth, solved.score, 0, trial) for trial in range(50)]
+        [signal_errors(solved.world.scenario, solved.truth, solved.score, 0, trial) for trial in range(50)]
     )
-    np.testing.assert_allclose(rms(errors / solved.score.bounds[:, 0], axis=(0, 2)), 1, atol=0.15)
+    np.testing.assert_allclose(rms(errors / solved.score.navigation.bounds[:, 0], axis=(0, 2)), 1, atol=0.15)
 
 
 def test_below_threshold_the_errors_leave_the_bounds():
@@ -61,8 +61,8 @@ def test_below_threshold_the_errors_leave_the_bounds():
     assert (
         rms(
             [
-                signal_errors(solved.world, solved.truth, solved.score, 0, trial)[0]
-                / solved.score.bounds[0, 0]
+                signal_errors(solved.world.scenario, solved.truth, solved.score, 0, trial)[0]
+                / solved.score.navigation.bounds[0, 0]
                 for trial in range(3)
             ]
         )
@@ -93,8 +93,10 @@ def test_sainr_measured_on_samples_is_within_a_fifth_of_a_decibel(changes):
     sensing = world.scenario.sensing
     errors = sensing.timing_error_ns * 1e-9 * 20e6, np.radians(sensing.phase_error_deg)
     echoes = truth.channels.echoes._make(each[0] for each in truth.channels.echoes)
-    recording = record(echoes, score.w[0], score.v[0], world.radar, 1000, np.random.default_rng(1), *errors)
-    measured_db = 10 * np.log10(measured_sainr(recording, echoes.r, world.radar.receiver))
+    recording = record(
+        echoes, score.w[0], score.v[0], world.radar.processing, 1000, np.random.default_rng(1), *errors
+    )
+    measured_db = 10 * np.log10(measured_sainr(recording, echoes.r, world.radar.processing.receiver))
     assert measured_db == pytest.approx(score.sainr_db[0], abs=0.2)
 
 
@@ -110,15 +112,15 @@ def test_the_asynchronous_factor_is_its_expectation_and_costs_accuracy():
 def aperture():
     world, truth, *_ = one_frame()
     return (
-        Aperture(truth.satellites[0], world.scene.target, 35e9, 20e6),
+        Aperture(truth.frame.satellites.design[0], world.radar.scene.target, 35e9, 20e6),
         world,
-        truth.satellites[0],
+        truth.frame.satellites.design[0],
     )
 
 
 def test_one_transmitters_main_lobe_is_that_of_its_bandwidth_and_aperture(aperture):
     sar, world, state = aperture
-    ends_m = world.scene.target.local(
+    ends_m = world.radar.scene.target.local(
         state[None, :2, :3] + APERTURE_S * np.array([-0.5, 0.5])[:, None, None] * state[:2, 3:]
     )
     gradient = (ends_m / np.linalg.norm(ends_m, axis=2, keepdims=True)).sum(axis=1)[:, :2] / 299_792_458

@@ -103,7 +103,9 @@ def test_a_trials_shortcuts_give_what_a_whole_simulation_does(settings):
     ]:
         frame, outcome = solve(geometry(2, settings | changes)), trial.outcome(changes)
         assert outcome.pvt_error == pytest.approx(objective(frame), rel=1e-4), changes
-        assert outcome.drawn_error_m == pytest.approx(rms(frame.score.errors[0]), rel=1e-4), changes
+        assert outcome.drawn_error_m == pytest.approx(rms(frame.score.navigation.errors[0]), rel=1e-4), (
+            changes
+        )
     assert np.isnan(trial.outcome({"sensing.min_sainr_db": 60})).all()
 
 
@@ -114,8 +116,10 @@ def test_a_geometry_fills_the_area_above_50_degrees(altitude_km):
         "users.count": 100,
         "solver.design": "navigation_only",
     }
-    dwell = solve(geometry(3, changes)).truth.dwell
-    local_m = np.array([Place.at(each).local(dwell.state[0, 0, 0, :3]) for each in dwell.pvt.position_m[0]])
+    frame = solve(geometry(3, changes)).truth.frame
+    local_m = np.array(
+        [Place.at(each).local(frame.satellites.design[0, 0, :3]) for each in frame.pvt.position_m[0]]
+    )
     assert 49.9 < np.degrees(np.arcsin(local_m[:, 2] / np.linalg.norm(local_m, axis=1))).min() < 52
 
 

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from simulator.analysis.report.drawing import LEGEND_BELOW, ORANGE, Charts, plain, styled
 from simulator.core.types import Floats
-from simulator.radio.arrays import build_panel, flux_density
+from simulator.radio.arrays import build_array, flux_density
 from simulator.results.reader import Result
 
 PIXELS = 81
@@ -26,7 +26,7 @@ def beam_maps(result: Result) -> Charts:
     area_km = site.place.local(result.beams["target_position_m"].values[[snapshot]])[:, :2] / 1e3
     axis_km = np.linspace(-1.15, 1.15, PIXELS) * max(site.radius_km, abs(ues_km).max(), abs(area_km).max())
     ground_m = site.place.ground(1e3 * np.stack(np.meshgrid(axis_km, axis_km), axis=-1)).reshape(-1, 3)
-    panel, name = build_panel(result.scenario.array, site.place), plain(result["ue_name"].values[ue])
+    array, name = build_array(result.scenario.array, site.place), plain(result["ue_name"].values[ue])
     marks = [_mark("UEs", ues_km, "circle", "white"), _mark("sensing area", area_km, "star", ORANGE)]
     maps = {
         "sensing_beams": ("sensing beams", w[snapshot, serving], marks),
@@ -37,7 +37,7 @@ def beam_maps(result: Result) -> Charts:
         ),
     }
     return {
-        key: _map(title, axis_km, flux_density(panel, state, beams, ground_m), site.radius_km, points)
+        key: _map(title, axis_km, flux_density(array, state, beams, ground_m), site.radius_km, points)
         for key, (title, beams, points) in maps.items()
         if beams.any()
     }

@@ -1,7 +1,7 @@
 """Cholesky's method, as LDLᴴ, for small Hermitian systems, where a call to LAPACK would cost more.
 
 Row i of a matrix holds column i of the system S, from the diagonal on. What lies before the diagonal is
-overwritten and never used. The elimination may stop after some `pivots`, which leaves the Schur complement.
+never used. The elimination may stop after some `pivots`, which leaves the Schur complement.
 """
 
 import numpy as np

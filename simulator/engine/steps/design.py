@@ -20,38 +20,27 @@ class Design(NamedTuple):
     warm_start: Solution | None  # for the next frame
 
 
-class Designs(NamedTuple):
-    """Those of several frames."""
-
-    solution: tuple[Solution | None, ...]
-    status: tuple[int, ...]
-    iterations: tuple[int, ...]
-    warm_started: tuple[bool, ...]
-    solve_time_s: tuple[float, ...]
-    warm_start: tuple[Solution | None, ...]
-
-
-OUTAGE = Design(None, Status.OUTAGE, iterations=0, warm_started=False, solve_time_s=0.0, warm_start=None)
+NO_BEAMS = Design(None, Status.OUTAGE, iterations=0, warm_started=False, solve_time_s=0.0, warm_start=None)
 
 
 class Designer:
     """The scenario's beamformer, or the user's own, whose beams are checked against the constraints."""
 
     def __init__(self, settings: Solver, own: Beamformer | None = None) -> None:
-        self._beamformer, self._is_own = own or build_beamformer(settings), own is not None
+        self._beamformer, self.is_own = own or build_beamformer(settings), own is not None
         self._starts_warm = settings.warm_start
 
     def __call__(self, problem: Problem | None, previous: Solution | None) -> Design:
         if problem is None:
-            return OUTAGE
+            return NO_BEAMS
         if previous and previous.v.shape != problem.b.shape:  # from a checkpoint in other coordinates
             previous = None
         began = time.perf_counter()
-        solution = self._beamformer(own_copy(problem) if self._is_own else problem, previous)
+        solution = self._beamformer(own_copy(problem) if self.is_own else problem, previous)
         solve_time_s = time.perf_counter() - began
-        if self._is_own:
+        if self.is_own:
             solution = valid_solution(problem, solution)
-        status = Status.INFEASIBLE if self._is_own and _breaks_limits(problem, solution) else solution.status
+        status = Status.INFEASIBLE if self.is_own and _breaks_limits(problem, solution) else solution.status
         warm_start = solution if self._starts_warm and solution.status not in PAUSED else None
         return Design(solution, status, solution.iterations, previous is not None, solve_time_s, warm_start)
 

@@ -4,22 +4,31 @@ import numpy as np
 
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.weights import LinkWeights, assisted_weights, objective_weights
-from simulator.engine.misbelief import mistaken_belief
+from simulator.core.constants import MICROSECONDS
+from simulator.engine.steps.csi_errors import with_csi_errors
 from simulator.engine.steps.truth import Truth
-from simulator.engine.world import World
+from simulator.engine.world.csi import CsiErrors
+from simulator.engine.world.radar import RadarSystem
+from simulator.engine.world.radio import Radio
+from simulator.engine.world.receivers import Receivers
 
 
-def pose_problems(world: World, truth: Truth) -> list[Problem | None]:
-    """One for each frame; None in an outage, when the group can serve no UE."""
-    is_exact = world.knows_truth or not truth.fix_model.usable.any()
-    return problems_of(world, truth if is_exact else mistaken_belief(world, truth))
+def pose_problem(
+    truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers, errors: CsiErrors | None
+) -> Problem | None:
+    """Of one frame. None in an outage, when the group can serve no UE."""
+    if errors and truth.fix_model.usable.any():
+        truth = with_csi_errors(truth, radio, radar, receivers, errors)
+    return problems_of(truth, radio, radar, receivers)[0]
 
 
-def problems_of(world: World, belief: Truth) -> list[Problem | None]:
-    """Those of a group that takes this for the truth."""
-    weights, group, radar = _link_weights(world, belief), belief.dwell.group, world.radar
+def problems_of(
+    belief: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers
+) -> list[Problem | None]:
+    """Those of a group that takes this for the truth. All have the first frame's number and time."""
+    frame, processing = belief.frame, radar.processing
     b, (h, r, e, r_e), toward = belief.channels.b, belief.channels.echoes, belief.medium.toward
-    served, jacobian, range_weight, rate_weight = weights
+    served, jacobian, range_weight, rate_weight = _link_weights(belief, receivers)
     return [
         Problem(
             b=b[f],
@@ -27,37 +36,39 @@ def problems_of(world: World, belief: Truth) -> list[Problem | None]:
             r=r[f],
             e=e[f],
             r_e=r_e[f],
-            coherence=group.areas.coherence,
+            coherence=frame.group.areas.coherence,
             served=served[f],
             jacobian=jacobian[f],
             range_weight=range_weight[f],
             rate_weight=rate_weight[f],
             toward=toward[f],
-            power_w=world.power_w,
-            floor=world.floor,
-            coherent=world.coherent,
-            receiver=radar.receiver,
-            power_combining=radar.power_combining,
-            leak_factor=radar.leak_factor,
-            drift_estimated=world.drift_estimated,
-            codes_interfere=world.codes_interfere,
-            min_sinr=world.min_sinr,
-            satellites=group.ids,
-            fix_model=None if world.logs_objective else belief.fix_model.of_frame(f),
+            power_w=radio.power_w,
+            floor=radar.floor if frame.group.senses else 0.0,
+            coherent=radio.coherent,
+            receiver=processing.receiver,
+            power_combining=processing.power_combining,
+            leak_factor=processing.leak_factor,
+            drift_estimated=receivers.drift_estimated,
+            codes_interfere=radio.codes_interfere,
+            min_sinr=receivers.min_sinr,
+            satellites=frame.group.ids,
+            fix_model=None if receivers.logs_objective else belief.fix_model.of_frame(f),
+            frame=frame.number,
+            time_s=frame.start_us / MICROSECONDS,
         )
-        if serves
+        if served[f].any()
         else None
-        for f, serves in enumerate(np.asarray(served.any(axis=(1, 2))).tolist())
+        for f in range(len(served))
     ]
 
 
-def _link_weights(world: World, belief: Truth) -> LinkWeights:
-    model, (geometry, rate_m2ps2, tracked_until) = belief.fix_model, belief.prospects
-    if rate_m2ps2 is None and tracked_until is None:
-        return objective_weights(model.usable, geometry, world.precision, world.design_weights)
+def _link_weights(belief: Truth, receivers: Receivers) -> LinkWeights:
+    model, (geometry, rate_m2ps2, last_tracked) = belief.fix_model, belief.expected
+    if rate_m2ps2 is None and last_tracked is None:
+        return objective_weights(model.usable, geometry, receivers.precision, receivers.design_weights)
     is_served = geometry.pdop > 0
-    if tracked_until is not None:
-        is_served = tracked_until > belief.dwell.first_frame + np.arange(len(is_served))[:, None]
+    if last_tracked is not None:
+        is_served = last_tracked > belief.frame.number + np.arange(len(is_served))[:, None]
     return assisted_weights(
-        model.usable & is_served[:, None], geometry, model, rate_m2ps2, world.design_weights
+        model.usable & is_served[:, None], geometry, model, rate_m2ps2, receivers.design_weights
     )

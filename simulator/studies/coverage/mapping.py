@@ -14,7 +14,7 @@ from tqdm import tqdm
 from simulator import __version__
 from simulator.core.errors import InputError, log
 from simulator.core.types import Floats, Integers
-from simulator.engine.world import World
+from simulator.engine.world import World, build_world
 from simulator.results.files import set_aside, sole_writer, staged, writable
 from simulator.results.provenance import provenance
 from simulator.scenario.loading import load_scenario, read_inputs
@@ -58,7 +58,7 @@ def coverage_map(
     given = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     scenario = placeless(given)
     places, inputs = _places(step, sites, region), read_inputs(scenario)
-    world = World(scenario, inputs)
+    world = build_world(scenario, inputs)
     samples = _checked_samples(samples, world)
     brief = Brief(_digest(world.scenario, inputs, samples, places), world.scenario, inputs, samples)
     path = writable(Path(out) / "map.nc")
@@ -91,11 +91,10 @@ def _places(step: float | None, sites: str | Path | None, region: Any) -> Grid |
 
 
 def _checked_samples(samples: int, world: World) -> int:
-    timing, most = world.scenario.time, MAX_STATES // len(world.satellites)
+    timing, satellites = world.scenario.time, len(world.orbits.satellites)
+    most = MAX_STATES // satellites
     if not isinstance(samples, Integral) or not 1 <= samples <= most:
-        raise InputError(
-            f"--samples {samples}: give 1 to {most:,}, the most for {len(world.satellites):,} satellites"
-        )
+        raise InputError(f"--samples {samples}: give 1 to {most:,}, the most for {satellites:,} satellites")
     if timing.duration_s < SHORT_S:
         log.warning(
             "the scenario lasts %g s, less than an orbit, so the map shows where the satellites happen to "

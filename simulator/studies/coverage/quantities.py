@@ -27,10 +27,16 @@ class Samples:
     def keep(self, frame: int, score: "Score", in_view: int) -> None:
         """`score` is that of one frame."""
         row = slice(frame, frame + 1)
-        self.available[row], self.pdop[row] = score.available, score.pdop
-        self.bound_m[row], self.error_m[row] = score.bounds[POSITION], score.errors[POSITION]
-        self.horizontal_m[row], self.vertical_m[row] = score.errors[HORIZONTAL], score.errors[VERTICAL]
-        self.sainr_db[row], self.in_view[row] = score.sainr_db, in_view
+        self.available[row], self.pdop[row] = score.navigation.available, score.navigation.pdop
+        self.bound_m[row], self.error_m[row] = (
+            score.navigation.bounds[POSITION],
+            score.navigation.errors[POSITION],
+        )
+        self.horizontal_m[row], self.vertical_m[row] = (
+            score.navigation.errors[HORIZONTAL],
+            score.navigation.errors[VERTICAL],
+        )
+        self.sainr_db[row], self.in_view[row] = score.radar.sainr_db, in_view
 
 
 class Quantity(NamedTuple):

@@ -1,6 +1,5 @@
 """A scenario's world, set down anywhere on Earth with the same UEs, streets and sensing area around it."""
 
-import copy
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,8 +9,7 @@ from simulator.core.earth import Place
 from simulator.core.errors import InputError, log
 from simulator.core.types import Floats
 from simulator.engine.world import World
-from simulator.radio.arrays import build_panel
-from simulator.radio.rain import build_rain
+from simulator.engine.world.radio import Radio, build_radio
 from simulator.scenario.schema import Scenario
 from simulator.sensing.scene import Areas, Scene
 from simulator.users.motion import Motion
@@ -50,22 +48,22 @@ class MovableWorld:
 
     def __init__(self, home: World, elapsed_s: Floats) -> None:
         self._home = home
-        self._states = [_sampled(ue.motion, elapsed_s) for ue in home.ues]
+        self._states = [_sampled(ue.motion, elapsed_s) for ue in home.ues.members]
 
     def at(self, latitude_deg: float, longitude_deg: float) -> World:
         """Its UEs' motions hold for the sampled times alone."""
-        home, world = self._home, copy.copy(self._home)
-        place = {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
+        home, place = self._home, {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
         site = home.scenario.site.model_copy(update=place)
-        world.scenario, world.site = home.scenario.model_copy(update={"site": site}), site.place
-        move = _Move(home.site, world.site)
-        world.ues = [
+        scenario, move = home.scenario.model_copy(update={"site": site}), _Move(home.radio.site, site.place)
+        members = tuple(
             replace(ue, motion=move.motion(*states))
-            for ue, states in zip(home.ues, self._states, strict=True)
-        ]
-        world.panel, world.rain = build_panel(home.scenario.array, world.site), build_rain(world.scenario)
-        world.scene = _MovedScene(world, home.scene)
-        return world
+            for ue, states in zip(home.ues.members, self._states, strict=True)
+        )
+        radio = build_radio(scenario, len(members), home.radio.blockage)
+        radar = replace(home.radar, scene=_MovedScene(scenario, radio, home.radar.scene))
+        return replace(
+            home, scenario=scenario, ues=replace(home.ues, members=members), radio=radio, radar=radar
+        )
 
 
 def _sampled(motion: Motion, elapsed_s: Floats) -> tuple[Floats, Floats]:
@@ -92,10 +90,10 @@ class _Move:
 class _MovedScene(Scene):
     """Takes each satellite's areas from the home scene, as drawing them anew would cost half a solve."""
 
-    def __init__(self, world: World, home: Scene) -> None:
-        super().__init__(world.scenario, world.panel, world.budget.wavelength_m)
+    def __init__(self, scenario: Scenario, radio: Radio, home: Scene) -> None:
+        super().__init__(scenario, radio.array, radio.budget.wavelength_m)
         self._home, self._move = home, _Move(home.target, self.target)
 
-    def areas(self, ids: list[int]) -> Areas:
-        areas = self._home.areas(ids)
+    def areas(self, ids: list[int], target: Place) -> Areas:
+        areas = self._home.areas(ids, self._home.target)
         return areas._replace(position_m=self._move.position(areas.position_m))

@@ -10,16 +10,17 @@ from simulator.core.constants import MICROSECONDS
 from simulator.core.draws import stream
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
 from simulator.core.types import Flags, Floats, Integers
-from simulator.engine.dwell import DESIGN, GnssSky
-from simulator.engine.gnss_links import gnss_sky
+from simulator.engine.constellation import failures, gnss_sky
+from simulator.engine.frame import GnssSky, SatelliteStates
 from simulator.engine.groups import View, build_policy
 from simulator.engine.world import World
 from simulator.inputs.elements.element_set import ElementSet
-from simulator.orbits.propagation import Propagator
+from simulator.orbits.propagation import Propagator, look
 from simulator.scenario.schema import Scenario
 
 # A run's group lags behind the sky, by its hysteresis. So the policy is first run these times earlier.
 LEAD_IN_S = np.linspace(120, 0, 9)
+DESIGN = 0  # among the instants of a frame
 GRAVITY_M3PS2 = 3.986004418e14
 
 
@@ -27,7 +28,7 @@ class Service(NamedTuple):
     """Who serves a site in one frame."""
 
     ids: list[int]  # central first
-    state: Floats  # [instant, 1, slot, 6]
+    satellites: SatelliteStates
     in_view: int  # working satellites above the mask
 
 
@@ -45,20 +46,17 @@ class Skies:
         starts_us = frames * timing.frame_us
         instants_s = (starts_us[:, None] + [timing.design_us, timing.syn_us, timing.frame_us]) / MICROSECONDS
         self.design_s = instants_s[:, DESIGN]
-        self._ids, self._state, self._working = _propagate(world.satellites, world, instants_s)
-        for failure in world.scenario.constellation.failures:
-            since_s = starts_us / MICROSECONDS - failure.start_s
-            is_down = (since_s >= 0) & (since_s < (failure.duration_s or np.inf))
-            self._working[np.ix_(is_down, self._ids == failure.satellite)] = False
+        self._ids, self._state, self._working = _propagate(world.orbits.satellites, world, instants_s)
+        self._working &= ~failures(world.scenario, self._ids, starts_us)
         self._position_m = np.where(self._working[..., None], self._state[:, :, DESIGN, :3], 0.0)
 
     def services(self, world: World) -> Iterator[Service]:
         """Frame by frame, at the world's site."""
-        frame, row = self._above_mask(world.site, world.budget.sin_mask)
+        frame, row = self._above_mask(world.radio.site, world.radio.budget.sin_mask)
         ids, state = self._ids[row], self._state[frame, row]
         earlier = _earlier(state[:, DESIGN], np.minimum(LEAD_IN_S[:, None], self.design_s[frame]))
-        sin_elevation, range_m = _look(earlier[..., :3], world.site)
-        usable: Flags = sin_elevation >= world.budget.sin_mask
+        sin_elevation, range_m = look(earlier[..., :3], world.radio.site)
+        usable: Flags = sin_elevation >= world.radio.budget.sin_mask
         policy, edges = (
             build_policy(world),
             np.searchsorted(frame, np.arange(len(self.design_s) + 1)).tolist(),
@@ -72,14 +70,16 @@ class Skies:
                 group = np.asarray(policy(view, group))
             rows = seen.start + group[group >= 0]
             yield Service(
-                ids[rows].tolist(), state[rows].transpose(1, 0, 2)[:, None].copy(), seen.stop - seen.start
+                ids[rows].tolist(),
+                SatelliteStates._make(state[rows].transpose(1, 0, 2)[:, None].copy()),
+                seen.stop - seen.start,
             )
 
     def _above_mask(self, site: Place, sin_mask: float) -> tuple[Integers, Integers]:
         """The frames and rows of the satellites in view, in order of frame."""
         up = site.axes[2]
         frame, row = np.nonzero(self._position_m @ up > site.position_m @ up)
-        is_above = _look(self._position_m[frame, row], site)[0] >= sin_mask
+        is_above = look(self._position_m[frame, row], site)[0] >= sin_mask
         return frame[is_above], row[is_above]
 
 
@@ -91,16 +91,18 @@ class GnssSkies:
         if world.orbits.gnss:
             ids, state, working = _propagate(world.orbits.gnss, world, design_s[:, None])
             self._skies = [
-                gnss_sky(world, ids[kept], now[None, kept, 0])
+                gnss_sky(world.scenario, world.orbits, world.ues, ids[kept], now[None, kept, 0])
                 for now, kept in zip(state, working, strict=True)
             ]
 
     def over(self, world: World) -> Iterator[GnssSky | None]:
         """Frame by frame, those that a UE at the world's site may see."""
-        lowest = math.sin(max(math.radians(world.scenario.gnss.mask_deg) - world.reach_rad, -math.pi / 2))
+        lowest = math.sin(
+            max(math.radians(world.scenario.gnss.mask_deg) - world.ues.extent_rad, -math.pi / 2)
+        )
         for sky in self._skies:
             if sky:
-                is_up = _look(sky.state[0, :, :3], world.site)[0] >= lowest
+                is_up = look(sky.state[0, :, :3], world.radio.site)[0] >= lowest
                 sky = GnssSky._make([*(each[is_up] for each in sky[:-1]), sky.state[0][is_up][None]])
             yield sky
 
@@ -109,22 +111,15 @@ def _propagate(
     sets: Sequence[ElementSet], world: World, instants_s: Floats
 ) -> tuple[Integers, Floats, Flags]:
     """Ids, states [frame, satellite, instant, 6], and which are sound. A satellite that decays stays dead."""
-    propagator = Propagator(sets, world.start, world.scenario.time.ut1_minus_utc_s)
+    propagator = Propagator(sets, world.orbits.start, world.scenario.time.ut1_minus_utc_s)
     state = np.empty((len(instants_s), len(sets), instants_s.shape[1], 6))
     working, dead = np.empty(state.shape[:2], dtype=bool), propagator.dead.copy()
-    epochs_s = np.array([(each.epoch - world.start).total_seconds() for each in sets])
+    epochs_s = np.array([(each.epoch - world.orbits.start).total_seconds() for each in sets])
     for frame, elapsed_s in enumerate(instants_s):
         state[frame], sound = propagator.states(elapsed_s)
         dead |= ~sound.all(axis=1) & (elapsed_s[DESIGN] >= epochs_s)
         working[frame] = sound.all(axis=1) & ~dead
     return propagator.ids, state, working
-
-
-def _look(position_m: Floats, site: Place) -> tuple[Floats, Floats]:
-    """The sine of the elevation, and the range."""
-    line_m = position_m - site.position_m
-    range_m = np.linalg.norm(line_m, axis=-1)
-    return line_m @ site.axes[2] / range_m, range_m
 
 
 def _earlier(state: Floats, before_s: Floats) -> Floats:

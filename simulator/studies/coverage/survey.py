@@ -13,14 +13,14 @@ from simulator.core.draws import stream
 from simulator.core.errors import log
 from simulator.core.status import Status
 from simulator.core.types import Floats
-from simulator.engine.dwell import Dwell, form_group
-from simulator.engine.fleet import move_fleet
+from simulator.engine.frame import Frame, form_group
+from simulator.engine.mobility import move_ues
 from simulator.engine.state import State
 from simulator.engine.steps.design import Designer
-from simulator.engine.steps.knowledge import pose_problems
+from simulator.engine.steps.knowledge import pose_problem
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import find_truth
-from simulator.engine.world import World
+from simulator.engine.world import World, build_world
 from simulator.scenario.schema import Scenario
 from simulator.studies.coverage.quantities import Samples, measure
 from simulator.studies.coverage.relocation import MovableWorld
@@ -42,7 +42,7 @@ class Survey:
     """What all places share. Their random draws are the same too, so that they differ by place alone."""
 
     def __init__(self, scenario: Scenario, inputs: Mapping[str, bytes], samples: int) -> None:
-        home = World(scenario, inputs)
+        home = build_world(scenario, inputs)
         self._frames = sample_frames(scenario, samples)
         self._skies = Skies(home, self._frames)
         self._gnss = GnssSkies(home, self._skies.design_s)
@@ -54,12 +54,12 @@ class Survey:
         """The map's quantities at one place. Every frame is solved from a cold start."""
         world = self._movable.at(latitude_deg, longitude_deg)
         design_beams, samples = Designer(world.scenario.solver), Samples(len(self._frames), len(world.ues))
-        unsettled = 0
-        for index, (dwell, in_view) in enumerate(self._dwells(world)):
-            truth = find_truth(world, dwell)
-            (problem,) = pose_problems(world, truth)
+        parts, unsettled = (world.radio, world.radar, world.receivers), 0
+        for index, (frame, in_view) in enumerate(self._sampled(world)):
+            truth = find_truth(frame, *parts)
+            problem = pose_problem(truth, *parts, world.csi_errors)
             design = design_beams(problem, None)
-            samples.keep(index, score_beams(world, truth, [design.solution]), in_view)
+            samples.keep(index, score_beams(truth, [design.solution], *parts), in_view)
             unsettled += design.status == Status.NOT_CONVERGED
         if unsettled:
             log.warning(
@@ -67,23 +67,24 @@ class Survey:
             )
         return measure(samples, world.scenario)
 
-    def _dwells(self, world: World) -> Iterator[tuple[Dwell, int]]:
-        design_s = self._skies.design_s
-        fleet = move_fleet(world, 0, design_s, self._initial.clock, self._initial.heading_rad)
-        skies = zip(self._skies.services(world), self._gnss.over(world), strict=True)
-        for index, (service, gnss) in enumerate(skies):
-            terminals, pvt = fleet.at(own := slice(index, index + 1))
-            dwell = Dwell(
-                first_frame=int(self._frames[index]),
-                design_s=design_s[own],
-                group=form_group(world, service.ids),
-                state=service.state,
+    def _sampled(self, world: World) -> Iterator[tuple[Frame, int]]:
+        scenario, scene, initial = world.scenario, world.radar.scene, self._initial
+        ues = move_ues(scenario, world.ues, 0, self._skies.design_s, initial.clock, initial.heading_rad)
+        skies = zip(self._frames.tolist(), self._skies.services(world), self._gnss.over(world), strict=True)
+        for index, (number, service, gnss) in enumerate(skies):
+            design_s, terminals, pvt = ues.at(index)
+            frame = Frame(
+                number=number,
+                start_us=number * scenario.time.frame_us,
+                design_s=design_s,
+                group=form_group(service.ids, world.ues, scene, scene.target),
+                satellites=service.satellites,
                 terminals=terminals,
                 pvt=pvt,
                 last_phase_rad=self._phase_rad[index, : len(service.ids)],
                 gnss=gnss,
             )
-            yield dwell, service.in_view
+            yield frame, service.in_view
 
 
 def visit_all(brief: Brief, points_deg: Floats) -> tuple[Floats, dict[str, str]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engine.signal_level import signal_errors
+from simulator.engine.steps.signal_level import signal_errors
 from simulator.studies.paper.geometries import geometry, solve
 from simulator.studies.paper.trial import Changes, Sample, Trial, rms
 
@@ -98,10 +98,12 @@ def receiver(trial: Trial) -> Iterator[Sample]:
     for gain_dbi in trial.points((10, 15, 20, 25, 35, 45)):
         frame = solve(geometry(trial.seed, changes | {"link.ue_gain_dbi": gain_dbi}))
         draws = range(1 if trial.quick else 6)
-        errors = np.array([signal_errors(frame.world, frame.truth, frame.score, 0, draw) for draw in draws])
+        errors = np.array(
+            [signal_errors(frame.world.scenario, frame.truth, frame.score, 0, draw) for draw in draws]
+        )
         for part, y_label in enumerate(labels):
             for line, values in [
                 ("signal-level receiver", errors[:, part]),
-                ("bound", frame.score.bounds[part]),
+                ("bound", frame.navigation.bounds[part]),
             ]:
                 yield Sample(y_label.split()[1], "UE gain, dBi", y_label, line, gain_dbi, rms(values))

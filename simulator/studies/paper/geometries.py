@@ -11,8 +11,8 @@ import numpy as np
 from simulator.core.earth import MEAN_RADIUS_M, Place
 from simulator.core.status import Status
 from simulator.engine.record import Record
-from simulator.engine.simulation import Simulation
-from simulator.engine.world import World
+from simulator.engine.simulation import Engine
+from simulator.engine.world import build_world
 from simulator.orbits.catalogue import DEFAULT_START, load_satellites
 from simulator.orbits.propagation import Propagator
 from simulator.scenario.schema import Scenario, build_scenario
@@ -52,9 +52,9 @@ def _below_nearest(seed: int, sky: tuple[tuple[str, Any], ...]) -> Place:
 
 def solve(scenario: Scenario) -> Record:
     """The first frame of a scenario that reads no files, as a record of that frame alone."""
-    return next(Simulation(World(scenario, {})).records())
+    return next(Engine(build_world(scenario, {})).run())
 
 
 def objective(frame: Record) -> float:
     """NaN unless the frame meets the SAINR floor."""
-    return frame.score.pvt_error.item() if frame.design.status[0] <= Status.NOT_CONVERGED else math.nan
+    return frame.navigation.pvt_error.item() if frame.design.status[0] <= Status.NOT_CONVERGED else math.nan

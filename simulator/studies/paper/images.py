@@ -46,7 +46,10 @@ def form_images(trial: Trial, places_m: Floats, pixels_m: Floats) -> Floats:
     shares = np.abs(np.einsum("kn,kn->k", h.conj(), w)) if w.any() else np.linalg.norm(h, axis=1)
     shares /= shares.sum()
     aperture = Aperture(
-        frame.truth.satellites[0], world.scene.target, link.carrier_ghz * 1e9, link.bandwidth_mhz * 1e6
+        frame.truth.frame.satellites.design[0],
+        world.radar.scene.target,
+        link.carrier_ghz * 1e9,
+        link.bandwidth_mhz * 1e6,
     )
     reflections: Complexes = np.exp(2j * np.pi * rng.random(len(places_m)))
     clean = aperture.echoes(shares, places_m, reflections)

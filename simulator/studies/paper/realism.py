@@ -60,7 +60,7 @@ def realism(trial: Trial) -> Iterator[Sample]:
         frame = solve(one_frame(trial.seed, {**trial.settings, **changes}))
         is_sensing = not math.isnan(objective(frame))
         for part, panel, unit in [(POSITION, "position", "m"), (VELOCITY, "velocity", "m/s")]:
-            for line, values in [("real error", frame.score.errors), ("bound", frame.score.bounds)]:
+            for line, values in [("real error", frame.navigation.errors), ("bound", frame.navigation.bounds)]:
                 value = rms(values[part]) if is_sensing else math.nan
                 yield Sample(panel, "step", f"RMS {panel} error, {unit}", line, step, value)
         yield Sample("sensing", "step", "SAINR, dB", "ceiling", step, frame.sainr_ceiling_db.item())

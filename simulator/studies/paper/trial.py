@@ -14,14 +14,14 @@ from simulator.core.constants import from_db
 from simulator.core.parts import HORIZONTAL_SIGMA, POSITION, VERTICAL_SIGMA
 from simulator.core.status import Status
 from simulator.core.types import Floats
-from simulator.engine.catalogues import Orbits
-from simulator.engine.dwell import Dwell, form_group
-from simulator.engine.simulation import Simulation
+from simulator.engine.frame import Frame, form_group
+from simulator.engine.simulation import Engine
 from simulator.engine.steps.design import Designer
-from simulator.engine.steps.knowledge import pose_problems
+from simulator.engine.steps.knowledge import pose_problem
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import Truth, find_truth
-from simulator.engine.world import World
+from simulator.engine.world import World, build_world
+from simulator.engine.world.orbits import Orbits
 from simulator.scenario.sensing import Sensing
 from simulator.scenario.solver import Solver
 from simulator.sensing.sainr import RECEIVERS
@@ -69,7 +69,7 @@ class Trial:
         self.seed, self.settings, self.quick = seed, settings, quick
         self.base = one_frame(seed, settings)
         self._orbits: dict[object, Orbits] = {}
-        self._dwells: dict[object, Dwell] = {}
+        self._frames: dict[object, Frame | None] = {}
         self._stages: dict[object, Stage] = {}
         self._outcomes: dict[object, Outcome] = {}
 
@@ -102,8 +102,8 @@ class Trial:
         design = _designer(solver)(problem, None)
         if design.status > Status.NOT_CONVERGED:
             return Outcome()
-        score = score_beams(world, truth, [design.solution])
-        expected_m = np.hypot(score.spreads[HORIZONTAL_SIGMA], score.spreads[VERTICAL_SIGMA])
+        score = score_beams(truth, [design.solution], world.radio, world.radar, world.receivers).navigation
+        expected_m = np.hypot(score.uncertainties[HORIZONTAL_SIGMA], score.uncertainties[VERTICAL_SIGMA])
         return Outcome(score.pvt_error.item(), rms(score.errors[POSITION]), rms(expected_m))
 
     def _stage(self, changes: Changes) -> Stage:
@@ -115,20 +115,22 @@ class Trial:
         }
         if (key := frozenset(own.items())) not in self._stages:
             scenario = geometry(self.seed, {**self.settings, **own})
-            world = World(scenario, {}, orbits=self._orbits.get(scenario.constellation), by_antenna=True)
+            world = build_world(scenario, {}, orbits=self._orbits.get(scenario.constellation)).by_antenna()
             self._orbits[scenario.constellation] = world.orbits
-            truth = find_truth(world, self._dwell(world))
-            self._stages[key] = Stage(world, truth, pose_problems(world, truth)[0])
+            parts = world.radio, world.radar, world.receivers
+            truth = find_truth(self._frame(world), *parts)
+            self._stages[key] = Stage(world, truth, pose_problem(truth, *parts, world.csi_errors))
         return self._stages[key]
 
-    def _dwell(self, world: World) -> Dwell:
+    def _frame(self, world: World) -> Frame:
         scenario = world.scenario
         places = scenario.constellation, scenario.site, scenario.group, scenario.users
         key = places if scenario.group.selection == "nearest" else scenario
-        if key not in self._dwells:
-            self._dwells[key] = next(Simulation(world).records()).truth.dwell
-        dwell = self._dwells[key]
-        return dwell._replace(group=form_group(world, dwell.group.ids.tolist()))
+        if key not in self._frames:
+            self._frames[key] = Engine(world).cadence.frame
+        frame, scene = self._frames[key], world.radar.scene
+        assert frame
+        return frame._replace(group=form_group(frame.group.ids.tolist(), world.ues, scene, scene.target))
 
 
 Experiment = Callable[[Trial], Iterable[Sample]]

@@ -87,14 +87,14 @@ def test_a_strong_hysteresis_shows_in_single_frames():
 def test_satellites_in_view_agree_with_skyfield_and_leave_out_failed_ones():
     from skyfield.api import EarthSatellite, load, wgs84
 
-    from simulator.engine.world import World
+    from simulator.engine.world import build_world
 
     changes = {"constellation.elements": write_catalogue("mine.tle"), "time.duration_s": 1}
-    world, clock = World(smoke(changes), read_inputs(smoke(changes))), load.timescale()
-    moment, place = clock.from_datetime(world.start) + 0.55 / 86_400, wgs84.latlon(30, 120)
+    world, clock = build_world(smoke(changes), read_inputs(smoke(changes))), load.timescale()
+    moment, place = clock.from_datetime(world.orbits.start) + 0.55 / 86_400, wgs84.latlon(30, 120)
     above = [
         each.satellite_id
-        for each in world.satellites
+        for each in world.orbits.satellites
         if (EarthSatellite.from_satrec(each.satrec(), clock) - place).at(moment).altaz()[0].degrees >= 15
     ]
     assert visit(changes, 30, 120, samples=1)["satellites_in_view"] == len(above) > 4

@@ -1,10 +1,8 @@
-"""One warning for the first frame of a run with each kind of trouble."""
+"""One warning for the first frame of a run with each kind of fault."""
 
 import math
 
-from simulator.core.constants import (
-    from_db,
-)
+from simulator.core.constants import from_db
 from simulator.core.errors import log
 from simulator.core.status import Status
 from simulator.engine.record import Record
@@ -19,12 +17,12 @@ _MESSAGES: dict[int, str] = {
 }
 
 
-class Troubles:
+class FrameWarnings:
     def __init__(self, world: World) -> None:
         self._unseen, self._samples = dict(_MESSAGES), world.scenario.samples
-        if not world.uses_leo:
+        if not world.receivers.uses_leo:
             del self._unseen[Status.OUTAGE]
-        self._weak_sinr = 0.0 if world.min_sinr else from_db(THRESHOLD_DB) / self._samples
+        self._weak_sinr = 0.0 if world.receivers.min_sinr else from_db(THRESHOLD_DB) / self._samples
 
     def watch(self, record: Record) -> None:
         for frame, status in zip(record.frames, record.design.status, strict=True):

@@ -5,35 +5,40 @@ import math
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.draws import smooth_noise, stream, subkey
+from simulator.core.draws import smooth_noise, subkey
 from simulator.core.types import Complexes, Floats, Integers, indices
-from simulator.engine.channels import Channels, build_channels
-from simulator.engine.prospects import prospects_of
+from simulator.engine.steps.channels import Channels, build_channels
+from simulator.engine.steps.expected_fixes import expected_fixes
 from simulator.engine.steps.truth import Truth
-from simulator.engine.world import World
+from simulator.engine.world.csi import CsiErrors
+from simulator.engine.world.radar import RadarSystem
+from simulator.engine.world.radio import Radio
+from simulator.engine.world.receivers import Receivers
 from simulator.navigation.impairments import LAG_OF_1_OVER_E
 from simulator.radio.arrays import array_axes
 from simulator.radio.links import lines_of_sight
 
 
-def mistaken_belief(world: World, truth: Truth) -> Truth:
+def with_csi_errors(
+    truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers, csi: CsiErrors
+) -> Truth:
     """The group does detect which links are usable, whatever it believes of the UEs' places."""
     from scipy.spatial.transform import Rotation  # slow to import
 
-    sizes, dwell, group = world.scenario.knowledge, truth.dwell, truth.dwell.group
-    knots = LAG_OF_1_OVER_E * dwell.design_s / sizes.correlation_s
+    sizes, frame, group = csi.sizes, truth.frame, truth.frame.group
+    knots = LAG_OF_1_OVER_E * frame.design_s / sizes.correlation_s
 
     def errors(purpose: str, size: float, owners: Integers, *each: int) -> Floats:
         """[frame, owner..., each]"""
-        key, shape = stream(world.scenario.seed, "knowledge", purpose), (len(knots), *owners.shape, *each)
+        key, shape = csi.keys[purpose], (len(knots), *owners.shape, *each)
         return (
             size * _wandering(key, owners.ravel(), math.prod(each), knots).reshape(shape)
             if size
             else np.zeros(shape)
         )
 
-    position_m = dwell.pvt.position_m + errors("position", sizes.ue_position_m / 3**0.5, world.link_keys, 3)
-    toward, distance_m = lines_of_sight(truth.satellites, position_m)
+    position_m = frame.pvt.position_m + errors("position", sizes.ue_position_m / 3**0.5, csi.ue_keys, 3)
+    toward, distance_m = lines_of_sight(frame.satellites.design, position_m)
     medium = truth.medium._replace(
         toward=toward,
         distance_m=distance_m,
@@ -42,9 +47,9 @@ def mistaken_belief(world: World, truth: Truth) -> Truth:
         + errors("phase", math.radians(sizes.link_phase_deg), group.link_keys),
     )
     turns_rad = errors("attitude", math.radians(sizes.attitude_deg) / 3**0.5, group.ids, 3)
-    axes = array_axes(world.panel, truth.satellites)
+    axes = array_axes(radio.array, frame.satellites.design)
     axes = Rotation.from_rotvec(turns_rad.reshape(-1, 3)).as_matrix().reshape(axes.shape) @ axes
-    channels = build_channels(world, truth.satellites, axes, group.areas, medium)
+    channels = build_channels(frame, axes, medium, radio, radar)
     if sizes.element_phase_deg:
         phase_rad = errors("element", math.radians(sizes.element_phase_deg), group.ids, channels.b.shape[3])
         _miscalibrate(channels, np.exp(1j * phase_rad))
@@ -53,10 +58,10 @@ def mistaken_belief(world: World, truth: Truth) -> Truth:
         position_m=position_m,
         usable=truth.fix_model.usable & (channels.links.alpha != 0),
     )
-    prospects = prospects_of(world, dwell, model, channels.links)._replace(
-        tracked_until=truth.prospects.tracked_until
+    expected = expected_fixes(frame, model, channels, receivers)._replace(
+        last_tracked=truth.expected.last_tracked
     )
-    return truth._replace(medium=medium, channels=channels, fix_model=model, prospects=prospects)
+    return truth._replace(medium=medium, channels=channels, fix_model=model, expected=expected)
 
 
 def _miscalibrate(channels: Channels, phasors: Complexes) -> None:

@@ -1,0 +1,108 @@
+"""The process of the UEs: where they are, where they head, and what their clocks read."""
+
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+
+from simulator.core.constants import MICROSECONDS
+from simulator.core.earth import ECCENTRICITY2
+from simulator.core.errors import InputError
+from simulator.core.types import Floats
+from simulator.engine.frame import block_of
+from simulator.engine.world.ues import Ues
+from simulator.navigation.measurements import Pvt
+from simulator.radio.blockage import Terminals
+from simulator.scenario.schema import Scenario
+from simulator.users.clocks import OSCILLATORS, run_clocks
+
+MOVING_MPS = 0.3  # any slower, and a UE keeps its heading
+
+
+class UeStates(NamedTuple):
+    """The UEs at the design times of some frames."""
+
+    design_s: Floats  # [frame]
+    terminals: Terminals
+    pvt: Pvt
+
+    def at(self, index: int) -> "UeStates":
+        own, (position_m, axes, street), pvt = slice(index, index + 1), self.terminals, self.pvt
+        return UeStates(
+            self.design_s[own],
+            Terminals(position_m[own], axes[own], street[own]),
+            Pvt(position_m[own], pvt.velocity_mps[own], pvt.clock[own]),
+        )
+
+
+class Mobility:
+    """Moves the UEs and runs their clocks, and puts each frame's in `states`. It works a block at a time."""
+
+    def __init__(
+        self, env: simpy.Environment, scenario: Scenario, ues: Ues, clock: Floats, heading_rad: Floats
+    ) -> None:
+        self.states = simpy.Store(env)
+        self._env, self._scenario, self._ues = env, scenario, ues
+        self._clock, self._heading_rad = clock, heading_rad
+
+    def run(self) -> Generator[simpy.Event, Any, None]:
+        env, timing, block = self._env, self._scenario.time, dict[int, UeStates]()
+        frame_us, end_us = timing.frame_us, timing.end_us
+        while env.now < end_us:
+            if (frame := int(env.now) // frame_us) not in block:
+                block = self._move_from(frame)
+            self.states.put(block[frame])
+            yield env.timeout(frame_us)
+
+    def _move_from(self, first: int) -> dict[int, UeStates]:
+        timing = self._scenario.time
+        frames = np.arange(first, block_of(first, timing.frame_us)[-1] + 1)
+        design_s = (frames * timing.frame_us + timing.design_us) / MICROSECONDS
+        moved = move_ues(self._scenario, self._ues, first, design_s, self._clock, self._heading_rad)
+        self._clock, self._heading_rad = moved.pvt.clock[-1], moved.terminals.heading_rad[-1]
+        return {frame: moved.at(index) for index, frame in enumerate(frames.tolist())}
+
+
+def move_ues(
+    scenario: Scenario, ues: Ues, first_frame: int, design_s: Floats, clock: Floats, heading_rad: Floats
+) -> UeStates:
+    """At the design times of consecutive frames, from the clocks and headings before them."""
+    shape, site = (len(design_s), len(ues)), scenario.site.place
+    position_m, velocity_mps, street = np.empty((*shape, 3)), np.empty((*shape, 3)), np.empty((*shape, 4))
+    for m, ue in enumerate(ues.members):
+        states = ue.motion(design_s)
+        if not all(np.shape(each) == (len(design_s), 3) and np.isfinite(each).all() for each in states):
+            raise InputError(
+                f"the motion of UE {m} must give finite positions and velocities, each [time, 3]"
+            )
+        position_m[:, m], velocity_mps[:, m] = states
+    axes = _local_axes(position_m)
+    street[..., :2] = _along(site.axes[:2], position_m - site.position_m)
+    street[..., 2] = [ue.height_m for ue in ues.members]
+    street[..., 3] = _headings_rad(_along(axes[..., :2, :], velocity_mps), heading_rad)
+    noise = np.array([OSCILLATORS[ue.oscillator] for ue in ues.members])
+    keys = np.array([ue.key for ue in ues.members])
+    clocks = run_clocks(clock, noise, keys, first_frame, len(design_s), scenario.time.frame_s)
+    return UeStates(design_s, Terminals(position_m, axes, street), Pvt(position_m, velocity_mps, clocks))
+
+
+def _along(axes: Floats, vectors: Floats) -> Floats:
+    """Not a matrix product, whose rounding could depend on the number of frames."""
+    return np.sum([axes[..., n] * vectors[..., n, None] for n in range(3)], axis=0)
+
+
+def _local_axes(position_m: Floats) -> Floats:
+    """East, north and up, [..., axis, xyz]."""
+    x, y, z = np.moveaxis(position_m, -1, 0)
+    east, up = np.array([-y, x + 1e-9, np.zeros_like(x)]), np.array([x, y, z / (1 - ECCENTRICITY2)])
+    east, up = east / np.linalg.norm(east, axis=0), up / np.linalg.norm(up, axis=0)
+    return np.moveaxis(np.array([east, np.cross(up, east, axis=0), up]), (0, 1), (-2, -1)).copy()
+
+
+def _headings_rad(east_north_mps: Floats, before_rad: Floats) -> Floats:
+    """[frame, ue]: that of the last frame in which the UE moved."""
+    east_mps, north_mps = east_north_mps[..., 0].copy(), east_north_mps[..., 1].copy()
+    is_moving = east_mps**2 + north_mps**2 > MOVING_MPS**2
+    last = np.maximum.accumulate(is_moving * np.arange(1, len(is_moving) + 1)[:, None])
+    return np.take_along_axis(np.vstack([before_rad, np.arctan2(east_mps, north_mps)]), last, axis=0)

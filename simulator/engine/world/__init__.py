@@ -1,0 +1,44 @@
+"""Everything about a run that its scenario fixes before the first frame, in SI units and frozen parts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from simulator.engine.world.csi import CsiErrors, build_csi_errors
+from simulator.engine.world.orbits import Orbits, load_orbits
+from simulator.engine.world.radar import RadarSystem, build_radar
+from simulator.engine.world.radio import Radio, build_radio
+from simulator.engine.world.receivers import Receivers, build_receivers
+from simulator.engine.world.ues import Ues, build_streets, gather_ues
+from simulator.scenario.schema import Scenario
+from simulator.users.motion import Motion
+
+
+@dataclass(frozen=True)
+class World:
+    scenario: Scenario  # with its start filled in
+    orbits: Orbits
+    ues: Ues
+    radio: Radio
+    radar: RadarSystem
+    receivers: Receivers
+    csi_errors: CsiErrors | None
+
+    def by_antenna(self) -> "World":
+        return replace(self, radio=self.radio.by_antenna)
+
+
+def build_world(
+    scenario: Scenario,
+    inputs: Mapping[str, bytes],
+    motions: Mapping[int, Motion] | None = None,
+    orbits: Orbits | None = None,
+) -> World:
+    """`inputs` are the contents of the scenario's files. `motions` replace those of some UEs."""
+    orbits = orbits or load_orbits(scenario, inputs)
+    scenario = scenario.model_copy(update={"time": scenario.time.model_copy(update={"start": orbits.start})})
+    members, blockage = build_streets(scenario, inputs)
+    scenario.check_size(len(members))
+    ues = gather_ues(scenario, members, motions or {})
+    radio = build_radio(scenario, len(ues), blockage)
+    radar, receivers = build_radar(scenario, radio), build_receivers(scenario, ues, orbits)
+    return World(scenario, orbits, ues, radio, radar, receivers, build_csi_errors(scenario, ues))

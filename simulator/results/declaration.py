@@ -1,0 +1,40 @@
+"""How a dataset of a result file is declared."""
+
+import math
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.scenario.schema import Scenario
+
+FORMAT_VERSION = 3
+CLOCK = "microseconds since the start"  # the file states the start itself, so that the axis decodes to dates
+TEXT = "O"
+
+
+class Dataset(NamedTuple):
+    name: str
+    dimensions: str
+    dtype: str
+    units: str
+    long_name: str
+    # An attribute of the `Record`, `Snapshot`, `Handover` or `World`, as the first axis has it.
+    source: str = ""
+    part: Any = ...  # an index into that value
+    since: int = 1  # the first format that has it
+    needs: str = ""  # an attribute of the scenario, without which it is left out
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(self.dimensions.split())
+
+    @property
+    def missing(self) -> Any:
+        """What stands for a value that does not exist."""
+        return {"i": -1, "f": math.nan, "c": complex(math.nan, math.nan)}.get(
+            self.dtype[0], np.zeros((), self.dtype)
+        )
+
+    def is_in(self, scenario: Scenario, version: int = FORMAT_VERSION) -> bool:
+        return self.since <= version and bool(not self.needs or attrgetter(self.needs)(scenario))
