@@ -46,6 +46,10 @@ class Problem(NamedTuple):
     fix_model: FixModel | None = None  # for `evaluate`, where the logged error is not the objective
     frame: int = 0  # its number
     time_s: float = 0.0  # its start, since the run's
+    codes_shared: bool = False  # v is [slot, 1, antenna]: one beam a satellite, on which every UE ranges
+    margin: float = 1.0  # by which `floor` exceeds the floor that is judged, as a ratio
+    clutter: Floats | None = None  # [slot]: adds clutter_k · |h_kᴴ w_k|² to wᴴQw
+    clutter_leak: Floats | None = None  # [slot]: adds to `leak_factor`, for that satellite's navigation beams
 
 
 class Solution(NamedTuple):

@@ -36,6 +36,9 @@ class Navigation(Section):
     code_interference: Literal["cancelled", "noise"] = setting(
         "cancelled", "`noise` adds all other navigation beams that reach a UE to its noise."
     )
+    codes: Literal["per_ue", "shared"] = setting(
+        "per_ue", "A code and a beam for each UE, or one of each a satellite, on which all UEs range."
+    )
     position_weight: float = setting(1.0, "Weight of position variance in the objective.", "1/m²", 0, 1e12)
     velocity_weight: float = setting(10.0, "Weight of velocity variance.", "s²/m²", 0, 1e15)
     time_weight: float = setting(1e9, "Weight of time variance.", "1/s²", 0, 1e30)

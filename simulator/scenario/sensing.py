@@ -8,6 +8,7 @@ from simulator.scenario.site import Located
 
 class Sensing(Located):
     min_sainr_db: float = setting(10.0, "The SAINR floor.", "dB", -50, 100)
+    margin_db: float = setting(0.0, "How far above the floor the design aims.", "dB", 0, 30)
     noise_dbm: float = setting(-110.0, "Noise at each antenna of the central satellite.", "dBm", -200, 0)
     rcs_dbsm: float = setting(70.0, "Radar cross-section of the sensing area.", "dBsm", -50, 120)
     processing_gain_db: float = setting(70.0, "Gain of the image formation.", "dB", 0, 150)

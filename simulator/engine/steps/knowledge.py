@@ -43,7 +43,7 @@ def problems_of(
             rate_weight=rate_weight[f],
             toward=toward[f],
             power_w=radio.power_w,
-            floor=radar.floor if frame.group.senses else 0.0,
+            floor=radar.floor * radar.margin if frame.group.senses else 0.0,
             coherent=radio.coherent,
             receiver=processing.receiver,
             power_combining=processing.power_combining,
@@ -55,6 +55,8 @@ def problems_of(
             fix_model=None if receivers.logs_objective else belief.fix_model.of_frame(f),
             frame=frame.number,
             time_s=frame.start_us / MICROSECONDS,
+            codes_shared=radio.codes_shared,
+            margin=radar.margin,
         )
         if served[f].any()
         else None

@@ -14,6 +14,7 @@ class RadarSystem:
     scene: Scene
     processing: Processing
     floor: float  # of the SAINR, as a ratio
+    margin: float  # by which the designs aim above it, likewise
 
 
 def build_radar(scenario: Scenario, radio: Radio) -> RadarSystem:
@@ -26,4 +27,5 @@ def build_radar(scenario: Scenario, radio: Radio) -> RadarSystem:
             leak_factor=from_db(-sensing.code_rejection_db),
         ),
         floor=from_db(sensing.min_sainr_db),
+        margin=from_db(sensing.margin_db),
     )

@@ -26,6 +26,7 @@ class Radio:
     phase_step_rad: float  # of a link's random walk, in one frame
     coherent: bool  # whether the sensing signals add at a UE as amplitudes
     codes_interfere: bool
+    codes_shared: bool
     uses_beamspace: bool
 
     @cached_property
@@ -49,5 +50,6 @@ def build_radio(scenario: Scenario, ues: int, blockage: Blockage) -> Radio:
         phase_step_rad=math.radians(scenario.weather.phase_walk_deg) * math.sqrt(scenario.time.frame_s),
         coherent=sensing.interference == "coherent",
         codes_interfere=scenario.navigation.code_interference == "noise",
+        codes_shared=scenario.navigation.codes == "shared",
         uses_beamspace=is_large and scenario.knowledge.is_exact,
     )
