@@ -25,7 +25,7 @@ class District(NamedTuple):
 
 def load_district(scenario: Scenario, inputs: Mapping[str, bytes]) -> District:
     source, site = str(scenario.city.buildings), scenario.site
-    buildings = _near_site(read_buildings(inputs[source], source), source, site)
+    buildings = _near_site(read_buildings(inputs[source], source, scenario.city.choice), source, site)
     roof_m = _roofs_m(buildings, source, scenario)
     longitude_rad, latitude_rad = np.radians(buildings.corners_deg.T)
     walls = build_walls(
@@ -75,7 +75,7 @@ def _shares_sky(points_deg: Floats, site: Site) -> Flags:
 
 
 def _roofs_m(buildings: Buildings, source: str, scenario: Scenario) -> Floats:
-    """Above the ellipsoid."""
+    """Above the ellipsoid. An altitude above the sea is taken as it stands."""
     ground_m, default_m, counts = (
         scenario.site.height_m,
         scenario.city.default_height_m,

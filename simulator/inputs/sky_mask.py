@@ -1,5 +1,6 @@
 """A surveyed skyline: a table of azimuths, and the lowest elevation in sight at each."""
 
+import json
 import math
 import re
 
@@ -7,15 +8,23 @@ import numpy as np
 
 from simulator.core.errors import InputError
 from simulator.core.types import Floats
-from simulator.inputs.tables import Table, find_table, named_cells, parse_number, uses_decimal_comma
+from simulator.inputs.mask_conventions import from_north, stated_convention, warn_of_doubts
+from simulator.inputs.tables import (
+    Table,
+    find_table,
+    named_cells,
+    parse_number,
+    plain_name,
+    uses_decimal_comma,
+)
 from simulator.inputs.text import decode
 
 MAX_ROWS = 100_000
 
 _UNIT = "(?:angle)?(?:in)?(?:deg|degs|degrees?|rad|radians?)?"
-_AZIMUTH = re.compile(f"(?:az|azi|azim|azimuth|bearing){_UNIT}")
+_AZIMUTH = re.compile(f"(?:az|azi|azim|azimuth|bearing){_UNIT}(?:(?:from|0)(?:north|south|n|s))?{_UNIT}")
 _ELEVATION = re.compile(
-    f"(?:min|mask|horizon)?(?:el|ele|elev|elevation|alt|altitude|mask|horizon)(?:mask)?{_UNIT}"
+    f"(?:min|mask|horizon)?(?:el|ele|elev|elevation|alt|altitude|mask|horizon|hhor)(?:mask|height)?{_UNIT}"
 )
 _ADVICE = "give it the columns azimuth_deg and elevation_deg"
 
@@ -23,9 +32,10 @@ _ADVICE = "give it the columns azimuth_deg and elevation_deg"
 def read_sky_mask(data: bytes, source: str) -> Floats:
     """Radians [point, azimuth elevation], by rising azimuth, from at or before 0 to beyond a full turn.
 
-    Straight lines join the points. Two at one azimuth make a step.
+    Azimuths run clockwise from north. Straight lines join the points, and two at one azimuth make a step.
     """
-    table = _checked_table(decode(data, source), source)
+    text = _from_pvgis(decode(data, source), source)
+    table = _checked_table(text, source)
     columns = [next(filter(pattern.fullmatch, table.header)) for pattern in (_AZIMUTH, _ELEVATION)]
     places = [table.header.index(name) for name in columns]
     comma = uses_decimal_comma(
@@ -41,7 +51,35 @@ def read_sky_mask(data: bytes, source: str) -> Floats:
         raise InputError(
             f"{source}: its angles seem to be radians; name the columns azimuth_rad and elevation_rad"
         )
-    return np.radians(_once_round(np.array(points_deg), source))
+    ordered_deg, convention = _in_order(np.array(points_deg), source), stated_convention(text)
+    warn_of_doubts(ordered_deg, convention, text, source)
+    turn_deg = from_north(ordered_deg, convention)
+    return np.radians(np.concatenate([turn_deg + np.array([each, 0]) for each in (-360, 0, 360, 720)]))
+
+
+def is_named_mask(text: str) -> bool:
+    """Whether a file's first text has the header of a sky mask."""
+    lines = (
+        re.split(r"[,;\t|]" if re.search(r"[,;\t|]", line) else " ", line) for line in text.split("\n")[:100]
+    )
+    return "H_hor" in text or any(_is_header([*map(plain_name, names)]) for names in lines)
+
+
+def _from_pvgis(text: str, source: str) -> str:
+    """PVGIS's horizon, from its JSON or from its table among other lines. Any other text is left alone."""
+    if re.match(r"\s*\{", text) and "H_hor" in text:
+        try:
+            rows = [
+                f"{each['A']}\t{each['H_hor']}" for each in json.loads(text)["outputs"]["horizon_profile"]
+            ]
+        except (ValueError, LookupError, TypeError, RecursionError):
+            raise InputError(f"{source}: is not PVGIS's JSON with a horizon_profile; get it again") from None
+        return "\n".join(["azimuth\tH_hor", *rows])
+    if header := re.search(r"(?m)^\W?A(?=\W{1,9}H_hor\b)", text):
+        lines = re.sub("\t+", "\t", text[header.end() :]).split("\n")
+        table = [lines[0], *(line if re.match(r"\W{0,9}\d", line) else "" for line in lines[1:])]
+        return text[: header.start()] + "azimuth" + "\n".join(table)
+    return text
 
 
 def _checked_table(text: str, source: str) -> Table:
@@ -94,11 +132,10 @@ def _point_deg(row: dict[str, str], columns: list[str], decimal_comma: bool) -> 
     return min(max(azimuth_deg, -180), 360), elevation_deg
 
 
-def _once_round(points_deg: Floats, source: str) -> Floats:
-    """The points in order, with a turn before and a turn after them."""
+def _in_order(points_deg: Floats, source: str) -> Floats:
     if (np.diff(points_deg[:, 0]) < 0).sum() > (np.diff(points_deg[:, 0]) > 0).sum():
         points_deg = points_deg[::-1]  # surveyed anticlockwise, so its steps are too
     points_deg = points_deg[np.argsort(points_deg[:, 0], kind="stable")]
     if np.ptp(points_deg[:, 0]) > 360:
         raise InputError(f"{source}: its azimuths span more than 360°; give each direction once")
-    return np.concatenate([points_deg + np.array([turn_deg, 0]) for turn_deg in (-360, 0, 360, 720)])
+    return points_deg

@@ -72,6 +72,14 @@ def decode(data: bytes, source: str) -> str:
     return re.sub("\r+\n?", _newlines, text) if "\r" in text else text
 
 
+def opening(data: bytes) -> str:
+    """The first text of a file, by which to tell its format. Empty for an archive or binary data."""
+    try:
+        return decode(data[:65_536], "")
+    except InputError:
+        return ""
+
+
 def _newlines(ending: re.Match[str]) -> str:
     return "\n" if ending[0].endswith("\n") else "\n" * len(ending[0])
 

@@ -1,44 +1,27 @@
-"""Telling what kind of input a file is, and showing what was found in it."""
+"""What was found in an input file, as values and as text."""
 
 import json
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from simulator.core.errors import InputError, log
-from simulator.inputs.text import read_bytes
-from simulator.inputs.tracks.formats import format_of
-from simulator.inspection import of_buildings, of_elements, of_tracks
-from simulator.scenario.schema import Scenario, build_scenario
+from simulator.core.errors import log
+from simulator.inputs.vector.archives import read_with_companions
+from simulator.inspection.kinds import describer_of
+from simulator.scenario.schema import build_scenario
 
 _UNITS = {"s": "s", "m": "m", "km": "km", "deg": "deg", "mps": "m/s"}
 
 
 def inspect_file(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
     """Plain JSON values. `changes` are dotted scenario keys, such as `users.track_columns`."""
-    scenario, data = build_scenario({}, changes), read_bytes(Path(path))
+    scenario, data = build_scenario({}, changes), read_with_companions(Path(path))
+    describe = describer_of(data, str(path), scenario)
     with _warnings() as warnings:
-        found = _describe(data, str(path), scenario)
+        found = describe()
     return {"file": str(path), **found, "warnings": warnings}
-
-
-def _describe(data: bytes, source: str, scenario: Scenario) -> dict[str, Any]:
-    """KML and JSON may hold routes, buildings or element sets, and a table may be a track or OMM."""
-    as_track = partial(of_tracks.describe, data, source, scenario)
-    if format_of(data, source) not in ("KML", "GeoJSON", None):
-        return as_track()
-    for kind in (of_buildings, of_elements):
-        if kind.recognises(data):
-            try:
-                return dict(kind.describe(data, source))
-            except InputError:
-                with suppress(InputError):  # if it is no track either, the first refusal stands
-                    return as_track()
-                raise
-    return as_track()
 
 
 @contextmanager

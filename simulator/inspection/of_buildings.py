@@ -1,37 +1,16 @@
 """What a file of buildings holds."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from simulator.core.earth import Place, to_ecef
-from simulator.core.errors import InputError
-from simulator.inputs.buildings.building_files import format_of, read_buildings
-from simulator.inputs.buildings.kml import read_kml
-from simulator.inputs.text import decode
+from simulator.inputs.buildings.building_files import read_buildings
+from simulator.inputs.buildings.choice import Choice
 
 
-def recognises(data: bytes) -> bool:
-    """Whether the file is meant to hold buildings. GeoJSON and KML may hold a route instead."""
-    try:
-        text = decode(data, "")
-    except InputError:
-        return False
-    name = format_of(text)
-    if name == "GeoJSON":
-        areas, lines = (len(re.findall(f'"(?:Multi)?{kind}"', text)) for kind in ("Polygon", "LineString"))
-        return areas >= max(lines, 1) or (areas + lines > 0 and bool(re.search(r'"building"\s*:', text)))
-    if name == "KML":
-        try:
-            return bool(read_kml(text, "").found)
-        except InputError:
-            return bool(re.search(r"[<:](Polygon|LinearRing)\b", text)) or text.count("extrude>") > 2
-    return name is not None
-
-
-def describe(data: bytes, source: str) -> dict[str, Any]:
-    buildings = read_buildings(data, source)
+def describe(data: bytes, source: str, choice: Choice | None = None) -> dict[str, Any]:
+    buildings = read_buildings(data, source, choice)
     longitude_deg, latitude_deg = buildings.corners_deg.T
     corners_m = to_ecef(np.radians(latitude_deg), np.radians(longitude_deg), 0.0)
     centre = Place.at((corners_m.min(axis=0) + corners_m.max(axis=0)) / 2)
@@ -52,6 +31,9 @@ def describe(data: bytes, source: str) -> dict[str, Any]:
         "with_roof_altitude": counts["altitude"],
         "with_floors_only": counts["floors"],
         "without_height": counts["none"],
+        "heights_from": buildings.height_properties
+        + ["altitudes above sea level"] * bool(counts["altitude"]),
+        "left_out": dict(buildings.left_out),
         "lowest_m": lowest_m,
         "median_m": median_m,
         "tallest_m": tallest_m,

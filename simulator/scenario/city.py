@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from simulator.inputs.buildings.choice import Choice
 from simulator.scenario.fields import Section, setting
 
 # Mean building height, street width and built share, fitted to 3GPP TR 38.811 table 6.6.1-1.
@@ -29,9 +30,24 @@ class City(Section):
     built_share: float | None = setting(
         None, "Share of the frontage that is built on. Unset: the preset's.", "", 0, 1
     )
-    buildings: str | None = setting(
-        None, "A GeoJSON, OpenStreetMap XML or KML file of real buildings, in place of a preset."
+    buildings: str | None = setting(None, "A vector file of real buildings, in place of a preset.")
+    layers: tuple[str, ...] | None = setting(None, "Those to read, of a GeoPackage or a zip with several.")
+    height_property: str | None = setting(
+        None, "The buildings' property that holds their heights, or `none`. Unset: found by name."
     )
+    height_unit: Literal["m", "ft"] | None = setting(
+        None, "Of heights that state none. Unset: metres, where that is plausible."
+    )
+    ground_property: str | None = setting(
+        None, "The ground's level, to subtract where `height_property` is the roof's."
+    )
+
+    @property
+    def choice(self) -> Choice:
+        has_default = self.building_height_m is not None
+        return Choice(
+            self.layers or (), self.height_property, self.height_unit, self.ground_property, has_default
+        )
 
     @property
     def default_height_m(self) -> float:

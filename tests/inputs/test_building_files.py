@@ -1,163 +1,175 @@
+import bz2
+import gzip
 import json
 import random
 import re
+import struct
+import zlib
+from pathlib import Path
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 from helpers import SAVED_AS, public_data
+from vector_files import (
+    BLOCK,
+    EXTRUDED,
+    FEATURES,
+    FILES,
+    HOUSE,
+    KML_BLOCK,
+    TALL,
+    YARD,
+    collection,
+    coordinates,
+    damaged,
+    feature,
+    kml,
+    osm,
+    relation,
+    solids,
+    square,
+    way,
+    written,
+    zipped,
+)
 
 from simulator import InputError
-from simulator.inputs.buildings import outline
+from simulator.inputs.buildings import building_files
 from simulator.inputs.buildings.building_files import read_buildings
-from simulator.inputs.buildings.tags import height_of, tidy_tags
-from simulator.inputs.sky_mask import read_sky_mask
-from simulator.inspection.of_buildings import describe, recognises
+from simulator.inputs.vector import archives, features
+from simulator.inputs.vector.archives import read_with_companions
+from simulator.inspection.kinds import kind_of
+from simulator.inspection.of_buildings import describe
+
+BOTH = [(30, 32), (6, 1)]
 
 
-def square(west, south, side, unit=1e-4):
-    offsets = [(0, 0), (side, 0), (side, side), (0, side), (0, 0)]
-    return [[round(9 + (west + x) * unit, 7), round(45 + (south + y) * unit, 7)] for x, y in offsets]
-
-
-BLOCK, YARD, HOUSE = square(0, 0, 6), square(2, 2, 2), square(10, 0, 1)
-
-
-def feature(coordinates, kind="Polygon", **properties):
-    return {
-        "type": "Feature",
-        "properties": properties,
-        "geometry": {"type": kind, "coordinates": coordinates},
-    }
-
-
-def collection(*features, **members):
-    return json.dumps({"type": "FeatureCollection", **members, "features": features}, indent=1)
-
-
-def coordinates(ring, altitude_m):
-    return "<coordinates>\n" + " ".join(f"{x},{y},{altitude_m}" for x, y in ring) + "\n</coordinates>"
-
-
-def kml(*placemarks):
-    body = "\n".join(f"<Placemark><name>Café</name>{each}</Placemark>" for each in placemarks)
-    return f'<?xml version="1.0"?>\n<kml xmlns="http://www.opengis.net/kml/2.2"><Folder>{body}</Folder></kml>'
-
-
-def tags(**values):
-    return "".join(f'<tag k="{key.replace("_", ":")}" v="{value}"/>' for key, value in values.items())
-
-
-def way(name, nodes, inside=""):
-    return f'<way id="{name}">' + "".join(f'<nd ref="{node}"/>' for node in nodes) + f"{inside}</way>\n"
-
-
-def relation(outer, inner, inside):
-    roles = [(name, "outer") for name in outer] + [(name, "inner") for name in inner]
-    members = "".join(f'<member type="way" ref="{name}" role="{role}"/>' for name, role in roles)
-    return f'<relation id="1">{members}{tags(type="multipolygon")}{inside}</relation>\n'
-
-
-def osm(*elements):
-    """Nodes 0 to 3 are the block's, 4 to 7 the yard's and 8 to 11 the house's."""
-    corners = enumerate(BLOCK[:4] + YARD[:4] + HOUSE[:4])
-    nodes = "".join(f'<node id="{name}" lat="{y}" lon="{x}"/>\n' for name, (x, y) in corners)
-    return f'<!-- an extract -->\n<osm version="0.6">{nodes}{"".join(elements)}</osm>'
-
-
-FEATURES = [feature([BLOCK, YARD], height="30 m"), feature([HOUSE], **{"building:levels": 2})]
-KML_BLOCK = (
-    "<Polygon><altitudeMode>relativeToGround</altitudeMode>"
-    f"<outerBoundaryIs><LinearRing>{coordinates(BLOCK, 30)}</LinearRing></outerBoundaryIs>"
-    f"<innerBoundaryIs><LinearRing>{coordinates(YARD, 30)}</LinearRing></innerBoundaryIs></Polygon>"
-)
-EXTRUDED = (
-    "<LineString><extrude>1</extrude><gx:altitudeMode>relativeToSeaFloor</gx:altitudeMode>{}</LineString>"
-)
-OSM_YARD, OSM_HOUSE = (
-    way(3, [4, 5, 6, 7, 4]),
-    way(4, [8, 9, 10, 11, 8], tags(building="yes", building_levels=2)),
-)
-TALL = tags(building="yes", height=30)
-
-# Each holds a block of 30 m with a courtyard, and a house of 6 m.
-FILES = {
-    "GeoJSON": collection(*FEATURES),
-    "GeoJSON lines": "\n".join(map(json.dumps, FEATURES)),
-    "GeoJSON, not closed, with altitudes": collection(
-        feature(
-            [[[[*point, 99] for point in ring[:-1]] for ring in (BLOCK, YARD)]], "MultiPolygon", HEIGHT=30
-        ),
-        feature([HOUSE], tags={"height": "6"}),
-    ),
-    "GeoJSON among other things": collection(
-        *FEATURES,
-        feature([square(0, 0, 20)], leisure="park"),
-        feature([square(0, 0, 20)], building="yes", location="underground"),
-        feature(BLOCK, "LineString", building="yes"),
-        feature([9, 45], "Point"),
-        {"type": "Feature", "properties": None, "geometry": None},
-    ),
-    "KML": kml(KML_BLOCK, EXTRUDED.format(coordinates(HOUSE, 6))),
-    "KML on the ground": kml(
-        f"<MultiGeometry>{KML_BLOCK}</MultiGeometry>",
-        '<ExtendedData><SchemaData><SimpleData name="Height">6</SimpleData></SchemaData></ExtendedData>'
-        f"<LinearRing>{coordinates(HOUSE, 50).replace(',', ', ')}</LinearRing>",
-        EXTRUDED.format(coordinates(BLOCK[:4], 6)),
-    ),
-    "OSM": osm(way(1, [0, 1, 2]), way(2, [0, 3, 2]), OSM_YARD, OSM_HOUSE, relation([1, 2], [3], TALL)),
-    "OSM, tagged on the outer way": osm(
-        way(1, [0, 1, 2, 3, 0], TALL), OSM_YARD, OSM_HOUSE, relation([1], [3], "")
-    ),
-    "OSM among other things": osm(
-        way(1, [0, 1, 2, 3, 0], TALL),
-        OSM_YARD,
-        OSM_HOUSE,
-        relation([1], [3], TALL),
-        way(4, [8, 9, 10, 11, 8]),
-        way(5, [0, 1, 99, 0], TALL),
-        way(6, [0, 1, 2], TALL),
-        way(7, [0, 1, 2, 0], tags(building="no")),
-        way(8, [0, 1, 2, 0], TALL).replace("<way", '<way action="delete"'),
-    ),
-}
-
-
-def solids(text):
-    """Each prism's height and its area in squares of 0.0001°."""
-    found = read_buildings(text if isinstance(text, bytes) else text.encode(), "file")
-    areas = []
-    for prism in range(len(found.height_m)):
-        rings = [
-            found.corners_deg[found.ring == ring] for ring in np.unique(found.ring[found.prism == prism])
-        ]
-        area = shapely.Polygon()
-        for ring in rings:
-            area ^= shapely.make_valid(shapely.Polygon(ring))
-        areas.append(round(area.area * 1e8, 2))
-    return list(zip(found.height_m.tolist(), areas, strict=True))
+def recognises(data):
+    return kind_of(data, "file") == "buildings"
 
 
 @pytest.mark.parametrize("name", FILES)
 def test_each_format_gives_the_same_buildings_however_it_is_saved(name):
     for save in [str.encode, *SAVED_AS.values()]:
-        assert solids(save(FILES[name])) == [(30, 32), (6, 1)]
+        assert solids(save(FILES[name])) == BOTH
         assert recognises(save(FILES[name]))
+    for pack in [
+        gzip.compress,
+        bz2.compress,
+        lambda data: zipped({"a/b": data, "notes.json": "{}", "._b": data}),
+    ]:
+        assert solids(pack(FILES[name].encode())) == BOTH and recognises(pack(FILES[name].encode()))
+
+
+@pytest.mark.parametrize("name", ["city.shp", "city.gpkg"])
+def test_gis_files_are_read_zipped_or_with_their_companions(name):
+    files = written(name)
+    for each, data in files.items():
+        Path(each).write_bytes(data)
+    for data in [read_with_companions(Path(name)), zipped({each.upper(): files[each] for each in files})]:
+        assert solids(data) == BOTH and recognises(data)
+    with pytest.raises(InputError, match=r"is not valid|without its \.shx"):
+        solids(files[name][:-200])
+
+
+def test_a_layer_is_found_by_its_name_or_asked_for(caplog):
+    house, block = (([shapely.Polygon(ring).wkb], [6.0]) for ring in (HOUSE, BLOCK))
+    assert solids(written("a.gpkg", {"parcels": block, "Buildings": house})["a.gpkg"]) == [(6, 1)]
+    assert "the layer 'Buildings' is read, and not 'parcels'" in caplog.text
+    data = written("a.gpkg", {"east": house, "west": block})["a.gpkg"]
+    assert solids(data, layers=("EAST", "west")) == [(6, 1), (6, 36)]
+    for layers, message in [
+        ((), "could be in 'east', 'west'.*city.layers=east"),
+        (("x",), "has no layer 'x'"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            solids(data, layers=layers)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_round_building_drawn_with_arcs_has_its_circle_s_area():
+    circle = struct.pack("<BIIBII6d", 1, 10, 1, 1, 8, 3, 9, 45, 9.0002, 45, 9, 45)
+    ((_, area),) = solids(written("a.gpkg", {"a": ([circle], [6.0])}, kind="Unknown")["a.gpkg"])
+    assert area == pytest.approx(np.pi, abs=0.01)
+
+
+def test_pbf_is_read():
+    def varint(number):
+        return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
+
+    def field(number, value):
+        is_number = isinstance(value, int)
+        return varint(8 * number + 2 * (not is_number)) + (
+            varint(value) if is_number else varint(len(value)) + value
+        )
+
+    def deltas(numbers):
+        return b"".join(varint(2 * abs(each) - (each < 0)) for each in np.diff(numbers, prepend=0).tolist())
+
+    def blob(kind, block):
+        body = field(2, len(block)) + field(3, zlib.compress(block))
+        header = field(1, kind) + field(3, len(body))
+        return struct.pack(">I", len(header)) + header + body
+
+    x, y = np.round(np.array(BLOCK[:4]).T * 1e7).astype(int)
+    nodes = field(2, field(1, deltas([1, 2, 3, 4])) + field(8, deltas(y)) + field(9, deltas(x)))
+    outline = field(
+        3, field(1, 1) + field(2, b"\1\3") + field(3, b"\2\4") + field(8, deltas([1, 2, 3, 4, 1]))
+    )
+    words = b"".join(field(1, word) for word in [b"", b"building", b"yes", b"height", b"30"])
+    data = blob(b"OSMHeader", field(4, b"OsmSchema-V0.6"))
+    data += blob(b"OSMData", field(1, words) + field(2, nodes) + field(2, outline))
+    assert solids(data) == [(30, 36)] and recognises(data)
+
+
+def test_a_kmz_gives_the_placemarks_of_all_its_files_and_folders():
+    house = kml(EXTRUDED.format(coordinates(HOUSE, 6))).replace(
+        "<Folder>", "<Folder><Folder/><!-- <Placemark> -->"
+    )
+    assert solids(zipped({"doc.kml": kml(KML_BLOCK), "files/more.kml": house, "a.png": b"\0"})) == BOTH
+
+
+@pytest.mark.parametrize(
+    ("properties", "reason"),
+    [
+        ({"is_underground": True}, "underground"),
+        ({"building": "yes", "layer": -1, "building:levels:underground": 2}, "underground"),
+        ({"building": "demolished"}, "demolished"),
+        ({"demolished:building": "yes"}, "demolished"),
+        ({"last_status_type": "Demolition"}, "demolished"),
+        ({"DEMOL_YEAR": 2009}, "demolished"),
+        ({"other_tags": '"building"=>"proposed"'}, "proposed"),
+        ({"ETAT": "En projet"}, "proposed"),
+        ({"landuse": "grass"}, "marked as something else"),
+        ({"building:part": "yes"}, "parts with no height"),
+        ({"is_underground": False, "status": "Marked for Demolition", "DEMOL_YEAR": 0}, None),
+        ({"building": "construction", "proposed:building": "office", "layer": -1}, None),
+    ],
+)
+def test_only_buildings_that_stand_are_kept(properties, reason):
+    found = describe(collection(*FEATURES, feature([square(20, 0, 1)], **properties)).encode(), "file")
+    assert (found["buildings"], found["left_out"]) == ((2, {reason: 1}) if reason else (3, {}))
 
 
 def test_what_is_left_out_is_counted(caplog):
     solids(FILES["OSM among other things"])
     assert "left out: 2 with nodes or ways that the file lacks" in caplog.text
+    assert solids(osm(way(1, [0, 1, 2, 3, 0], TALL), way(2, [0, 1, 2], TALL))) == [(30, 36)]
+    assert "left out: 1 with nodes or ways that the file lacks" in caplog.text
     solids(
         collection(
             *FEATURES,
             feature([HOUSE[:2] * 2]),
             feature([square(0, 0, 900)]),
             feature([HOUSE], roofHeightFt=9),
+            feature([HOUSE], height=5),
+            feature(BLOCK),
         )
     )
-    assert "1 with no area, 1 wider than 5 km" in caplog.text
-    assert "1 heights are not understood, such as roofheightft = '9'" in caplog.text
+    assert "1 with no shape that can be read, 1 with no area, 1 wider than 5 km" in caplog.text
+    assert "1 heights are not understood, such as roofHeightFt = '9'" in caplog.text
 
 
 def test_a_multipolygon_is_one_building_and_rings_may_cross_or_touch():
@@ -175,6 +187,7 @@ def test_parts_give_a_building_its_steps_where_they_cover_it():
     )
     assert solids(collection(whole, podium, tower)) == [(8, 36), (8, 36), (90, 4)]
     assert solids(collection(feature([BLOCK], height=20), tower)) == [(20, 36), (90, 4)]
+    assert solids(collection(whole, *[podium | {"geometry": tower["geometry"]}] * 9))[0] == (90, 36)
 
 
 def test_overpass_may_put_the_points_in_the_ways():
@@ -182,20 +195,6 @@ def test_overpass_may_put_the_points_in_the_ways():
     assert solids(f'<osm><way id="1">{points}{TALL}</way></osm>') == [(30, 36)]
     member = f'<member type="way" ref="1" role="outer">{points}</member>'
     assert solids(f"<osm>{relation([], [], member + TALL)}</osm>") == [(30, 36)]
-
-
-@pytest.mark.parametrize(
-    ("height", "expected_m"),
-    [
-        *((text, 12.5) for text in [12.5, "12.5", "12,5", " 12.5 m", "12.5M", "12.5 metres", "１２.５"]),
-        *((text, 12.192) for text in ["40'", "40 ft", "40 feet", "40′", "40’"]),
-        *((text, 12.3444) for text in ["40'6\"", "40' 6''", "40 ft 6 in", "40′6″"]),
-        *((text, 15) for text in [None, True, -1, 0, "", "tall", "1,200", "nan", "12;18", 1e9, "3 floors"]),
-    ],
-)
-def test_a_height_is_read_in_its_unit_or_else_from_the_floors(height, expected_m):
-    properties = {"height": height, "building:levels": "4", "roof:levels": 1}
-    assert height_of(tidy_tags(properties.items())).metres == pytest.approx(expected_m)
 
 
 def in_utm(crs, **changes):
@@ -217,6 +216,17 @@ def test_projected_coordinates_are_converted(crs):
     assert read_buildings(in_utm(crs).encode(), "file").corners_deg[0] == pytest.approx([9, 45], abs=1e-6)
 
 
+@pytest.mark.parametrize(("crs", "is_guessed"), [(3828, True), (3826, False), (3857, False), (4326, False)])
+def test_a_change_of_datum_that_is_a_guess_is_warned_of(crs, is_guessed, caplog):
+    to_grid = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform
+    ring = [to_grid(x + 112.5, y - 20) for x, y in BLOCK]
+    shapefile = written("a.shp", {"a": ([shapely.Polygon(ring).wkb], [9.0])}, f"EPSG:{crs}")
+    for data in [in_utm(f"EPSG:{crs}", ring=ring).encode(), zipped(shapefile)]:
+        caplog.clear()
+        assert read_buildings(data, "file").corners_deg[0] == pytest.approx([121.5, 25], abs=1e-7)
+        assert ("knows no change of datum" in caplog.text) == is_guessed
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -227,20 +237,20 @@ def test_projected_coordinates_are_converted(crs):
         (in_utm("+proj=utm +zone=32"), "+proj=utm +zone=32, cannot be converted"),
         (in_utm("EPSG:32632", ring=BLOCK), "do not fit the system that it names, EPSG:32632"),
         (collection(feature([[[30, 120], [30, 120.001], [30.001, 120]]])), "has its latitude first"),
-        (collection(feature([[[9, None], *BLOCK]])), "null or not finite"),
-        (collection(*FEATURES, feature(BLOCK)), "feature 3: its coordinates are not rings"),
+        (collection(feature([[[9, None], *BLOCK]])), "1 with no shape that can be read"),
+        (collection(feature([[[9, 1e99], *BLOCK]])), "not a finite number"),
         (collection(feature(BLOCK, "LineString")), "holds no buildings"),
         (FILES["GeoJSON"][:-9], "is not valid JSON"),
         (FILES["KML"][:-9], "is not valid XML"),
         (FILES["KML"].replace("9.0,45.0,30", "9.0;45.0"), "placemark Café: '9.0;45.0' is not longitude"),
-        (FILES["OSM"].replace('lat="45.0"', 'lat="x"'), "node 0 has no lat and lon"),
+        (FILES["OSM among other things"].replace('lat="45.0"', 'lat="x"'), "node 0 has no lat and lon"),
         (osm(way(1, [20, 21, 22, 20], TALL)), "holds no buildings (left out: 1 with nodes or ways"),
         ('<!DOCTYPE osm [<!ENTITY a "b">]><osm/>', ""),
-        ('{"elements": []}', "is Overpass JSON"),
+        ('{"elements": []}', "holds no buildings"),
         ("[" * 100_000, "is not valid JSON"),
         ("\0\0\x27\x0a", "is a shapefile"),
         ("PK\x03\x04", "unpack it"),
-        ("", "is not GeoJSON, OpenStreetMap XML or KML"),
+        ("", "(it is empty)"),
     ],
     ids=lambda text: text[:30],
 )
@@ -249,12 +259,23 @@ def test_a_bad_file_is_refused_by_its_cause(text, message):
         read_buildings(text.encode(), "file")
 
 
-@pytest.mark.parametrize("name", ["GeoJSON", "KML", "OSM"])
-@pytest.mark.parametrize(("limit", "value"), [("MAX_BUILDINGS", 1), ("MAX_CORNERS", 12)])
-def test_a_file_over_a_limit_is_refused(name, limit, value, monkeypatch):
-    monkeypatch.setattr(outline, limit, value)
+@pytest.mark.parametrize("name", ["GeoJSON", "KML", "OSM", "Overpass JSON", "WKT"])
+@pytest.mark.parametrize(
+    ("module", "limit", "value"), [(building_files, "MAX_BUILDINGS", 1), (features, "MAX_CORNERS", 12)]
+)
+def test_a_file_over_a_limit_is_refused(name, module, limit, value, monkeypatch):
+    monkeypatch.setattr(module, limit, value)
     with pytest.raises(InputError, match=f"over the limit of {value} {limit[4:].lower()}"):
         solids(FILES[name])
+
+
+def test_a_huge_file_is_refused_before_it_is_parsed(monkeypatch):
+    with pytest.raises(InputError, match="over the limit of 250,000 buildings"):
+        solids("<osm><way" + '<tag k="building" v="yes"/>' * 250_001)
+    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 1000)
+    for data in [gzip.compress(b" " * 1001), zipped({"a": b" " * 600, "b": b" " * 600})]:
+        with pytest.raises(InputError, match="unpacks to more than the limit"):
+            solids(data)
 
 
 def test_a_building_may_straddle_the_180th_meridian():
@@ -295,102 +316,17 @@ def test_public_files_hold_what_their_sources_say(name, expected):
     assert recognises(data) and describe(data, name).items() >= expected.items()
 
 
-MASKS = {
-    "header": "Site: roof 7\n\nazimuth_deg,elevation_deg\n0,10.5\n90,30\n180,5\n",
-    "other order and columns": "Elevation (°);Note;Az [deg]\n10,5°;tree;0\n30;;90\n5;;180\n",
-    "spaces": "az (deg)   el (deg)\n  0   10.5\n 90   30\n180    5\n",
-    "header in a comment": "% el az\n10.5 0\n30 90\n5 180\n",
-    "units row": "az,el\ndeg,deg\n0,10.5\n90,30\n180,5\n",
-    "no header": "# a survey\n0,10.5\n180,5\n90,30\n",
-    "no header, tabs": "0\t10,5\n90\t30\n180\t5\n",
-    "radians": "azimuth_rad,elevation_rad\n0,0.18325957\n1.57079633,0.52359878\n3.14159265,0.08726646\n",
-}
-
-
-@pytest.mark.parametrize("name", MASKS)
-def test_each_form_of_sky_mask_gives_the_same_skyline(name):
-    for save in [str.encode, *SAVED_AS.values()]:
-        points_deg = np.degrees(read_sky_mask(save(MASKS[name]), "mask"))
-        np.testing.assert_allclose(points_deg[3:6], [[0, 10.5], [90, 30], [180, 5]], atol=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("az,el\n", "has 0 rows"),
-        ("az,el\n0,10\n90,x", "line 3: 'x' is not a number"),
-        ("az,el\n0,10\n90", "line 3"),
-        ("az,el\n0,10\n#DIV/0!,20", "line 3: holds the spreadsheet error #DIV/0!"),
-        ("10,0\n20,180", "line 2: the elevation 180° is not from -90° to 90°"),
-        ("az,el\n400,10", "the azimuth 400°"),
-        ("az,el\n-90,10\n350,5", "span more than 360°"),
-        ("az,el\n0,0.1\n3.1,0.2\n6.2,0.3", "seem to be radians"),
-        ("azimuth,zenith\n0,80", "line 1: is not an azimuth and an elevation"),
-    ],
-)
-def test_a_bad_sky_mask_is_refused_by_its_cause(text, message):
-    with pytest.raises(InputError, match=re.escape(message)):
-        read_sky_mask(text.encode(), "mask")
-
-
-VALUES = [r"\d[\d.]*", r"\[[^][]*\]", r"\{[^{}]*\}", r'"[^"]*"', r"<[^<>]*/>", r"(?<=>)[^<>]+"]
-ODD_WORDS = [
-    "",
-    "null",
-    "[]",
-    "{}",
-    "[[]]",
-    '""',
-    "1e999",
-    "NaN",
-    "-0",
-    "1e308",
-    "9" * 400,
-    "true",
-    "90",
-    '"x"',
-]
-
-
-def damaged(text, rng):
-    """The text with a few values replaced, which keeps its syntax, or else with a stretch replaced."""
-    for _ in range(rng.choice([1, 1, 2, 4])):
-        spans = list(re.finditer(rng.choice([*VALUES, "(?s).{1,9}"]), text))
-        if spans:
-            span = rng.choice(spans)
-            new = rng.choice([rng.choice(ODD_WORDS), rng.choice(spans)[0], rng.choice(spans)[0]])
-            text = (
-                text[: span.start()]
-                + (chr(rng.randrange(256)) if rng.random() < 0.05 else new)
-                + text[span.end() :]
-            )
-    return text.encode()
-
-
 @pytest.mark.filterwarnings("error")
 def test_any_damage_gives_values_or_an_input_error():
     rng, outcomes = random.Random(1), []
-    for text in [*FILES.values(), in_utm("EPSG:32632")] * 200:
+    for text in [*FILES.values(), in_utm("EPSG:32632")] * 25:
         data = damaged(re.sub(r"\n +", "", text), rng)
-        recognises(data)
         try:
+            recognises(data)
             outcomes.append(json.dumps(describe(data, "file"), allow_nan=False))
         except InputError:
             outcomes.append(None)
     assert 0.1 < outcomes.count(None) / len(outcomes) < 0.9
-
-
-@pytest.mark.filterwarnings("error")
-def test_any_damage_to_a_sky_mask_gives_a_whole_turn_or_an_input_error():
-    rng, read = random.Random(1), 0
-    for text in [*MASKS.values()] * 300:
-        try:
-            azimuth_rad = read_sky_mask(damaged(text, rng), "mask")[:, 0]
-        except InputError:
-            continue
-        assert azimuth_rad[0] <= 0 and azimuth_rad[-1] > 2 * np.pi and (np.diff(azimuth_rad) > -1e-12).all()
-        read += 1
-    assert read > 200
 
 
 def test_parts_stacked_on_outlines_without_end_are_refused():

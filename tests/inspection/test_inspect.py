@@ -75,9 +75,14 @@ def test_the_flag_in_a_refusal_works_for_inspect(navsense):
         (json.dumps({"type": "LineString", "coordinates": RING}), "track"),
         (f"<kml><Placemark><LineString>{COORDINATES}</LineString></Placemark></kml>", "track"),
         (f"<kml><Placemark><LinearRing>{COORDINATES}</LinearRing></Placemark></kml>", "buildings"),
+        ("name,lat,lon\nAlpha,30.27,120.16\nBravo,30.28,120.16\n", "sites"),
+        ("lat,lon\n30.27,120.16\n30.271,120.16\n", "track"),
+        ("name,time,lat,lon\nA,0,30.27,120.16\nA,9,30.271,120.16\n", "track"),
+        ("0,5\n90,10\n200,5\n", "sky mask"),
+        ("[site]\nradius_km = 1\n", "scenario"),
         ("1 30.27 120.16\n2 30.27 120.1601\n", None),
     ],
-    ids=range(6),
+    ids=range(11),
 )
 def test_the_kind_is_told_from_the_content(navsense, text, kind):
     Path("file").write_text(text)
@@ -85,6 +90,21 @@ def test_the_kind_is_told_from_the_content(navsense, text, kind):
         assert found(navsense, "file")["kind"] == kind
     else:
         assert "track_columns = { time = 1, latitude = 2, longitude = 3 }" in navsense("inspect", "file").err
+
+
+@pytest.mark.parametrize("data", [b"", b"Dear all,\nhello", b"\x89PNG\0\0", b"<html/>", b'{"a": 1}'])
+def test_a_file_of_no_known_kind_is_said_to_be_so(navsense, data):
+    Path("file").write_bytes(data)
+    status, _, err = navsense("inspect", "file")
+    assert status == 2 and "cannot tell whether it holds" in err and "If it is a track" not in err
+
+
+def test_the_flags_in_a_question_about_heights_work(navsense):
+    geometry = {"type": "Polygon", "coordinates": [RING]}
+    Path("file").write_text(json.dumps({"type": "Feature", "properties": {"HGT": 100}, "geometry": geometry}))
+    assert "--set city.height_property=HGT" in navsense("inspect", "file").err
+    findings = found(navsense, "file", "--set", "city.height_property=HGT", "--set", "city.height_unit=ft")
+    assert (findings["tallest_m"], findings["heights_from"]) == (30.48, ["HGT"])
 
 
 def test_any_findings_are_shown_as_harmless_text():

@@ -1,6 +1,5 @@
-"""Any file of buildings: its format is found from its content."""
+"""Any file of buildings, as prisms with their heights."""
 
-import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -9,21 +8,20 @@ import shapely
 
 from simulator.core.errors import InputError, log
 from simulator.core.types import Flags, Floats, Integers
+from simulator.inputs.buildings import tags
 from simulator.inputs.buildings.building_parts import lowered_to_parts
-from simulator.inputs.buildings.footprints import footprints_of
-from simulator.inputs.buildings.geojson import read_geojson
-from simulator.inputs.buildings.kml import read_kml
-from simulator.inputs.buildings.osm import read_osm
-from simulator.inputs.text import decode
+from simulator.inputs.buildings.choice import Choice
+from simulator.inputs.buildings.footprints import Footprints, footprints_of
+from simulator.inputs.buildings.heights import TALLEST_M, read_heights
+from simulator.inputs.vector.archives import unpacked
+from simulator.inputs.vector.features import AREAS, Features, Wanted
+from simulator.inputs.vector.vector_file import read_features
 
-# Each format's reader, and what it takes for a building.
-FORMATS = {
-    "GeoJSON": (read_geojson, "Polygon or MultiPolygon features"),
-    "OpenStreetMap XML": (read_osm, "closed ways or multipolygons with a building tag, and their nodes"),
-    "KML": (read_kml, "Polygons, or closed LineStrings that are extruded"),
-}
-_ROOTS = {"osm": "OpenStreetMap XML", "kml": "KML", "Document": "KML", "Folder": "KML", "Placemark": "KML"}
-_PROLOGUE_AND_ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<![A-Z][^>]*>)*+<(?:[\w.-]+:)?(\w+)", re.DOTALL)
+MAX_BUILDINGS = 250_000
+
+_HIGHEST_ROOF_M = 10_000.0
+_LAYER_PATTERN = "build|bldg|footprint|b[aâ]timent|geb(ae|ä|a)ude|edific"
+_LAYER_CURE = "name one, as in --set 'city.layers={}', or a list of them"
 
 
 class Buildings(NamedTuple):
@@ -35,75 +33,90 @@ class Buildings(NamedTuple):
     ring: Integers  # [corner], rising
     prism: Integers  # [corner], rising from 0 without gaps
     height_m: Floats  # [prism]: NaN where the file has none
-    is_altitude: Flags  # [prism]: whether that height is from the ellipsoid, not from the ground
-    heights_from: Counter[str]  # buildings, by `Height.origin`
+    is_altitude: Flags  # [prism]: whether that is above mean sea level (KML's `absolute`), and not the ground
+    heights_from: Counter[str]  # buildings, by "height", "altitude", "floors" and "none"
+    height_properties: list[str]
     parts: int
     courtyards: int
+    left_out: Counter[str]  # by reason
 
 
-def format_of(text: str) -> str | None:
-    if re.match(r"[\s\x1e]*[{\[]", text):
-        return "GeoJSON"
-    root = _PROLOGUE_AND_ROOT.match(text)
-    return _ROOTS.get(root[1]) if root else None
+def read_buildings(data: bytes, source: str, choice: Choice | None = None) -> Buildings:
+    """A shapefile's `data` is as `read_with_companions` gives it."""
+    choice = choice or Choice()
+    wanted = Wanted(source, "buildings", AREAS, MAX_BUILDINGS, _LAYER_PATTERN, _LAYER_CURE, choice.layers)
+    features = read_features(unpacked(data, source), wanted)
+    footprints, left_out = footprints_of(features)
+    wanted.check_size(
+        footprints.covers(features).sum(), shapely.get_num_coordinates(footprints.polygons).sum()
+    )
+    height_m, origin, properties = _heights(features, footprints, choice, source)
 
-
-def read_buildings(data: bytes, source: str) -> Buildings:
-    text = _text(data, source)
-    if (name := format_of(text)) is None:
-        found = f"it starts with {text.lstrip()[:20]!r}" if text.strip() else "it is empty"
-        raise InputError(f"{source}: is not GeoJSON, OpenStreetMap XML or KML ({found}); export it as one")
-    reader, wanted = FORMATS[name]
-    outlines = reader(text, source)
-    footprints, left_out = footprints_of(outlines)
+    is_part = tags.is_part(features)[footprints.feature]
+    is_kept = ~(is_part & np.isnan(height_m))
+    left_out += Counter({"parts with no height": len(np.unique(footprints.feature[~is_kept]))})
+    footprints = footprints.where(is_kept)
+    height_m, origin, is_part = height_m[is_kept], origin[is_kept], is_part[is_kept]
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())
-
-    height_m = np.array([outline.height.metres for outline in outlines.found])
-    origin = np.array([outline.height.origin for outline in outlines.found], dtype=object)
-    is_part = np.array([outline.is_part for outline in outlines.found], dtype=bool)
-    footprints = footprints.where(~(is_part & np.isnan(height_m))[footprints.outline])
-    if not len(footprints.rings):
+    if not is_kept.any():
         aside = f" (left out: {reasons})" if reasons else ""
-        raise InputError(f"{source}: holds no buildings{aside}; in {name} they are {wanted}")
+        raise InputError(
+            f"{source}: holds no buildings{aside}; in {features.format} they are {_shapes(features)}"
+        )
     if reasons:
-        log.warning("%s: outlines left out: %s", source, reasons)
-    _warn_of_unread_heights(outlines.unread_heights, source)
+        log.warning("%s: left out: %s", source, reasons)
 
-    corners_deg, ring = shapely.get_coordinates(footprints.rings, return_index=True)
-    _, first_ring, prism = np.unique(footprints.prism, return_index=True, return_inverse=True)
-    outline, kept = footprints.outline[first_ring], np.unique(footprints.outline)
     height_m = lowered_to_parts(footprints, height_m, is_part, source)
     origin[(origin == "none") & ~np.isnan(height_m)] = "height"
+    rings, prism = shapely.get_rings(footprints.polygons, return_index=True)
+    corners_deg, ring = shapely.get_coordinates(rings, return_index=True)
+    is_first = np.diff(footprints.feature, prepend=-1) > 0
     return Buildings(
-        format=name,
-        crs=outlines.crs,
+        format=features.format,
+        crs=features.crs,
         corners_deg=corners_deg,
         ring=ring,
         prism=prism[ring],
-        height_m=height_m[outline],
-        is_altitude=origin[outline] == "altitude",
-        heights_from=Counter(origin[kept][~is_part[kept]].tolist()),
-        parts=int(is_part[kept].sum()),
-        courtyards=int(footprints.is_courtyard.sum()),
+        height_m=height_m,
+        is_altitude=origin == "altitude",
+        heights_from=Counter(origin[is_first & ~is_part].tolist()),
+        height_properties=properties,
+        parts=int((is_first & is_part).sum()),
+        courtyards=len(rings) - len(height_m),
+        left_out=left_out,
     )
 
 
-def _text(data: bytes, source: str) -> str:
-    for name, is_it in {
-        "a shapefile": data.startswith(b"\0\0\x27\x0a"),
-        "a GeoPackage": data.startswith(b"SQLite format 3"),
-        "OpenStreetMap PBF": data.startswith(b"\0\0\0") and b"OSMHeader" in data[:20],
-    }.items():
-        if is_it:
-            raise InputError(f"{source}: is {name}; export it as GeoJSON, OpenStreetMap XML or KML")
-    return decode(data, source)
-
-
-def _warn_of_unread_heights(unread: Counter[str], source: str) -> None:
-    if unread:
-        log.warning(
-            "%s: %s heights are not understood, such as %s; write them as height = 12, 12 m or 40 ft",
-            source,
-            f"{unread.total():,}",
-            next(iter(unread)),
+def _heights(
+    features: Features, footprints: Footprints, choice: Choice, source: str
+) -> tuple[Floats, np.ndarray, list[str]]:
+    """Each prism's height and its origin, and the properties that were used."""
+    feature, top_m = footprints.feature, np.nan_to_num(footprints.top_m)
+    is_drawn = (top_m != 0) & (features.format == "KML" and choice.height_property is None)
+    is_absolute = is_drawn & features.matches("absolute", "altitudemode")[feature]
+    is_drawn &= is_absolute | features.matches("relative.*", "altitudemode")[feature]
+    for prism in np.flatnonzero(is_drawn & (abs(top_m) > np.where(is_absolute, _HIGHEST_ROOF_M, TALLEST_M)))[
+        :1
+    ]:
+        name = features.text("name")[feature[prism]][:40] or feature[prism] + 1
+        raise InputError(
+            f"{source}, placemark {name}: its roof is at {top_m[prism]:,.0f} m, which no building reaches; "
+            "mend or remove it"
         )
+    area_m2 = np.bincount(feature[~is_drawn], footprints.area_m2[~is_drawn], len(features))
+    heights = read_heights(features, np.where(area_m2 > 0, area_m2, np.nan), choice, source)
+    height_m = np.where(is_drawn, top_m, heights.metres[feature])
+    origin = np.select(
+        [is_absolute, np.isnan(height_m), heights.is_from_floors[feature] & ~is_drawn],
+        ["altitude", "none", "floors"],
+        "height",
+    )
+    return height_m, origin, heights.properties
+
+
+def _shapes(features: Features) -> str:
+    if features.format.startswith(("OpenStreetMap", "Overpass")):
+        return (
+            "closed ways or multipolygons with a building tag, and their nodes (ask Overpass for `out geom`)"
+        )
+    return "polygons, or closed LineStrings that are extruded" if features.format == "KML" else "polygons"

@@ -13,22 +13,23 @@ _VISITS_A_CORNER = 500
 
 
 def lowered_to_parts(footprints: Footprints, height_m: Floats, is_part: Flags, source: str) -> Floats:
-    """Heights [outline], with each building that its parts cover lowered to the lowest of them.
+    """Heights [prism], with each building that its parts cover lowered to the lowest of them.
 
-    Such a building's own height is that of its top, which would hide the steps between the parts.
+    Such a building's own height is that of its top, which would hide the steps between the parts. Parts may
+    overlap, or stand on each other, so what they cover is their union.
     """
-    outer = footprints.where(~footprints.is_courtyard)
-    parts, wholes = outer.where(is_part[outer.outline]), outer.where(~is_part[outer.outline])
-    if not len(parts.rings) or not len(wholes.rings):
+    parts, wholes = np.flatnonzero(is_part), np.flatnonzero(~is_part)
+    if not len(parts) or not len(wholes):
         return height_m
-    part_areas = shapely.polygons(parts.rings)
-    part, whole = _parts_in_wholes(part_areas, shapely.polygons(wholes.rings), source)
-    covered, lowest_m = np.zeros(len(height_m)), np.full(len(height_m), np.inf)
-    np.add.at(covered, wholes.outline[whole], shapely.area(part_areas[part]))
-    np.minimum.at(lowest_m, wholes.outline[whole], height_m[parts.outline[part]])
-    signed = shapely.area(shapely.polygons(footprints.rings)) * np.where(footprints.is_courtyard, -1, 1)
-    area = np.bincount(footprints.outline, signed, len(height_m))
-    return np.where((covered > 0) & (covered >= _COVERED * area), np.fmin(height_m, lowest_m), height_m)
+    part, whole = _parts_in_wholes(footprints.polygons[parts], footprints.polygons[wholes], source)
+    order = np.argsort(whole, kind="stable")
+    holders, starts = np.unique(wholes[whole[order]], return_index=True)
+    lowered_m = height_m.copy()
+    for holder, own in zip(holders, np.split(parts[part[order]], starts)[1:], strict=True):
+        outline, *pieces = shapely.make_valid(footprints.polygons[[holder, *own]], method="structure")
+        if shapely.union_all(pieces).intersection(outline).area >= _COVERED * outline.area:
+            lowered_m[holder] = np.fmin(height_m[holder], height_m[own].min())
+    return lowered_m
 
 
 def _parts_in_wholes(parts: np.ndarray, wholes: np.ndarray, source: str) -> Integers:

@@ -1,4 +1,4 @@
-"""A file's outlines as arrays: rings in degrees, without those that cannot be buildings."""
+"""The features' outlines as rings in degrees, without those that cannot be buildings."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -8,73 +8,95 @@ import shapely
 
 from simulator.core.earth import MEAN_RADIUS_M
 from simulator.core.types import Flags, Floats, Integers
-from simulator.inputs.buildings.outline import Outlines
-from simulator.inputs.buildings.projections import in_degrees
+from simulator.inputs.buildings import tags
+from simulator.inputs.vector.features import Features
 
 WIDEST_M = 5000.0
 _SMALLEST_M2 = 0.01
 _DEGREE_M = np.radians(MEAN_RADIUS_M)
+_WIDEST_GAP_DEG = 5e-5  # about 5 m: outlines drawn by hand do not quite close
+_LEVEL_M = 1.0
 
 
 class Footprints(NamedTuple):
-    """Closed rings. A prism's rings are consecutive, and so are an outline's prisms."""
+    """One polygon for each prism. A feature's are consecutive."""
 
-    rings: np.ndarray  # [ring] of shapely's LinearRing, in longitude and latitude
-    prism: Integers  # [ring]
-    outline: Integers  # [ring]: its place in `Outlines.found`
-    is_courtyard: Flags  # [ring]
+    polygons: np.ndarray  # in longitude and latitude
+    feature: Integers
+    area_m2: Floats  # of the hull, because the halves of a ring that crosses itself cancel in its own
+    top_m: Floats  # the highest third coordinate; NaN where there is none
 
     def where(self, is_kept: Flags) -> "Footprints":
-        return Footprints(
-            self.rings[is_kept], self.prism[is_kept], self.outline[is_kept], self.is_courtyard[is_kept]
-        )
+        return self._make(each[is_kept] for each in self)
+
+    def covers(self, features: Features) -> Flags:
+        return np.bincount(self.feature, minlength=len(features)) > 0
 
 
-def footprints_of(outlines: Outlines) -> tuple[Footprints, Counter[str]]:
-    """The footprints, and how many outlines were left out for each reason."""
-    polygons = ((index, each) for index, outline in enumerate(outlines.found) for each in outline.polygons)
-    listed = [
-        (ring, prism, index, is_courtyard)
-        for prism, (index, polygon) in enumerate(polygons)
-        for is_courtyard, rings in ((False, polygon.outer), (True, polygon.inner))
-        for ring in rings
-        if len(ring) >= 3
-    ]
-    corners = [ring for ring, *_ in listed]
-    prism, outline, is_courtyard = np.array([each[1:] for each in listed], dtype=int).reshape(-1, 3).T
-    footprints = Footprints(_closed_rings(corners, outlines), prism, outline, is_courtyard == 1)
+def footprints_of(features: Features) -> tuple[Footprints, Counter[str]]:
+    """The footprints, and how many features were left out for each reason."""
+    shapes, feature = _simple_shapes(features.shapes)
+    dimension = shapely.get_dimensions(shapes)
+    reasons = tags.reasons_to_leave_out(features)
+    is_standing = ~np.any(list(reasons.values()), axis=0)[feature]
+    if features.format == "KML":
+        may_close = features.matches("1", "extrude")[feature]
+    else:  # exports that have polygons may repeat each as a line
+        may_close = tags.is_tagged_building(features)[feature] & ~(is_standing & (dimension == 2)).any()
+    lines = np.flatnonzero(may_close & (dimension == 1))
+    shapes[lines] = [_closed(line) for line in shapes[lines]]
+    is_area = shapely.get_dimensions(shapes) == 2
+    areas = _measured(shapes[is_area], feature[is_area])
+    with_area = areas.where(areas.area_m2 >= _SMALLEST_M2)
+    narrow = with_area.where(_width_m(with_area.polygons) <= WIDEST_M)
 
-    footprints = footprints.where(_hull_m2(footprints.rings) >= _SMALLEST_M2)
-    footprints = footprints.where(np.isin(footprints.prism, footprints.prism[~footprints.is_courtyard]))
-    with_area = len(np.unique(footprints.outline))
-    footprints = footprints.where(_width_m(footprints) <= WIDEST_M)
-    left_out = {
-        "with no area": len(outlines.found) - with_area,
-        f"wider than {WIDEST_M / 1e3:g} km": with_area - len(np.unique(footprints.outline)),
+    reasons = {
+        "with no shape that can be read": shapely.is_missing(features.shapes),
+        "points or open lines": ~areas.covers(features) & ~shapely.is_empty(features.shapes),
+        **reasons,
+        "with no area": ~with_area.covers(features),
+        f"wider than {WIDEST_M / 1e3:g} km": ~narrow.covers(features),
     }
-    return footprints, outlines.left_out + Counter(left_out)
+    is_kept, left_out = np.ones(len(features), dtype=bool), Counter[str]()
+    for reason, applies in reasons.items():
+        left_out[reason] = int((is_kept & applies).sum())
+        is_kept &= ~applies
+    return narrow.where(is_kept[narrow.feature]), features.left_out + left_out
 
 
-def _closed_rings(corners: list[Floats], outlines: Outlines) -> np.ndarray:
-    if not corners:
-        return np.empty(0, dtype=object)
-    degrees = in_degrees(np.concatenate(corners), outlines.crs, outlines.source)
-    sizes = np.array([len(ring) for ring in corners])
-    first_deg = np.repeat(degrees[np.cumsum(sizes) - sizes, 0], sizes)
-    degrees[:, 0] -= 360 * np.round((degrees[:, 0] - first_deg) / 360)  # across the 180th meridian
-    return shapely.linearrings(degrees, indices=np.repeat(np.arange(len(sizes)), sizes))
+def _simple_shapes(shapes: np.ndarray) -> tuple[np.ndarray, Integers]:
+    """The members of collections at any depth, and the feature of each."""
+    feature, shapes = np.arange(len(shapes)), shapes.copy()
+    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
+        shapes, index = shapely.get_parts(shapes, return_index=True)
+        feature = feature[index]
+    has_corners = shapely.get_num_coordinates(shapes) > 0
+    return shapes[has_corners], feature[has_corners]
 
 
-def _hull_m2(rings: np.ndarray) -> Floats:
-    """The hull's area, because the halves of a ring that crosses itself cancel in its own."""
-    latitude_rad = np.radians(shapely.bounds(rings)[:, 1])
-    return shapely.area(shapely.convex_hull(rings)) * _DEGREE_M**2 * np.cos(latitude_rad)
+def _closed(line: shapely.LineString) -> shapely.Geometry:
+    """A polygon, if the line is a level loop."""
+    corners = np.nan_to_num(shapely.get_coordinates(line, include_z=True))
+    is_loop = len(corners) >= 4 and np.abs(corners[0, :2] - corners[-1, :2]).max() <= _WIDEST_GAP_DEG
+    return shapely.Polygon(corners) if is_loop and np.ptp(corners[:, 2]) <= _LEVEL_M else line
 
 
-def _width_m(footprints: Footprints) -> Floats:
-    """For each ring, the longer side of its prism's bounding box."""
-    bounds = shapely.bounds(footprints.rings)
-    _, starts, prism = np.unique(footprints.prism, return_index=True, return_inverse=True)
-    low, high = np.minimum.reduceat(bounds[:, :2], starts), np.maximum.reduceat(bounds[:, 2:], starts)
-    east_deg, north_deg = (high - low).T
-    return _DEGREE_M * np.maximum(east_deg * np.cos(np.radians(low[:, 1])), north_deg)[prism]
+def _measured(polygons: np.ndarray, feature: Integers) -> Footprints:
+    corners, polygon = shapely.get_coordinates(polygons, include_z=True, return_index=True)
+    starts = np.searchsorted(polygon, np.arange(len(polygons)))
+    turns = np.round((corners[:, 0] - corners[starts, 0][polygon]) / 360)
+    if turns.any():  # across the 180th meridian
+        corners[:, 0] -= 360 * turns
+        shapely.set_coordinates(polygons, corners)
+    hull_m2 = (
+        shapely.area(shapely.convex_hull(polygons)) * _DEGREE_M**2 * np.cos(np.radians(corners[starts, 1]))
+    )
+    return Footprints(polygons, feature, hull_m2, np.fmax.reduceat(corners[:, 2], starts))
+
+
+def _width_m(polygons: np.ndarray) -> Floats:
+    """The longer side of the box round all of a polygon's rings."""
+    corners, polygon = shapely.get_coordinates(polygons, return_index=True)
+    starts = np.searchsorted(polygon, np.arange(len(polygons)))
+    east_deg, north_deg = (np.maximum.reduceat(corners, starts) - np.minimum.reduceat(corners, starts)).T
+    return _DEGREE_M * np.maximum(east_deg * np.cos(np.radians(corners[starts, 1])), north_deg)

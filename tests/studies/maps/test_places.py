@@ -3,11 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SAVED_AS
+from helpers import SAVED_AS, public_data
 from hypothesis import given
 from hypothesis import strategies as st
+from vector_files import collection, feature
 
 from simulator import InputError
+from simulator.inputs.sites.site_file import read_site_table
 from simulator.studies.coverage.places import Region, build_grid, parse_region
 from simulator.studies.coverage.site_table import read_sites
 
@@ -61,12 +63,51 @@ def test_sites_keep_their_order_however_they_are_saved(saved):
     [
         ("Our sites\nLon;Lat;City\n-74,25;40,5;New York", "New York"),
         ("id\tsite name\tlat\tlng\n7\tNew York\t40°30'N\t74°15'W", "New York"),
+        ("New York,40°30'N,74°15'W", "New York"),
+        (
+            "Region Name,Alternate Port Name,Main Port Name,lat,lon\nUS East,NYC,New York,40.5,-74.25",
+            "New York",
+        ),
+        ("id,name,lat,lon\n1,New York,40.5,-74.25\n,Total,40.5,-74.25", "New York"),
+        ("name,berths,lat,lon\nNew York,3,40.5,-74.25\n,3,0,0", "New York"),
+        ("name,wkt\nNew York,POINT (-74.25 40.5)", "New York"),
+        (
+            "<kml><Placemark><name>NY</name><Point><coordinates>-74.25,40.5</coordinates></Point></Placemark></kml>",
+            "NY",
+        ),
         ("lat,NS,lon,EW\n40.5,N,74.25,W", "site 1"),
     ],
 )
 def test_other_layouts_of_sites(text, name):
     found = sites(text)
     assert (found.names, found.points_deg.tolist()) == ([name], [[40.5, -74.25]])
+
+
+def test_a_longitude_beyond_90_degrees_settles_the_order_of_bare_columns():
+    found = sites("7,120.16,30.27,Alpha\n8,-0.1,51.5,Bravo\n")
+    assert (found.names, found.points_deg.tolist()) == (["Alpha", "Bravo"], [[30.27, 120.16], [51.5, -0.1]])
+
+
+def test_the_names_are_those_that_tell_sites_apart():
+    rows = "".join(f"Paris,{name},49,2\n" for name in ("Orly", "Roissy", "Le Bourget"))
+    assert sites("city,airport_name,lat,lon\n" + rows).names == ["Orly", "Roissy", "Le Bourget"]
+
+
+def test_other_columns_are_found_by_name():
+    points = collection(
+        feature([120.5, 30], "Point", NAME="A", pop_max=7), feature([1, 2], "Point", NAME="B")
+    )
+    for text in [points, "name;Pop Max;lat;lon\nA;7,0;30;120,5\nB;;2;1"]:
+        table = read_site_table(text.encode(), "file")
+        assert (table.names, table.points_deg.tolist()) == (["A", "B"], [[30, 120.5], [2, 1]])
+        np.testing.assert_array_equal(table.column("pop_max").numbers(), [7, np.nan])
+        with pytest.raises(InputError, match="has no column 'weight', only"):
+            table.column("weight")
+
+
+def test_natural_earth_has_395_cities_of_a_million():
+    table = read_site_table(public_data("places/ne_50m_populated_places_simple.json").read_bytes(), "file")
+    assert (len(table.names), (table.column("pop_max").numbers() >= 1e6).sum()) == (1249, 395)
 
 
 def test_a_region_keeps_the_sites_within_it():

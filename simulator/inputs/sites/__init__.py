@@ -1,0 +1,1 @@
+"""Named places, from a table or a vector file of points."""
