@@ -36,11 +36,32 @@ def fixed_receiver(r: Complexes, receiver: int) -> Complexes:
     return z
 
 
-@kernel
 def sainrs_db(
-    echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, processing: Processing
+    echoes: Echoes,
+    coherence: Floats,
+    w: Complexes,
+    v: Complexes,
+    processing: Processing,
+    clutter: Floats | None = None,
+    clutter_leak: Floats | None = None,
 ) -> Floats:
-    """The SAINR in each frame; NaN in one with no sensing beam."""
+    """The SAINR in each frame; NaN in one with no sensing beam. Clutter is as in `Problem`, [frame, slot]."""
+    factors = np.zeros((2, *w.shape[:2]))
+    factors[0] = 0.0 if clutter is None else clutter
+    factors[1] = processing.leak_factor + (0.0 if clutter_leak is None else clutter_leak)
+    return _sainrs_db(echoes, coherence, w, v, processing, factors[0], factors[1])
+
+
+@kernel
+def _sainrs_db(
+    echoes: Echoes,
+    coherence: Floats,
+    w: Complexes,
+    v: Complexes,
+    processing: Processing,
+    clutter: Floats,
+    leak_factor: Floats,
+) -> Floats:
     values_db = np.empty(len(w))
     for f in range(len(w)):
         values_db[f], sensing_w = math.nan, 0.0
@@ -48,28 +69,36 @@ def sainrs_db(
             sensing_w += energy(w[f, k])
         if sensing_w > 0:
             own = Echoes(echoes.h[f], echoes.r[f], echoes.e[f], echoes.r_e[f])
-            ratio = sainr(own, coherence, w[f], v[f], processing)
+            ratio = _sainr(own, coherence, w[f], v[f], processing, clutter[f], leak_factor[f])
             values_db[f] = 10 * math.log10(ratio) if ratio > 0 else -math.inf
     return values_db
 
 
 @kernel
-def sainr(echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, processing: Processing) -> float:
+def _sainr(
+    echoes: Echoes,
+    coherence: Floats,
+    w: Complexes,
+    v: Complexes,
+    processing: Processing,
+    clutter: Floats,
+    leak_factor: Floats,
+) -> float:
     """In one frame, Γ = |t|² / (leak + zᴴCz), where C = I + Σ |eᴴw|² r_e r_eᴴ holds the noise and the
     ambiguities.
 
-    The navigation beams' echoes, and what asynchrony scatters of the sensing echoes, arrive along r itself,
-    so that no receiver can reject them: they are the leak. Under power combining, Σ |tₖ|² takes the place
-    of |t|².
+    The navigation beams' echoes, the clutter, and what asynchrony scatters of the sensing echoes arrive along
+    r itself, so that no receiver can reject them: they are the leak. Under power combining, Σ |tₖ|² takes the
+    place of |t|².
     """
     slots, areas, _ = echoes.e.shape
     t, powers, leak, ambiguity_power = 0j, 0.0, 0.0, np.empty((slots, areas))
     for k in range(slots):
         echo = inner(echoes.h[k], w[k])
         t, powers = t + coherence[k] * echo, powers + power(echo)
-        leak += (1 - coherence[k] ** 2) * power(echo)
+        leak += (1 - coherence[k] ** 2 + clutter[k]) * power(echo)
         for m in range(v.shape[1]):
-            leak += processing.leak_factor * power(inner(echoes.h[k], v[k, m]))
+            leak += leak_factor[k] * power(inner(echoes.h[k], v[k, m]))
         for l in range(areas):
             ambiguity_power[k, l] = power(inner(echoes.e[k, l], w[k]))
     wanted = powers if processing.power_combining else power(t)
