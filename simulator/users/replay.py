@@ -82,7 +82,7 @@ def _along_straight_legs(places: Floats) -> Floats:
 def _heights_m(track: Track, ground_m: float) -> Floats:
     if np.isnan(track.height_m).all():
         return np.full(len(track), ground_m + ANTENNA_HEIGHT_M["pedestrian"])
-    return track.filled_height_m + ground_m * track.is_above_ground
+    return track.filled_height_m + ground_m * (track.height_above == "ground")
 
 
 def _warn_of_pace(tracks: list[Track], courses: list[Course], source: str, users: Users) -> None:

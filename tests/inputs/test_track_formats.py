@@ -11,6 +11,7 @@ import pynmea2
 import pytest
 import shapely
 from helpers import public_data, simulated
+from pyproj import Geod
 from track_files import (
     SAMPLES,
     TO_ECEF,
@@ -37,6 +38,14 @@ def test_samples_are_read_right_with_no_settings(name):
     motions = replayed((SAMPLES / name).read_bytes(), drives[0])
     for motion, drive in zip(motions.values(), drives, strict=True):
         assert_follows(motion, drive, within_m=0.05)
+
+
+@pytest.mark.parametrize("name", ["above_sea_level_feet.csv", "airspeed_as_vehicle.csv", "ecef_track.csv"])
+def test_samples_of_one_flight_north(name, caplog):
+    (track,) = read_tracks((SAMPLES / name).read_bytes(), name).tracks
+    _, _, north_m = Geod(ellps="WGS84").inv(120.16, 30.27, track.longitude_deg[-1], track.latitude_deg[-1])
+    assert north_m == pytest.approx(3000, abs=0.1) and track.time_s[-1] - track.time_s[-61] == 60
+    assert track.height_m == pytest.approx(304.8, abs=0.01) and "WARNING" not in caplog.text
 
 
 def test_a_run_has_a_ue_for_each_vehicle():

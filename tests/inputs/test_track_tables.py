@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from helpers import public_data
 from pyproj import Transformer
-from track_files import Drive, assert_reads, in_turn, replayed
+from track_files import SAMPLES, Drive, assert_reads, in_turn, replayed
 
 from simulator import InputError, load_scenario
 from simulator.inputs.tracks.choice import Choice
@@ -134,6 +134,28 @@ TABLES = {
     "a row counter": ("id,time,lat,lon,alt", "{i},{t}," + PLACE, CAR),
     "trips in turn": ("trip_id,time,lat,lon,alt", "{i // 4},{t}," + PLACE, CAR),
     "a label that comes back": ("label,time,lat,lon,alt", "{i // 3 % 2},{t}," + PLACE, CAR),
+    "ECEF": ("time_s,x_ecef_m,y_ecef_m,z_ecef_m", "{t},{x},{y},{z}", SOUTH_WEST),
+    "ECEF in cm, zeros first": (
+        "iTOW,ecefX,ecefY,ecefZ,ecefVX,ecefVY,ecefVZ\n0,0,0,0,0,0,0",
+        "{tow * 1e3:.0f},{x * 100:.0f},{y * 100:.0f},{z * 100:.0f},1,2,3",
+        NEAR_ZERO,
+    ),
+    "ECEF in km, by its size": ("t;X (km);Y (km);Z (km)", "{t};{x / 1e3};{y / 1e3};{z / 1e3}", CAR),
+    "ECEF beside a satellite's": (
+        "utcTimeMillis,SvPositionXEcef,SvPositionYEcef,SvPositionZEcef,WlsXEcef,WlsYEcef,WlsZEcef",
+        "{unix * 1e3:.0f},2e7,1e7,1e7,{x},{y},{z}",
+        CAR,
+    ),
+    "ECEF, aligned": ("% week tow X-ECEF Y-ECEF Z-ECEF\n- (s) (m) (m) (m)", "{week} {tow} {x} {y} {z}", CAR),
+    "ECEF with a date and time": ("time ecef_x ecef_y ecef_z", "{when:%Y-%m-%d %H:%M:%S} {x} {y} {z}", CAR),
+    "the nodes of a route": ("node_id,time,lat,lon,alt", "{i},{t}," + PLACE, CAR),
+    "devices in turn on one vehicle": ("device_id,time,lat,lon,alt", "{i // 4},{t}," + PLACE, CAR),
+    "an id that cycles": ("id,time,lat,lon,alt", "{i % 3},{t}," + PLACE, CAR),
+    "a label that comes back over midnight": (
+        "leg,time,lat,lon,h",
+        "{i // 4 % 2},{when:%T}," + PLACE,
+        MIDNIGHT,
+    ),
     "one vehicle with an id": ("mmsi,time,lat,lon,alt", "219000001,{t}," + PLACE, CAR),
 }
 CLOCKS = {
@@ -201,6 +223,9 @@ def test_clocks(name):
         "geoaltitude",
         "z",
         "Height (WGS84)",
+        "above_sea_level(m)",
+        "Meters Above Sea Level",
+        "ASL",
     ],
 )
 def test_names_of_a_height(name):
@@ -209,7 +234,7 @@ def test_names_of_a_height(name):
 
 def test_a_height_above_the_ground_starts_from_the_sites():
     (track,) = read_tracks(b"lat,lon,height_above_takeoff(feet)\n30,120,100\n", "file").tracks
-    assert track.is_above_ground and track.height_m[0] == pytest.approx(30.48)
+    assert track.height_above == "ground" and track.height_m[0] == pytest.approx(30.48)
 
 
 BUS, TRAM = CAR, Drive(latitude=30.2705, speed=5)
@@ -230,6 +255,25 @@ def test_each_vehicle_is_a_ue_on_the_common_clock(name, delay_s):
     drives = {"z": MIDNIGHT._replace(delay=delay_s), "a": TRAM._replace(start=MIDNIGHT.start)}
     rows = [drive.rows(f"{{when:%H:%M:%S.%f}},{key},{PLACE}") for key, drive in drives.items()]
     assert_reads(f"time,{header},lat,lon,alt\n{order(*rows)}", drives)
+
+
+@pytest.mark.parametrize("header", ["IAS", "E1 FFlow", "id", "name"])
+def test_a_measurement_that_rests_and_then_hardly_repeats_is_no_id(header):
+    text = (SAMPLES / "airspeed_as_vehicle.csv").read_text().replace("IAS", header)
+    assert [*map(len, read_tracks(text.encode(), "file").tracks)] == [114]
+
+
+@pytest.mark.parametrize("header", ["vehicle_id", "id", "track"])
+def test_vehicles_abreast_are_told_apart_by_their_times(header):
+    drives = {"a": CAR, "b": CAR._replace(latitude=30.27003)}
+    rows = [drive.rows(f"{{t}},{key},{PLACE}") for key, drive in drives.items()]
+    assert_reads(f"time,{header},lat,lon,alt\n{in_turn(*rows)}", drives)
+
+
+def test_the_column_that_splits_best_is_the_id():
+    drives = {str(n): CAR._replace(latitude=30.27 + n / 500) for n in range(4)}
+    rows = [drive.rows(f"{{t}},{'xy'[key > '1']},{key},{PLACE}") for key, drive in drives.items()]
+    assert_reads(f"time,Linie,Wagen,lat,lon,alt\n{in_turn(*rows)}", drives)
 
 
 def test_a_vehicle_waits_at_its_first_point_until_its_time():
@@ -258,14 +302,25 @@ SHIPS = {
             "219000001,2026-03-02T06:20:00,48.1,-3.0,9.7,90.0,511,DEMO,IMO1,W,70,0,200,9.5\n",
         ),
         (
+            "mmsi,base_date_time,longitude,latitude,sog,cog,heading,vessel_name,imo,call_sign,length,draft",
+            '@,{when:%Y-%m-%d %H:%M:%S},{lon},{lat},9.7,90.0,,THE "OLD" DEMO,,W@,200,',
+            "",
+        ),
+        (
             "# Timestamp,Type of mobile,MMSI,Latitude,Longitude,Navigational status,SOG,IMO,Name,"
             "Ship type,ETA,A,B",
             "{when:%d/%m/%Y %H:%M:%S},Class A,@,{lat},{lon},Under way,9.7,Unknown,,Cargo,"
             "05/03/2026 12:00:00,,",
-            "02/03/2026 06:20:00,Class A,219000001,91.000000,181.000000,Under way,,Unknown,,Cargo,,,\n",
+            "02/03/2026 06:20:00,Class A,219000001,91.000000,181.000000,Under way,,Unknown,,Cargo,,,\n"
+            "02/03/2026 06:20:01,Base Station,2190064,91.000000,0.000000,Unknown value,,Unknown,,,,,\n",
+        ),
+        (
+            "sourcemmsi,navigationalstatus,speedoverground,lon,lat,t",
+            "@,0,9.7,{lon},{lat},{unix:.0f}",
+            "",
         ),
     ],
-    ids=["MarineCadastre, with a stray report", "Danish Maritime Authority, with no position"],
+    ids=["MarineCadastre, a stray report", "MarineCadastre, newer", "Danish, no position", "source MMSI"],
 )
 def test_ships_keep_moving_between_sparse_reports(header, row, extra):
     rows = [drive.rows(row.replace("@", mmsi)) for mmsi, drive in SHIPS.items()]
@@ -291,9 +346,17 @@ def test_guesses_and_unused_columns_are_named(caplog):
     assert unused in caplog.text
 
 
-def test_with_no_height_an_unknown_number_gets_a_warning(caplog):
-    assert_reads("time,lat,lon,speed,hoogte\n" + LOW.text("{t},{lat},{lon},10,850"), LOW)
-    assert 'not used: "hoogte" (a height?)' in caplog.text
+@pytest.mark.parametrize(
+    "name", ["hoogte", "level", "Quota (m)", "Z_corrected_final", "alt_model", "sat_alt"]
+)
+def test_with_no_height_an_unknown_number_gets_a_warning(name, caplog):
+    assert_reads(f"time,lat,lon,speed,{name}\n" + LOW.text("{t},{lat},{lon},10,850"), LOW)
+    assert f'not used: "{name}" (a height?);' in caplog.text
+
+
+def test_beside_a_height_only_what_is_named_like_one_gets_a_warning(caplog):
+    assert_reads("time,lat,lon,alt,level,above_terrain\n" + CAR.text("{t}," + PLACE + ",3,20"), CAR)
+    assert 'not used: "above_terrain" (a height?);' in caplog.text
 
 
 def test_a_plain_table_has_no_warning(caplog):
@@ -309,6 +372,7 @@ def test_a_last_line_that_is_cut_is_left_out(caplog):
 CURED = {
     "X and Y": ("time,X,Y,Z\n", "{t},{lon:.8f},{lat:.8f},{h}", CAR),
     "no header": ("", "{unix} {week} {tow} {dms(lat)} {dms(lon)} {h} -0.004 0.001", CAR),
+    "no header, ECEF": ("", "{t} {x} {y} {z} 8", CAR),
     "no header, longitude first": ("", "{when:%Y-%m-%d,%H:%M:%S},{lon:.8f},{lat:.8f},{h}", CAR),
     "no header, decimal commas": (
         "",
@@ -348,6 +412,8 @@ HOVER = "".join(f"{81_000_000 + 200_000 * i},{30.27 + 5e-5 * (i % 2)},120.16\n" 
         ("t,lat,ns,lon,ew\n0,-3,N,4,E\n", None, "line 2: the hemisphere 'N' does not go with -3"),
         ("t,lat,lon,alt (FL)\n0,30,120,350\n", None, 'cannot tell the unit of "alt \\(FL\\)"'),
         ("t,easting,northing\n0,226000.5,3352000.5\n", None, 'crs = "EPSG:CODE"'),
+        ("t,x,y,z\n0,500000.5,6370000.5,40\n", None, 'crs = "EPSG:CODE"'),
+        ("t,x_eci,y_eci,z_eci\n0,-2770069.8,4767108.5,3196412.8\n", None, "no CSV header names"),
         ("t lat lon h\n0 30 120 5\n1 30 120\n2 30 120 5\n", None, "line 3: 3 fields"),
         ("t,X,Y\n0,120,30\n", {"latitude": "N", "longitude": "X"}, 'no column \'N\'.*"t", "X", "Y"'),
         ("0,120,30\n", {"latitude": 4, "longitude": 2}, "no column 4.*its 3 columns"),
@@ -363,7 +429,7 @@ HOVER = "".join(f"{81_000_000 + 200_000 * i},{30.27 + 5e-5 * (i % 2)},120.16\n" 
         ("a", {"latitude": 0}, "0 is not a column's name, or its number counted from 1"),
         ("a", {"height": [1, 2]}, "height lists 2 columns"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_refusals_name_their_cause(text, columns, message):
     with pytest.raises(InputError, match=message):

@@ -3,7 +3,7 @@ import pytest
 import shapely
 from benchmarks.city_files import BOX, geojson, made_up_buildings
 from helpers import public_data, smoke
-from simulator.engine.streets import build_streets
+from simulator.engine.world.ues import build_streets
 
 from simulator import InputError
 from simulator.core.earth import Place, to_geodetic

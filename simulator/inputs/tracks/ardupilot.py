@@ -4,8 +4,8 @@ import re
 
 from simulator.core.errors import InputError
 from simulator.inputs.tracks.choice import Choice
+from simulator.inputs.tracks.column import without
 from simulator.inputs.tracks.table.arrangement import columns_of, tagged_rows
-from simulator.inputs.tracks.table.rows import without
 from simulator.inputs.tracks.table.table_file import from_columns
 from simulator.inputs.tracks.track import Reading
 
@@ -29,4 +29,6 @@ def read(text: str, source: str, choice: Choice) -> Reading:
     columns = columns_of(names, rows, source, is_cut=not text.endswith("\n"))
     columns = without(columns, columns[names.index("Status")].numbers() < 3, "have no fix")
     time = next(((name,) for name in ("TimeUS", "TimeMS") if name in names), None)
-    return from_columns(columns, Choice(time, ("Lat",), ("Lng",), ("Alt",), (), height_unit="m"))
+    return from_columns(
+        columns, Choice(time, ("Lat",), ("Lng",), ("Alt",), (), height_unit="m", height_above="sea")
+    )

@@ -9,24 +9,17 @@ import numpy as np
 
 from simulator.core.errors import InputError, log
 from simulator.inputs.tables import plain_name
+from simulator.inputs.tracks import features as geojson
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.cleaning import is_place
 from simulator.inputs.tracks.column import Column
-from simulator.inputs.tracks.counters import Travel
-from simulator.inputs.tracks.drawings import are_a_recording, vehicles_of
-from simulator.inputs.tracks.features import (
-    LINES,
-    MOST_PROPERTIES,
-    Feature,
-    cell_of,
-    end_to_end,
-    members,
-    parse_geojson,
-)
+from simulator.inputs.tracks.features import MOST_PROPERTIES, Feature, cell_of
+from simulator.inputs.tracks.fleets import are_a_recording, of_a_drawing, rows_by_id
 from simulator.inputs.tracks.grids import from_grid
+from simulator.inputs.tracks.table.clocks import clock
+from simulator.inputs.tracks.table.counters import Travel
 from simulator.inputs.tracks.table.names import candidates
 from simulator.inputs.tracks.table.table_file import from_columns
-from simulator.inputs.tracks.table.timing import clock
 from simulator.inputs.tracks.track import Reading, Track
 
 
@@ -36,24 +29,24 @@ def recognises(text: str) -> bool:
 
 def read(text: str, source: str, choice: Choice) -> Reading:
     """Each feature with a line is a vehicle. The properties of points are read as a table's columns."""
-    features, crs = parse_geojson(text, source)
-    lines = _lines([each for each in features if each.kind in LINES and each.positions], crs, source, choice)
+    features, crs = geojson.parse_geojson(text, source)
+    lines = _lines(
+        [each for each in features if each.kind in geojson.LINES and each.positions], crs, source, choice
+    )
     points = [each for each in features if each.kind == "Point" and each.positions]
     reading = Reading([])
     if are_a_recording(len(points), lines):
         columns = _point_columns(points, source)
         if not lines or candidates(columns, "time"):
-            has_heights = bool(re.search("[1-9]", "".join(columns[2].cells)))
-            own = Choice(choice.time, (2,), (1,), (3,) if has_heights else None, choice.vehicle, crs=crs)
-            own = replace(own, time_unit=choice.time_unit, date_order=choice.date_order, is_own=choice.is_own)
-            reading = from_columns(
-                columns, replace(own, height_unit="m" if has_heights else choice.height_unit)
-            )
+            own = replace(choice, longitude=(1,), latitude=(2,), height=None, angle_unit=None, crs=crs)
+            if re.search("[1-9]", "".join(columns[2].cells)):
+                own = replace(own, height=(3,), height_unit="m")
+            reading = from_columns(columns, own)
     if not (lines or reading.tracks):
         raise InputError(
             f"{source}: is JSON with no GeoJSON LineString or series of Points; draw the route as a line"
         )
-    return replace(reading, tracks=vehicles_of(lines, reading.tracks), counted_in="feature", is_drawn=True)
+    return replace(reading, tracks=of_a_drawing(lines, reading.tracks), counted_in="feature", is_drawn=True)
 
 
 def _column(name: str, cells: list[str], numbers: list[int], source: str, number: int = 0) -> Column:
@@ -81,31 +74,30 @@ def _lines(features: list[Feature], crs: str | None, source: str, choice: Choice
     z = z if np.nan_to_num(z).any() else np.full(len(z), np.nan)  # drawing tools write 0 for the ground
     latitude, longitude, height_m = from_grid(x, y, z, crs, source) if crs else (y, x, z)
     whole = Track(np.array(numbers), np.full(len(x), np.nan), latitude, longitude, height_m)
-    rows = np.split(
-        np.arange(len(x)), np.cumsum([len(feature.positions) for feature in features[:-1]], dtype=int)
-    )
+    whole = replace(whole, height_above="sea" * (choice.height_above == "sea"))
+    rows = list(rows_by_id(map(str, numbers)).values())
     times = [_times(feature, source) for feature in features]
     if is_place(latitude, longitude).all():
         name = next((name for name, _ in times if name), "time")
         column = _column(name, [cell for _, cells in times for cell in cells], numbers, source, 1)
         found = clock([column], Travel(whole.surface_m, rows), replace(choice, time=(1,)))
-        whole = replace(whole, time_s=found.reading.times_s) if found else whole
+        whole = replace(whole, time_s=found.times_s) if found else whole
     _warn_of_unused(features, times, bool(np.isnan(height_m).all()), source)
     return [whole.part(each).named(_name(feature)) for each, feature in zip(rows, features, strict=True)]
 
 
 def _named(properties: dict[str, Any], role: str) -> list[str]:
-    return [each.name for each in candidates([Column(name, [], [], "") for name in properties], role)]
+    return [each.name for each in candidates([Column(name) for name in properties], role)]
 
 
 def _times(line: Feature, source: str) -> tuple[str, list[str]]:
     """The name and cells of a list of times among its properties, or else of a fourth coordinate."""
     properties = line.properties | dict(
-        islice(members(line.properties.get("coordinateProperties")).items(), MOST_PROPERTIES)
+        islice(geojson.members(line.properties.get("coordinateProperties")).items(), MOST_PROPERTIES)
     )
     for name in [*_named(properties, "time"), *(each for each in properties if plain_name(each) == "when")]:
         if isinstance(properties[name], list) and properties[name]:
-            if len(times := end_to_end(properties[name])) != len(line.positions):
+            if len(times := geojson.end_to_end(properties[name])) != len(line.positions):
                 raise InputError(
                     f'{source}, feature {line.number}: "{name:.60}" lists {len(times)} times for '
                     f"{len(line.positions)} positions; give one for each"

@@ -26,4 +26,6 @@ def read(text: str, source: str, choice: Choice) -> Reading:
             f"{source}: is a GnssLogger file with no Fix line; log again with Location switched on"
         )
     times = [each.name for each in columns if each.plain in ("unixtimemillis", "utctimeinms")]
-    return from_columns(columns, Choice(time=tuple(times[:1]) or None, height_unit="m"))
+    return from_columns(
+        columns, Choice(time=tuple(times[:1]) or None, height_unit="m", height_above="ellipsoid")
+    )

@@ -35,6 +35,7 @@ def _track(points: list[Element], source: str, choice: Choice) -> Track:
         latitude_deg=gathered(points, "@lat", source).numbers(),
         longitude_deg=gathered(points, "@lon", source).numbers(),
         height_m=heights.with_cells(
-            ["" if cell.lower() == "nan" else cell for cell in heights.cells]
+            "" if cell.lower() == "nan" else cell for cell in heights.cells
         ).numbers(),
+        height_above="sea",
     )

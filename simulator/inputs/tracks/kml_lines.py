@@ -10,8 +10,7 @@ import numpy as np
 from simulator.core.errors import InputError, log
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column
-from simulator.inputs.tracks.drawings import are_a_recording, vehicles_of
-from simulator.inputs.tracks.fleets import are_concurrent, rows_by_id
+from simulator.inputs.tracks.fleets import are_a_recording, are_concurrent, of_a_drawing, rows_by_id
 from simulator.inputs.tracks.markup import line_of, parse_xml, root_name, text_of
 from simulator.inputs.tracks.stamps import written_times
 from simulator.inputs.tracks.track import Reading, Track
@@ -49,7 +48,7 @@ def read(text: str, source: str, choice: Choice) -> Reading:
         )
     modes += [text_of(each, ".//altitudeMode") for each in stamped[:1]] * len(recorded)
     tracks = _with_altitude_modes([*lines, *recorded], modes, source)
-    return Reading(vehicles_of(tracks[: len(lines)], tracks[len(lines) :]), is_drawn=True)
+    return Reading(of_a_drawing(tracks[: len(lines)], tracks[len(lines) :]), is_drawn=True)
 
 
 def _drawn(shape: Element) -> list[_Point]:
@@ -94,12 +93,8 @@ def _track(points: list[_Point], source: str, choice: Choice) -> Track:
                 f"{source}, line {point.line}: {','.join(point.numbers)!r:.60} is "
                 "not longitude,latitude,altitude"
             )
-    longitude, latitude, altitude = (
-        Column(
-            "coordinates", ["".join(point.numbers[axis : axis + 1]) for point in points], lines, source
-        ).numbers()
-        for axis in range(3)
-    )
+    axes = zip(*([*point.numbers, ""][:3] for point in points), strict=True)
+    longitude, latitude, altitude = (Column("coordinates", cells, lines, source).numbers() for cells in axes)
     times_s = written_times(Column("when", [point.when for point in points], lines, source), choice)
     return Track(np.array(lines), times_s, latitude, longitude, altitude)
 
@@ -117,7 +112,7 @@ def _with_altitude_modes(tracks: list[Track], modes: list[str], source: str) -> 
             remarks.add("it has altitudes but no altitudeMode, and they are taken as absolute")
         if is_clamped or not (has_heights or mode.lower() == "absolute"):
             track = replace(track, height_m=np.full(len(track), np.nan))
-        result.append(replace(track, is_above_ground=mode.lower().startswith("relative")))
+        result.append(replace(track, height_above="ground" if mode.lower().startswith("relative") else "sea"))
     for remark in sorted(remarks):
         log.warning("%s: %s", source, remark)
     return result

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from functools import reduce
 from operator import xor
@@ -14,7 +15,6 @@ import numpy as np
 from simulator.core.errors import log
 from simulator.inputs.tables import parse_number
 from simulator.inputs.tracks.choice import Choice
-from simulator.inputs.tracks.cleaning import ROLLOVER_S
 from simulator.inputs.tracks.stamps import DAY_S
 from simulator.inputs.tracks.track import Reading, Track
 
@@ -22,7 +22,6 @@ _START = r"\$([A-Z]{2}(?:GGA|RMC|GLL|GNS|ZDA),"
 _SENTENCE = re.compile(_START + r"[^$*\n\"]*)(?:\*([0-9A-F]{0,2}))?", re.IGNORECASE)
 _PRINTABLE = bytes(byte if 32 <= byte < 127 or byte == 10 else ord('"') for byte in range(256))
 _LATITUDE_FIELD = {"GGA": 2, "GNS": 2, "RMC": 3, "GLL": 1}
-_ROLLOVER_DAYS = ROLLOVER_S // DAY_S
 
 
 class _Sentence(NamedTuple):
@@ -30,7 +29,8 @@ class _Sentence(NamedTuple):
     second: float  # of the day
     day: int | None = None  # since 1970
     place: tuple[float, float] | None = None
-    height_m: float = math.nan
+    height_m: float = math.nan  # above the sea
+    geoid_m: float = 0.0
 
 
 def recognises(text: str) -> bool:
@@ -47,20 +47,23 @@ def among_binary(data: bytes) -> str | None:
 def read(text: str, source: str, choice: Choice) -> Reading:
     """The sentences of one instant merge into one point."""
     points: dict[float, _Sentence] = {}
-    for time_s, sentence in _timed(_sentences(text, source), source):
+    for time_s, sentence in _timed(_sentences(text, source)):
         if sentence.place and (time_s not in points or math.isnan(points[time_s].height_m)):
             points[time_s] = sentence
     if not points:
         return Reading([])
-    lines, _, _, places, heights_m = map(
-        np.array, zip(*(each._replace(day=0) for each in points.values()), strict=True)
+    lines, _, _, places, heights_m, geoids_m = map(np.array, zip(*points.values(), strict=True))
+    track = Track(
+        lines, np.array([*points]), places[:, 0], places[:, 1], heights_m + geoids_m, height_above="sea"
     )
-    return Reading([Track(lines, np.array(list(points)), places[:, 0], places[:, 1], heights_m)])
+    if geoids_m.any():
+        track = replace(track, height_above="ellipsoid", geoid_m=float(np.median(geoids_m[geoids_m != 0])))
+    return Reading([track])
 
 
-def _timed(sentences: Iterator[_Sentence], source: str) -> list[tuple[float, _Sentence]]:
+def _timed(sentences: Iterator[_Sentence]) -> list[tuple[float, _Sentence]]:
     """Dates count where given; without them midnight is a jump backwards."""
-    timed, rolled = [], []
+    timed = []
     day, leaps_s, previous_s, day_zero = 0, 0, 0.0, None
     for sentence in sentences:
         if sentence.second < previous_s - DAY_S / 2:
@@ -68,18 +71,9 @@ def _timed(sentences: Iterator[_Sentence], source: str) -> list[tuple[float, _Se
         previous_s = sentence.second
         if sentence.day is not None:
             day_zero = sentence.day - day if day_zero is None else day_zero
-            if abs(abs(jump := sentence.day - day_zero - day) - _ROLLOVER_DAYS) <= 1:
-                day_zero += _ROLLOVER_DAYS if jump > 0 else -_ROLLOVER_DAYS
-                rolled.append((sentence.line, jump))
             day = sentence.day - day_zero
         timed.append((day * DAY_S + leaps_s + sentence.second, sentence))
-    if rolled:
-        log.warning(
-            "%s, line %d: the date jumps by 1,024 GPS weeks; taken as a rollover", source, rolled[0][0]
-        )
-    undone = sum(_ROLLOVER_DAYS if jump < 0 else -_ROLLOVER_DAYS for _, jump in rolled)
-    origin_s = 0 if day_zero is None else (day_zero + max(undone, 0)) * DAY_S
-    return [(origin_s + time_s, sentence) for time_s, sentence in timed]
+    return [((day_zero or 0) * DAY_S + time_s, sentence) for time_s, sentence in timed]
 
 
 def _sentences(text: str, source: str) -> Iterator[_Sentence]:
@@ -89,9 +83,7 @@ def _sentences(text: str, source: str) -> Iterator[_Sentence]:
         for match in _SENTENCE.finditer(line)
     ]
     lengths = Counter((body[:5], body.count(",")) for _, body, _ in found)
-    usual = {
-        kind: commas for (kind, commas), _ in sorted(lengths.items(), key=lambda each: (each[1], each[0]))
-    }
+    usual = dict(sorted(lengths, key=lambda each: (lengths[each], each)))  # each kind's count of commas
     damaged, unfixed = [], []
     for number, body, checksum in found:
         try:
@@ -103,12 +95,15 @@ def _sentences(text: str, source: str) -> Iterator[_Sentence]:
                 unfixed.append(number)
         except (ValueError, IndexError, OverflowError):
             damaged.append(number)
-    if damaged:
-        log.warning(
-            "%s: %d damaged NMEA sentences skipped, the first on line %d", source, len(damaged), damaged[0]
-        )
-    if unfixed:
-        log.info("%s: %d NMEA sentences have no fix, the first on line %d", source, len(unfixed), unfixed[0])
+    for tell, lines, what in [(log.warning, damaged, "are damaged"), (log.info, unfixed, "have no fix")]:
+        if lines:
+            tell(
+                "%s: %d NMEA sentences %s and are left out, the first on line %d",
+                source,
+                len(lines),
+                what,
+                lines[0],
+            )
 
 
 def _adds_up(body: str, checksum: str) -> bool:
@@ -131,7 +126,8 @@ def _parse(fields: list[str], line: int) -> _Sentence | None:
     day = None
     if kind == "RMC" and (stamp := "".join(fields[9:10])):
         day = _day(1980 + (int(stamp[4:]) - 80) % 100, stamp[2:4], stamp[:2])
-    return _Sentence(line, second, day, place, _height_m(kind, fields))
+    height_m, geoid_m = _heights_m(kind, fields)
+    return _Sentence(line, second, day, place, height_m, geoid_m)
 
 
 def _has_fix(kind: str, fields: list[str]) -> bool:
@@ -156,12 +152,11 @@ def _degrees(field: str, hemisphere: str, hemispheres: str) -> float:
     return -size if hemisphere == hemispheres[1] else size
 
 
-def _height_m(kind: str, fields: list[str]) -> float:
-    """Above the ellipsoid: the altitude and the geoid's separation."""
+def _heights_m(kind: str, fields: list[str]) -> list[float]:
+    """The altitude above the sea and the geoid's separation, if the sentence has them."""
     if kind not in ("GGA", "GNS") or not "".join(fields[9:10]):
-        return math.nan
+        return [math.nan, 0.0]
+    parts = [(fields[9], fields[10]), (*fields[11:13], "", "")[:2]]
     if kind == "GNS":
-        return parse_number(fields[9]) + parse_number(fields[10] or "0")
-    separation, separation_unit = [*fields[11:13], "", ""][:2]
-    parts = [(fields[9], fields[10]), (separation or "0", separation_unit)]
-    return sum(parse_number(size) * (0.3048 if unit == "F" else 1) for size, unit in parts)
+        parts = [(fields[9], "M"), (fields[10], "M")]
+    return [parse_number(size or "0") * (0.3048 if unit == "F" else 1) for size, unit in parts]

@@ -1,12 +1,11 @@
 """Written times: dates, times of day, and the leap second."""
 
 import re
-from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats
 from simulator.inputs.gps_time import GPS_EPOCH, gps_to_utc
 from simulator.inputs.times import day_comes_first, parse_time
 from simulator.inputs.tracks.choice import Choice
@@ -17,7 +16,7 @@ GPS_EPOCH_S = GPS_EPOCH.timestamp()
 DATED_S = (GPS_EPOCH_S, 1e10)  # a time between these is a Unix time
 
 _TIME_OF_DAY = re.compile(r"(\d{1,6}):(\d\d?):(\d\d?(?:[.,]\d+)?) ?(AM|PM|Z|UTC)?(?: ?([+-]\d\d:?\d\d))?")
-_DATE_THEN_TIME = re.compile(r"([\d/.-]{6,10})[ T_]+(\d\d?):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_DATE_THEN_TIME = re.compile(r"([\d/.-]{6,10}|\d{4}:\d\d:\d\d)[ T_]+(\d\d?):([0-5]\d):([0-5]?\d(?:[.,]\d+)?)")
 _SECOND_SIXTY = re.compile(r"(?<=\d:\d\d:)60(?!\d)")
 
 
@@ -39,7 +38,8 @@ def written_times(column: Column, choice: Choice) -> Floats:
     def parse(cell: str) -> float:
         cell = cell.removesuffix(" GPST")
         if (parts := _DATE_THEN_TIME.fullmatch(cell)) and int(parts[2]) < 24:  # a date is read only once
-            return moment_s(f"{parts[1]} 00:00") + 3600 * int(parts[2]) + 60 * int(parts[3]) + float(parts[4])
+            second = 3600 * int(parts[2]) + 60 * int(parts[3]) + float(parts[4].replace(",", "."))
+            return moment_s(f"{parts[1].replace(':', '-')} 00:00") + second
         before, is_leap = _SECOND_SIXTY.subn("59", cell, count=1)
         return moment_s(before) + is_leap
 
@@ -78,30 +78,3 @@ def after_leap_seconds(times_s: Floats, column: Column) -> Floats:
     # Elsewhere than at midnight a 60 may be a rounded 59.9996; then no second 0 follows it.
     leaps_s = sixties_s[(sixties_s % DAY_S == 0) | np.isin(sixties_s, times_s[~is_sixty])]
     return times_s + np.searchsorted(leaps_s, np.floor(times_s) - is_sixty, side="right")
-
-
-def unwrapped(times_s: Floats, period_s: float, fall_s: float, vehicles: Sequence[Integers]) -> Floats:
-    """A clock that starts again after each period, which shows as a fall of more than `fall_s`."""
-
-    def of_rows(rows: Integers) -> Floats:
-        known = ~np.isnan(values := times_s[rows])
-        values[known] += period_s * np.cumsum(np.diff(values[known], prepend=-np.inf) < -fall_s)
-        return values
-
-    result = of_rows(np.arange(len(times_s)))
-    steps_s = np.diff(result[~np.isnan(result)])
-    if len(vehicles) > 1 and (abs(steps_s) > period_s / 24).any():  # the vehicles are listed one by one
-        for rows in vehicles:
-            result[rows] = of_rows(rows)
-    return result
-
-
-def two_fields(last_s: float) -> Callable[[str], float]:
-    """A reader of hh:mm or mm:ss, given the length of the last field's unit."""
-
-    def parse(cell: str) -> float:
-        if not (match := re.fullmatch(r"(\d{1,6}):(\d\d(?:[.,]\d+)?)", cell)):
-            raise ValueError(f"{cell!r:.60} is not a time such as 13:05")
-        return last_s * (60 * int(match[1]) + float(match[2].replace(",", ".")))
-
-    return parse

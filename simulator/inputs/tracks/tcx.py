@@ -22,5 +22,6 @@ def read(text: str, source: str, choice: Choice) -> Reading:
         latitude_deg=gathered(points, "Position/LatitudeDegrees", source).numbers(),
         longitude_deg=gathered(points, "Position/LongitudeDegrees", source).numbers(),
         height_m=gathered(points, "AltitudeMeters", source).numbers(),
+        height_above="sea",
     )
     return Reading([track] if points else [])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from simulator.core.earth import to_ecef
 from simulator.core.types import Floats, Integers
 
+STRIDE = 10  # steps over which motion is measured, so that noise is not taken for it
 _ARRAYS = ("lines", "time_s", "latitude_deg", "longitude_deg", "height_m")
 
 
@@ -23,7 +24,8 @@ class Track:
     longitude_deg: Floats
     height_m: Floats
     name: str = ""  # empty in a file that tells no vehicles apart
-    is_above_ground: bool = False  # its heights, which are otherwise above the ellipsoid
+    height_above: str = ""  # "ellipsoid", "sea" or "ground"; empty if the file does not say
+    geoid_m: float | None = None  # sea level above the ellipsoid, if the file states it
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -47,11 +49,9 @@ class Track:
     @property
     def filled_height_m(self) -> Floats:
         known = np.flatnonzero(~np.isnan(self.height_m))
-        return (
-            np.interp(np.arange(len(self)), known, self.height_m[known])
-            if len(known)
-            else np.zeros(len(self))
-        )
+        if not len(known):
+            return np.zeros(len(self))
+        return np.interp(np.arange(len(self)), known, self.height_m[known])
 
     @property
     def surface_m(self) -> Floats:
@@ -74,12 +74,20 @@ class Reading:
 
 def joined(tracks: Sequence[Track]) -> Track:
     """One track after another, under the first one's name."""
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(each, name) for each in tracks]) for name in _ARRAYS
-    }
+    arrays: Any = {name: np.concatenate([getattr(each, name) for each in tracks]) for name in _ARRAYS}
     return replace(tracks[0], **arrays)
 
 
 def steps_m(position_m: Floats) -> Floats:
     """Distances between successive positions [point, xyz]."""
     return np.linalg.norm(np.diff(position_m, axis=0), axis=1)
+
+
+def makes_headway(position_m: Floats, vehicles: Sequence[Integers]) -> bool:
+    """Whether the vehicles get somewhere, as noise about a place does not."""
+    chords_m = paths_m = 0.0
+    for place_m in (position_m[rows] for rows in vehicles if len(rows) > 1):
+        stride, along_m = min(STRIDE, len(place_m) - 1), np.r_[0, np.cumsum(steps_m(place_m))]
+        chords_m += np.linalg.norm(place_m[stride:] - place_m[:-stride], axis=1).sum()
+        paths_m += (along_m[stride:] - along_m[:-stride]).sum()
+    return chords_m > 0.55 * paths_m and np.ptp(position_m, axis=0).max() > 3

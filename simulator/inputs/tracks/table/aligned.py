@@ -38,7 +38,7 @@ def fitted_names(header: str, fields: list[str]) -> Fit | None:
     """The reading of a header that accounts for every field of a row, if there is one."""
     header = header[:100_000].strip().lstrip("#%").strip()
     for names in (re.split(r"\s{2,}", header), spaced_names(header)):
-        columns, widths, used = [Column(name, [], [], "") for name in [*names, ""]], [], 0
+        columns, widths, used = [Column(name) for name in [*names, ""]], [], 0
         for index, (column, following) in enumerate(pairwise(columns)):
             spare = len(fields) - used - (len(names) - index)
             widths.append(min(_width(column, following, fields[used : used + 4]), max(spare, 0) + 1))

@@ -4,8 +4,8 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
+from itertools import dropwhile
 
 from simulator.core.errors import InputError, log
 from simulator.inputs.tables import HEADER_SEARCH_LINES, plain_name, split_rows
@@ -14,7 +14,6 @@ from simulator.inputs.tracks.table.aligned import aligned_rows, fitted_names, sp
 
 Rows = list[tuple[int, list[str]]]  # line number and trimmed cells
 
-_SEPARATORS = ",;\t|"
 _BLANKS = frozenset(["nan", "null", "none", "n/a", "na", "#n/a", "-", "\\n", "nat"])
 _NAMES = ("Nan", "Na", "Nat")  # as no program writes a blank
 _UNIT = re.compile(
@@ -27,48 +26,42 @@ _WIDEST = 5000
 def under_a_header(text: str, source: str, is_header: Callable[[list[Column]], bool]) -> list[Column] | None:
     """The columns under the first line that passes for a header."""
     lines = text.split("\n", HEADER_SEARCH_LINES)
-    for separators in (_SEPARATORS, " "):
+    for separators in (",;\t|", " "):
         for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
             for separator in sorted(separators, key=line.count, reverse=True):
-                names = _split(line, separator, is_header=True)
-                if 1 < len(names) <= _WIDEST and is_header([Column(name, [], [], source) for name in names]):
-                    with suppress(_NoHeader):
-                        return _table(lines, index, separator, source)
+                names = [Column(name) for name in _split(line, separator, is_header=True)]
+                if (
+                    1 < len(names) <= _WIDEST
+                    and is_header(names)
+                    and (found := _table(lines, index, separator, source))
+                ):
+                    return found
     return None
-
-
-class _NoHeader(Exception):
-    """A line has the words of a header, but it is a title: what follows does not fit it."""
 
 
 def by_shape(text: str, source: str) -> list[Column] | None:
     """The columns of a table that may have no header, from the shape that most of its first lines share."""
-    lines = text.split("\n", HEADER_SEARCH_LINES + 1)
+    lines = text.split("\n", HEADER_SEARCH_LINES)
     last = text[-1000:].rstrip().rpartition("\n")[2]
     has_decimal_commas = sum(bool(re.fullmatch(r"-?\d+,\d+", field)) for field in last.split()) >= 2
     for separator in "\t;| ," if has_decimal_commas else "\t;|, ":
-        cells = [_split(line, separator) for line in lines[: HEADER_SEARCH_LINES + 1]]
-        filled = [index for index, row in enumerate(cells) if sum(map(_is_value, row)) >= 2]
-        filled = [index for index in filled if not lines[index].lstrip().startswith(("#", "%"))]
-        if (
-            filled
-            and (width := Counter(len(cells[index]) for index in filled).most_common(1)[0][0]) <= _WIDEST
-        ):
-            first = next(index for index in filled if len(cells[index]) == width)
-            above = [_split(line, separator, is_header=True) for line in lines[:first] if line.strip()][-2:]
-            above = [row for row in above if len(row) == width]
-            units = above.pop(_units_among(above)) if len(above) == 2 and _units_among(above) >= 0 else []
-            names = above[-1] if above else [""] * width
-            body = "\n".join(lines[first:])
-            rows = (
-                spaced_rows(body, first) if separator == " " else _rows(body, separator, names, first, source)
-            )
-            return columns_of(names, rows, source, units, is_cut=not text.endswith("\n"))
+        cells = [_split(line, separator) for line in lines[:HEADER_SEARCH_LINES]]
+        widths = [
+            len(row) * (sum(map(_is_value, row)) >= 2 and row[0][:1] not in ("#", "%")) for row in cells
+        ]
+        if not any(widths) or (width := Counter(filter(None, widths)).most_common(1)[0][0]) > _WIDEST:
+            continue
+        first = widths.index(width)
+        above = {
+            index: _split(lines[index], separator, is_header=True) for index in range(first) if cells[index]
+        }
+        fitting = [index for index in [*above][:-3:-1] if len(above[index]) == width or separator == " "]
+        for index in sorted(fitting, key=lambda index: _are_units(above[index])):
+            if found := _table(lines, index, separator, source):
+                return found
+        rows = _rows("\n".join(lines[first:]), separator, [], first, source)
+        return columns_of([""] * width, rows, source, is_cut=not text.endswith("\n"))
     return None
-
-
-def _units_among(rows: list[list[str]]) -> int:
-    return next((index for index in (1, 0) if _are_units(rows[index])), -1)
 
 
 def _is_value(cell: str) -> bool:
@@ -80,14 +73,15 @@ def _split(line: str, separator: str, is_header: bool = False) -> list[str]:
     if separator == " ":
         return spaced_names(line) if is_header else line.split()
     try:
-        return [
-            cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return []
+    return [cell.strip() for cell in cells]
 
 
 def _rows(body: str, separator: str, names: list[str], above: int, source: str) -> Rows:
+    if separator == " ":
+        return spaced_rows(body, above)
     header = [plain_name(name) for name in names]
     return split_rows(body, separator, header if any(header) else ["?"], above, source)
 
@@ -100,40 +94,34 @@ def spaced_rows(body: str, above: int) -> Rows:
 def tagged_rows(text: str, tag: str) -> Rows:
     """The lines of a log that start with a tag and a comma."""
     lines = enumerate(text.split("\n"), start=1)
-    return [
-        (number, [cell.strip() for cell in line.split(",")])
-        for number, line in lines
-        if line.startswith(f"{tag},")
-    ]
+    return [(at, [*map(str.strip, line.split(","))]) for at, line in lines if line.startswith(f"{tag},")]
 
 
-def _table(lines: list[str], index: int, separator: str, source: str) -> list[Column]:
-    names = _split(lines[index], separator, is_header=True)
+def _table(lines: list[str], index: int, separator: str, source: str) -> list[Column] | None:
+    """None if the line is a title: it has the words of a header, but what follows does not fit it."""
+    names, body = _split(lines[index], separator, is_header=True), "\n".join(lines[index + 1 :])
     below = [line for line in lines[index + 1 : index + 20] if line.strip()]
-    above = [line for line in lines[:index] if line.strip()][-1:]
     if separator == " ":
-        sample = spaced_rows("\n".join(line[:100_000] for line in below), index + 1)
-        first = next((cells for _, cells in sample if not _is_heading(cells)), [])
-        if not (fit := fitted_names(lines[index], first)):
-            raise _NoHeader
-        names, body = list(fit.names), "\n".join(lines[index + 1 :])
-        rows = aligned_rows(
-            [row for row in spaced_rows(body, index + 1) if not _is_heading(row[1])], fit, source
-        )
+        sample = spaced_rows("\n".join(line[:100_000] for line in below), 0)
+        if not (
+            fit := fitted_names(lines[index], next((row for _, row in sample if not _is_heading(row)), []))
+        ):
+            return None
+        rows = [row for row in spaced_rows(body, index + 1) if not _is_heading(row[1])]
+        names, rows = fit.names, aligned_rows(rows, fit, source)
+    elif below and _is_title(names, [_split(line, separator) for line in below]):
+        return None
     else:
-        if below and _is_title(names, [_split(line, separator) for line in below]):
-            raise _NoHeader
-        body = "\n".join(lines[index + 1 :])
-        rows = _rows(body, separator, names, index + 1, source)
-    beside = (_split(line, separator, is_header=True) for line in [*below[:2], *above])
+        rows = list(
+            dropwhile(lambda row: _is_heading(row[1]), _rows(body, separator, names, index + 1, source))
+        )
+    above = [line for line in lines[:index] if line.strip()]
+    beside = (_split(line, separator, is_header=True) for line in below[:2] + above[-1:])
     units = next((row for row in beside if _are_units(row) and _fits(row, names, separator)), [])
-    headings = 0
-    while headings < len(rows) and _is_heading(rows[headings][1]):
-        headings += 1
-    columns = columns_of(names, rows[headings:], source, units, is_cut=not body.endswith("\n"))
-    remarks = [*lines[:index], *(line for line in below[:2] if _is_heading(_split(line, separator)))]
-    joined = "\n".join(line[:300] for line in remarks)
-    return [replace(column, remarks=joined) for column in columns]
+    above += [line for line in below[:2] if _is_heading(_split(line, separator))]
+    columns = columns_of(names, rows, source, units, is_cut=not body.endswith("\n"))
+    remarks = "\n".join(line[:300] for line in above)
+    return [replace(column, remarks=remarks) for column in columns]
 
 
 def _is_title(names: list[str], below: list[list[str]]) -> bool:

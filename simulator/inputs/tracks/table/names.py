@@ -17,10 +17,12 @@ _NAMES = {
     "height": [
         r".*ellips.*|h(gt|eight)?ell(m|ft)?|.*hae(m|ft)?|(alt|altitude|height)wgs84(m|ft)?",
         r"(gps)?(alt|altitude|ele|elev|elevation|height|h)(m|meters|metres|msl|ft|feet|km)?",
-        r"(alt|altitude|height|elevation)above(mean)?sea.*",
-        r"(?!.*baro)(.*(altitud|elevation).*|(gps|gnss|geo)alt.*|alt(gps|gnss|geo|a?msl).*|h?a?msl(m|ft)?)",
+        r"(alt|altitude|height|elevation|h|z|feet|ft|m|met(er|re)s)?(above|over)?(mean)?sealevel(m|ft|feet|met(er|re)s)?"
+        r"|(alt|altitude|height|elevation)above(mean)?sea.*",
+        r"(?!.*baro)(.*(altitud|elevation).*|(gps|gnss|geo)alt.*|alt(gps|gnss|geo|a?msl).*|[hzm]?(a?msl|asl)(m|ft|feet)?)",
         r"(?!.*baro)(.*height.*|(ortho)?hgt.*|horth.*|h(oe)?he(m|ft)?|altura|(pos|position)?z(m|ft)?)",
-        r".*altitud.*|.*height.*|alt(b|p|ind|baro.*|agl.*)|(baro|press|pressure|rel|relative|relhome)alt.*|h?agl(m|ft)?",
+        r".*altitud.*|.*height.*|alt(b|p|ind|baro.*|agl.*)|(baro|press|pressure|rel|relative|relhome)alt.*|h?agl(m|ft|feet)?"
+        r"|above(ground|takeoff|home).*",
     ],
     "time": [
         r"(unix|utc|gps|epoch|elapsed|iso|local)*(datetime|timestamp|time|t|seconds|millis|epoch|elapsed|utc|unix)"
@@ -37,7 +39,7 @@ _NAMES = {
         r"ns|ew|.*hemi.*|(ns|ew)(ind|indicator)|northsouth|eastwest|(gps)?(lat|lon|lng).*(dir|direction|ref|ns|ew)"
     ],
     "vehicle": [
-        r"mmsi(no|number)?|icao(24)?(address)?|hex(ident)?",
+        r"(source)?mmsi(no|number)?|icao(24)?(address)?|hex(ident)?",
         r"(vehicle|veh|vessel|ship|boat|aircraft|plane|drone|uav|car|taxi|cab|bus|truck|train|tram|bike|scooter|ue|user"
         r"|device|unit|asset|agent|node|person|pedestrian|animal|tracker|robot|rover|buoy)(id|no|nr|num|number|name)"
         r"|vehicle|vessel|ship|aircraft|drone|uav|taxi|ue|imei|vin|(individual|tag)localidentifier",
@@ -61,6 +63,48 @@ _ABOUT_ANOTHER_THING = re.compile(
     r"^(max|min|home|des(?!c)|target|total|start|end|origin|ground|terrain|geoid|sat|sv|sun|wave|lap|eta)"
     r"|home(lat|lon)|setpoint|selected|remain|togo|timeleft|timeto(?!w)|duration|geoid|undulation|details|sonar"
 )
+_MEASUREMENT = re.compile(
+    r"speed|spd|course|head|bearing|azim|angle|direction|yaw|pitch|roll|accura|sigma|qual|status|flag|index"
+    r"|segment|batt|volt|heart|cadence|power|\b(vel|acc|err|std|sat|fix|dist|count|seq|temp|rss|snr)"
+    r"|(dop|sats?|[hv]acc)\b|\b(sog|cog|[it]as|gs|rpm|mph|kph|kmh|kts?|knots|deg|degrees|m s)\b"
+    r"|^(n|no|nr|ns|q|i|v[xyzenud]?|hr|x|y)$|^unnamed"
+)
+# For each quantity: what a unit may be run on to, and the spellings of its units.
+_UNITS = {
+    "time": (
+        "time|stamp|epoch|elapsed|utc|unix|boot|tow|in|^t|^",
+        {
+            "hhmmss": "hhmmss+",
+            "ms": "ms|msecs?|millis|millisec(ond)?s?|gms|itow|millissincegpsepoch",
+            "us": "us|usecs?|micros|microsec(ond)?s?",
+            "ns": "ns|nsecs?|nanos|nanosec(ond)?s?",
+            "min": "mins?|minutes?",
+            "h": "h|hrs?|hours?",
+            "d": "d|days|m?jd",
+            "s": "s|secs?|seconds?",
+        },
+    ),
+    "angle": (
+        "lat|itude",
+        {
+            "rad": "rad|radians?",
+            "dege7": "(deg)?e7|1e7|7",
+            "dege6": "(deg)?e6|1e6|microdeg(rees)?",
+            "semicircles": "semicircles?",
+            "ddmm": "d?ddmm+|nmea",
+        },
+    ),
+    "height": (
+        "alt|itude|height|ele|elev|elevation|[ma]sl|agl|ell|ellipsoid|ellips|level|gps|hae|^h|^z|in",
+        {
+            "ft": "ft|feet|foot|fuss|pieds",
+            "km": "km|kilomet(er|re)s?",
+            "cm": "cm|centimet(er|re)s?",
+            "mm": "mm|millimet(er|re)s?",
+            "m": "m|mt|met(er|re)s?|masl",
+        },
+    ),
+}
 
 
 def rank(column: Column, role: str) -> int | None:
@@ -84,12 +128,26 @@ def candidates(columns: list[Column], role: str) -> list[Column]:
     ]
 
 
-def stated_unit(column: Column, spellings: dict[str, str], after: str) -> str | None:
-    """The unit among a column's last words, or run on to its name behind a pattern `after`."""
-    for word in reversed(column.words[1:]):
-        for unit, pattern in spellings.items():
-            if re.fullmatch(pattern, word):
-                return unit
+def named(columns: list[Column], pattern: str) -> list[Column]:
+    return [column for column in columns if re.fullmatch(pattern, column.plain)]
+
+
+def is_a_measurement(column: Column) -> bool:
+    """Whether its name says that it is a speed, a quality or the like, and so neither a height nor an id."""
+    return bool(_MEASUREMENT.search(" ".join(column.words)))
+
+
+def stated_unit(column: Column, quantity: str) -> str | None:
+    """The unit among a column's last words, or run on to its name."""
+    before, spellings = _UNITS[quantity]
+    found = [unit_of(word, quantity) for word in reversed(column.words[1:])]
+    found += [unit for unit, each in spellings.items() if re.search(f"({before})({each})$", column.plain)]
+    return (
+        next(filter(None, found), None) if column.words not in (["ts"], ["times"], ["timestamps"]) else None
+    )
+
+
+def unit_of(word: str, quantity: str) -> str | None:
     return next(
-        (unit for unit, each in spellings.items() if re.search(f"({after})({each})$", column.plain)), None
+        (unit for unit, each in _UNITS[quantity][1].items() if re.fullmatch(each, word.lower())), None
     )

@@ -1,6 +1,7 @@
 """Seconds from the one or more columns that make up a time."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
@@ -8,42 +9,14 @@ import numpy as np
 from simulator.core.errors import InputError
 from simulator.core.types import Floats
 from simulator.inputs.gps_time import WEEK_S
+from simulator.inputs.tracks import stamps
 from simulator.inputs.tracks.choice import Choice
-from simulator.inputs.tracks.column import Column, side_by_side
-from simulator.inputs.tracks.counters import UNITS_S, Count, Travel, counted_times, is_number, unix_unit
-from simulator.inputs.tracks.stamps import (
-    DAY_S,
-    GPS_EPOCH_S,
-    after_leap_seconds,
-    from_gps_time,
-    second_of_day,
-    two_fields,
-    unwrapped,
-    written_times,
-    zone_s,
-)
+from simulator.inputs.tracks.column import Column
+from simulator.inputs.tracks.stamps import DAY_S, GPS_EPOCH_S
+from simulator.inputs.tracks.table.counters import UNITS_S, Clock, Travel, counted_times, unix_unit
 from simulator.inputs.tracks.table.names import stated_unit
 
-_SPELLINGS = {
-    "hhmmss": "hhmmss+",
-    "ms": "ms|msecs?|millis|millisec(ond)?s?",
-    "us": "us|usecs?|micros|microsec(ond)?s?",
-    "ns": "ns|nsecs?|nanos|nanosec(ond)?s?",
-    "min": "mins?|minutes?",
-    "h": "h|hrs?|hours?",
-    "d": "d|days|m?jd",
-    "s": "s|secs?|seconds?",
-}
-_BEFORE_A_UNIT = "time|stamp|epoch|elapsed|utc|unix|boot|tow|in|^t|^"
-_UNITS_OF_NAMES = {
-    "gms": "ms",
-    "itow": "ms",
-    "millissincegpsepoch": "ms",
-    "times": None,
-    "timestamps": None,
-    "ts": None,
-}
-_COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[ T]?([0-2]\d[0-5]\d[0-5]\d(?:\.\d+)?)")
+_COMPACT = r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[ T]?([0-2]\d[0-5]\d[0-5]\d(?:\.\d+)?)"
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -55,144 +28,113 @@ def is_written(cell: str) -> bool:
     return bool(re.match(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d|[A-Za-z]{3,9},? ", cell))
 
 
-def read_time(parts: list[Column], travel: Travel, choice: Choice) -> Count:
-    """One column; date and time, with or without a zone; week and seconds; H M S; or Y M D H M S."""
-    first = parts[0]
+def read_time(parts: list[Column], travel: Travel, choice: Choice) -> Clock:
+    """One column; week and seconds; date and time, with or without a zone; H M S; or Y M D H M S."""
     if len(parts) == 1:
-        return _alone(first, travel, choice)
-    if len(parts) == 6 or (len(parts) == 3 and re.fullmatch(r"\d\d?", first.first)):
-        return _alone(_from_calendar(parts), travel, choice)
-    if re.fullmatch(r"\d{1,4}([.,]0*)?", first.first):
-        return _in_weeks(first, parts[1], travel, choice)
-    count = _on_dates(first, parts[1], travel, choice)
-    return (
-        count._replace(times_s=count.times_s - np.nan_to_num(parts[2].parsed(zone_s))) if parts[2:] else count
-    )
+        clock = _alone(parts[0], travel, choice)
+    elif len(parts) == 6 or (len(parts) == 3 and re.fullmatch(r"\d\d?", parts[0].first)):
+        whole = [each.with_cells(cell.removesuffix(".0") for cell in each.cells) for each in parts]
+        century = "20" * (len(whole[0].first) == 2)
+        layout = (century + "{}-{:0>2}-{:0>2} ") * (len(parts) == 6) + "{:0>2}:{:0>2}:{}"
+        clock = _alone(_filled_in(layout, whole), travel, choice)
+    elif re.fullmatch(r"\d{1,4}([.,]0*)?", parts[0].first):
+        clock = _in_weeks(parts[0], parts[1], travel, choice)
+    else:
+        clock = _on_dates(parts[0], parts[1], travel, choice)
+        if parts[2:]:
+            clock = clock._replace(times_s=clock.times_s - np.nan_to_num(parts[2].parsed(stamps.zone_s)))
+    return clock._replace(columns=parts)
 
 
-def _alone(column: Column, travel: Travel, choice: Choice) -> Count:
+def _filled_in(layout: str, parts: list[Column]) -> Column:
+    rows = zip(*(part.cells for part in parts), strict=True)
+    return parts[-1].with_cells(layout.format(*row) if all(row) else "" for row in rows)
+
+
+def _alone(column: Column, travel: Travel, choice: Choice) -> Clock:
     if not column.first:
-        raise InputError(
-            f"{column.source}: no row has all the parts of a time, which start in {column.label}"
-        )
-    if _COMPACT.fullmatch(column.first) and not choice.time_unit:
-        column = column.with_cells([_COMPACT.sub(r"\1T\2", cell) for cell in column.cells])
-    if _has_points_for_colons(column):
-        column = column.with_cells([cell.replace(".", ":", 2) for cell in column.cells])
-    if is_number(column.first) and not is_written(column.first):
-        count = counted_times(column, choice.time_unit or _unit(column), travel, choice)
-        is_gps_time = "gpsepoch" in column.plain
-        return count._replace(times_s=from_gps_time(count.times_s + GPS_EPOCH_S)) if is_gps_time else count
+        raise InputError(f"{column.source}: no row has all the parts of a time, which end in {column.label}")
+    if re.fullmatch(_COMPACT, column.first) and not choice.time_unit:
+        column = column.with_cells(re.sub(_COMPACT, r"\1T\2", cell) for cell in column.cells)
+    if column.holds_only(r"[0-2]?\d\.[0-5]\d\.[0-5]\d([.,]\d+)?"):  # a time, if its last field changes most
+        firsts, _, lasts = zip(*(cell.split(".", 2) for cell in column.cells if cell), strict=True)
+        if len(set(lasts)) > len(set(firsts)):
+            column = column.with_cells(cell.replace(".", ":", 2) for cell in column.cells)
+    if column.is_numeric and not is_written(column.first):
+        clock = counted_times(column, choice.time_unit or _unit(column), travel, choice)
+        if "gpsepoch" in column.plain:
+            return clock._replace(times_s=stamps.from_gps_time(clock.times_s + GPS_EPOCH_S))
+        return clock
     if not is_time_of_day(column.first):
-        column = column.with_cells(
-            [re.sub(r"^(\d{4}):(\d\d):(?=\d\d )", r"\1-\2-", cell) for cell in column.cells]
-        )
-        return Count(written_times(column, choice), "date and time")
+        return Clock(stamps.written_times(column, choice), "date and time")
     if column.first.count(":") == 1:
         return _in_two_fields(column, travel, choice)
-    times_s = unwrapped(column.parsed(second_of_day), DAY_S, DAY_S / 2, travel.vehicles)
-    return Count(after_leap_seconds(times_s, column), "time of day")
-
-
-def _has_points_for_colons(column: Column) -> bool:
-    """Whether cells such as 06.15.54 are times of day, whose last field changes most, and not dates."""
-    cells = [cell for cell in column.cells if cell]
-    if not all(re.fullmatch(r"[0-2]?\d\.[0-5]\d\.[0-5]\d([.,]\d+)?", cell) for cell in cells):
-        return False
-    firsts, _, lasts = zip(*(cell.split(".", 2) for cell in cells), strict=True)
-    return len(set(lasts)) > len(set(firsts))
+    times_s = travel.unwrapped(column.parsed(stamps.second_of_day), DAY_S)
+    return Clock(stamps.after_leap_seconds(times_s, column), "time of day")
 
 
 def _unit(column: Column) -> str | None:
-    name = column.plain
-    is_known = name in _UNITS_OF_NAMES and not column.unit and column.name.isalpha()
-    unit = _UNITS_OF_NAMES[name] if is_known else stated_unit(column, _SPELLINGS, _BEFORE_A_UNIT)
-    if re.search("unix|utc|epoch", name):
-        return (
-            unix_unit(float(np.nanmax(column.numbers()))) or unit
-        )  # a Unix time's size is surer than its name
-    return unit
+    if re.search("unix|utc|epoch", column.plain) and (unit := unix_unit(float(np.nanmax(column.numbers())))):
+        return unit  # a Unix time's size is surer than its name
+    return stated_unit(column, "time")
 
 
-def _in_two_fields(column: Column, travel: Travel, choice: Choice) -> Count:
-    has_fraction = any(re.search("[.,]", cell) for cell in column.cells)
-    unit = choice.time_unit or (
-        "s" if has_fraction or "ss" in column.words else "min" if "hh" in column.words else ""
-    )
+def _in_two_fields(column: Column, travel: Travel, choice: Choice) -> Clock:
+    has_seconds = "ss" in column.words or not column.holds_only("[^.,]*")
+    unit = choice.time_unit or ("s" if has_seconds else "min" if "hh" in column.words else "")
     if unit not in ("s", "min"):
         raise column.refusal(
             column.cells.index(column.first),
             f'{column.first!r:.20} may be hh:mm (time_unit = "min") or mm:ss; '
             f"for the second, {choice.cure(time_unit='s')}",
         )
-    period_s = 3600 if unit == "s" else DAY_S
-    times_s = unwrapped(column.parsed(two_fields(UNITS_S[unit])), period_s, period_s / 2, travel.vehicles)
-    return Count(times_s, "mm:ss" if unit == "s" else "hh:mm")
+
+    def parse(cell: str) -> float:
+        if not (match := re.fullmatch(r"(\d{1,6}):(\d\d(?:[.,]\d+)?)", cell)):
+            raise ValueError(f"{cell!r:.60} is not a time such as 13:05")
+        return UNITS_S[unit] * (60 * int(match[1]) + float(match[2].replace(",", ".")))
+
+    period_s, form = (3600, "mm:ss") if unit == "s" else (DAY_S, "hh:mm")
+    return Clock(travel.unwrapped(column.parsed(parse), period_s), form)
 
 
-def _from_calendar(parts: list[Column]) -> Column:
-    def written(cells: tuple[str, ...]) -> str:
-        *day, hour, minute, second = (cell.removesuffix(".0").replace(",", ".") for cell in cells)
-        whole, point, fraction = second.partition(".")
-        date = f"{day[0].rjust(3, '0').rjust(4, '2')}-{day[1]:0>2}-{day[2]:0>2} " if day else ""
-        return f"{date}{hour:0>2}:{minute:0>2}:{whole:0>2}{point}{fraction}"
-
-    rows = zip(*(part.cells for part in parts), strict=True)
-    return parts[0].with_cells([written(row) if all(row) else "" for row in rows])
-
-
-def _in_weeks(week: Column, time: Column, travel: Travel, choice: Choice) -> Count:
-    if not (time.first and is_number(time.first)) or np.nanmax(values := time.numbers()) > 1000 * WEEK_S:
+def _in_weeks(week: Column, time: Column, travel: Travel, choice: Choice) -> Clock:
+    if not time.is_numeric or np.nanmax(values := time.numbers()) > 1000 * WEEK_S:
         return _alone(time, travel, choice)
-    unit = choice.time_unit or _unit(time)
-    if unit not in UNITS_S:
+    if (unit := choice.time_unit or _unit(time)) not in UNITS_S:
         unit = "ms" if np.nanmax(values) > WEEK_S else "s"
     weeks = week.numbers()
-    weeks[(weeks == 0) & (values == 0) & (np.nanmax(weeks) > 1023)] = (
-        np.nan
-    )  # before the receiver knows the time
+    weeks[(weeks == 0) & (values == 0) & (np.nanmax(weeks) > 1023)] = np.nan  # the time is not known yet
     times_s = GPS_EPOCH_S + weeks * WEEK_S + values * UNITS_S[unit]
     if np.isnan(times_s).all():
         return _alone(time, travel, choice)
-    return Count(from_gps_time(times_s), f"GPS week and {unit}")
+    return Clock(stamps.from_gps_time(times_s), f"GPS week and {unit}")
 
 
-def _on_dates(date: Column, time: Column, travel: Travel, choice: Choice) -> Count:
+def _on_dates(date: Column, time: Column, travel: Travel, choice: Choice) -> Clock:
+    """The date is passed over if the time has one of its own, or is a number that never starts again."""
     if is_written(date.first) and is_time_of_day(time.first):
-        stamps = side_by_side([date, time])
-        cells = [
-            stamp if day and clock else ""
-            for stamp, day, clock in zip(stamps.cells, date.cells, time.cells, strict=True)
-        ]
-        return _alone(time.with_cells(cells), travel, choice)
-    count = _alone(time, travel, choice)
-    if np.nanmax(count.times_s) > 30 * DAY_S or count.unit == "date and time":
-        return count
-    days_s = _days_s(date, choice)
-    is_elapsed = count.unit in UNITS_S and not any(
-        (np.diff(time.numbers()[rows]) < 0).any() for rows in travel.vehicles[:20]
-    )
-    if is_elapsed or np.isnan(days_s + count.times_s).all():
-        return count
-    return count._replace(times_s=days_s + count.times_s % DAY_S)
+        return _alone(_filled_in("{} {}", [date, time]), travel, choice)
+    clock = _alone(time, travel, choice)
+    if np.nanmax(clock.times_s) > 30 * DAY_S or clock.unit == "date and time":
+        return clock
+    if clock.unit in UNITS_S and not (travel.steps(time.numbers()) < 0).any():
+        return clock
+    times_s = _midnights_s(date, choice) + clock.times_s % DAY_S
+    return clock if np.isnan(times_s).all() else clock._replace(times_s=times_s)
 
 
-def _days_s(date: Column, choice: Choice) -> Floats:
-    """Midnights. Of the orders that six digits may have, the one that keeps the days closest is taken."""
+def _midnights_s(date: Column, choice: Choice) -> Floats:
+    """Of the orders that six or eight digits may have, the one that keeps the days closest is taken."""
     if not re.fullmatch(r"\d{6}|\d{8}", date.first):
-        return written_times(date, choice)
+        return stamps.written_times(date, choice)
     readings = []
     for layout in ("%Y%m%d", "%d%m%Y", "%m%d%Y") if len(date.first) == 8 else ("%d%m%y", "%y%m%d", "%m%d%y"):
-        try:
+        with suppress(ValueError):
             days = {
-                cell: datetime.strptime(cell, layout).replace(tzinfo=UTC).timestamp()
-                for cell in {*date.cells} - {""}
+                cell: datetime.strptime(cell, layout).replace(tzinfo=UTC) for cell in {*date.cells} - {""}
             }
-            readings.append(date.parsed(days.__getitem__))
-        except ValueError:
-            continue
+            readings.append(np.array([days[cell].timestamp() if cell else np.nan for cell in date.cells]))
     if not readings:
-        raise InputError(
-            f"{date.source}: {date.label} holds a number that is not a date; write dates as YYYY-MM-DD"
-        )
+        raise InputError(f"{date.source}: {date.label} holds what is no date; write dates as YYYY-MM-DD")
     return min(readings, key=lambda days_s: np.nanmax(days_s) - np.nanmin(days_s))

@@ -1,7 +1,4 @@
-"""The column of a table that tells its vehicles apart."""
-
-from collections.abc import Callable
-from itertools import pairwise
+"""The column of a table that tells its vehicles apart: splitting by it must give better tracks."""
 
 import numpy as np
 
@@ -9,81 +6,92 @@ from simulator.core.errors import log
 from simulator.core.types import Floats
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column
-from simulator.inputs.tracks.fleets import are_concurrent, rows_by_id
-from simulator.inputs.tracks.table.names import candidates, rank
-from simulator.inputs.tracks.table.selection import chosen
-from simulator.inputs.tracks.track import Track, steps_m
+from simulator.inputs.tracks.table.clocks import rough_times
+from simulator.inputs.tracks.table.names import candidates, is_a_measurement, rank
+from simulator.inputs.tracks.track import makes_headway, steps_m
 
-_SURE = (0, 1)  # ranks of the names that only a vehicle's id has
+_REGISTERED, _VEHICLES = 0, 1  # the ranks of names such as mmsi, and such as vehicle_id
 _MOST_TRIED = 40
-_MOST_TIMED = 6
+_NOISE_M, _OUTLIER_M = 2.0, 10.0  # how far one receiver's fixes scatter, and jump
 
 
-def id_columns(columns: list[Column], surface_m: Floats, choice: Choice) -> list[Column]:
-    """The columns that the user, their names, or the way the rows hop between places mark as ids."""
-    if (given := chosen(columns, choice, "vehicle")) is not None:
+def id_columns(columns: list[Column], spare: list[Column], place_m: Floats, choice: Choice) -> list[Column]:
+    """The columns that the user gives, or the best of the `spare` ones."""
+    if (given := choice.given("vehicle", columns)) is not None:
         return given
-    named = [column for column in candidates(columns, "vehicle") if column.first]
-    sure = [column for column in named if rank(column, "vehicle") in _SURE]
-    if varying := [column for column in sure if len({*column.cells} - {""}) > 1]:
-        return varying[:1] if varying[0] is sure[0] or rank(sure[0], "vehicle") else sure[:1]
-    for column in named:
-        if column.plain == "id" and _could_be_ids(column):
+    named = [each for each in candidates(spare, "vehicle") if each.first]
+    if named and rank(named[0], "vehicle") == _REGISTERED:
+        return named[:1]
+    known = named + candidates(spare, "time")
+    others = [each for each in spare if each not in known and all(each.cells) and not is_a_measurement(each)]
+    tried = [each for each in (named + others)[:_MOST_TRIED] if len({*each.cells} - {""}) > 1]
+    times = rough_times(columns, choice) if tried else None
+    savings_m = {}
+    for column in tried:
+        in_time, as_listed = (_Split(column, place_m, times, is_sorted) for is_sorted in (True, False))
+        if rank(column, "vehicle") == _VEHICLES and not as_listed.is_one_journey():
             return [column]
-    for column in [*named, *(each for each in columns if each not in named)][:_MOST_TRIED]:
-        if _could_be_ids(column) and _explains_hops(column, surface_m):
-            _announce(column, "its rows hop between places")
+        if column in named and in_time.repeats and in_time.coincides():
             return [column]
-    return sure[:1]
-
-
-def concurrent_ids(
-    columns: list[Column], surface_m: Floats, timed_by: Callable[[Column], Track]
-) -> list[Column]:
-    """A column such as `track_id` or `name` whose values are in different places at the same time."""
-    unnamed = [
-        each for each in columns[:_MOST_TRIED] if _could_be_ids(each) and _changes_at_hops(each, surface_m)
-    ]
-    for column in list(dict.fromkeys([*candidates(columns, "vehicle"), *unnamed]))[:_MOST_TIMED]:
-        if _could_be_ids(column):
-            whole = timed_by(column)
-            parts = [whole.part(rows) for rows in rows_by_id(column.cells).values()]
-            if are_concurrent(parts) and _keeps_closer(whole, parts):
-                _announce(column, "its values are in different places at one time")
+        # Rows that make one track as they are listed only seem to hop, where a clock passes midnight.
+        least_m = _NOISE_M if column in named else _OUTLIER_M
+        if as_listed.repeats and (as_listed.saving_m(least_m) or as_listed.breaks()):
+            if column.plain == "id":
                 return [column]
-    return []
-
-
-def _keeps_closer(whole: Track, parts: list[Track]) -> bool:
-    """Whether the way is shorter by parts, as it is not for a label that one vehicle comes back to."""
-
-    def length_m(track: Track) -> float:
-        return float(steps_m(track.surface_m[np.argsort(track.time_s, kind="stable")]).sum())
-
-    return sum(map(length_m, parts)) < 0.9 * length_m(whole)
-
-
-def _could_be_ids(column: Column) -> bool:
-    return all(column.cells) and 1 < len(set(column.cells)) <= len(column.cells) / 2
-
-
-def _explains_hops(column: Column, surface_m: Floats) -> bool:
-    within_m = np.concatenate([steps_m(surface_m[rows]) for rows in rows_by_id(column.cells).values()])
-    return bool(np.median(steps_m(surface_m)) > 2 * np.quantile(within_m, 0.9) + 10)
-
-
-def _changes_at_hops(column: Column, surface_m: Floats) -> bool:
-    changes = np.array([before != after for before, after in pairwise(column.cells)])
-    lengths_m = steps_m(surface_m)
-    return not changes.all() and bool(
-        np.median(lengths_m[changes]) > 2 * np.quantile(lengths_m[~changes], 0.9) + 10
-    )
-
-
-def _announce(column: Column, why: str) -> None:
+            savings_m[column] = in_time.saving_m(least_m)
+    if not any(savings_m.values()):
+        return [each for each in named if rank(each, "vehicle") == _VEHICLES and each not in tried][:1]
+    best = max(savings_m, key=savings_m.__getitem__)
     log.warning(
-        "%s: %s is taken to tell vehicles apart, as %s (users.track_columns.vehicle sets it)",
-        column.source,
-        column.label,
-        why,
+        "%s: %s is taken to tell vehicles apart, as without it the track hops between places "
+        "(users.track_columns.vehicle sets it)",
+        best.source,
+        best.label,
     )
+    return [best]
+
+
+class _Split:
+    """A table's rows, as listed or sorted by time, as one track and as a track for each value of a column."""
+
+    def __init__(self, column: Column, place_m: Floats, times: Floats | None, is_sorted: bool) -> None:
+        order = (
+            np.argsort(times, kind="stable") if is_sorted and times is not None else np.arange(len(place_m))
+        )
+        ids = np.unique(np.array(column.cells, object), return_inverse=True)[1][order]
+        self.place_m, self.changes = place_m[order], np.diff(ids) != 0
+        self.steps_m = steps_m(self.place_m)
+        self.stalls = np.ones_like(self.changes) if times is None else np.diff(times[order]) <= 0
+        self.repeats = np.quantile(np.bincount(ids), 0.75) >= 2  # as a count or a measurement does not
+        by_id = np.argsort(ids, kind="stable")
+        is_own = np.diff(ids[by_id]) == 0
+        self.own_steps_m = steps_m(self.place_m[by_id])[is_own]
+        # Where a value comes back: the step from the row before, less that from the value's last row.
+        self.gains_m = (self.steps_m[by_id[1:][is_own] - 1] - self.own_steps_m)[np.diff(by_id)[is_own] > 1]
+
+    def saving_m(self, least_m: float) -> float:
+        """How much shorter the way is if split; 0 unless that is a tenth, and `least_m` for each return.
+
+        A value's first row saves nothing, so a measurement gains nothing by hardly ever repeating.
+        """
+        saving_m = float(self.gains_m.sum())
+        return saving_m if saving_m > max(self.steps_m.sum() / 10, least_m * len(self.gains_m)) else 0.0
+
+    def breaks(self) -> bool:
+        """Whether, where the value changes, the one track mostly jumps or has no time to move in."""
+        jumps = self.steps_m > 2 * np.quantile(np.r_[0, self.own_steps_m], 0.9) + _NOISE_M
+        return bool((jumps | self.stalls)[self.changes].mean() >= 0.5)
+
+    def coincides(self) -> bool:
+        """Whether the values, and only they, tell apart rows of one time and different places."""
+        is_apart = self.stalls & (self.steps_m > _NOISE_M)
+        return bool(is_apart[self.changes].mean() >= 0.5 and not is_apart[~self.changes].any())
+
+    def is_one_journey(self) -> bool:
+        """Whether the values only follow each other along one track, as the nodes of a route do."""
+        if len(self.gains_m):
+            return False
+        if self.repeats:
+            return not self.breaks()
+        rows = np.arange(len(self.place_m))
+        return len(rows) > 5 and not self.stalls.any() and makes_headway(self.place_m, [rows])
