@@ -115,6 +115,7 @@ FILES = {
     "GeoJSON, as a list": json.dumps(
         [{"properties": {"height": 30}, "geometry": FEATURES[0]["geometry"]}, FEATURES[1]]
     ),
+    "GeoJSON, numbers in quotes": re.sub(r"(\d+\.\d+)", r'"\1"', collection(*FEATURES)),
     "Esri JSON": json.dumps(
         {
             "spatialReference": {"wkid": 4326},
@@ -125,8 +126,16 @@ FILES = {
         }
     ),
     "Overpass JSON": json.dumps({"elements": ELEMENTS}),
-    "WKT": f'Campus\nthe_geom;Height\n{shapely.Polygon(BLOCK, [YARD])};30,0\n"{shapely.Polygon(HOUSE)}";6\n',
+    "WKT": f'A; b; c\nthe_geom;Height\n{shapely.Polygon(BLOCK, [YARD])};30,0\n"{shapely.Polygon(HOUSE)}";6\n',
     "KML": kml(KML_BLOCK, EXTRUDED.format(coordinates(HOUSE, 6))),
+    "KML with a label and two shapes": kml(
+        "<Point><altitudeMode>absolute</altitudeMode><coordinates>9,45,3</coordinates></Point>"
+        + EXTRUDED.format(coordinates(BLOCK[:2], 6))
+        + KML_BLOCK.replace(
+            "<innerBoundaryIs>", f"<innerBoundaryIs><LinearRing>{coordinates(YARD[:1] * 4, 30)}</LinearRing>"
+        ),
+        EXTRUDED.format(coordinates(HOUSE, 6)),
+    ),
     "KML on the ground": kml(
         f"<MultiGeometry>{KML_BLOCK}</MultiGeometry>",
         '<ExtendedData><SchemaData><SimpleData name="Height">6</SimpleData></SchemaData></ExtendedData>'
@@ -136,6 +145,9 @@ FILES = {
     "OSM": osm(way(1, [0, 1, 2]), way(2, [0, 3, 2]), OSM_YARD, OSM_HOUSE, relation([1, 2], [3], TALL)),
     "OSM, tagged on the outer way": osm(
         way(1, [0, 1, 2, 3, 0], TALL), OSM_YARD, OSM_HOUSE, relation([1], [3], "")
+    ),
+    "OSM, tagged on both": osm(
+        way(1, [0, 1, 2, 3, 0], TALL), OSM_YARD, OSM_HOUSE, relation([1], [3], tags(building="yes"))
     ),
     "OSM among other things": osm(
         way(1, [0, 1, 2, 3, 0], TALL),

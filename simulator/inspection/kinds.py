@@ -12,9 +12,11 @@ import numpy as np
 from simulator.core.earth import to_ecef
 from simulator.core.errors import InputError, log
 from simulator.inputs.sites.site_file import read_site_table
+from simulator.inputs.sites.table import headed_columns
 from simulator.inputs.sky_mask import is_named_mask, read_sky_mask
 from simulator.inputs.text import decode, opening
 from simulator.inputs.tracks import formats as track_formats
+from simulator.inputs.tracks.column import Column
 from simulator.inputs.tracks.table.names import candidates
 from simulator.inputs.vector.archives import unpacked
 from simulator.inputs.vector.features import AREAS, POINTS, Wanted
@@ -119,12 +121,18 @@ def _is_sites(data: bytes, source: str) -> bool:
         table = read_site_table(data, source)
         names = set(table.name_column.cells if table.name_column else ())
         is_named = sum(any(map(str.isalpha, name)) for name in names) > 0.8 * len(table.names)
-        is_timed = any(each.first for role in ("time", "date") for each in candidates(table.columns, role))
         latitude_rad, longitude_rad = np.radians(table.points_deg.T)
         steps_m = np.linalg.norm(np.diff(to_ecef(latitude_rad, longitude_rad, 0.0), axis=0), axis=1)
         is_scattered = len(steps_m) > 0 and np.median(steps_m) > _FAR_APART_M
-        return bool(is_named + (not is_timed) + is_scattered >= 2)
+        return bool(is_named + (not _is_timed(table.columns)) + is_scattered >= 2)
+    with _silence(), suppress(InputError):  # a damaged table goes by its header
+        columns = headed_columns(opening(data).rpartition("\n")[0], source) or []
+        return not _is_timed(columns) and any("name" in each.plain for each in columns)
     return False
+
+
+def _is_timed(columns: list[Column]) -> bool:
+    return any(each.first for role in ("time", "date") for each in candidates(columns, role))
 
 
 def _as_a_last_resort(data: bytes, source: str, scenario: Scenario) -> dict[str, Any]:

@@ -165,7 +165,7 @@ def test_what_is_left_out_is_counted(caplog):
             feature([square(0, 0, 900)]),
             feature([HOUSE], roofHeightFt=9),
             feature([HOUSE], height=5),
-            feature(BLOCK),
+            feature([HOUSE]) | {"geometry": None},
         )
     )
     assert "1 with no shape that can be read, 1 with no area, 1 wider than 5 km" in caplog.text
@@ -237,7 +237,8 @@ def test_a_change_of_datum_that_is_a_guess_is_warned_of(crs, is_guessed, caplog)
         (in_utm("+proj=utm +zone=32"), "+proj=utm +zone=32, cannot be converted"),
         (in_utm("EPSG:32632", ring=BLOCK), "do not fit the system that it names, EPSG:32632"),
         (collection(feature([[[30, 120], [30, 120.001], [30.001, 120]]])), "has its latitude first"),
-        (collection(feature([[[9, None], *BLOCK]])), "1 with no shape that can be read"),
+        (collection(feature([[[9, None], *BLOCK]])), "[[[9, None], [9.0, 45.0],"),
+        (collection(feature([[BLOCK], HOUSE], "MultiPolygon")), "are not rings of [longitude, latitude]"),
         (collection(feature([[[9, 1e99], *BLOCK]])), "not a finite number"),
         (collection(feature(BLOCK, "LineString")), "holds no buildings"),
         (FILES["GeoJSON"][:-9], "is not valid JSON"),

@@ -11,7 +11,7 @@ from simulator.core.types import Floats
 
 FOOT_M = 0.3048
 
-_NUMBER = r"(-?(?:\d+(?:\.\d*|,\d\d?)?|\.\d+))"
+_NUMBER = r"(-?(?:\d+(?:\.\d*|,\d\d?)?|\.\d+)(?:[eE][-+]?\d\d?)?)"
 _LENGTH = re.compile(
     rf"{_NUMBER} ?(?:(m\.?|met(?:er|re)s?)|(['’′]|ft\.?|feet|foot) ?(?:{_NUMBER} ?(?:\"|”|''|′′|in))?)?"
 )

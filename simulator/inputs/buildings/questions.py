@@ -23,6 +23,7 @@ _SOMETHING_ELSE = re.compile(
 )
 _TALLEST_BUILT_M = 830.0
 _HIGHEST_FLOOR_M = 7.0
+_MOST_SLENDER = 2.5  # median height over width: 0.8 in Taipei, 1.3 in Manhattan, 2.3 in Hong Kong
 _FEW = 20
 
 
@@ -103,7 +104,7 @@ def check_metres(
         clue = "the file's coordinates are in feet"
     elif len(too_tall):
         clue = f"no building is {too_tall.max():,.0f} m high"
-    elif len(heights) >= _FEW and slenderness > 2 and np.percentile(heights, 2) >= 7:
+    elif len(heights) >= _FEW and slenderness > _MOST_SLENDER and np.percentile(heights, 2) >= 7:
         clue = f"then hardly a building is under 7 m, and most are {slenderness:.1f} times as high as wide"
     else:
         clue = ""

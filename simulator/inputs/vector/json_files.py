@@ -14,6 +14,8 @@ from simulator.inputs.vector.overpass import read_overpass_json
 _BETWEEN = re.compile(r"[\s\x1e]*")
 _ESCAPED_LETTER = re.compile(r"\\u00(?:00|[46][1-9a-fA-F]|[57][0-9aA])")  # which could spell a key
 _CRS_KEY = re.compile(r'"(?i:crs|spatialReference)"(?=\s*:)')
+_QUOTED_NUMBER = re.compile(r'(?<=[\[,])\s*"(-?\d+\.?\d*)"(?=\s*[],])')
+_RINGS_AT = {"polygon": 1, "multipolygon": 2}  # their depth in the coordinates
 _FEATURE = {"type": "Feature"}
 
 
@@ -25,6 +27,8 @@ def read_json(data: bytes, wanted: Wanted) -> Features:
         wanted.check_size(text.count('"building":'))
         return read_overpass_json(next(_documents(text, source)), wanted)
     text = _CRS_KEY.sub('"_crs"', _ESCAPED_LETTER.sub(r"\\u003f", text))
+    if re.search(r'"coordinates"\s*:[\s\[]*"', text):
+        text = _QUOTED_NUMBER.sub(r"\1", text)
     documents = list(_documents(text, source, _without_content))
     top = documents[0] if documents and isinstance(documents[0], dict) else {}
     if top.get("type") == "Topology":
@@ -58,6 +62,8 @@ def _documents(text: str, source: str, hook: Callable[[dict[str, Any]], Any] | N
     while (gap := _BETWEEN.match(text, position)) and gap.end() < len(text):
         try:
             document, position = decoder.raw_decode(text, gap.end())
+        except InputError as error:
+            raise InputError(f"{source}: {error}; mend or remove that feature") from None
         except (ValueError, RecursionError) as error:
             raise invalid(source, "JSON", error) from None
         yield document
@@ -65,9 +71,22 @@ def _documents(text: str, source: str, hook: Callable[[dict[str, Any]], Any] | N
 
 def _without_content(member: dict[str, Any]) -> dict[str, Any]:
     """So that a look at a large file's structure takes no memory."""
+    if "coordinates" in member and (depth := _RINGS_AT.get(str(member.get("type")).lower())):
+        _check_rings(member["coordinates"], depth)
     if "attributes" in member and "geometry" in member:
         return {}
     return _FEATURE if member.get("type") == "Feature" and "_crs" not in member else member
+
+
+def _check_rings(coordinates: Any, depth: int) -> None:
+    """GDAL would drop a damaged ring in silence, and keep the rest."""
+    try:
+        rings = coordinates if depth == 1 else [ring for polygon in coordinates for ring in polygon]
+        sum(position[0] + position[1] + 0.0 for ring in rings for position in ring)
+    except (TypeError, LookupError, OverflowError):
+        raise InputError(
+            f"the coordinates {coordinates!s:.60} are not rings of [longitude, latitude]"
+        ) from None
 
 
 def _are_features(listed: list[Any] | None) -> bool:

@@ -10,13 +10,15 @@ from simulator.inputs.vector.gdal import checked_xml, pinned_xml, private_folder
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _POSITION = re.compile(rf"(?>{_NUMBER})(?:,(?>{_NUMBER})){{1,2}}")
 _PLACEMARK = re.compile(r"<Placemark>.*?</Placemark>", re.DOTALL)
+_SHAPE = re.compile(r"<(Polygon|LinearRing|LineString)>.*?</\1>", re.DOTALL)
+_POINT = re.compile(r"<Point>.*?</Point>", re.DOTALL)
+_DATA = re.compile(r"<Data\s[^<>]*(?<!/)>.*?</Data>", re.DOTALL)
 
 # What is rewritten, in this order.
 _REWRITES = [
     (r"<!--.*?-->|<!\[CDATA\[(.*?)\]\]>", lambda match: escape(match[1] or "")),
     (r"<(/?)[\w.-]+:", r"<\1"),
-    (r"<(?!Data\b|SimpleData\b)(\w+)\s[^<>]*?(/?)>", r"<\1\2>"),  # attributes, such as a schema's address
-    (r"</?SchemaData>|<Placemark/>|<(styleUrl|description|href)>[^<]*</\1>", ""),
+    (r"<(?!Data\b|SimpleData\b)(\w+)\s[^<>]*?(/?)>", r"<\1\2>"),  # attributes
     (r"<SimpleData([^<>]*)(?<!/)>([^<]*)</SimpleData>", r"<Data\1><value>\2</value></Data>"),
     (r"<altitudeMode>\s*(?i:absolute)\s*<", "<altitudeMode>absolute<"),
     (r"<altitudeMode>\s*(?i:relative)[^<]*", "<altitudeMode>relativeToGround"),
@@ -41,27 +43,35 @@ def read_kml(data: bytes, wanted: Wanted) -> Features:
 
 
 def _tidy(placemark: str, number: int, source: str) -> str:
-    """GDAL would drop a damaged corner in silence, and has no shape for a ring outside a polygon."""
-
-    def refusal(fault: str) -> InputError:
-        name = re.search(r"<name>\s*([^<]{1,40})", placemark)
-        return InputError(f"{source}, placemark {name[1] if name else number}: {fault}; mend or remove it")
-
-    def checked(match: re.Match[str]) -> str:
-        positions = re.sub(" ?, ?", ",", " ".join(match[1].split())).split()
-        if wrong := next((each for each in positions if not _POSITION.fullmatch(each)), None):
-            raise refusal(f"{wrong[:60]!r} is not longitude,latitude or longitude,latitude,altitude")
-        return "<coordinates>" + " ".join(positions)
-
-    def in_polygon(match: re.Match[str]) -> str:
-        mode = "".join(re.findall(r"<altitudeMode>\w+</altitudeMode>", match[0])[:1])
-        return match[1] or f"<Polygon>{mode}<outerBoundaryIs>{match[0]}</outerBoundaryIs></Polygon>"
-
-    if "<altitudeMode>absolute" in (shapes := _without_views(placemark)) and "<altitudeMode>rel" in shapes:
-        raise refusal("it mixes absolute and relative altitudes")
-    placemark = re.sub("<coordinates>([^<]*)", checked, placemark)
-    return re.sub("(?s)(<Polygon>.*?</Polygon>)|<LinearRing>.*?</LinearRing>", in_polygon, placemark)
+    """Its name, data and shapes alone. GDAL would drop a damaged corner, a bare ring or a second shape."""
+    name = "".join(re.findall("<name>([^<]*)", placemark)[:1])
+    found = [match[0] for match in _SHAPE.finditer(placemark)] or _POINT.findall(placemark)
+    shapes = "".join(map(_regular, found))
+    try:
+        if "<altitudeMode>absolute" in shapes and "<altitudeMode>relative" in shapes:
+            raise ValueError("it mixes absolute and relative altitudes")
+        shapes = re.sub("(?<=<coordinates>)[^<]*", _checked_positions, shapes)
+    except ValueError as error:
+        raise InputError(
+            f"{source}, placemark {name.strip()[:40] or number}: {error}; mend or remove it"
+        ) from None
+    data = "".join(_DATA.findall(placemark))
+    return (
+        f"<Placemark><name>{name}</name><ExtendedData>{data}</ExtendedData>"
+        f"<MultiGeometry>{shapes}</MultiGeometry></Placemark>"
+    )
 
 
-def _without_views(placemark: str) -> str:
-    return re.sub(r"(?s)<(LookAt|Camera|Region|Point|Model)>.*?</\1>", "", placemark)
+def _regular(shape: str) -> str:
+    if shape.startswith("<LinearRing>"):
+        mode = "".join(re.findall(r"<altitudeMode>\w+</altitudeMode>", shape)[:1])
+        return f"<Polygon>{mode}<outerBoundaryIs>{shape}</outerBoundaryIs></Polygon>"
+    outer, mark, inner = shape.partition("<innerBoundaryIs>")  # which may hold one ring only
+    return outer + mark + re.sub(r"(?<=</LinearRing>)\s*(?=<LinearRing>)", f"</innerBoundaryIs>{mark}", inner)
+
+
+def _checked_positions(match: re.Match[str]) -> str:
+    positions = re.sub(" ?, ?", ",", " ".join(match[0].split())).split()
+    if wrong := next((each for each in positions if not _POSITION.fullmatch(each)), None):
+        raise ValueError(f"{wrong[:60]!r} is not longitude,latitude or longitude,latitude,altitude")
+    return " ".join(positions)

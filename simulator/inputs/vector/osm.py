@@ -7,10 +7,11 @@ import numpy as np
 from simulator.core.errors import InputError
 from simulator.inputs.vector.features import Features, Wanted
 from simulator.inputs.vector.gdal import checked_xml, pinned_xml, private_folder, read_layer
-from simulator.inputs.vector.overpass import INCOMPLETE, read_overpass_xml
+from simulator.inputs.vector.overpass import read_overpass_xml
 
 MAX_PBF_BYTES = 64 * 2**20
 
+_TAGGED = re.compile(r'k="building(?::part)?"\s+v="(?!no").*?</(?:way|relation)>', re.DOTALL)
 _STATES = ("demolished", "destroyed", "razed", "removed", "was", "proposed", "planned")
 _SETTINGS = "\n".join(
     [
@@ -33,17 +34,14 @@ def read_xml(data: bytes, wanted: Wanted) -> Features:
     first_way = max(data.find(b"<way"), 0)
     wanted.check_size(max(data.count(tag, first_way) for tag in (b'k="building"', b"k='building'")))
     text = re.sub(r"(?s)<!--.*?-->", "", checked_xml(data, wanted.source))
-    if not _is_plain_extract(text):
-        return read_overpass_xml(text, wanted)
-    content = pinned_xml("<osm>", text[text.index("<node") :])
-    features = _read(Features("OpenStreetMap XML"), "extract.osm", content, wanted)
-    tagged = re.findall(
-        r'(?s)k="building(?::part)?"\s+v="(?!no").*?</(?:way|relation)>', text[text.index("<way") :]
-    )
-    of_parts = len(re.findall(r'k="type"\s+v="building"', "".join(tagged)))  # relations that only list them
-    read = features.matches("(?!no$).*", "building", "buildingpart").sum()
-    features.left_out[INCOMPLETE] = max(len(tagged) - of_parts - int(read), 0)
-    return features
+    if _is_plain_extract(text):
+        content = pinned_xml("<osm>", text[text.index("<node") :])
+        features = _read(Features("OpenStreetMap XML"), "extract.osm", content, wanted)
+        tagged = _TAGGED.findall(text, text.index("<way"))
+        outlined = sum('v="building"' not in each for each in tagged)  # and not only a list of parts
+        if features.matches("(?!no$).*", "building", "buildingpart").sum() == outlined:
+            return features
+    return read_overpass_xml(text, wanted)  # which says what is wrong with those that GDAL passes over
 
 
 def _is_plain_extract(text: str) -> bool:

@@ -14,7 +14,7 @@ from simulator.core.errors import InputError, log
 from simulator.inputs.vector.features import Features, Wanted
 from simulator.inputs.vector.gdal import invalid
 
-INCOMPLETE = "with nodes or ways that the file lacks, or a ring that does not close"
+_INCOMPLETE = "with nodes or ways that the file lacks, or a ring that does not close"
 
 Element = dict[str, Any]  # as in Overpass's JSON
 _Line = list[tuple[float, float]]
@@ -86,7 +86,7 @@ class _Extract:
             if name not in merged and _is_about_buildings(way.get("tags", {})):
                 areas.append((self._area([way]), way["tags"]))
         whole = [each for each in areas if each[0] is not None]
-        features = Features(format_name, left_out=Counter({INCOMPLETE: len(areas) - len(whole)}))
+        features = Features(format_name, left_out=Counter({_INCOMPLETE: len(areas) - len(whole)}))
         features.add_tagged([area for area, _ in whole], [tags for _, tags in whole])
         return features
 

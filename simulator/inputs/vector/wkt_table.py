@@ -16,6 +16,7 @@ from simulator.inputs.vector.features import Features, Wanted
 from simulator.inputs.vector.gdal import invalid
 
 WKT = r"(?i)(?:SRID=(\d+);)?((?:MULTI)?(?:POLYGON|POINT) ?Z?M? ?\([( ]*[-+.\d])"
+_VALUE = re.compile(r'(^|[,;\t|])[ "]*-?[\d.]+[ "]*($|[,;\t|])| EMPTY')
 
 
 def read_wkt_table(data: bytes, wanted: Wanted) -> Features:
@@ -40,21 +41,18 @@ def read_wkt_table(data: bytes, wanted: Wanted) -> Features:
 
 
 def _table(text: str, source: str) -> pa.Table:
-    """Its header is the last line above the first shape that has as many cells as any there."""
+    """Its header is the last line above the first shape that has words and no number."""
     first = re.search(WKT, text)
-    above = text[: text.rfind("\n", 0, first.start() if first else 0) + 1].split("\n")[:100]
-    _, _, row, separator = max(
-        (len(line.split(each)), bool(line.strip(",;\t| ")), -row, each)
-        for row, line in enumerate(above)
-        for each in "|;,\t"
-    )
-    if not above[-row].strip():
+    above = text[: text.rfind("\n", 0, first.start() if first else 0) + 1].split("\n")
+    headers = [row for row, line in enumerate(above) if re.search(r"\w", line) and not _VALUE.search(line)]
+    if not headers:
         raise InputError(f"{source}: has no header that names its columns; begin with one such as height,wkt")
-    body = text.split("\n", 1 - row)[-1].encode()
+    header, body = text.split("\n", headers[-1] + 1)[-2:]
+    separator = max(",;\t|", key=header.count)
     try:
-        names = next(csv.reader([above[-row]], delimiter=separator))
+        names = next(csv.reader([header], delimiter=separator))
         table = pyarrow.csv.read_csv(
-            io.BytesIO(body),
+            io.BytesIO(re.sub(r"(?m)^[ \t]+$", "", body).encode()),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
