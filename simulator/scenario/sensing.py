@@ -1,17 +1,44 @@
 """`[sensing]`: the radar, its scene and its SAINR floor."""
 
-from typing import Literal
+from typing import Literal, Self
 
+from pydantic import model_validator
+
+from simulator.core.constants import MICROSECONDS
 from simulator.scenario.fields import setting
 from simulator.scenario.site import Located
+from simulator.scenario.time import Time
+from simulator.scenario.track_columns import TrackColumns
+
+SEA_WINDS_MPS = (1.0, 20.0)
 
 
 class Sensing(Located):
     min_sainr_db: float = setting(10.0, "The SAINR floor.", "dB", -50, 100)
+    min_detection: float | None = setting(
+        None, "If set, the floor is the SAINR that gives this probability of detection.", "", 0.01, 0.9999
+    )
     margin_db: float = setting(0.0, "How far above the floor the design aims.", "dB", 0, 30)
+    false_alarm: float = setting(1e-6, "The detector's probability of a false alarm.", "", 1e-15, 1e-3)
+    fluctuation: Literal["steady", "swerling1"] = setting(
+        "steady", "The target's cross-section is constant, or exponential and the same in a frame's looks."
+    )
     noise_dbm: float = setting(-110.0, "Noise at each antenna of the central satellite.", "dBm", -200, 0)
     rcs_dbsm: float = setting(70.0, "Radar cross-section of the sensing area.", "dBsm", -50, 120)
     processing_gain_db: float = setting(70.0, "Gain of the image formation.", "dB", 0, 150)
+    coherent_s: float | None = setting(
+        None, "If set, the length of a look, and the processing gain is bandwidth × this.", "s", 1e-3, 600
+    )
+    loss_db: float = setting(0.0, "The radar's losses, taken off the processing gain.", "dB", 0, 60)
+    surface: Literal["none", "sea", "land"] = setting(
+        "none", "What gives clutter around the target. The sea follows `weather.wind_mps`."
+    )
+    duplex: Literal["full", "silent"] = setting(
+        "full", "Whether the central satellite sends while it listens, or only listens."
+    )
+    alone: bool = setting(False, "Whether the radar also runs in frames that serve no UE.")
+    track: str | None = setting(None, "A track file that the target follows, in place of a fixed place.")
+    columns: TrackColumns | None = setting(None, "How to read its track. Unset: `users.track_columns`.")
     ambiguity_areas: int = setting(5, "Ambiguity areas of each satellite (L).", "", 0, 64)
     ambiguity_db: float = setting(-25.0, "Strength of each, against the sensing area.", "dB", -100, 30)
     ambiguity_radius_km: float = setting(
@@ -31,3 +58,35 @@ class Sensing(Located):
     )
     timing_error_ns: float = setting(0.0, "Asynchrony: RMS timing error of each auxiliary.", "ns", 0, 1e6)
     phase_error_deg: float = setting(0.0, "Asynchrony: RMS phase error of each auxiliary.", "deg", 0, 360)
+
+    @property
+    def is_silent(self) -> bool:
+        return self.duplex == "silent"
+
+    def look_s(self, time: Time) -> float:
+        """How long the echoes are added coherently."""
+        return self.coherent_s or (time.frame_us - time.syn_us) / MICROSECONDS
+
+    def looks(self, time: Time) -> int:
+        """How many whole looks fit in the data subframe."""
+        return int((time.frame_us - time.syn_us) / MICROSECONDS / self.look_s(time) + 1e-9)
+
+    def check_with(self, time: Time, wind_mps: float) -> None:
+        if not self.looks(time):
+            raise ValueError(
+                f"sensing.coherent_s ({self.coherent_s} s) is longer than the data subframe, "
+                f"time.frame_s - time.syn_s = {(time.frame_us - time.syn_us) / MICROSECONDS} s"
+            )
+        if self.surface == "sea" and not SEA_WINDS_MPS[0] <= wind_mps <= SEA_WINDS_MPS[1]:
+            raise ValueError(
+                f'sensing.surface = "sea" is modelled for winds of {SEA_WINDS_MPS[0]:g} to '
+                f"{SEA_WINDS_MPS[1]:g} m/s, but weather.wind_mps is {wind_mps:g}"
+            )
+
+    @model_validator(mode="after")
+    def _check_track(self) -> Self:
+        if self.track is not None and self.latitude_deg is not None:
+            raise ValueError("a track fixes the target's place; remove latitude_deg and longitude_deg")
+        if self.track is None and self.columns is not None:
+            raise ValueError("columns describes a track file; give track too, or remove columns")
+        return self

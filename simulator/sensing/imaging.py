@@ -3,12 +3,17 @@
 The central satellite records the echo of every transmitter over a short aperture. Each one's pulses are
 focused coherently. The images are then added in power: across satellites so far apart, a coherent sum has
 fringes a few millimetres wide.
+
+Back-projection gives each pixel the sum, over pulses and frequencies, of the echo with that pixel's delay
+undone. From orbit the waves are plane across a scene, so that sum is one non-uniform Fourier transform. It
+moves a point that lies 500 m from the centre by about a metre, and does not blur it.
 """
 
 from typing import NamedTuple
 
+import finufft
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.earth import Place
@@ -17,7 +22,7 @@ from simulator.radio.waveforms import centred, white_noise
 
 APERTURE_S = 0.045  # at the defaults, this makes the two resolutions alike
 PULSES = BINS = 64
-_OVERSAMPLING = 16
+_TRANSFORM = {"eps": 1e-4, "upsampfac": 1.25, "nthreads": 1}
 
 
 class Quality(NamedTuple):
@@ -29,44 +34,69 @@ class Quality(NamedTuple):
 
 
 class Aperture:
-    """A group's pass over an area. Places in the area are east and north of its centre, [..., 2]."""
+    """A group's pass over an area, with pulses at `times_s` from the instant of its states [slot, 6].
 
-    def __init__(self, state: Floats, area: Place, carrier_hz: float, bandwidth_hz: float) -> None:
-        times_s = APERTURE_S * centred(PULSES)
+    Places in the area are east and north of its centre, [..., 2]. Pixels are those of `pixel_grid`. Spectra
+    [pulse, bin] are those after the matched filter.
+    """
+
+    def __init__(
+        self,
+        state: Floats,
+        area: Place,
+        carrier_hz: float,
+        bandwidth_hz: float,
+        times_s: Floats | None = None,
+        bins: int = BINS,
+    ) -> None:
+        times_s = APERTURE_S * centred(PULSES) if times_s is None else times_s
         self._satellites_m = area.local(state[:, None, :3] + times_s[:, None] * state[:, None, 3:])
-        self._carrier_hz, self._bandwidth_hz = carrier_hz, bandwidth_hz
+        self._frequencies_hz = carrier_hz + bandwidth_hz * centred(bins)
 
-    def delays_s(self, k: int, places_m: Floats) -> Floats:
-        """From satellite k through each place to the central one, less that of the centre: [pulse, place]."""
-        ground_m = np.pad(places_m.reshape(-1, 2), ((0, 0), (0, 1)))
+    def gradients(self, k: int) -> Floats:
+        """How the path from satellite k to the central one shortens as a place moves: g [pulse, 2]."""
+        legs_m = self._satellites_m[[k, 0]]
+        return np.asarray((legs_m / np.linalg.norm(legs_m, axis=2, keepdims=True)).sum(axis=0)[:, :2])
+
+    def point_spectra(self, k: int, places_m: Floats) -> Complexes:
+        """[pulse, bin, place] of unit scatterers, from the exact paths less that of the centre."""
+        ground_m = np.pad(places_m, ((0, 0), (0, 1)))
         legs = (self._satellites_m[each][:, None] for each in (k, 0))
         extra_m = sum(np.linalg.norm(leg - ground_m, axis=2) - np.linalg.norm(leg, axis=2) for leg in legs)
-        return np.asarray(extra_m) / LIGHT_SPEED_MPS
+        delays_s = np.asarray(extra_m) / LIGHT_SPEED_MPS
+        return np.exp(-2j * np.pi * delays_s[:, None] * self._frequencies_hz[:, None])
 
     def echoes(self, amplitudes: Floats, places_m: Floats, reflections: Complexes) -> Complexes:
-        """Matched-filtered spectra [slot, pulse, bin] of point scatterers. The amplitudes [slot] sum to 1."""
-        frequencies_hz = self._carrier_hz + self._bandwidth_hz * centred(BINS)
-        delays_s = np.array([self.delays_s(k, places_m) for k in range(len(amplitudes))])
-        phases = np.exp(-2j * np.pi * delays_s[:, :, None] * frequencies_hz[:, None])
-        return amplitudes[:, None, None] * (phases @ reflections)
+        """Spectra [slot, pulse, bin] of point scatterers, lit with amplitudes [slot]."""
+        return np.array(
+            [each * self.point_spectra(k, places_m) @ reflections for k, each in enumerate(amplitudes)]
+        )
+
+    def surface_spectrum(self, k: int, pixels_m: Floats, reflections: Complexes) -> Complexes:
+        """Of a scatterer in every pixel, with reflections [row, column]."""
+        north_rad, east_rad, middle = self._phases(k, pixels_m)
+        spectrum = middle * finufft.nufft2d2(north_rad, east_rad, reflections, isign=1, **_TRANSFORM)
+        return np.reshape(spectrum, (-1, len(self._frequencies_hz)))
+
+    def focus(self, k: int, spectra: Complexes, pixels_m: Floats) -> Complexes:
+        """Complex images [..., row, column] of spectra [..., pulse, bin]. A unit scatterer peaks at 1."""
+        north_rad, east_rad, middle = self._phases(k, pixels_m)
+        samples, shape = spectra.reshape(-1, len(middle)) * (middle.conj() / len(middle)), pixels_m.shape[:2]
+        images = finufft.nufft2d1(north_rad, east_rad, samples, shape, isign=-1, **_TRANSFORM)
+        return np.reshape(images, (*spectra.shape[:-2], *shape))
 
     def back_project(self, spectra: Complexes, pixels_m: Floats, weights: Floats) -> Floats:
         """Power images [..., row, column] from spectra [..., slot, pulse, bin], weighted by transmitter."""
-        length = BINS * _OVERSAMPLING
-        profiles = fft.ifft(spectra, length, norm="forward") / (BINS * PULSES)
-        lowest_hz = self._carrier_hz + self._bandwidth_hz * centred(BINS)[0]
-        image = np.zeros((*spectra.shape[:-3], pixels_m[..., 0].size))
-        for k, weight in enumerate(weights):
-            focused = np.zeros_like(image, dtype=complex)
-            for pulse, delay_s in enumerate(self.delays_s(k, pixels_m)):
-                cell, part = np.divmod(delay_s * self._bandwidth_hz * _OVERSAMPLING, 1)
-                near, far = (
-                    profiles[..., k, pulse, :].take(cell.astype(int) + n, axis=-1, mode="wrap")
-                    for n in (0, 1)
-                )
-                focused += (near + part * (far - near)) * np.exp(2j * np.pi * lowest_hz * delay_s)
-            image += weight * np.abs(focused) ** 2
-        return image.reshape(*image.shape[:-1], *pixels_m.shape[:-1])
+        images = [np.abs(self.focus(k, spectra[..., k, :, :], pixels_m)) ** 2 for k in range(len(weights))]
+        return np.tensordot(weights, images, axes=1)
+
+    def _phases(self, k: int, pixels_m: Floats) -> tuple[Floats, Floats, Complexes]:
+        """For each pulse and bin: the step in phase from row to row and from column to column, and the
+        phasor of the middle pixel."""
+        waves = 2 * np.pi / LIGHT_SPEED_MPS * self.gradients(k)[:, None] * self._frequencies_hz[:, None]
+        waves, middle_m = waves.reshape(-1, 2), pixels_m[pixels_m.shape[0] // 2, pixels_m.shape[1] // 2]
+        east_rad, north_rad = (waves * (pixels_m[1, 1] - pixels_m[0, 0]) + np.pi).T % (2 * np.pi) - np.pi
+        return north_rad.copy(), east_rad.copy(), np.exp(1j * (waves @ middle_m))
 
 
 def disturbed(spectra: Complexes, sainr: float, rng: np.random.Generator) -> Complexes:

@@ -13,6 +13,7 @@ from simulator.core.types import Complexes, Floats
 from simulator.radio.arrays import PlanarArray
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import check_near_site
+from simulator.sensing.detection import processing_gain_db
 
 
 class Areas(NamedTuple):
@@ -24,12 +25,15 @@ class Areas(NamedTuple):
 
 
 class Scene:
-    def __init__(self, scenario: Scenario, array: PlanarArray, wavelength_m: float) -> None:
+    def __init__(
+        self, scenario: Scenario, array: PlanarArray, wavelength_m: float, target: Place | None = None
+    ) -> None:
+        """`target` is where one that moves starts."""
         self._seed, self._settings = scenario.seed, scenario.sensing
-        self.target = _target(scenario)
+        self.target = target or _target(scenario)
         self.noise_w = watts(self._settings.noise_dbm)
         # The bistatic radar equation: |βg′|² = b²λ²σG / ((4π)³ dₖ² d₀²).
-        strength = from_db(self._settings.rcs_dbsm + self._settings.processing_gain_db)
+        strength = from_db(self._settings.rcs_dbsm + processing_gain_db(scenario))
         self.reflection_m2 = array.gain * wavelength_m * math.sqrt(strength / (4 * math.pi) ** 3)
         self._coherence = asynchronous_factor(
             self._settings.timing_error_ns * 1e-9 * scenario.link.bandwidth_mhz * 1e6,

@@ -21,26 +21,31 @@ _WAYPOINTS_AT_ONCE = 256
 
 
 class Gait(NamedTuple):
-    """How a kind of UE moves through the street grid."""
+    """How a kind of UE moves through its grid of streets or fairways."""
 
     speed_mps: float
     corner_m: float  # distance before a crossing at which it stops or starts to turn
     corner_speed_mps: float
     stop_chance: float
     longest_stop_s: float
+    block_m: float = BLOCK_M
 
 
 PEDESTRIAN = Gait(speed_mps=1.4, corner_m=2.0, corner_speed_mps=1.2, stop_chance=0.3, longest_stop_s=40.0)
 VEHICLE = Gait(speed_mps=13.0, corner_m=10.0, corner_speed_mps=5.0, stop_chance=0.35, longest_stop_s=60.0)
+SHIP = Gait(
+    speed_mps=6.0, corner_m=250.0, corner_speed_mps=4.0, stop_chance=0.1, longest_stop_s=600.0, block_m=2000.0
+)
+GAITS = {"pedestrian": PEDESTRIAN, "vehicle": VEHICLE, "ship": SHIP}
 DRONE_SPEED_MPS = 15.0
-ANTENNA_HEIGHT_M = {"pedestrian": 1.5, "vehicle": 1.5, "drone": 120.0, "fixed": 10.0}
+ANTENNA_HEIGHT_M = {"pedestrian": 1.5, "vehicle": 1.5, "ship": 15.0, "drone": 120.0, "fixed": 10.0}
 
 
 def street_waypoints(
     gait: Gait, centre: complex, radius_m: float, rng: np.random.Generator
 ) -> Iterator[Waypoint]:
     """A wander from the origin along a north-south grid, turning back at the edge of a disc."""
-    block_m = min(BLOCK_M, radius_m / 2)
+    block_m = min(gait.block_m, radius_m / 2)
     corner_m = min(gait.corner_m, block_m / 4)
     slow_mps = min(gait.corner_speed_mps, gait.speed_mps)
 
@@ -180,5 +185,5 @@ def build_motion(
 
 
 def gait_of(kind: str, speed_mps: float | None) -> Gait:
-    gait = PEDESTRIAN if kind == "pedestrian" else VEHICLE
+    gait = GAITS[kind]
     return gait._replace(speed_mps=speed_mps or gait.speed_mps)

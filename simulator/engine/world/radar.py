@@ -1,12 +1,23 @@
 """The radar: what it looks at, how it treats the echoes, and what it must reach."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from simulator.core.constants import from_db
+from simulator.core.earth import Place
+from simulator.core.errors import InputError
 from simulator.engine.world.radio import Radio
 from simulator.scenario.schema import Scenario
-from simulator.sensing.sainr import RECEIVERS, Processing
+from simulator.scenario.users import SingleUe
+from simulator.sensing.clutter import ClutterModel, build_clutter
+from simulator.sensing.detection import Detector, build_detector, floor_db
+from simulator.sensing.levels import build_processing
+from simulator.sensing.sainr import Processing
 from simulator.sensing.scene import Scene
+from simulator.users.motion import Motion
+from simulator.users.replay import replay_file
 
 
 @dataclass(frozen=True)
@@ -15,17 +26,47 @@ class RadarSystem:
     processing: Processing
     floor: float  # of the SAINR, as a ratio
     margin: float  # by which the designs aim above it, likewise
+    detector: Detector
+    clutter: ClutterModel
+    is_silent: bool  # whether the central satellite only listens
+    runs_alone: bool  # whether it senses in a frame that serves no UE
+    is_logged: bool  # whether the score holds more than the SAINR
+    track: Motion | None  # of the target
+
+    def target_at(self, elapsed_s: float) -> Place:
+        return _place_on(self.track, elapsed_s) if self.track else self.scene.target
 
 
-def build_radar(scenario: Scenario, radio: Radio) -> RadarSystem:
-    sensing = scenario.sensing
+def build_radar(scenario: Scenario, radio: Radio, inputs: Mapping[str, bytes] | None = None) -> RadarSystem:
+    sensing, track = scenario.sensing, _read_track(scenario, inputs or {})
     return RadarSystem(
-        scene=Scene(scenario, radio.array, radio.budget.wavelength_m),
-        processing=Processing(
-            receiver=RECEIVERS[sensing.receiver],
-            power_combining=sensing.combining == "power",
-            leak_factor=from_db(-sensing.code_rejection_db),
+        scene=Scene(
+            scenario, radio.array, radio.budget.wavelength_m, _place_on(track, 0.0) if track else None
         ),
-        floor=from_db(sensing.min_sainr_db),
+        processing=build_processing(scenario),
+        floor=from_db(floor_db(scenario)),
         margin=from_db(sensing.margin_db),
+        detector=build_detector(scenario),
+        clutter=build_clutter(scenario),
+        is_silent=sensing.is_silent,
+        runs_alone=sensing.alone,
+        is_logged=scenario.output.radar,
+        track=track,
     )
+
+
+def _read_track(scenario: Scenario, inputs: Mapping[str, bytes]) -> Motion | None:
+    if (path := scenario.sensing.track) is None:
+        return None
+    vehicles = replay_file(inputs[path], SingleUe(track=path, columns=scenario.sensing.columns), scenario)
+    if len(vehicles) > 1:
+        names = ", ".join(name for name, _ in vehicles[:3])
+        raise InputError(
+            f"sensing.track: {path} holds {len(vehicles):,} vehicles, such as {names}; "
+            "the radar follows one, so name it in sensing.columns.only"
+        )
+    return vehicles[0][1]
+
+
+def _place_on(track: Motion, elapsed_s: float) -> Place:
+    return Place.at(track(np.array([elapsed_s]))[0][0])

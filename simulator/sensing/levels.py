@@ -1,0 +1,49 @@
+"""The parts of the SAINR that an image needs: each transmitter's echo, and what lies under all of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.constants import from_db
+from simulator.core.types import Complexes, Floats
+from simulator.scenario.schema import Scenario
+from simulator.sensing.echoes import Echoes
+from simulator.sensing.sainr import RECEIVERS, UNSTEERED, Processing
+
+
+class Levels(NamedTuple):
+    """Powers in one look, over the thermal noise at the receiver's output. NaN where there is no echo."""
+
+    snr_db: Floats  # [frame, slot]: of the target's echo
+    interference_db: Floats  # [frame]: noise, ambiguities, leak and clutter together
+
+
+def build_processing(scenario: Scenario) -> Processing:
+    sensing = scenario.sensing
+    return Processing(
+        receiver=RECEIVERS[sensing.receiver],
+        power_combining=sensing.combining == "power",
+        leak_factor=from_db(-sensing.code_rejection_db),
+    )
+
+
+def echo_levels(
+    echoes: Echoes, coherence: Floats, w: Complexes, processing: Processing, sainr_db: Floats
+) -> Levels:
+    amplitudes = (echoes.h.conj() * w).sum(axis=2)
+    if processing.receiver == UNSTEERED:
+        amplitudes *= np.abs(echoes.r.sum(axis=1))[:, None] / np.sqrt(echoes.r.shape[1])
+    powers = np.abs(amplitudes) ** 2
+    wanted = (
+        powers.sum(axis=1) if processing.power_combining else np.abs((coherence * amplitudes).sum(1)) ** 2
+    )
+    return Levels(_decibels(powers), _decibels(wanted) - sainr_db)
+
+
+def _decibels(powers: Floats) -> Floats:
+    return 10 * np.log10(np.where(powers > 0, powers, np.nan))
+
+
+def nesz_db(snr_db: Floats, rcs_m2: float, cell_m2: Floats) -> Floats:
+    """The σ⁰ at which a resolution cell echoes as much as the thermal noise, from a target's SNR."""
+    return _decibels(rcs_m2 / cell_m2) - snr_db

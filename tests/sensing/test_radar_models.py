@@ -1,0 +1,104 @@
+"""Detection, resolution and clutter, against reference values and slower literal forms."""
+
+import numpy as np
+import pytest
+from helpers import smoke
+
+from simulator.core.constants import BOLTZMANN_J_PER_K, LIGHT_SPEED_MPS, from_db
+from simulator.core.earth import Place
+from simulator.radio.arrays import array_axes, build_array, flux_density, steering_vectors
+from simulator.radio.waveforms import white_noise
+from simulator.sensing.clutter import build_clutter, group_clutter, sea_sigma0
+from simulator.sensing.detection import Detector, floor_db, required_sainr_db
+from simulator.sensing.levels import nesz_db
+from simulator.sensing.resolution import Look, resolution_cells
+
+PLACE = Place.from_degrees(52, 4)
+
+
+def ecef_states(*local):
+    """[1, slot, 6] from states east, north and up of `PLACE`."""
+    position_m, velocity_mps = np.array(local, dtype=float).reshape(-1, 2, 3).transpose(1, 0, 2) @ PLACE.axes
+    return np.hstack([PLACE.position_m + position_m, velocity_mps])[None]
+
+
+@pytest.mark.parametrize(
+    ("fluctuates", "needed_db"),
+    [(False, [11.243, 13.183, 14.495, 7.50, 5.60]), (True, [12.772, 21.144, 31.379, 15.64, 13.82])],
+)
+def test_the_snr_that_detection_needs_is_that_of_the_tables(fluctuates, needed_db):
+    cases = [(1, 0.5), (1, 0.9), (1, 0.99), (5, 0.9), (9, 0.9)]
+    found_db = [
+        required_sainr_db(Detector(looks, 1e-6, fluctuates, False), wanted) for looks, wanted in cases
+    ]
+    assert found_db == pytest.approx(needed_db, abs=0.006)
+
+
+@pytest.mark.parametrize("fluctuates", [False, True])
+def test_detection_is_that_of_a_monte_carlo_of_samples(fluctuates):
+    """Three looks from each of four unequal transmitters. The threshold is found from noise alone."""
+    rng, trials, powers = np.random.default_rng(1), 100_000, np.array([2.0, 1.0, 0.5, 0.0])
+    threshold = np.quantile((np.abs(white_noise((trials, 12), rng)) ** 2).sum(axis=1), 0.99)
+    echoes = np.sqrt(np.tile(powers, 3)) * (white_noise((trials, 1), rng) if fluctuates else 1)
+    found = np.mean((np.abs(echoes + white_noise((trials, 12), rng)) ** 2).sum(axis=1) > threshold)
+    assert Detector(3, 0.01, fluctuates, True).probability(powers.sum(), 4) == pytest.approx(found, abs=0.01)
+
+
+@pytest.mark.parametrize("fluctuates", [False, True])
+@pytest.mark.parametrize("looks", [1, 9, 600_000])
+def test_detection_rises_from_the_false_alarms_to_one(fluctuates, looks):
+    found = Detector(looks, 1e-8, fluctuates, True).probability(np.r_[0, np.logspace(-8, 20, 57)], 32)
+    assert found[[0, -1]] == pytest.approx([1e-8, 1], rel=1e-4) and (np.diff(found) > -1e-6).all()
+
+
+def test_the_floor_counts_the_looks_that_fit_and_the_transmitters_that_add_in_power():
+    wanted = {"sensing.min_detection": 0.9, "sensing.fluctuation": "swerling1", "sensing.min_sainr_db": 3}
+    assert floor_db(smoke(wanted | {"sensing.coherent_s": 0.1})) == pytest.approx(13.82, abs=0.006)
+    assert floor_db(smoke(wanted | {"sensing.coherent_s": 0.17})) == pytest.approx(15.64, abs=0.006)
+    five_terms = wanted | {"sensing.combining": "power", "sensing.duplex": "silent", "group.size": 6}
+    assert floor_db(smoke(five_terms)) == pytest.approx(15.64 + 10 * np.log10(5), abs=0.006)
+
+
+def test_resolution_and_nesz_are_those_of_bsargeom():
+    state = ecef_states([3000, 0, 4000, 0, 100, 0], [0, -8000, 6000, 150, 0, 0])
+    wavelength_m = LIGHT_SPEED_MPS / 9.65e9
+    cell = resolution_cells(state, PLACE.position_m, Look(wavelength_m, 300e6, 1.0))[:, 0, 1]
+    assert cell == pytest.approx([0.8853, 1.1009, 1.01518], rel=5e-4)
+    echo_j = 5 * from_db(20 + 16 - 3) * wavelength_m**2 / ((4 * np.pi) ** 3 * 10_000**2 * 5000**2)  # of 1 m²
+    snr_db = 10 * np.log10(echo_j / (BOLTZMANN_J_PER_K * 290)) - 5
+    assert nesz_db(snr_db, 1.0, cell[2]) == pytest.approx(-21.9205, abs=0.003)
+
+
+def test_the_sea_has_its_reference_values_and_follows_the_wind():
+    def sea_db(angle_deg, wind_mps=7.0):
+        return 10 * np.log10(sea_sigma0(np.cos(np.radians(angle_deg)), wind_mps, 35.0))
+
+    assert [sea_db(each) for each in (0, 5, 10, 15, 18)] == pytest.approx(
+        [11.7, 10.7, 7.6, 2.7, -0.5], abs=0.7
+    )
+    assert [sea_db(each) for each in (30, 45, 60)] == pytest.approx([-16.8, -21.0, -25.1], abs=0.06)
+    assert sea_db(0, 14.0) < sea_db(0) < sea_db(0, 3.0) and sea_db(40, 3.0) < sea_db(40) < sea_db(40, 14.0)
+
+
+def test_a_mirror_geometry_is_as_bright_as_the_nadir():
+    state = ecef_states([-3e5, 0, 5e5, 0, 7e3, 0], [3e5, 0, 5e5, 0, 7e3, 0])
+    model = build_clutter(smoke({"sensing.surface": "sea", "weather.wind_mps": 7}))
+    monostatic, mirrored = 10 * np.log10(group_clutter(state, PLACE.position_m, model)[0, 0])
+    assert mirrored == pytest.approx(11.5, abs=0.1) and monostatic < -15
+
+
+def test_the_sidelobe_clutter_is_the_two_beams_integral_over_the_ground():
+    scenario = smoke({"array.nx": 64, "array.ny": 48, "sensing.surface": "land", "sensing.rcs_dbsm": 0})
+    array, model = build_array(scenario.array, PLACE), build_clutter(scenario)
+    state = ecef_states([1e5, 0, 5.5e5, 0, 7e3, 0], [-3e5, 5e5, 5.2e5, 7e3, 0, 0])
+    axis_m, pattern = np.arange(-60, 61) * 1e3, 1.0
+    places_m = PLACE.ground(np.stack(np.meshgrid(axis_m, axis_m), axis=-1).reshape(-1, 2))
+    for own, axes in zip(state[0], array_axes(array, state)[0], strict=True):
+        line_m = PLACE.position_m - own[:3]
+        cosines = axes[:2] @ line_m / np.linalg.norm(line_m)
+        beam = steering_vectors(array, cosines[None, None, None], np.ones((1, 1, 1), complex))[0, 0]
+        flux = flux_density(array, own[None], beam, places_m)
+        pattern = pattern * flux / flux.max()
+    sigma0, _, sidelobes = group_clutter(state, PLACE.position_m, model)[:, 0, 1]
+    assert sigma0 == pytest.approx(0.01 * np.sqrt(0.984 * 0.666), rel=0.01)
+    assert 10 * np.log10(sidelobes * 20e6 * 0.9 / (sigma0 * pattern.sum() * 1e6)) == pytest.approx(0, abs=0.6)
