@@ -27,7 +27,9 @@ class Footprints(NamedTuple):
     top_m: Floats  # the highest third coordinate; NaN where there is none
 
     def where(self, is_kept: Flags) -> "Footprints":
-        return self._make(each[is_kept] for each in self)
+        return Footprints(
+            self.polygons[is_kept], self.feature[is_kept], self.area_m2[is_kept], self.top_m[is_kept]
+        )
 
     def covers(self, features: Features) -> Flags:
         return np.bincount(self.feature, minlength=len(features)) > 0

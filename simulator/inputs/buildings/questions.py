@@ -48,8 +48,8 @@ def ask_for_property(
     flag = shlex.quote(f"city.height_property={features.names[keys[0]][:60]}")
     message = (
         f"{source}: {is_missing.sum():,} buildings have no height under a known name, but it could be in "
-        f"{_samples(features, keys, found)}. Name it and its unit, as in --set {flag} "
-        "--set city.height_unit=m (or ft). If it is the roof's level, name the ground's in "
+        f"{_samples(features, keys, found)}. Name it, as in --set {flag} and say in "
+        "city.height_unit whether it is in m or ft. If it is the roof's level, name the ground's in "
         "city.ground_property. If it is none of them, set city.height_property=none"
     )
     if is_likely or not choice.has_default_height:
