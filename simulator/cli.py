@@ -97,7 +97,7 @@ def _parser() -> argparse.ArgumentParser:
             )
         return each.add_argument
 
-    add = command("run", _run, "simulate a scenario", "; the same command with --resume goes on from here")
+    add = command("run", _run, "simulate a scenario")
     add("--out", type=Path, metavar="FILE", help="default: outputs/NAME.h5; an earlier result is kept")
     add("--resume", action="store_true", help="finish an interrupted run")
 
@@ -133,8 +133,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--vary", action="append", default=[], metavar="KEY=A,B,...", help="one axis of the grid")
     add("--seeds", type=int, default=1, metavar="N", help="seeds for each point, counted from the scenario's")
-    add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: a local cluster")
-    add("--workers", type=int, metavar="N", help="processes of the local cluster; default: one a core")
+    add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: this machine")
+    add("--workers", type=int, metavar="N", help="processes on this machine; default: one a core")
     add("--out", type=Path, required=True, metavar="DIR")
 
     add = command("map", _map, "the service across the world", "; the same command goes on from here")
@@ -142,8 +142,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--sites", type=Path, metavar="FILE", help="or a table of names, latitudes and longitudes")
     add("--region", metavar="S,W,N,E", help="in degrees; default: the world")
     add("--samples", type=int, default=96, metavar="N", help="frames at each place; default: 96")
-    add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: a local cluster")
-    add("--workers", type=int, metavar="N", help="processes of the local cluster; default: one a core")
+    add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: this machine")
+    add("--workers", type=int, metavar="N", help="processes on this machine; default: one a core")
     add("--out", type=Path, required=True, metavar="DIR")
 
     add = command("paper", _paper, "the paper's experiments, as figures and tables")
@@ -166,8 +166,27 @@ def _run(options: argparse.Namespace) -> None:
     from simulator.runner import default_result, run
 
     out = options.out or default_result(options.scenario)
-    path = run(scenario, out, resume=options.resume, progress=True)
+    earlier = _identity(out)
+    try:
+        path = run(scenario, out, resume=options.resume, progress=True)
+    except (OSError, KeyboardInterrupt):
+        if _identity(out) != earlier or (earlier and options.resume):
+            options.cure = "; the same command with --resume goes on from here"
+        else:
+            options.cure = "; the run had not begun" + (
+                f", and the earlier {out} is untouched" if earlier else ""
+            )
+        raise
     print(f"{closing_lines(path)}\nresult      {out}")
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """What changes when a run writes the file, or puts another in its place."""
+    try:
+        status = path.expanduser().stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
 
 
 def _inspect(options: argparse.Namespace) -> None:
@@ -218,7 +237,7 @@ def _map(options: argparse.Namespace) -> None:
 
     chosen = ("step", "sites", "region", "samples", "workers", "scheduler", "out")
     coverage_map(scenario, progress=True, **{name: getattr(options, name) for name in chosen})
-    print(options.out / "map.nc", options.out / "map.html", sep="\n")
+    print(*(options.out / f"map.{kind}" for kind in ("nc", "csv", "html")), sep="\n")
 
 
 def _paper(options: argparse.Namespace) -> None:

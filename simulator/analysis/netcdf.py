@@ -12,7 +12,8 @@ import xarray as xr
 from simulator.analysis.excerpt import Excerpt, check_size
 from simulator.core.status import Status
 
-_NOT_IN_UDUNITS = ("W^0.5",)
+# UDUNITS has no decibel, but it has logarithms. It has no roots at all.
+UDUNITS = {"dB": "0.1 lg(re 1)", "dB-Hz": "0.1 lg(re 1 Hz)", "deg": "degree", "W^0.5": "1"}
 
 
 def write_netcdf(excerpt: Excerpt, path: Path) -> None:
@@ -47,8 +48,8 @@ def save_classic(dataset: xr.Dataset, path: Path) -> None:
 
 def _plain(name: str, variable: xr.Variable, origin: np.datetime64) -> Iterator[tuple[str, xr.Variable]]:
     values, attributes = variable.values, dict(variable.attrs)
-    if attributes.get("units") in _NOT_IN_UDUNITS:
-        attributes |= {"long_name": f"{attributes['long_name']} in {attributes['units']}", "units": "1"}
+    if (units := attributes.get("units")) in UDUNITS:
+        attributes |= {"long_name": f"{attributes['long_name']} in {units}", "units": UDUNITS[units]}
     if values.dtype.kind == "c":
         for suffix, part in (("real", "real"), ("imag", "imaginary")):
             meaning = {"long_name": f"{attributes['long_name']}, {part} part"}

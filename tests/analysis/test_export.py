@@ -14,7 +14,10 @@ from scipy.io import loadmat
 
 from simulator import open_result, run
 from simulator.analysis import czml
+from simulator.analysis.netcdf import UDUNITS
 from simulator.analysis.thinning import samples_to_keep
+from simulator.results.datasets import CLOCK, DATASETS
+from simulator.studies.coverage.quantities import QUANTITIES
 
 NAMES = ["西湖", "Zoë's car", "=1+1 🛰"]
 
@@ -172,6 +175,7 @@ def test_netcdf_holds_every_dataset(navsense, rich_file, source):
             np.testing.assert_array_equal(plain[flat if flat in plain else last], values, name)
     decoded, result = xr.load_dataset("a.nc"), open_result(path)
     np.testing.assert_array_equal(decoded["design_time"], result["design_time"])
+    assert decoded["sainr_db"].units == "0.1 lg(re 1)" and decoded["sainr_db"].long_name.endswith(" in dB")
     assert decoded.attrs["scenario"] == result.frames.attrs["scenario"]
 
 
@@ -181,11 +185,18 @@ def test_ncdump_prints_the_whole_netcdf_file(navsense, rich_file, part):
     header, data = output_of("ncdump", "a.nc").split("\ndata:\n")
     plain = xr.load_dataset("a.nc")
     assert set(re.findall(r"^\t(?:byte|char|int|double) (\w+)", header, re.MULTILINE)) == set(plain.variables)
-    assert ("handovers_reason" in header) == (not part) and 'units = "W^0.5"' not in header
+    assert ("handovers_reason" in header) == (not part)
     printed = re.search(r" sainr_db = ([^;]*)", data)[1].split(",")
     np.testing.assert_allclose(
         np.array(printed, float), datasets(rich_file)["sainr_db"][: len(printed)], 1e-13
     )
+
+
+def test_udunits_knows_every_unit_of_a_result_and_a_map():
+    units = {each.units for each in (*DATASETS.values(), *QUANTITIES.values())} - {CLOCK}
+    for each in units:
+        assert output_of("udunits2", "-H", UDUNITS.get(each, each), "-W", "").strip(), each
+    assert output_of("udunits2", "-H", f"20 ({UDUNITS['dB']})", "-W", "1").split("\n")[0].endswith("= 100 1")
 
 
 def test_a_part_keeps_its_snapshots_and_handovers_with_their_frames(navsense, rich_file):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from simulator.core.types import Floats, Integers
+from simulator.results.files import named_in_errors
 
 
 class Journal:
@@ -27,7 +28,7 @@ class Journal:
         records = np.zeros(len(places), self._record)
         records["place"], records["values"] = places, values
         records["check"] = _checks(records)
-        with self.path.open("ab") as file:
+        with named_in_errors(self.path), self.path.open("ab") as file:
             file.write(records.tobytes())
         self.values[places], self.done[places] = values, True
 
