@@ -9,6 +9,7 @@ from simulator.analysis.statuses import status_names
 from simulator.analysis.summary import Summary
 from simulator.analysis.target import target_text
 from simulator.analysis.wording import counted, decibels, figure, seconds, share
+from simulator.core.status import Status
 from simulator.scenario.service import Service
 
 Rows = dict[str, str]
@@ -45,7 +46,8 @@ def as_text(summaries: list[Summary]) -> str:
     overview = [["", *names]]
     for section in sections:
         overview += _side_by_side([section(each) for each in summaries], absent="-")
-    overview += _side_by_side([_handovers(each) for each in summaries], absent="0")
+    if any("leo" in each["sources"] for each in summaries):
+        overview += _side_by_side([_handovers(each) for each in summaries], absent="0")
     by_ue = _service_by_ue(summaries, names)
     for part, name in parts.items():
         by_ue += _errors_by_ue(summaries, names, part, name)
@@ -97,6 +99,7 @@ def _frames(summary: Summary) -> Rows:
     counts = {f"  {name}": "-" for name in _STATUS_ROWS} | {
         f"  {name}": f"{summary['status'][code.name.lower()]:,}"
         for code, name in status_names(summary["sources"]).items()
+        if "leo" in summary["sources"] or code == Status.OUTAGE
     }
     return {"frames": f"{frames:,}" + (f" of {planned:,}" if frames < planned else "")} | counts
 
@@ -116,7 +119,7 @@ def _sensing(summary: Summary) -> Rows:
 
 def _solver(summary: Summary) -> Rows:
     rows = {}
-    for start, counts in summary["iterations"].items():
+    for start, counts in summary["iterations"].items() if "leo" in summary["sources"] else ():
         rows[f"{start} starts"] = f"{counts['frames']:,}"
         rows[f"  {start} iterations: mean, most"] = f"{figure(counts['mean'])}, {figure(counts['max'])}"
     return rows

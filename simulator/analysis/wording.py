@@ -6,6 +6,11 @@ def figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.0f}" if 999.5 <= value < 1e6 else f"{value:.3g}"
 
 
+def metres(value: float | None) -> str:
+    """Of an error, which exists wherever there is a fix."""
+    return "no fix" if value is None else f"{figure(value)} m"
+
+
 def share(value: float | None) -> str:
     """A percentage that reads 100% or 0.00% only when it is."""
     if value is None:

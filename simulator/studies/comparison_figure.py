@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -25,6 +26,7 @@ TARGET_PANELS = {
 }
 PAUSED_STYLE: dict[str, Any] = {"marker": "s", "markerfacecolor": "white"}
 MOST_IN_LEGEND = 12
+_COLOURS = [colormaps["tab20"](n) for n in (*range(0, 20, 2), *range(1, 20, 2))]
 _MARKER_SIZES = [9, 6, 3.5]  # so that equal values do not hide each other
 
 
@@ -66,7 +68,10 @@ def _draw_panel(axes: Axes, table: pd.DataFrame, column: str) -> None:
     solid, dotted = ("-", ":") if is_numeric else ("", "")
     for number, (_, rows) in enumerate(table.groupby("line", sort=False)):
         by_place = rows.groupby("place", sort=is_numeric)
-        style = {"color": f"C{number}", "markersize": _MARKER_SIZES[number % len(_MARKER_SIZES)]}
+        style = {
+            "color": _COLOURS[number % len(_COLOURS)],
+            "markersize": _MARKER_SIZES[number % len(_MARKER_SIZES)],
+        }
         usual = by_place[f"not_paused_{column}" if is_split else column]
         _draw_line(axes, usual, marker="o", linestyle=solid, **style)
         if is_split and rows["paused_frames"].any():
@@ -87,7 +92,7 @@ def _draw_line(axes: Axes, by_place: Any, **style: Any) -> None:
 def _legend_entries(table: pd.DataFrame) -> list[Line2D]:
     lines = [line for line in table["line"].unique() if line]
     entries = [
-        Line2D([], [], color=f"C{number}", marker="o", label=literal(line))
+        Line2D([], [], color=_COLOURS[number], marker="o", label=literal(line))
         for number, line in enumerate(lines if len(lines) <= MOST_IN_LEGEND else [])
     ]
     if table["paused_frames"].any():

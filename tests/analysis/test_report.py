@@ -1,12 +1,13 @@
 """The pages, as a browser shows them."""
 
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from browsing import drag
 from helpers import ROOT, datasets, simulated, smoke
-from playwright.sync_api import sync_playwright
 
 from simulator import run
 
@@ -30,31 +31,22 @@ CHARTS = [
 ]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if not program:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)
-
-
 @pytest.fixture
-def shown(browser, navsense):
-    """Opens a result's report offline, and checks afterwards that it fetched and threw nothing."""
-    page, faults = browser.new_page(offline=True, timezone_id="Asia/Shanghai"), []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
-
+def shown(page, navsense):
     def show(*paths, width=1200):
         page.set_viewport_size({"width": width, "height": 800})
         assert navsense("report", *paths, "--out", "report.html").status == 0
         page.goto(Path("report.html").absolute().as_uri())
         return page
 
-    yield show
-    page.close()
-    assert not faults
+    return show
+
+
+def text_of(navsense, path):
+    """A report's words, for which no browser is needed."""
+    assert navsense("report", path, "--out", "report.html").status == 0
+    body = Path("report.html").read_text("utf-8").partition("<body>")[2].partition("<script>")[0]
+    return " ".join(re.sub(r"<[^>]*>", " ", body).split())
 
 
 def rows(page, table):
@@ -68,7 +60,7 @@ def column(page, table, index):
     return {row[0]: int(row[index].replace(",", "")) for row in rows(page, table)}
 
 
-def test_a_good_run_draws_every_chart_and_zooms(shown, smoke_file):
+def test_a_good_run_draws_every_chart_and_labels_satellites_after_panning(shown, smoke_file):
     page = shown(smoke_file)
     assert "good throughout" in page.inner_text("#verdict") and "100%" in page.inner_text("#headline")
     assert all(page.locator(f"#{name} .trace").count() for name in CHARTS)
@@ -76,71 +68,107 @@ def test_a_good_run_draws_every_chart_and_zooms(shown, smoke_file):
     assert "beams_every = 30" in page.inner_text("#scenario")
     for chart in ("over_time", "power_split", "group_timeline"):
         assert "00:01" in page.text_content(f"#{chart}") and "08:01" not in page.text_content(f"#{chart}")
-    before = page.evaluate("over_time.layout.xaxis.range")
-    box = page.locator("#over_time .nsewdrag").first.bounding_box()
-    page.mouse.move(box["x"] + 200, box["y"] + 50)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 400, box["y"] + 50, steps=4)
-    page.mouse.up()
-    page.wait_for_function("before => over_time.layout.xaxis.range[0] > before[0]", arg=before)
+    assert "lowest SAINR\n10.00 dB" in page.inner_text("#headline") and "middle" in page.inner_text(
+        "#sainr_edge"
+    )
+
+    page.evaluate(
+        "Plotly.relayout(group_timeline, {'xaxis.range': ['2026-01-01 00:00', '2026-01-01 00:00:02']})"
+    )
+    drag(page, "#group_timeline", (900, 20), (100, 20))
+    labels = page.locator("#group_timeline .textpoint").all_text_contents()
+    assert sorted(map(int, labels)) == sorted(datasets(smoke_file)["satellite_id"][2])
 
 
-def test_trouble_is_explained_and_names_stay_text(shown):
-    page = shown(simulated({"site.mask_deg": 33, "users.single": [{"name": NAME}]}, frames=600).path)
-    assert "outage in" in page.inner_text("#verdict")
-    assert "only 3 of 5 satellites in view" in page.inner_text("#shortfalls")
-    assert "outage" in page.text_content("#over_time") and "too few satellites" in page.inner_text("#causes")
-    assert all(NAME in page.text_content(f"#{each}") for each in ("ues", "tracks", "stretches"))
-    assert not page.locator("#bold").count()
-
-
-def test_the_counts_of_misses_add_up_on_a_narrow_screen(shown):
-    path = simulated(STREETS).path
-    page, missed = shown(path, width=380), ~(datasets(path)["position_error_m"] <= 10)
-    counts = column(page, "causes", 1)
+def test_misses_add_up_and_the_map_and_the_time_plot_point_at_each_other(shown):
+    path = simulated(STREETS | {"users.single": [{"name": NAME}]}).path
+    page, error_m = shown(path), datasets(path)["position_error_m"]
+    missed, counts = ~(error_m <= 10), column(page, "causes", 1)
     totals = [counts.pop(label) for label in ("missed", "met", "all")]
     assert totals == [missed.sum(), (~missed).sum(), missed.size]
     assert len(counts) > 1 and sum(counts.values()) == missed.sum()
     assert list(column(page, "misses_by_ue", 3).values()) == missed.sum(axis=0).tolist()
     assert sum(int(row[2]) for row in rows(page, "stretches")) == missed.sum()
     assert "No target is set, so a position error of 10 m" in page.inner_text("#why + p")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert all(NAME in page.text_content(f"#{each}") for each in ("ues", "tracks", "misses_by_ue"))
+    assert not page.locator("#bold").count()
 
-
-def test_runs_are_compared_and_gnss_alone_is_no_fault(shown, navsense):
-    changes = STREETS | {"gnss.systems": ["gps"], "service.horizontal_m": 3, "users.single": [{"name": NAME}]}
-    sources = {"leo": ["leo"], "gnss": ["gnss"], "<b id=bold>": ["leo", "gnss"]}
-    paths = [
-        run(smoke(changes | {"navigation.sources": each}, frames=30), f"{name}.h5")
-        for name, each in sources.items()
-    ]
-    page = shown(*paths, VERSION_1)
-    for n, (name, path) in enumerate(zip(sources, paths, strict=True)):
-        error_m = datasets(path)["horizontal_error_m"]
-        assert rows(page, "errors")[n][:2] == [name, f"{np.nanmedian(error_m):.3g}"]
-        assert column(page, "causes", n + 1)["met"] == (error_m <= 3).sum()
-    assert ["navigation.sources", '["leo"]', '["gnss"]', '["leo", "gnss"]', "unset"] in rows(
-        page, "differences"
+    worst = np.nanargmax(error_m) // error_m.shape[1]
+    assert f"00:{worst // 60:02}:{worst % 60:02} UTC" in page.inner_text("#worst")
+    page.click("#worst a")
+    page.wait_for_function(f"frameAt(over_time.layout.shapes?.[0].x0) === {worst}")
+    shown_frames = page.evaluate(
+        "tracks.data.flatMap(dots => dots.selectedpoints?.map(n => dots.customdata[n][0]) ?? [])"
     )
-    assert "different targets" in page.inner_text("#targets") and not page.locator("#bold").count()
-    assert page.locator("#horizontal_error_m_cdf .trace").count() == 3
-    assert page.locator("#position_error_m_cdf .trace").count() == 4
-    assert "outage" not in " ".join(rows(page, "group")[1])
+    assert (min(shown_frames), max(shown_frames)) == (max(worst - 30, 0), min(worst + 31, 119))
 
-    assert navsense("report", paths[1]).status == 0
-    text = Path("gnss.html").read_text("utf-8").partition("<h2>Scenario")[0]
-    assert "GNSS alone" in text and not any(word in text for word in ("outage", "SAINR", "fell short"))
+    page.click("#whole_run")
+    page.locator("#tracks .trace:has(.point)").nth(-2).locator(".point").last.hover(force=True)
+    text = page.wait_for_selector("#tracks .hovertext").text_content()
+    minute, second = map(int, re.search(r"00:(..):(..) UTC", text).groups())
+    assert (
+        "missed: " in text and page.evaluate("frameAt(over_time.layout.shapes[0].x0)") == 60 * minute + second
+    )
+    page.evaluate("Plotly.relayout(tracks, {shapes: []})")
+    page.locator("#over_time .trace .point").first.hover(force=True)
+    page.wait_for_function(f"tracks.layout.shapes?.length === {error_m.shape[1]}")
+
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.wait_for_function("document.documentElement.scrollWidth <= 380")
 
 
-def test_a_run_with_no_service_still_has_a_report(shown):
-    page = shown(simulated({"site.latitude_deg": 85, "output.beams_every": 0}, frames=1).path)
-    assert "only 0 of 5 satellites" in page.inner_text("#shortfalls")
-    assert column(page, "causes", 1)["too few satellites"] == 5
+def test_many_runs_are_named_by_what_differs_and_fit_the_page(shown):
+    changes = STREETS | {"gnss.systems": ["gps"], "service.horizontal_m": 3, "users.single": [{"name": NAME}]}
+    cases = [(sources, seed) for sources in (["leo"], ["gnss"], ["leo", "gnss"]) for seed in (1, 2, 3)]
+    paths = [
+        run(
+            smoke(changes | {"navigation.sources": sources, "seed": seed}, frames=8),
+            f"<b id=bold>{'long' * 40}{n}.h5",
+        )
+        for n, (sources, seed) in enumerate(cases)
+    ]
+    page = shown(*paths)
+    for n, ((sources, seed), path) in enumerate(zip(cases, paths, strict=True)):
+        error_m, name = (
+            datasets(path)["horizontal_error_m"],
+            f"{n + 1}. seed={seed}, sources=[{','.join(sources)}]",
+        )
+        assert rows(page, "errors")[n][:2] == [name, f"{np.nanmedian(error_m):.3g}"]
+        assert column(page, "causes", 2)[name] == (error_m <= 3).sum()
+    assert rows(page, "differences")[8][:3] == ["9", "3", "[leo, gnss]"]
+    assert page.evaluate("new Set(position_error_m_cdf.data.map(curve => curve.line.color)).size") == 9
+    assert page.eval_on_selector_all(
+        ".scrolls", "all => all.every(each => each.scrollWidth <= each.clientWidth)"
+    )
+    assert "outage" not in " ".join(rows(page, "group")[3]) and not page.locator("#bold").count()
+    page.locator(".key").first.hover()
+    page.wait_for_function("met_over_time.data.filter(curve => curve.opacity === 1).length === 1")
 
 
-def test_a_format_1_file_has_a_report(shown):
-    page = shown(VERSION_1)
-    assert "format 1" in page.inner_text("#protection") and page.locator("#tracks .trace").count()
+def test_gnss_alone_has_no_word_of_leo(navsense):
+    path = simulated(STREETS | {"gnss.systems": ["gps"], "navigation.sources": ["gnss"]}, frames=20).path
+    text = text_of(navsense, path) + navsense("summary", path).out.replace("PVT error", "")
+    assert "GNSS alone" in text and "[gnss]" in text
+    assert not re.findall("LEO|beam|SAINR|floor|outage|converged|handover|PVT", text)
+
+
+def test_pauses_outages_and_missing_fixes_read_plainly(navsense):
+    paused = simulated({"sensing.min_sainr_db": 17.5}, frames=30)
+    text, share = text_of(navsense, paused.path), float((paused["status"] == 2).mean())
+    assert f"sensing paused {share:.2%}" in text and "converged, pauses and outages aside 100%" in text
+    text = text_of(navsense, simulated({"site.mask_deg": 33}, frames=600).path)
+    assert "outage in" in text and "only 3 of 5 satellites in view" in text and "too few satellites" in text
+    text = text_of(navsense, simulated({"site.latitude_deg": 85, "output.beams_every": 0}, frames=1).path)
+    assert "no satellite in view" in text and "median position error no fix" in text and "- m" not in text
+    text = text_of(navsense, simulated({"site.mask_deg": 5, "city.preset": "dense", "users.count": 1}).path)
+    assert "no UE has " in text and " 0 usable" not in text
+
+
+def test_a_format_1_file_has_a_report_and_is_compared(navsense, smoke_file):
+    assert "is of format 1" in text_of(navsense, VERSION_1)
+    other = simulated({"service.vertical_m": 3}, frames=1).path
+    assert navsense("report", VERSION_1, smoke_file, other, "--out", "all.html").status == 0
+    assert "different targets" in Path("all.html").read_text("utf-8")
 
 
 def test_a_page_is_named_after_its_results_and_replaces_none(navsense, smoke_file):

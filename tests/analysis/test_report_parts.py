@@ -8,39 +8,45 @@ import h5py
 import numpy as np
 import pytest
 from benchmarks.city_files import BOX, geojson
-from helpers import datasets, simulated
+from helpers import datasets, simulated, smoke
 
-from simulator import Solution, open_result, solve
-from simulator.analysis.intervals import extremes
-from simulator.analysis.report import city_map, tracks
+from simulator import Solution, open_result, run, solve
+from simulator.analysis.report import city_map, drawing, tracks
 from simulator.analysis.report.beam_maps import beam_maps
 from simulator.analysis.report.causes import CAUSES, MET, causes_of_misses
 from simulator.analysis.report.distributions import distribution_charts
 from simulator.analysis.report.misses import Misses
-from simulator.analysis.report.shortfalls import longest_shortfalls, troubles
-from simulator.analysis.report.side_by_side import run_names
+from simulator.analysis.report.moments import longest_gap, worst_fix
+from simulator.analysis.report.run_names import colours, differences, run_names
+from simulator.analysis.report.shortfalls import longest_shortfalls, shortfall_kinds
 
 STREETS = {"city.preset": "urban", "group.size": 8, "navigation.errors": "full"}
 TIGHT = {"service.horizontal_m": 0.001}
 STORM = {"weather.storms": [{"start_s": 40, "duration_s": 20, "peak_db": 40}]}
 
 
+@pytest.fixture(scope="module")
+def streets(tmp_path_factory):
+    scenario = smoke(STREETS | {"service.horizontal_m": 0.5, "service.vertical_m": 1.5})
+    return open_result(run(scenario, tmp_path_factory.mktemp("streets") / "a.h5"))
+
+
 @pytest.mark.parametrize(
-    ("changes", "cause"),
+    ("changes", "expected"),
     [
-        (STREETS, "too few links"),
-        (STREETS, "poor geometry"),
-        ({"navigation.min_snr_db": 90}, "weak links"),
-        (STREETS | TIGHT | {"navigation.estimator": "filter"}, "filter short of links"),
-        (STREETS | TIGHT | {"navigation.estimator": "filter"}, "noise and range errors"),
-        (STREETS | TIGHT, "range errors"),
-        (STORM | TIGHT, "noise in a storm"),
-        ({"sensing.min_sainr_db": 15} | TIGHT, "power spent on sensing"),
-        ({"solver.design": "navigation_only"} | TIGHT, "noise"),
+        (STREETS, {"too few links", "poor geometry"}),
+        ({"navigation.min_snr_db": 90}, {"weak links"}),
+        (
+            STREETS | TIGHT | {"navigation.estimator": "filter"},
+            {"filter short of links", "noise and range errors"},
+        ),
+        (STREETS | TIGHT, {"range errors"}),
+        (STORM | TIGHT | {"sensing.min_sainr_db": 15}, {"power spent on sensing", "noise in a storm"}),
+        ({"solver.design": "navigation_only"} | TIGHT, {"noise"}),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=range(6),
 )
-def test_every_miss_and_nothing_else_has_a_cause(changes, cause):
+def test_every_miss_and_nothing_else_has_a_cause(changes, expected):
     result = simulated(changes)
     file, causes = datasets(result.path), causes_of_misses(result)
     met = (
@@ -49,23 +55,26 @@ def test_every_miss_and_nothing_else_has_a_cause(changes, cause):
         else file["position_error_m"] <= 10
     )
     np.testing.assert_array_equal(causes == MET, met)
-    assert cause in {CAUSES[index].name for index in causes[~met]}
+    assert expected <= {CAUSES[index].name for index in causes[~met]}
     says_no_fix = [CAUSES[index].meaning.startswith("No fix") for index in causes[~met]]
     np.testing.assert_array_equal(says_no_fix, ~file["available"][~met])
 
 
-def test_stretches_agree_with_a_literal_walk():
-    result = simulated(STREETS | {"service.horizontal_m": 0.5})
-    causes, error_m, expected = causes_of_misses(result), result["horizontal_error_m"].values, []
+def test_stretches_agree_with_a_literal_walk(streets):
+    result = streets
+    causes, expected = causes_of_misses(result), []
+    errors_m = result["horizontal_error_m"].values, result["vertical_error_m"].values
     for m, name in enumerate(result["ue_name"].values):
         for index, same in itertools.groupby(range(120), key=causes[:, m].__getitem__):
             frames = list(same)
             start = f"2026-01-01 00:{frames[0] // 60:02}:{frames[0] % 60:02}"
-            largest_m = None if np.isnan(error_m[frames[0], m]) else error_m[frames, m].max()
-            expected += [(start, name, len(frames), CAUSES[index], [largest_m])] * int(index != MET)
+            largest_m = [None if np.isnan(each[frames[0], m]) else each[frames, m].max() for each in errors_m]
+            expected += [(frames[0], m, start, name, len(frames), CAUSES[index], largest_m)] * int(
+                index != MET
+            )
     found = Misses(result).longest_stretches()
     assert len(found) > 20 and sorted(found) == sorted(expected)
-    assert [each.frames for each in found] == sorted((each[2] for each in expected), reverse=True)
+    assert [each.frames for each in found] == sorted((each[4] for each in expected), reverse=True)
 
 
 def test_a_singular_geometry_is_not_called_too_few_links(smoke_file):
@@ -103,7 +112,7 @@ def test_infeasible_beams_say_which_limit_they_break(scale, cause):
         return Solution(scale * solution.w, scale * solution.v)
 
     first = longest_shortfalls(simulated(frames=2, beamformer=scaled), 5)[0]
-    assert first.trouble == "infeasible beams" and cause in first.cause
+    assert first.kind == "infeasible beams" and cause in first.cause
 
 
 def test_paused_frames_have_their_own_curve_and_do_not_make_the_others_look_poor():
@@ -113,12 +122,12 @@ def test_paused_frames_have_their_own_curve_and_do_not_make_the_others_look_poor
     for name, frames in [("error", ~paused), ("error, paused", paused)]:
         median_m = np.interp(0.5, curves[name].y, curves[name].x)
         assert median_m == pytest.approx(np.median(error_m[frames]), rel=0.01)
-    large = sum(each.frames.sum() for each in troubles(result) if each.name == "large PVT error")
+    large = sum(each.frames.sum() for each in shortfall_kinds(result) if each.name == "large PVT error")
     assert paused.mean() > 0.5 and large < 0.1 * (~paused).sum()
 
 
-def test_every_fix_is_in_the_diagram_of_protection_levels():
-    result = simulated(STREETS)
+def test_every_fix_is_in_the_diagram_of_protection_levels(streets):
+    result = streets
     cells = distribution_charts(result)["vertical_protection"].data[0]
     assert cells.customdata.sum() == result["available"].sum() == np.triu(cells.customdata.T).sum()
 
@@ -137,12 +146,12 @@ def test_tracks_are_drawn_among_the_nearest_buildings(monkeypatch):
     changes = {"city.buildings": "city.geojson", "site.radius_km": 0.1, "users.single": [indoors]}
     result = simulated(changes | {"users.count": 2})
     monkeypatch.setattr(city_map, "MOST_CORNERS", 15)
-    figure = tracks.tracks(result)
+    figure = tracks.Tracks(result, Misses(result)).figure()
     traces = {trace.name: trace for trace in reversed(figure.data)}
     np.testing.assert_allclose(
         [np.nanmin(traces["roofs 15–50 m"].x), np.nanmax(traces["roofs 15–50 m"].x)], [-10, 210], atol=0.1
     )
-    assert np.hypot(traces["no fix"].x, traces["no fix"].y).min() < 0.1
+    assert np.hypot(traces["indoors"].x, traces["indoors"].y).min() < 0.1
     assert next(iter(Misses(result).by_cause)).name == "indoors"
 
 
@@ -156,20 +165,74 @@ def test_courtyards_alone_run_clockwise_so_that_they_stay_open():
     np.testing.assert_allclose(signed_m2, [6400, -1600, 3600, 3600], rtol=1e-3)
 
 
-def test_a_thinned_track_keeps_its_worst_error(smoke_file, monkeypatch):
+def dots(result):
+    """In the order in which they are painted: (frame, UE), the trace's name, the symbol and the text."""
+    for trace in tracks.Tracks(result, Misses(result)).figure().data:
+        for n, point in enumerate(trace.customdata or ()):
+            yield (
+                tuple(point),
+                trace.name,
+                trace.marker.symbol and trace.marker.symbol[n],
+                trace.text and trace.text[n],
+            )
+
+
+def test_every_miss_is_painted_over_the_good_fixes_with_its_kind_time_and_cause(streets, monkeypatch):
     monkeypatch.setattr(tracks, "MOST_POINTS", 70)
-    first = tracks.tracks(open_result(smoke_file)).data[0]
-    worst_m = datasets(smoke_file)["horizontal_error_m"][:, 0].max()
-    assert len(first.x) < 20 and 10 ** first.marker.color.max() == pytest.approx(worst_m, rel=1e-5)
+    file, causes, drawn = datasets(streets.path), causes_of_misses(streets), list(dots(streets))
+    is_met = [name == "target met" for _, name, _, _ in drawn]
+    assert any(is_met) and is_met == sorted(is_met, reverse=True)
+    misses = drawn[sum(is_met) :]
+    assert sorted(point for point, *_ in misses) == list(zip(*np.nonzero(causes != MET), strict=True))
+    for point, name, symbol, text in misses:
+        over = file["horizontal_error_m"][point] > 0.5, file["vertical_error_m"][point] > 1.5
+        assert symbol == {(0, 0): "x", (1, 0): "circle", (0, 1): "triangle-up", (1, 1): "diamond"}[over]
+        assert f"00:{point[0] // 60:02}:{point[0] % 60:02} UTC" in text and CAUSES[causes[point]].name == name
+        assert f"missed: {name}" in text and ("(limit 1.5 m)" in text) == over[1]
+    assert len({symbol for _, _, symbol, _ in misses}) == 4
 
 
-def test_runs_get_the_shortest_names_that_differ():
-    assert run_names([Path("a.0123456789.h5"), Path("x/b.h5")]) == ["a", "b"]
-    assert run_names([Path("x/a.h5"), Path("y/a.h5")]) == ["x/a.h5", "y/a.h5"]
+def test_the_worst_fix_and_the_longest_gap_are_named_and_outlive_thinning(streets, monkeypatch):
+    file, causes = datasets(streets.path), causes_of_misses(streets)
+    ratio = np.maximum(file["horizontal_error_m"] / 0.5, file["vertical_error_m"] / 1.5)
+    worst, gap = worst_fix(streets, causes), longest_gap(streets, causes)
+    assert ratio[worst.frame, worst.ue] == np.nanmax(ratio)
+    assert gap.frames == max(Misses(streets).all.longest_s_by_ue)
+    assert not (ratio[gap.frame : gap.frame + gap.frames, gap.ue] <= 1).any()
+    monkeypatch.setattr(tracks, "MOST_MISSES", 10)
+    missed = [point for point, name, *_ in dots(streets) if name != "target met"]
+    assert len(missed) <= 11 and (worst.frame, worst.ue) in missed
 
 
-def test_thinning_keeps_every_spike_and_gap():
-    values = np.random.default_rng(1).random(86_400)
-    values[[7, 40_001, 86_399]], values[[500, 70_000]], values[1234] = 9, -9, np.nan
-    kept = extremes(values, 1000)
-    assert len(kept) < 2010 and {7, 500, 1234, 40_001, 70_000, 86_399} <= set(kept)
+def test_a_long_series_is_drawn_as_the_extremes_of_each_step(streets, monkeypatch):
+    monkeypatch.setattr(drawing, "MOST_FRAMES", 100)
+    monkeypatch.setattr(drawing, "MOST_STEPS", 18)
+    values = np.random.default_rng(1).random(120).astype(np.float32)
+    values[[3, *range(14, 28)]] = np.nan
+    band = drawing.time_line(streets, values, "", drawing.BLUE)
+    seconds = (np.array(band.x, "datetime64[s]") - np.datetime64("2026-01-01")) / np.timedelta64(1, "s")
+    assert band.line.shape == "hv" and drawing.frames_a_step(streets) == 7
+    for first in range(0, 120, 7):  # the levels of the horizontal edges that pass over its middle
+        levels = band.y[:-1][(seconds[:-1] - first - 0.5) * (seconds[1:] - first - 0.5) < 0]
+        step = values[first : first + 7]
+        assert levels.tolist() == ([] if np.isnan(step).all() else [np.nanmax(step), np.nanmin(step)])
+
+
+@pytest.mark.parametrize(
+    ("files", "settings", "names"),
+    [
+        ("a b", [{"array.nx": "2", "seed": "1"}, {"array.nx": "4", "seed": "1"}], ["nx=2", "nx=4"]),
+        ("a b", [{"users.tracks": "[/x/y/a.gpx]"}, {}], ["tracks=[a.gpx]", "tracks=unset"]),
+        ("a b", [{"site.mask_deg": "5", "gnss.mask_deg": "9"}, {}], ["site.mask_deg=5, gnss.mask_deg=9"]),
+        ("a.0123456789.h5 x/b.h5", [{f"key_{n}": "1" for n in range(30)}, {}], ["a", "b"]),
+        ("x/a.h5 y/a.h5", [{}, {}], ["x/a.h5", "y/a.h5"]),
+        (f"{'x' * 200}1 {'x' * 200}2", [{}, {}], ["…xxxxxxxxxx1", "…xxxxxxxxxx2"]),
+    ],
+    ids=range(6),
+)
+def test_runs_are_named_by_what_differs(files, settings, names):
+    assert run_names(list(map(Path, files.split())), differences(settings))[: len(names)] == names
+
+
+def test_no_two_runs_share_a_colour():
+    assert all(len(set(colours(count))) == count for count in (2, 9, 25, 100))

@@ -24,7 +24,7 @@ class Cause(NamedTuple):
 
 INDOORS = Cause("indoors", "#999999", "No fix: the UE is inside a building.")
 FEW_SATELLITES = Cause("too few satellites", "#7b241c", "No fix: fewer than four serve the site.")
-FEW_LINKS = Cause("too few links", "#c0392b", "No fix: the others are blocked or under the mask.")
+FEW_LINKS = Cause("too few links", "#c0392b", "No fix: too many are blocked or under the mask.")
 WEAK_LINKS = Cause("weak links", "#cc79a7", "No fix: enough are in sight, but too few give a measurement.")
 SINGULAR = Cause("singular geometry", "#000000", "No fix: enough links, in directions that fix no position.")
 COASTING = Cause(
@@ -35,8 +35,8 @@ GEOMETRY = Cause(
     "#e69f00",
     f"The PDOP is over {POOR_PDOP:g}, and the error scaled to a PDOP of {GOOD_PDOP:g} would meet the target.",
 )
-FILTERED = Cause("noise and range errors", "#117a65", "The filter logs the two as one.")
-RANGES = Cause("range errors", "#009e73", "Orbit, clock, atmosphere and multipath outweigh the noise.")
+FILTERED = Cause("noise and range errors", "#5b2c6f", "The filter logs the two as one.")
+RANGES = Cause("range errors", "#9b59d0", "Orbit, clock, atmosphere and multipath outweigh the noise.")
 STORM = Cause("noise in a storm", "#003f63", "Noise rules the error, during a scripted storm.")
 SENSING = Cause(
     "power spent on sensing", "#0072b2", "Noise rules the error, and sensing takes most of the power."

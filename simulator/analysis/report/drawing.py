@@ -7,13 +7,13 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from simulator.analysis.intervals import extremes
+from simulator.analysis.intervals import extremes, intervals_of
 from simulator.core.types import Floats
 from simulator.results.reader import Result
 
 BLUE, SKY, NAVY, GREEN, GREY = "#0072b2", "#8ec6e8", "#003f63", "#009e73", "#777777"
 ORANGE, AMBER, PURPLE, RED = "#d55e00", "#e69f00", "#8e44ad", "#c0392b"
-BUCKETS = 4000
+MOST_FRAMES, MOST_STEPS = 8000, 4000  # a run with more frames is drawn in steps
 LEGEND_BELOW = {"yref": "container", "y": 0, "yanchor": "bottom"}
 DOTTED = {"dash": "dot", "width": 1.5, "color": "#444444"}
 
@@ -42,19 +42,41 @@ def log_axis(title: str, values: Any) -> dict[str, Any]:
     return {"title": title, "type": "log", "dtick": step, **labels}
 
 
+def frames_a_step(result: Result) -> int:
+    """The resolution of the time plots."""
+    frames = result.frames.sizes["time"]
+    return 1 if frames <= MOST_FRAMES else -(-frames // MOST_STEPS)
+
+
 def time_line(result: Result, values: Floats, name: str, colour: str) -> go.Scatter:
-    """A series, thinned if it is long. Markers show the values that stand alone between two gaps."""
-    kept = extremes(values, BUCKETS)
-    is_drawn = np.pad(np.isfinite(values[kept]), 1)
-    is_marked = (len(kept) <= 200) | (is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:])
+    """Markers show the values that stand alone between two gaps."""
+    values = np.where(np.isfinite(values), values, np.nan).astype(np.float32)
+    if (width := frames_a_step(result)) > 1:
+        return _band(result, values, width).update(name=name, line_color=colour, fillcolor=f"{colour}80")
+    is_drawn = np.pad(np.isfinite(values), 1)
+    is_marked = (len(values) <= 200) | (is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:])
     return go.Scatter(
-        x=dates(result, kept),
-        y=values[kept].astype(np.float32),
+        x=dates(result, np.arange(len(values))),
+        y=values,
         name=name,
         mode="lines+markers" if is_marked.any() else "lines",
         line={"color": colour, "width": 1},
-        marker={"size": 3 * is_marked.astype(np.uint8), "opacity": 1, "line_width": 0},
+        marker={"size": 4 * is_marked.astype(np.uint8), "opacity": 1, "line_width": 0},
     )
+
+
+def _band(result: Result, values: Floats, width: int) -> go.Scatter:
+    """A box from each step's least value to its greatest. A line through them would invent a shape."""
+    least, greatest = extremes(values, width)
+    edges = np.append(np.arange(0, len(values), width), len(values))
+    x: list[float] = []
+    y: list[float] = []
+    for first, end in intervals_of(np.isfinite(least)):  # forth along the top, and back along the bottom
+        x += [*edges[first:end], *edges[end:first:-1], edges[first], np.nan]
+        y += [*greatest[first:end], *least[first:end][::-1], greatest[first], np.nan]
+    line = {"shape": "hv", "width": 0.7, "simplify": False}
+    style = {"mode": "lines", "fill": "toself", "hoveron": "points", "line": line}
+    return go.Scatter(x=dates(result, x), y=np.array(y, np.float32), **style)
 
 
 def plain(name: str) -> str:

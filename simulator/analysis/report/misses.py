@@ -28,8 +28,10 @@ class Count(NamedTuple):
 class Stretch(NamedTuple):
     """Consecutive misses of one UE with one cause."""
 
+    frame: int
+    ue: int
     start: str
-    ue: str
+    ue_name: str
     frames: int
     cause: Cause
     largest_m: list[float | None]  # of each error that has a limit
@@ -37,12 +39,12 @@ class Stretch(NamedTuple):
 
 class Misses:
     def __init__(self, result: Result) -> None:
-        self._result, self._causes = result, causes_of_misses(result)
-        self.judged = self._causes.size  # frames times UEs
-        self.all = self._count(self._causes != MET)
+        self._result, self.causes = result, causes_of_misses(result)
+        self.judged = self.causes.size  # frames times UEs
+        self.all = self._count(self.causes != MET)
         self.by_cause = {
-            CAUSES[index]: self._count(self._causes == index)
-            for index in np.unique(self._causes)
+            CAUSES[index]: self._count(self.causes == index)
+            for index in np.unique(self.causes)
             if index != MET
         }
 
@@ -56,9 +58,9 @@ class Misses:
 
     def longest_stretches(self) -> list[Stretch]:
         """The longest first, and among equals the earliest."""
-        result, frames = self._result, len(self._causes)
-        starts = np.flatnonzero(np.diff(self._causes, axis=0, prepend=MET - 1).T)
-        lengths, causes = np.diff(starts, append=self.judged), self._causes.T.ravel()[starts]
+        result, frames = self._result, len(self.causes)
+        starts = np.flatnonzero(np.diff(self.causes, axis=0, prepend=MET - 1).T)
+        lengths, causes = np.diff(starts, append=self.judged), self.causes.T.ravel()[starts]
         largest_m = [
             np.fmax.reduceat(result[name].values.T.ravel(), starts)
             for name in limits_m(result.scenario.service)
@@ -66,8 +68,10 @@ class Misses:
         order, names = np.lexsort((starts % frames, -lengths)), result["ue_name"].values.tolist()
         return [
             Stretch(
+                frame=int(starts[n] % frames),
+                ue=int(starts[n] // frames),
                 start=time_text(result, starts[n] % frames),
-                ue=names[starts[n] // frames],
+                ue_name=names[starts[n] // frames],
                 frames=int(lengths[n]),
                 cause=CAUSES[causes[n]],
                 largest_m=[None if np.isnan(each[n]) else each[n] for each in largest_m],

@@ -1,22 +1,26 @@
 """The page itself: of one run, or of several side by side."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 from plotly.offline import get_plotlyjs
 
 from simulator.analysis import wording
 from simulator.analysis.report import side_by_side
 from simulator.analysis.report.beam_maps import beam_maps
 from simulator.analysis.report.distributions import distribution_charts
-from simulator.analysis.report.drawing import Charts, time_text
+from simulator.analysis.report.drawing import Charts, frames_a_step, time_text
 from simulator.analysis.report.misses import Misses
+from simulator.analysis.report.moments import longest_gap, worst_fix
+from simulator.analysis.report.run_names import colours
 from simulator.analysis.report.series import over_time
 from simulator.analysis.report.serving import group_charts
-from simulator.analysis.report.shortfalls import DEGRADED, longest_shortfalls, troubles
-from simulator.analysis.report.tracks import error_on_tracks, tracks
+from simulator.analysis.report.shortfalls import DEGRADED, longest_shortfalls, shortfall_kinds
+from simulator.analysis.report.tracks import Tracks
 from simulator.analysis.statuses import is_meant_to_sense, sources_of, status_names
 from simulator.analysis.summary import summary_of
 from simulator.analysis.summary_text import parts_to_show
@@ -26,6 +30,7 @@ from simulator.results.files import derived_from, staged
 from simulator.results.reader import Result, open_result
 
 SHORTFALLS_OF_EACH_KIND = 5
+LEO_TABLE = re.compile(r"\[+(constellation|group|array|link|weather|sensing|solver|knowledge|output)\b")
 
 
 def write_report(files: Sequence[Path], out: Path | None = None) -> Path:
@@ -37,8 +42,8 @@ def write_report(files: Sequence[Path], out: Path | None = None) -> Path:
     if len(files) == 1:
         page = _render("run.html", *_one_run(_read(files[0], out)))
     else:
-        named = enumerate(zip(files, side_by_side.run_names(list(files)), strict=True))
-        runs = [side_by_side.digest(_read(file, out), name, place) for place, (file, name) in named]
+        numbered = enumerate(zip(files, colours(len(files)), strict=True), start=1)
+        runs = [side_by_side.digest(_read(file, out), number, colour) for number, (file, colour) in numbered]
         page = _render("runs.html", *side_by_side.contents(runs))
     with staged(derived_from(files[0], [], out)) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
@@ -55,7 +60,8 @@ def _read(file: Path, out: Path) -> Result:
 
 def _one_run(result: Result) -> tuple[dict[str, Any], Charts]:
     summary, misses = summary_of(result), Misses(result)
-    charts = {"over_time": over_time(result, misses), "tracks": tracks(result)} | distribution_charts(result)
+    tracks = Tracks(result, misses)
+    charts = {"over_time": over_time(result, misses), "tracks": tracks.figure()} | distribution_charts(result)
     if "leo" in sources_of(result.scenario):
         charts |= group_charts(result) | beam_maps(result)
     values = {
@@ -65,12 +71,28 @@ def _one_run(result: Result) -> tuple[dict[str, Any], Charts]:
         "parts": parts_to_show([summary]),
         "misses": misses,
         "stretches": misses.longest_stretches(),
-        "troubles": troubles(result),
+        "worst_fix": worst_fix(result, misses.causes),
+        "longest_gap": longest_gap(result, misses.causes),
+        "tracks": tracks,
+        "clock": {
+            "startMs": (result["time"].values[0] - np.datetime64(0, "ms")) / np.timedelta64(1, "ms"),
+            "frameMs": result.scenario.time.frame_us / 1000,
+            "frames": summary["frames"],
+            "framesAStep": frames_a_step(result),
+        },
+        "shortfall_kinds": shortfall_kinds(result),
         "degraded": DEGRADED,
         "shortfalls": longest_shortfalls(result, SHORTFALLS_OF_EACH_KIND),
-        "error_on_tracks": error_on_tracks(result),
+        "settings": _settings(result),
     }
     return values, charts
+
+
+def _settings(result: Result) -> str:
+    """The scenario as it is stored, less the tables that GNSS alone has no use for."""
+    tables = re.split(r"(?m)^(?=\[)", result.frames.attrs["scenario"])
+    uses_leo = "leo" in sources_of(result.scenario)
+    return "".join(table for table in tables if uses_leo or not LEO_TABLE.match(table))
 
 
 def _render(template: str, values: dict[str, Any], charts: Charts) -> str:
@@ -79,7 +101,14 @@ def _render(template: str, values: dict[str, Any], charts: Charts) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    words = (wording.figure, wording.share, wording.decibels, wording.seconds, wording.counted)
+    words = (
+        wording.figure,
+        wording.metres,
+        wording.share,
+        wording.decibels,
+        wording.seconds,
+        wording.counted,
+    )
     meanings = (is_meant_to_sense, limits_m, status_names, target_text)
     templates.filters.update({each.__name__: each for each in (*words, *meanings)}, count="{:,}".format)
     # Plotly escapes <, > and / in its JSON, so no name can end the script.

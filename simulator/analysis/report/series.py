@@ -7,16 +7,16 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from simulator.analysis.report import drawing
-from simulator.analysis.report.drawing import BUCKETS, DOTTED, dates, log_axis, styled, time_line
+from simulator.analysis.report.drawing import DOTTED, dates, frames_a_step, log_axis, styled, time_line
 from simulator.analysis.report.misses import Misses
-from simulator.analysis.report.shortfalls import troubles
+from simulator.analysis.report.shortfalls import shortfall_kinds
 from simulator.analysis.statuses import by_pause, sources_of
 from simulator.analysis.target import limits_m
 from simulator.core.types import Integers
 from simulator.results.reader import Result
 
 MOST_HANDOVER_MARKS = 6000
-PANEL_PIXELS, LANE_PIXELS = 170, 36
+PANEL_PIXELS, LANE_PIXELS = 130, 30
 _LARGEST = {
     "position_error_m": ("largest position error", drawing.SKY),
     "horizontal_error_m": ("largest horizontal error", drawing.SKY),
@@ -40,13 +40,16 @@ class Panel(NamedTuple):
 
 def over_time(result: Result, misses: Misses) -> go.Figure:
     events = _events(result, misses)
-    panels = [each for each in (*_errors(result), _objective(result), _sainr(result), events) if each.traces]
+    group = [_objective(result), _sainr(result)] if "leo" in sources_of(result.scenario) else []
+    panels = [each for each in (*_errors(result), events, *group) if each.traces]
     frames = result.frames.sizes["time"]
     span = np.array([-1, 1]) * max(frames / 200, 0.5) + [0, frames - 1]
     pixels = [panel.pixels for panel in panels]
-    figure = make_subplots(len(panels), 1, shared_xaxes=True, row_heights=pixels, vertical_spacing=0.025)
+    figure = make_subplots(len(panels), 1, shared_xaxes=True, row_heights=pixels, vertical_spacing=0.03)
     for row, panel in enumerate(panels, start=1):
         figure.add_traces(panel.traces, rows=row, cols=1).update_yaxes(panel.axis, row=row)
+        if panel is events:
+            _name_lanes(figure, events.traces, row)
         if panel.level is not None:
             figure.add_scatter(
                 x=dates(result, span),
@@ -58,11 +61,10 @@ def over_time(result: Result, misses: Misses) -> go.Figure:
                 row=row,
                 col=1,
             )
-    if events.traces:
-        _name_lanes(figure, events.traces, row=len(panels))
-    figure.update_xaxes(type="date", range=dates(result, span).tolist())
+    figure.update_xaxes(type="date", range=dates(result, span).tolist(), matches="x", nticks=6)
+    figure.update_xaxes(matches=None, showticklabels=True, tickformat="%H:%M:%S", row=1)
     figure.update_xaxes(title="UTC", row=len(panels))
-    return styled(figure, 130 + sum(pixels))
+    return styled(figure, 170 + sum(pixels), hovermode="closest")
 
 
 def _name_lanes(figure: go.Figure, lanes: list[go.Scatter], row: int) -> None:
@@ -120,9 +122,9 @@ def _sainr(result: Result) -> Panel:
 
 
 def _events(result: Result, misses: Misses) -> Panel:
-    """A lane for handovers, for each trouble of the group, and for each cause of a miss."""
-    flagged = [(each.name, each.colour, each.frames) for each in troubles(result)]
-    flagged += [(cause.name, cause.colour, count.frames) for cause, count in misses.by_cause.items()]
+    """A lane for each cause of a miss, for each kind of the group's shortfalls, and for handovers."""
+    flagged = [(f"missed: {each.name}", each.colour, count.frames) for each, count in misses.by_cause.items()]
+    flagged += [(each.name, each.colour, each.frames) for each in shortfall_kinds(result)]
     lanes = [_lane(result, name, colour, np.flatnonzero(frames)) for name, colour, frames in flagged]
     if len(events := result.handovers) and "leo" in sources_of(result.scenario):
         frames = np.searchsorted(result["time"].values, events["time"].to_numpy())
@@ -139,10 +141,10 @@ def _events(result: Result, misses: Misses) -> Panel:
 
 
 def _lane(result: Result, name: str, colour: str, frames: Integers, notes: Any = None) -> go.Scatter:
-    """When there are too many marks, no bucket with an event loses its own."""
+    """When there are too many marks, no step with an event loses its own."""
     kept = np.arange(len(frames))
-    if len(frames) > (BUCKETS // 2 if notes is None else MOST_HANDOVER_MARKS):
-        kept = np.unique(frames * (BUCKETS // 2) // result.frames.sizes["time"], return_index=True)[1]
+    if notes is None or len(frames) > MOST_HANDOVER_MARKS:
+        kept = np.unique(frames // frames_a_step(result), return_index=True)[1]
     stroke = {"color": colour, "width": 1.5 if notes is None else 0.5}
     return go.Scatter(
         x=dates(result, frames[kept]),

@@ -22,13 +22,13 @@ from simulator.analysis.summary import by_start
 from simulator.core.types import Floats, Integers
 from simulator.results.reader import Result
 
-MOST_STAYS = 12_000
+MOST_INTERVALS = 12_000
 TIMELINE_FRAMES = 900  # in view at first
 SKY_POINTS = 3000
 
 
-class Stays(NamedTuple):
-    """The times that a satellite spends in a slot, as [stay]."""
+class SlotIntervals(NamedTuple):
+    """The times that a satellite spends in a slot, as [interval]."""
 
     slot: Integers
     shade: Integers  # 0 and 1 in turn
@@ -46,48 +46,41 @@ def group_charts(result: Result) -> Charts:
     }
 
 
-def _stays_around(ids: Integers, frame: int) -> Stays:
-    stays = []
+def _intervals_around(ids: Integers, frame: int) -> SlotIntervals:
+    intervals = []
     for slot, lane in enumerate(ids.T):
         firsts = np.flatnonzero(np.diff(lane, prepend=-2))
         spans = enumerate(zip(firsts, [*firsts[1:], len(lane)], strict=True))
-        stays += [(slot, n % 2, first, end, lane[first]) for n, (first, end) in spans if lane[first] >= 0]
-    nearest = sorted(stays, key=lambda stay: abs(stay[2] - frame))[:MOST_STAYS]
-    return Stays._make(np.array(nearest, dtype=np.int64).reshape(-1, len(Stays._fields)).T)
+        intervals += [(slot, n % 2, first, end, lane[first]) for n, (first, end) in spans if lane[first] >= 0]
+    nearest = sorted(intervals, key=lambda each: abs(each[2] - frame))[:MOST_INTERVALS]
+    return SlotIntervals._make(np.array(nearest, dtype=np.int64).reshape(-1, len(SlotIntervals._fields)).T)
 
 
 def _timeline(result: Result) -> go.Figure:
     """A lane for each slot. It opens on the frame with the largest PVT error."""
     ids, worst = result["satellite_id"].values, worst_frame(result)
-    stays, figure = _stays_around(ids, worst), go.Figure()
+    intervals, figure = _intervals_around(ids, worst), go.Figure()
     opens = max(min(worst - TIMELINE_FRAMES // 2, len(ids) - TIMELINE_FRAMES), 0)
     closes = min(opens + TIMELINE_FRAMES, len(ids))
     for shade, colour in enumerate([BLUE, SKY]):
-        own = stays.shade == shade
-        ends = np.column_stack([stays.first[own], stays.end[own], np.full(own.sum(), np.nan)])
+        own = intervals.shade == shade
+        ends = np.column_stack([intervals.first[own], intervals.end[own], np.full(own.sum(), np.nan)])
         figure.add_scatter(
             x=dates(result, ends.ravel()),
-            y=stays.slot[own].repeat(3),
-            customdata=stays.satellite[own].repeat(3),
+            y=intervals.slot[own].repeat(3),
+            customdata=intervals.satellite[own].repeat(3),
             mode="lines",
             line={"color": colour, "width": 20},
             hovertemplate="satellite %{customdata}<extra></extra>",
         )
-    wide = (stays.first < closes) & (stays.end > opens) & (stays.end - stays.first > (closes - opens) / 25)
-    figure.add_scatter(
-        x=dates(result, (stays.first + stays.end)[wide] / 2),
-        y=stays.slot[wide],
-        text=stays.satellite[wide].astype(str),
-        mode="text",
-        textfont={"color": np.where(stays.shade[wide], "black", "white"), "size": 11},
-        hoverinfo="skip",
-    )
+    figure.add_scatter(x=[], y=[], mode="text", textfont_size=11, hoverinfo="skip")  # which the page fills
     slots = list(range(ids.shape[1]))
     return styled(
         figure,
         110 + 28 * len(slots),
         showlegend=False,
         dragmode="pan",
+        meta={"intervals": np.transpose(intervals).tolist()},
         xaxis={"type": "date", "title": "UTC", "range": dates(result, [opens, closes]).tolist()},
         yaxis={"range": [len(slots) - 0.5, -0.5], "tickvals": slots, "fixedrange": True, "showgrid": False},
         yaxis_ticktext=["central", *(f"slot {each}" for each in slots[1:])],

@@ -19,7 +19,7 @@ from simulator.results.reader import Result
 DEGRADED = 9.0  # times the median PVT error, which is three times the usual position error
 
 
-class Trouble(NamedTuple):
+class ShortfallKind(NamedTuple):
     name: str
     colour: str
     frames: Flags
@@ -27,38 +27,40 @@ class Trouble(NamedTuple):
 
 
 class Shortfall(NamedTuple):
+    frame: int
+    frames: int
     start: str
-    seconds: float
-    trouble: str
+    kind: str
     cause: str
 
 
-def troubles(result: Result) -> list[Trouble]:
+def shortfall_kinds(result: Result) -> list[ShortfallKind]:
     """Those that occur, the gravest first. A group that the scenario leaves idle has none."""
     if "leo" not in (sources := sources_of(result.scenario)):
         return []
     status, under_floor = result["status"].values, is_under_floor(result.scenario, result["sainr_db"].values)
     kinds = [
-        Trouble(status_names(sources)[Status.OUTAGE], RED, status == Status.OUTAGE, _why_outage),
-        Trouble("infeasible beams", "#000000", status == Status.INFEASIBLE, _why_infeasible),
-        Trouble("sensing paused", PURPLE, status == Status.SAINR_OUT_OF_REACH, _why_paused),
-        Trouble("SAINR under the floor", AMBER, under_floor, _why_under_floor),
-        Trouble("large PVT error", "#8c564b", _times_the_median(result) > DEGRADED, _why_large),
-        Trouble("solver not converged", "#555555", status == Status.NOT_CONVERGED, _why_not_converged),
+        ShortfallKind(status_names(sources)[Status.OUTAGE], RED, status == Status.OUTAGE, _why_outage),
+        ShortfallKind("infeasible beams", "#000000", status == Status.INFEASIBLE, _why_infeasible),
+        ShortfallKind("sensing paused", PURPLE, status == Status.SAINR_OUT_OF_REACH, _why_paused),
+        ShortfallKind("SAINR under the floor", AMBER, under_floor, _why_under_floor),
+        ShortfallKind("large PVT error", "#8c564b", _times_the_median(result) > DEGRADED, _why_large),
+        ShortfallKind("solver not converged", "#555555", status == Status.NOT_CONVERGED, _why_not_converged),
     ]
     return [kind for kind in kinds if kind.frames.any()]
 
 
 def longest_shortfalls(result: Result, each_kind: int) -> list[Shortfall]:
     shortfalls = []
-    for trouble in troubles(result):
-        by_length = sorted(intervals_of(trouble.frames), key=lambda interval: interval[0] - interval[1])
+    for kind in shortfall_kinds(result):
+        by_length = sorted(intervals_of(kind.frames), key=lambda interval: interval[0] - interval[1])
         shortfalls += [
             Shortfall(
+                frame=first,
+                frames=end - first,
                 start=time_text(result, first),
-                seconds=(end - first) * result.scenario.time.frame_s,
-                trouble=trouble.name,
-                cause=_cause(result, trouble, slice(first, end)),
+                kind=kind.name,
+                cause=_cause(result, kind, slice(first, end)),
             )
             for first, end in sorted(by_length[:each_kind])
         ]
@@ -75,10 +77,11 @@ def _times_the_median(result: Result) -> Floats:
     return ratio
 
 
-def _cause(result: Result, trouble: Trouble, frames: slice) -> str:
+def _cause(result: Result, kind: ShortfallKind, frames: slice) -> str:
     size, events, serving = result.scenario.group.size, result.handovers, serving_satellites(result)[frames]
-    causes = [f"only {serving.min()} of {size} satellites in view"] if serving.min() < size else []
-    causes.append(trouble.why(result, frames))
+    in_view = f"only {serving.min()} of {size} satellites" if serving.min() else "no satellite"
+    causes = [f"{in_view} in view"] if serving.min() < size else []
+    causes.append(kind.why(result, frames))
     failed = events[(events["time"] == result["time"].values[frames.start]) & (events["reason"] == "failed")]
     causes += [f"satellite {satellite} failed" for satellite in failed["leaving"]]
     if in_storm(result)[frames].any():
@@ -93,7 +96,8 @@ def _why_outage(result: Result, frames: slice) -> str:
     if (fix_statuses(result)[frames] == FixStatus.SINGULAR_GEOMETRY).any():
         return "a singular geometry: the links lie in directions that fix no position"
     links = result["usable_links"].values[frames].max()
-    return f"no UE has over {counted(links, 'usable link')}, the others blocked or under the mask"
+    most = f"more than {counted(links, 'usable LEO link')}" if links else "a usable LEO link"
+    return f"no UE has {most}; {'the others' if links else 'all'} are blocked or under the mask"
 
 
 def _why_infeasible(result: Result, frames: slice) -> str:
@@ -131,7 +135,8 @@ def _why_large(result: Result, frames: slice) -> str:
     size = f"{ratio[worst]:,.0f} times the median"
     links = result["usable_links"].values[worst][np.isfinite(pdop[worst])]
     if "gnss" in sources_of(result.scenario) and (links < LINKS_FOR_A_FIX).any():
-        return f"{size}: a UE with {counted(links.min(), 'LEO link')} rests on GNSS, which is noisier"
+        fewest = counted(links.min(), "LEO link") if links.min() else "no LEO link"
+        return f"{size}: a UE with {fewest} rests on GNSS, which is noisier"
     if np.isnan(dilution := np.fmax.reduce(pdop[worst])):
         return size
     if dilution > 2 * (usual := np.nanmedian(pdop)):

@@ -1,19 +1,16 @@
 """Several runs on one page."""
 
-import json
-import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
-from simulator.analysis.report import drawing
 from simulator.analysis.report.causes import CAUSES
 from simulator.analysis.report.distributions import cumulative_chart, cumulative_curves
 from simulator.analysis.report.drawing import Charts, log_axis, plain, styled
 from simulator.analysis.report.misses import Count, Misses
+from simulator.analysis.report.run_names import Settings, differences, run_names, settings_of
 from simulator.analysis.statuses import by_pause
 from simulator.analysis.summary import Summary, summary_of
 from simulator.analysis.summary_text import parts_to_show
@@ -21,16 +18,6 @@ from simulator.analysis.target import meets_target
 from simulator.results.reader import Result
 from simulator.scenario.schema import Scenario
 
-COLOURS = [
-    drawing.BLUE,
-    drawing.ORANGE,
-    drawing.GREEN,
-    "#cc79a7",
-    drawing.AMBER,
-    "#56b4e9",
-    "black",
-    "#999999",
-]
 COMPARED = {
     "horizontal_error_m": "horizontal error, m",
     "vertical_error_m": "vertical error, m",
@@ -42,49 +29,57 @@ WINDOWS = 120
 class Run(NamedTuple):
     """What the page needs of a result, so that only one is in memory at a time."""
 
+    number: int
     name: str
     colour: str
+    path: Path
     scenario: Scenario
+    settings: Settings
     summary: Summary
     judged: int  # frames times UEs
     missed: Count
     missed_by_cause: dict[str, int]
     curves: dict[str, list[go.Scatter]]  # by the id of their chart
 
-
-def run_names(files: list[Path]) -> list[str]:
-    """The shortest names that tell the files apart. A sweep ends its files' names with a hash."""
-    choices = [
-        [re.sub(r"\.[0-9a-f]{10}$", "", file.stem) for file in files],
-        [file.stem for file in files],
-        [f"{file.parent.name}/{file.name}" for file in files],
-    ]
-    return next((names for names in choices if len(set(names)) == len(files)), list(map(str, files)))
+    @property
+    def uses_leo(self) -> bool:
+        return "leo" in self.summary["sources"]
 
 
-def digest(result: Result, name: str, place: int) -> Run:
-    colour, misses = COLOURS[place % len(COLOURS)], Misses(result)
+def digest(result: Result, number: int, colour: str) -> Run:
+    """It has no name yet: that depends on the other runs."""
+    misses = Misses(result)
     curves = {
-        f"{series}_cdf": cumulative_curves(result, series, plain(name), colour, of_all_time=True)
+        f"{series}_cdf": cumulative_curves(result, series, "", colour, of_all_time=True)
         for series in COMPARED
     }
     return Run(
-        name=name,
+        number=number,
+        name="",
         colour=colour,
+        path=result.path,
         scenario=result.scenario,
+        settings=settings_of(result),
         summary=summary_of(result),
         judged=misses.judged,
         missed=misses.all,
         missed_by_cause={cause.name: count.total for cause, count in misses.by_cause.items()},
-        curves=curves | _over_time(result, plain(name), colour),
+        curves=curves | _over_time(result, colour),
     )
 
 
 def contents(runs: list[Run]) -> tuple[dict[str, Any], Charts]:
     """The values and the charts of the page."""
+    differing = differences([run.settings for run in runs])
+    names = run_names([run.path for run in runs], differing)
+    runs = [run._replace(name=name) for run, name in zip(runs, names, strict=True)]
 
     def curves(key: str) -> list[go.Scatter]:
-        return [curve for run in runs for curve in run.curves[key]]
+        return [
+            curve.update(name=plain(f"{run.number}. {run.name}"), meta=run.number)
+            for run in runs
+            for curve in run.curves[key]
+        ]
 
     charts: Charts = {
         f"{series}_cdf": cumulative_chart(curves(f"{series}_cdf"), title, "the time")
@@ -101,13 +96,14 @@ def contents(runs: list[Run]) -> tuple[dict[str, Any], Charts]:
         "runs": runs,
         "parts": parts_to_show([run.summary for run in runs]),
         "causes": [cause for cause in CAUSES if any(cause.name in run.missed_by_cause for run in runs)],
-        "differences": _differences([run.scenario for run in runs]),
+        "differences": differing,
         "ues": dict.fromkeys((ue["ue"], ue["name"]) for run in runs for ue in run.summary["ues"]),
     }
-    return values, {key: chart and chart.update_layout(showlegend=False) for key, chart in charts.items()}
+    layout = {"showlegend": False, "hoverlabel_namelength": -1}
+    return values, {key: chart and chart.update_layout(**layout) for key, chart in charts.items()}
 
 
-def _over_time(result: Result, name: str, colour: str) -> dict[str, list[go.Scatter]]:
+def _over_time(result: Result, colour: str) -> dict[str, list[go.Scatter]]:
     """Over all UEs, in windows of equal length."""
     frames = np.arange(result.frames.sizes["time"])
     windows = np.array_split(frames, min(WINDOWS, len(frames)))
@@ -120,7 +116,7 @@ def _over_time(result: Result, name: str, colour: str) -> dict[str, list[go.Scat
             "marker_size": 3,
             "line": {"color": colour, "width": 1.5, "dash": dash},
         }
-        return go.Scatter(x=minutes, y=np.array(values), name=name, **style)
+        return go.Scatter(x=minutes, y=np.array(values), **style)
 
     medians = []
     for part, chosen in by_pause(result["status"].values).items():
@@ -130,19 +126,3 @@ def _over_time(result: Result, name: str, colour: str) -> dict[str, list[go.Scat
             ]
             medians.append(line(found_m, dash="dot" if part == "paused" else "solid"))
     return {"met_over_time": [line([met[window].mean() for window in windows])], "error_over_time": medians}
-
-
-def _differences(scenarios: list[Scenario]) -> dict[str, list[str]]:
-    """The keys that are not the same in all, with each scenario's value."""
-    settings = [dict(_dotted(scenario.model_dump(mode="json"))) for scenario in scenarios]
-    keys = dict.fromkeys(key for each in settings for key in each)
-    values = {key: [each.get(key, "unset") for each in settings] for key in keys}
-    return {key: found for key, found in values.items() if len(set(found)) > 1}
-
-
-def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _dotted(value, f"{prefix}{key}.")
-        elif value is not None:
-            yield prefix + key, json.dumps(value, ensure_ascii=False)
