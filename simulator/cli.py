@@ -101,7 +101,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="FILE", help="default: outputs/NAME.h5; an earlier result is kept")
     add("--resume", action="store_true", help="finish an interrupted run")
 
-    add = command("inspect", _inspect, "how a track, element or building file is understood")
+    add = command("inspect", _inspect, "what kind of input a file is, and how it is understood")
     add("file", type=Path, metavar="FILE")
     add("--json", action="store_true", help="as an object, for scripts")
 

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from simulator.core.errors import InputError
 from simulator.scenario.loading import read_inputs
 from simulator.scenario.schema import Scenario, check_key, resolve_paths
+from simulator.studies.portable import Portable
 from simulator.studies.worker_warnings import kept_warnings
 
 if TYPE_CHECKING:
-    from simulator.studies.parcels import Parcel
+    from simulator.studies.worker_files import WorkerFile
 
 MAX_CASES = 100_000
 
@@ -34,11 +35,13 @@ class Case:
 
 
 class Outcome(NamedTuple):
-    parcel: "Parcel | None"  # the result, unless the worker wrote it in place
+    remote: "WorkerFile | None"  # the result, unless the worker wrote it in place
     warnings: list[str]
 
 
-def plan(scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int) -> list[Case]:
+def plan(
+    scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int, beamformer: Portable | None = None
+) -> list[Case]:
     """Every point of the grid with every seed. A point that is no valid scenario is a case with an error."""
     if not isinstance(seeds, Integral) or seeds < 1:
         raise InputError(f"--seeds {seeds}: give a whole number, 1 or more")
@@ -64,7 +67,7 @@ def plan(scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int) -> l
                     {path: hashlib.sha256(data).hexdigest() for path, data in inputs.items()},
                 )
             case.inputs, hashes = read[paths]
-            case.file_name = _file_name(str(case), case.scenario, hashes)
+            case.file_name = _file_name(str(case), case.scenario, hashes, beamformer)
         except InputError as error:
             case.error = str(error)
     if all(case.error for case in cases):
@@ -80,24 +83,32 @@ def _plain_values(key: str, values: Iterable[Any]) -> list[Any]:
     return [value.tolist() if hasattr(value, "tolist") else value for value in taken]
 
 
-def _file_name(label: str, scenario: Scenario, hashes: Mapping[str, str]) -> str:
-    """The label and a hash of the settings and inputs, so that a changed case is a new file."""
+def _file_name(label: str, scenario: Scenario, hashes: Mapping[str, str], beamformer: Portable | None) -> str:
+    """The label and a hash of the settings, inputs and beamformer, so that a changed case is a new file."""
     stem = re.sub(r"[^\w.=-]+", "_", label, flags=re.ASCII)[-120:].lstrip(".-")
-    return f"{stem}.{settings_digest(scenario, hashes)[:10]}.h5"
+    return f"{stem}.{settings_digest(scenario, hashes, beamformer)[:10]}.h5"
 
 
-def settings_digest(scenario: Scenario, hashes: Mapping[str, str]) -> str:
+def settings_digest(scenario: Scenario, hashes: Mapping[str, str], beamformer: Portable | None = None) -> str:
     """An input file counts by the hash of its content, not by its place."""
     settings = resolve_paths(scenario.model_dump(mode="json", exclude_defaults=True), hashes.__getitem__)
+    if beamformer:
+        settings["beamformer"] = beamformer.digest
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
 
-def run_case(inputs: Mapping[str, bytes], scenario: Scenario, path: Path | None) -> Outcome:
-    """Write or resume the result at `path`. With none, as on a remote worker, leave it there as a parcel."""
+def run_case(
+    inputs: Mapping[str, bytes], scenario: Scenario, path: Path | None, beamformer: Portable | None = None
+) -> Outcome:
+    """Write or resume the result at `path`. With none, as on a remote worker, leave it on that worker."""
     from simulator.runner import simulate
-    from simulator.studies.parcels import Parcel, task_folder
 
-    result = path or task_folder() / "case.h5"
+    own = beamformer.load() if beamformer else None
     with kept_warnings() as warnings:
-        simulate(scenario, inputs, result, resume=True)
-    return Outcome(None if path else Parcel.of(result), warnings)
+        if path:
+            simulate(scenario, inputs, path, resume=True, beamformer=own)
+            return Outcome(None, warnings)
+        from simulator.studies.worker_files import WorkerFile, task_folder  # which imports Dask
+
+        simulate(scenario, inputs, path := task_folder() / "case.h5", resume=True, beamformer=own)
+        return Outcome(WorkerFile.of(path), warnings)

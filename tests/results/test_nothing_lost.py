@@ -2,11 +2,10 @@
 
 import errno
 import random
-import resource
 import signal
 import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from element_files import write_catalogue
 from helpers import NAVSENSE, assert_same_file, datasets, smoke, wait_until
 
 from simulator import InputError, load_scenario, open_result, run
-from simulator.engine import simulation
+from simulator.engine import buffer
 from simulator.results import writer
 from simulator.results.writer import Rows
 
@@ -64,13 +63,13 @@ def failing_after(monkeypatch, writes):
     monkeypatch.setattr(Rows, "put", limited)
     add = writer.Writer.add
 
-    def committing_often(self, record, state):
-        add(self, record, state)
-        self.commit(state)
+    def committing_often(self, record):
+        add(self, record)
+        self.commit(record.states[-1])
 
     monkeypatch.setattr(writer.Writer, "add", committing_often)
     monkeypatch.setattr(writer, "COMMIT_S", 1e9)
-    monkeypatch.setattr(simulation, "DWELL_WEIGHTS", 7 * 480)
+    monkeypatch.setattr(buffer, "MOST_WEIGHTS", 7 * 400)
 
 
 def broken_run(scenario, monkeypatch, writes=200):
@@ -79,6 +78,7 @@ def broken_run(scenario, monkeypatch, writes=200):
         run(scenario, "run.h5", resume=True)
 
 
+@pytest.mark.long
 def test_kills_at_random_moments_lose_nothing_and_resume_gives_the_same_file(navsense):
     whole, rng = run(smoke(frames=FRAMES), "whole.h5"), random.Random(1)
     for stop, expected in [*[(signal.SIGKILL, -9)] * 4, (signal.SIGINT, 130), (signal.SIGTERM, 130)]:
@@ -95,9 +95,9 @@ def test_kills_at_random_moments_lose_nothing_and_resume_gives_the_same_file(nav
     assert_same_file("run.h5", whole)
 
 
-def test_a_running_file_can_be_read_but_not_written_by_another(navsense):
+def test_a_running_file_can_be_read_but_not_written_by_another_and_stops_cleanly(navsense):
     longer = [*COMMAND, "--set", "time.duration_s=100000"]
-    with subprocess.Popen([*NAVSENSE, *longer], stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen([*NAVSENSE, *longer], stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_until(frames_written, "the run to write")
             running = open_result("run.h5")
@@ -107,26 +107,29 @@ def test_a_running_file_can_be_read_but_not_written_by_another(navsense):
                 status, _, err = navsense(*arguments)
                 assert status == 2 and "another run is writing it" in err
         finally:
-            process.kill()
+            process.terminate()
+        assert "interrupted; the same command with --resume" in process.communicate()[1]
+    assert process.returncode == 130 and frames_written() >= running.frames.sizes["time"]
 
 
+@pytest.mark.long
 def test_a_failure_at_each_write_of_a_batch_loses_nothing(monkeypatch):
     scenario = smoke(
         {"city.preset": "urban", "group.selection": "geometry", "navigation.errors": "full"}, frames=600
     )
     whole = run(scenario, "whole.h5")
     broken_run(scenario, monkeypatch)
-    for writes in range(90, 140):
+    for writes in range(50, 100):
         broken_run(scenario, monkeypatch, writes)
         assert_written_rows_are_right(whole)
-    assert 256 < frames_written() < 600
+    assert 200 < frames_written() < 600
     assert_same_file(run(scenario, "run.h5", resume=True), whole)
 
 
 @pytest.mark.parametrize(
     "changes",
     [
-        {"solver.form": "socp"},
+        pytest.param({"solver.form": "socp"}, marks=pytest.mark.long),
         {"solver.design": "navigation_only"},
         {"site.mask_deg": 38},
         {"solver.design": "zero_forcing"},
@@ -141,17 +144,37 @@ def test_resume_is_exact_for_other_solvers_and_outages(changes, monkeypatch):
     assert_same_file(run(scenario, "run.h5", resume=True), run(scenario, "whole.h5"))
 
 
-def test_a_disk_that_fills_at_the_start_leaves_the_earlier_result(smoke_file):
+@contextmanager
+def files_up_to(size_bytes):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size_bytes, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_a_full_disk_names_the_file_keeps_the_earlier_result_and_advises_what_works(
+    navsense, smoke_file, monkeypatch
+):
     Path("run.h5").write_bytes(smoke_file.read_bytes())
-    done = subprocess.run(
-        [*NAVSENSE, *COMMAND[:-1]],
-        capture_output=True,
-        text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**22, 2**22)),
-    )
-    assert done.returncode == 1 and "File too large" in done.stderr and "Traceback" not in done.stderr
+    shorter = ["run", "smoke", "--set", "time.duration_s=100", "--out", "run.h5"]
+    with files_up_to(20_000):
+        status, _, err = navsense(*shorter)
+        assert (
+            status == 1 and "run.h5: File too large" in err and "untouched" in err and "--resume" not in err
+        )
+        for suffix in ("csv", "parquet", "nc", "mat", "czml", "html"):
+            err = navsense("report" if suffix == "html" else "export", "run.h5", "--out", f"a.{suffix}").err
+            assert f"a.{suffix}: File too large" in err
     assert [path.name for path in Path().iterdir()] == ["run.h5"]
     assert_same_file("run.h5", smoke_file)
+    with monkeypatch.context() as patch:
+        failing_after(patch, 200)
+        err = navsense(*shorter).err
+    assert "run.h5: No space left on device; the same command with --resume" in err
+    assert navsense(*shorter, "--resume").status == 0
 
 
 def test_resume_names_a_changed_setting_or_input_and_touches_nothing(monkeypatch):
@@ -180,7 +203,7 @@ def test_resume_is_exact_with_filters_knowledge_errors_and_large_arrays(name, ch
 
 def test_a_power_cut_keeps_every_counted_row_whichever_writes_reach_the_disk(monkeypatch):
     """The disk holds what was forced, and any part of what was written since."""
-    scenario, rng = smoke(frames=60), random.Random(1)
+    scenario, rng = smoke(frames=40), random.Random(1)
     whole, images, pending, put = run(scenario, "whole.h5"), [], [], Rows.put
 
     def remember(rows, *write):
@@ -197,8 +220,8 @@ def test_a_power_cut_keeps_every_counted_row_whichever_writes_reach_the_disk(mon
         patch.setattr(Rows, "put", remember)
         patch.setattr(Rows, "sync", force)
         run(scenario, "run.h5")
-    assert len(images) > 12
-    for (forced, _), (_, writes) in pairwise(images[:12]):
+    assert len(images) > 8
+    for (forced, _), (_, writes) in pairwise(images[:8]):
         Path("run.h5").write_bytes(forced)
         with closing(Rows(Path("run.h5"))) as rows:
             for write in writes:

@@ -1,6 +1,7 @@
 from contextlib import contextmanager
 
 import pytest
+from browsing import browser, page  # noqa: F401
 
 
 @contextmanager

@@ -9,15 +9,16 @@ from contextlib import ExitStack
 from pathlib import Path
 from pkgutil import resolve_name
 
+import pandas as pd
 import pytest
 from distributed import LocalCluster, get_worker
 from element_files import write_catalogue
 from helpers import assert_same_file, smoke, wait_until
 
 from simulator import InputError, run
-from simulator.studies import parcels
+from simulator.studies import dask_cluster, worker_files
 from simulator.studies.cases import run_case
-from simulator.studies.cluster import connected
+from simulator.studies.cluster import Task, connected
 from simulator.studies.sweep import sweep
 
 
@@ -41,6 +42,7 @@ def task_folders():
     return list(Path("scratch").glob("*/*/navsense-*"))
 
 
+@pytest.mark.long
 def test_a_sweep_survives_the_death_of_a_worker_and_leaves_no_folder(scheduler, start_worker):
     scenario = smoke({"constellation.elements": write_catalogue("mine.tle")}, 900)
     expected = run(scenario.replace({"seed": 3}), "single.h5")
@@ -62,6 +64,7 @@ def test_a_sweep_survives_the_death_of_a_worker_and_leaves_no_folder(scheduler, 
     wait_until(lambda: not task_folders(), "the folders to go")
 
 
+@pytest.mark.long
 def test_a_result_larger_than_the_workers_memory_limit_comes_back():
     """The nanny kills a worker at 95% of its limit."""
     limit_bytes = 550 * 2**20
@@ -76,25 +79,48 @@ def test_a_result_larger_than_the_workers_memory_limit_comes_back():
 
 
 def test_a_case_runs_again_if_its_result_is_lost_on_the_way(scheduler_with_worker, monkeypatch):
-    fetch, fetched = parcels.fetch, []
+    fetch, fetched = worker_files.fetch, []
 
-    def losing_the_first(client, parcel, path):
+    def losing_the_first(client, remote, path):
         if not fetched:
-            Path(parcel.path).unlink()
-        fetched.append(parcel)
-        fetch(client, parcel, path)
+            Path(remote.path).unlink()
+        fetched.append(remote)
+        fetch(client, remote, path)
 
-    monkeypatch.setattr(parcels, "fetch", losing_the_first)
-    monkeypatch.setattr(parcels, "PIECE_BYTES", 10_007)
+    monkeypatch.setattr(worker_files, "fetch", losing_the_first)
+    monkeypatch.setattr(worker_files, "PIECE_BYTES", 10_007)
     table = sweep(smoke(frames=5), out="out", scheduler=scheduler_with_worker.scheduler.address)
     assert len(fetched) == 2
     assert_same_file(Path("out", table["file"][0]), run(smoke(frames=5), "single.h5"))
 
 
+@pytest.mark.parametrize("lost", ["workers", pytest.param("scheduler", marks=pytest.mark.long)])
+def test_a_sweep_that_loses_its_cluster_says_so_and_keeps_what_is_done(
+    scheduler_with_worker, navsense, monkeypatch, lost
+):
+    client, fetch = scheduler_with_worker, worker_files.fetch
+
+    def then_lose(*arguments):
+        fetch(*arguments)
+        client.sync((client.cluster.workers[0] if lost == "workers" else client.cluster.scheduler).close)
+
+    for name, seconds in {"POLL_S": 0.05, "REJOIN_S": 0.2, "CONNECT_S": 1}.items():
+        monkeypatch.setattr(dask_cluster, name, seconds)
+    monkeypatch.setattr(worker_files, "fetch", then_lose)
+    arguments = ["sweep", "smoke", "--set", "time.duration_s=2", "--seeds", 3, "--out", "out"]
+    status, _, err = navsense(*arguments, "--scheduler", client.scheduler.address)
+    cause = "has lost all its workers" if lost == "workers" else "no longer answers"
+    assert (
+        status == 1 and f"{cause}; the finished cases are kept, and the same command runs the other 2" in err
+    )
+    table = pd.read_csv("out/summary.csv")
+    assert table["error"].str.contains(cause).sum() == 2 and Path("out", *table["file"].dropna()).is_file()
+
+
 def test_a_result_that_its_client_never_fetches_is_removed(scheduler_with_worker):
-    with connected(None, scheduler_with_worker.scheduler.address, tasks=1) as cluster:
-        future = cluster.submit(run_case, cluster.share({}), smoke(frames=2), None)
-        assert Path(cluster.result(future).parcel.path).exists() and task_folders()
+    with connected(None, scheduler_with_worker.scheduler.address) as cluster:
+        _, outcome = next(ended := cluster.completed([Task(0, run_case, {}, (smoke(frames=2), None))]))
+        assert Path(outcome.result().remote.path).exists() and task_folders() and ended
     wait_until(lambda: not task_folders(), "the folder to go")
 
 
@@ -102,20 +128,23 @@ def test_a_worker_with_another_navsense_is_refused_even_if_it_joins_late(schedul
     Path("old/simulator").mkdir(parents=True)
     Path("old/simulator/__init__.py").write_text("__version__ = '0.9.0'")
     refusal = r"the worker tcp://127.0.0.1:\d+ has an earlier navsense, 0.9.0, but this machine has navsense"
-    with connected(None, scheduler.scheduler.address, tasks=1) as cluster:
-        future = cluster.submit(run_case, cluster.share({}), smoke(frames=2), None)
+
+    def tasks():
+        yield Task(0, run_case, {}, (smoke(frames=2), None))
         start_worker(PYTHONPATH=str(Path("old").absolute()))
-        with pytest.raises(InputError, match=refusal):
-            cluster.result(future)
+
+    with connected(None, scheduler.scheduler.address) as cluster, pytest.raises(InputError, match=refusal):
+        next(cluster.completed(tasks()))
     with pytest.raises(InputError, match=refusal):
         sweep("smoke", out="out", scheduler=scheduler.scheduler.address)
     assert not list(Path("out").iterdir())
 
 
+@pytest.mark.long
 def test_a_task_that_is_cancelled_while_it_runs_leaves_no_folder(scheduler, start_worker):
     def until_cancelled():
         worker = get_worker()
-        task, folder = worker.state.tasks[worker.get_current_task()], parcels.task_folder()
+        task, folder = worker.state.tasks[worker.get_current_task()], worker_files.task_folder()
         while task.state != "cancelled":
             time.sleep(0.01)
         return str(folder)

@@ -12,7 +12,7 @@ from simulator.studies.paper.averages import Estimate, averaged, geometric_mean
 from simulator.studies.paper.choices import CHOICES, EVERY, PHASING, changes_for, readings
 from simulator.studies.paper.curves import curves
 from simulator.studies.paper.geometries import geometry, objective, solve
-from simulator.studies.paper.realism import walk
+from simulator.studies.paper.realism import cumulative_changes
 from simulator.studies.paper.trial import Sample, Trial, rms
 from simulator.studies.paper.verdicts import compared, judged, overview, verdict
 
@@ -127,9 +127,11 @@ def test_a_geometry_lies_near_the_site_that_is_set():
     assert geometry(1, {"site.latitude_deg": -45}).site.latitude_deg == pytest.approx(-45, abs=4)
 
 
-def test_the_walk_leads_from_the_papers_model_to_the_shipped_scenario():
+def test_the_steps_lead_from_the_papers_model_to_the_shipped_scenario():
     start = load_scenario("urban_24h", {"time.duration_s": 3600, "output.diagnostics": True})
-    assert walk()[0] == {} and start.replace(walk()[-1]) == load_scenario("urban_physical")
+    assert cumulative_changes()[0] == {} and start.replace(cumulative_changes()[-1]) == load_scenario(
+        "urban_physical"
+    )
 
 
 def test_points_are_averaged_in_decibels_over_the_feasible_geometries():

@@ -1,4 +1,4 @@
-"""What the page and the plates both show of each quantity: its colours, its profile and its mean."""
+"""What the page and the figure both show of each quantity: its colours, its profile and its mean."""
 
 import math
 from dataclasses import dataclass
@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from simulator.core.types import Floats
+from simulator.analysis.statuses import sources_of
+from simulator.core.types import Flags, Floats
 from simulator.results.provenance import stored_scenario
 from simulator.studies.coverage.dataset import edges_of
 from simulator.studies.coverage.places import Region
 from simulator.studies.coverage.quantities import QUANTITIES
 
-NO_VALUE = "#d9d9d9"
+NO_FIX = "#c9c9c9"
+_OF_FIXES = ("availability", "service_share")  # which are 0 where the errors are missing
+_OF_LEO = ("sensing_share", "satellites_in_view")
 OUTLIERS_PERCENT = 2  # the worst places are beyond the end of a logarithmic scale, or they would fill it
 _TICK_STEPS = {
     300: (1,),
@@ -30,6 +33,7 @@ class Layer:
     unit: str
     is_log: bool  # then less is better, and its colours run the other way, so that bright is always good
     values: Floats  # [latitude, longitude] or [site], in its unit
+    no_fix: Flags  # likewise: the places that are drawn in grey
     limits: tuple[float, float]  # of its colours
     profile: Floats  # [mean least greatest, latitude]; for sites, their own values
     mean: float
@@ -64,8 +68,13 @@ def is_grid(dataset: xr.Dataset) -> bool:
     return "site" not in dataset.dims
 
 
+def uses_leo(dataset: xr.Dataset) -> bool:
+    return "leo" in sources_of(stored_scenario(dataset.attrs))
+
+
 def layers_of(dataset: xr.Dataset) -> list[Layer]:
-    return [_layer(dataset, name) for name in QUANTITIES if name in dataset]
+    unused = () if uses_leo(dataset) else _OF_LEO
+    return [_layer(dataset, name) for name in QUANTITIES if name in dataset and name not in unused]
 
 
 def _layer(dataset: xr.Dataset, name: str) -> Layer:
@@ -83,6 +92,7 @@ def _layer(dataset: xr.Dataset, name: str) -> Layer:
         unit="%" if is_share else quantity.units.replace("1", ""),
         is_log=quantity.scale == "log",
         values=values.values,
+        no_fix=(values.isnull() | ((dataset["availability"] == 0) & (name in _OF_FIXES))).values,
         limits=_limits(values.values, quantity.scale),
         profile=np.array(along),
         mean=float(values.weighted(weights).mean()),
@@ -148,9 +158,12 @@ def caption(dataset: xr.Dataset) -> str:
     scenario = stored_scenario(dataset.attrs)
     duration_s, array = scenario.time.duration_s, scenario.array
     length = f"{duration_s / 3600:.3g} h" if duration_s >= 3600 else f"{duration_s:g} s"
+    group = f"groups of {scenario.group.size} satellites with {array.nx}×{array.ny} arrays"
+    if "beamformer" in dataset.attrs:
+        group += f", steered by {dataset.attrs['beamformer']}"
+    system = " and ".join({"leo": group, "gnss": "GNSS"}[each] for each in sources_of(scenario))
     return (
         f"{dataset['availability'].size:,} places, each with {dataset.attrs['samples']:,} frames "
         f"over {length} from {scenario.time.start:%Y-%m-%d %H:%M} UTC · "
-        f"groups of {scenario.group.size} satellites with {array.nx}×{array.ny} arrays · "
-        f"{scenario.users.total} UEs"
+        f"{system} · {scenario.users.total} UEs"
     )

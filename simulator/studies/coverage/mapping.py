@@ -1,7 +1,6 @@
 """A map, from its scenario to its files."""
 
 import hashlib
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -12,21 +11,23 @@ import numpy as np
 from tqdm import tqdm
 
 from simulator import __version__
+from simulator.beamforming.problem import Beamformer
 from simulator.core.errors import InputError, log
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats
 from simulator.engine.world import World, build_world
 from simulator.results.files import set_aside, sole_writer, staged, writable
 from simulator.results.provenance import provenance
 from simulator.scenario.loading import load_scenario, read_inputs
 from simulator.scenario.schema import Scenario
 from simulator.studies.cases import settings_digest
-from simulator.studies.cluster import Cluster, check_choice, connected
+from simulator.studies.cluster import Task, check_choice, connected
 from simulator.studies.coverage.journal import Journal
 from simulator.studies.coverage.places import Grid, Sites, build_grid, parse_region
 from simulator.studies.coverage.quantities import mapped
-from simulator.studies.coverage.relocation import placeless
+from simulator.studies.coverage.relocation import relocatable
+from simulator.studies.coverage.sampler import MapJob, sample_places
 from simulator.studies.coverage.site_table import read_sites
-from simulator.studies.coverage.survey import Brief, visit_all
+from simulator.studies.portable import Portable, portable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,34 +48,36 @@ def coverage_map(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    beamformer: Beamformer | None = None,
 ) -> "xr.Dataset":
     """The service at the centres of cells `step` degrees wide, or at the rows of the table `sites`.
 
     `region` is south, west, north and east. Each place gets `samples` single frames from across the
-    scenario's duration. The folder `out` gets map.nc, which is returned, and its pictures. A map that was
-    stopped goes on from there. `workers` and `scheduler` are as for `sweep`.
+    scenario's duration. The folder `out` gets map.nc, which is returned, map.csv and the pictures. A map that
+    was stopped goes on from there. `workers`, `scheduler` and `beamformer` are as for `sweep`.
     """
     check_choice(workers, scheduler)
     given = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    scenario = placeless(given)
+    scenario = relocatable(given)
     places, inputs = _places(step, sites, region), read_inputs(scenario)
     world = build_world(scenario, inputs)
     samples = _checked_samples(samples, world)
-    brief = Brief(_digest(world.scenario, inputs, samples, places), world.scenario, inputs, samples)
+    own = portable(beamformer)
+    job = MapJob(_digest(world.scenario, inputs, samples, places, own), world.scenario, inputs, samples, own)
     path = writable(Path(out) / "map.nc")
     with sole_writer(path):
         from simulator.analysis.netcdf import save_classic  # these imports are slow
         from simulator.studies.coverage.dataset import build_dataset, stored_map
 
-        if (dataset := stored_map(path, brief.digest)) is None:
+        if (dataset := stored_map(path, job.digest)) is None:
             names, points_deg = mapped(scenario), places.points_deg
-            journal = Journal(path.with_name(f"map.{brief.digest}.unfinished"), len(points_deg), len(names))
-            _complete(journal, brief, points_deg, workers, scheduler, progress)
+            journal = Journal(path.with_name(f"map.{job.digest}.unfinished"), len(points_deg), len(names))
+            _complete(journal, job, points_deg, workers, scheduler, progress)
             with staged(path) as draft:
-                save_classic(build_dataset(places, names, journal.values, _attributes(given, brief)), draft)
+                save_classic(build_dataset(places, names, journal.values, _attributes(given, job)), draft)
                 set_aside(path)
             journal.path.unlink()
-            dataset = stored_map(path, brief.digest)
+            dataset = stored_map(path, job.digest)
         else:
             log.info("the map is finished already; its pictures are drawn again")
         assert dataset is not None
@@ -106,23 +109,31 @@ def _checked_samples(samples: int, world: World) -> int:
     return min(int(samples), timing.frames)
 
 
-def _digest(scenario: Scenario, inputs: Mapping[str, bytes], samples: int, places: Grid | Sites) -> str:
+def _digest(
+    scenario: Scenario,
+    inputs: Mapping[str, bytes],
+    samples: int,
+    places: Grid | Sites,
+    beamformer: Portable | None,
+) -> str:
     """Of all that a map's file rests on."""
     hashes = {path: hashlib.sha256(data).hexdigest() for path, data in inputs.items()}
     where = [np.asarray(each).tolist() for each in vars(places).values()]
-    facts = __version__, settings_digest(scenario, hashes), samples, where
+    facts = __version__, settings_digest(scenario, hashes, beamformer), samples, where, mapped(scenario)
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:10]
 
 
-def _attributes(given: Scenario, brief: Brief) -> dict[str, Any]:
-    attributes = provenance(given.replace({"time.start": brief.scenario.time.start}), brief.inputs, {})
+def _attributes(given: Scenario, job: MapJob) -> dict[str, Any]:
+    attributes = provenance(given.replace({"time.start": job.scenario.time.start}), job.inputs, {})
     del attributes["format_version"], attributes["custom"]  # those of a result
-    return attributes | {"samples": brief.samples, "digest": brief.digest}
+    if job.beamformer:
+        attributes["beamformer"] = job.beamformer.name
+    return attributes | {"samples": job.samples, "digest": job.digest}
 
 
 def _complete(
     journal: Journal,
-    brief: Brief,
+    job: MapJob,
     points_deg: Floats,
     workers: int | None,
     scheduler: str | None,
@@ -133,49 +144,28 @@ def _complete(
         log.info("%d of %d places are finished already", total - len(missing), total)
     if not len(missing):
         return
-    size = max(min(FRAMES_A_TASK // brief.samples, 64), 1) if brief.scenario.solver.form == "dual" else 1
+    size = max(min(FRAMES_A_TASK // job.samples, 64), 1) if job.scenario.solver.form == "dual" else 1
     batches = np.array_split(missing, math.ceil(len(missing) / size))
+    tasks = (Task(batch, sample_places, job, (points_deg[batch],)) for batch in batches)
+    warned = set[str]()
     with (
-        connected(workers, scheduler, tasks=len(batches)) as cluster,
+        connected(workers, scheduler) as cluster,
         tqdm(total=total, initial=total - len(missing), unit=" places", disable=not progress) as bar,
     ):
-        _visit(cluster, brief, points_deg, batches, journal, bar)
-
-
-def _visit(
-    cluster: Cluster,
-    brief: Brief,
-    points_deg: Floats,
-    batches: Sequence[Integers],
-    journal: Journal,
-    bar: tqdm,
-) -> None:
-    """Only a few tasks for each thread exist at a time, so that memory does not grow with the map."""
-    from distributed import as_completed
-
-    shared, waiting, warned = cluster.share(brief), iter(batches), set[str]()
-    finishing, running = as_completed(loop=cluster.client.loop), dict[Any, Integers]()
-
-    def top_up() -> None:
-        room = 4 * max(sum(cluster.client.nthreads().values()), 1) - len(running)
-        for batch in itertools.islice(waiting, max(room, 0)):
-            running[future := cluster.submit(visit_all, shared, points_deg[batch])] = batch
-            finishing.add(future)
-
-    top_up()
-    for future in finishing:
-        batch, (values, warnings) = running.pop(future), cluster.result(future)
-        journal.add(batch, values)
-        bar.update(len(batch))
-        for kind in warnings.keys() - warned:
-            warned.add(kind)
-            log.warning("%s", warnings[kind])
-        top_up()
+        for batch, outcome in cluster.completed(tasks):
+            values, warnings = outcome.result()
+            journal.add(batch, values)
+            bar.update(len(batch))
+            for kind in warnings.keys() - warned:
+                warned.add(kind)
+                log.warning("%s", warnings[kind])
 
 
 def _draw(dataset: "xr.Dataset", path: Path) -> None:
-    from simulator.studies.coverage.atlas import write_atlas
-    from simulator.studies.coverage.plates import write_plates
+    from simulator.studies.coverage.map_figure import write_figure
+    from simulator.studies.coverage.map_page import write_page
+    from simulator.studies.coverage.map_table import write_table
 
-    write_atlas(dataset, path.with_suffix(".html"))
-    write_plates(dataset, path)
+    write_table(dataset, path.with_suffix(".csv"))
+    write_page(dataset, path.with_suffix(".html"))
+    write_figure(dataset, path)

@@ -90,6 +90,13 @@ QUANTITIES = {
         "log",
         lambda samples, _: _percentile(samples.error_m, 95),
     ),
+    "horizontal_error_p95_m": Quantity(
+        "Horizontal error, 95th percentile",
+        "m",
+        "95th percentile of the horizontal error made, over the fixes",
+        "log",
+        lambda samples, _: _percentile(samples.horizontal_m, 95),
+    ),
     "pdop_median": Quantity(
         "PDOP, median",
         "1",

@@ -17,9 +17,9 @@ from simulator.users.motion import Motion
 DAY_S = 86_400
 
 
-def placeless(scenario: Scenario) -> Scenario:
+def relocatable(scenario: Scenario) -> Scenario:
     """The scenario of single frames at 0°, 0°. Refuses one that is tied to its own place."""
-    if tied := list(_tied_keys(scenario)):
+    if tied := list(tied_keys(scenario)):
         raise InputError(
             f"{', '.join(tied[:5])}: {'these belong' if tied[1:] else 'this belongs'} to one place, but a "
             "map moves the site; leave it out, and use generated UEs (users.count) and city.preset"
@@ -30,7 +30,7 @@ def placeless(scenario: Scenario) -> Scenario:
     return scenario.replace({"site.latitude_deg": 0, "site.longitude_deg": 0} | dict.fromkeys(unused))
 
 
-def _tied_keys(scenario: Scenario) -> Iterator[str]:
+def tied_keys(scenario: Scenario) -> Iterator[str]:
     settings = {
         "users.tracks": scenario.users.tracks or None,
         "city.buildings": scenario.city.buildings,

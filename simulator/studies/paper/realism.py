@@ -44,7 +44,7 @@ STEPS = {
 
 
 @cache
-def walk() -> list[dict[str, Any]]:
+def cumulative_changes() -> list[dict[str, Any]]:
     """All the changes up to each step, with the shipped scenario's values."""
     physical = load_scenario(shipped_scenarios()["urban_physical"])
     so_far: dict[str, Any] = {}
@@ -56,7 +56,7 @@ def walk() -> list[dict[str, Any]]:
 
 
 def realism(trial: Trial) -> Iterator[Sample]:
-    for step, changes in enumerate(walk()):
+    for step, changes in enumerate(cumulative_changes()):
         frame = solve(one_frame(trial.seed, {**trial.settings, **changes}))
         is_sensing = not math.isnan(objective(frame))
         for part, panel, unit in [(POSITION, "position", "m"), (VELOCITY, "velocity", "m/s")]:

@@ -14,7 +14,7 @@ from simulator.studies.figures import literal
 from simulator.studies.paper import claims, experiments, images, iterations, realism
 from simulator.studies.paper.averages import averaged
 from simulator.studies.paper.curves import draw_curves
-from simulator.studies.paper.ladders import draw_claims, draw_realism
+from simulator.studies.paper.dot_plots import draw_claims, draw_realism
 from simulator.studies.paper.settings import checked
 from simulator.studies.paper.trial import Changes, Trial
 from simulator.studies.paper.verdicts import judged, overview

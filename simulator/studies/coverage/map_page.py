@@ -15,35 +15,41 @@ from simulator.results.provenance import stored_scenario
 from simulator.studies.coverage.coastlines import coastlines
 from simulator.studies.coverage.dataset import NO_COMPETITION, edges_of
 from simulator.studies.coverage.layers import (
-    NO_VALUE,
+    NO_FIX,
     Layer,
-    angle_ticks,
     caption,
     is_grid,
     layers_of,
+    uses_leo,
     view_of,
 )
 
 MOST_ROWS = 1000  # of the table of sites
 
 
-def write_atlas(dataset: xr.Dataset, path: Path) -> None:
+def write_page(dataset: xr.Dataset, path: Path) -> None:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     layers, scenario = layers_of(dataset), stored_scenario(dataset.attrs)
-    page = templates.get_template("atlas.html").render(
+    view, _ = view_of(dataset)
+    coast = coastlines(view)
+    page = templates.get_template("map_page.html").render(
         title=path.parent.name,
         caption=caption(dataset),
         no_competition=NO_COMPETITION,
         layers=layers,
+        uses_leo=uses_leo(dataset),
+        no_fix=NO_FIX,
         sites=[] if is_grid(dataset) else _site_rows(dataset),
         most_rows=MOST_ROWS,
         scenario=scenario,
         target=target_text(scenario.service),
         settings=dataset.attrs["scenario"],
-        data=_ground(dataset) | {"layers": [_chart(layer) for layer in layers]},
+        credit=coast.credit,
+        data=_ground(dataset)
+        | {"coast": _listed(coast.lines_deg.T, ".6g"), "layers": list(map(_chart, layers))},
         plotly=get_plotlyjs(),
     )
     with staged(path) as draft:
@@ -68,10 +74,7 @@ def _ground(dataset: xr.Dataset) -> dict[str, Any]:
         "aspect": view.aspect,
         "latitudes": dataset["latitude"].values.tolist(),
         "longitudes": longitude_deg.tolist(),
-        "coast": _listed(coastlines(view).T, ".6g"),
-        "xTicks": angle_ticks(view.west, view.east, "EW"),
-        "yTicks": angle_ticks(view.south, view.north, "NS"),
-        "noValue": NO_VALUE,
+        "noFix": NO_FIX,
     }
 
 
@@ -81,6 +84,7 @@ def _chart(layer: Layer) -> dict[str, Any]:
         "unit": layer.unit,
         "isLog": layer.is_log,
         "values": _listed(layer.values),
+        "noFix": layer.no_fix.astype(int).tolist(),
         "profile": _listed(layer.profile),
         "limits": layer.limits,
         "ticks": layer.ticks if layer.is_log else None,

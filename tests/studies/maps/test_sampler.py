@@ -7,10 +7,10 @@ from helpers import simulated, smoke
 
 from simulator import InputError
 from simulator.scenario.loading import read_inputs
+from simulator.studies.coverage.ephemerides import sample_frames
 from simulator.studies.coverage.quantities import mapped
-from simulator.studies.coverage.relocation import placeless
-from simulator.studies.coverage.skies import sample_frames
-from simulator.studies.coverage.survey import Brief, Survey, visit_all
+from simulator.studies.coverage.relocation import relocatable
+from simulator.studies.coverage.sampler import MapJob, Sampler, sample_places
 
 POLAR = {"constellation.inclination_deg": 88, "constellation.planes": 6, "constellation.phasing": 1}
 NO_MEMORY = {"group.hysteresis_deg": 0, "group.hysteresis_km": 0, "solver.warm_start": False}
@@ -25,9 +25,9 @@ SWITCHES = {
 }
 
 
-def visit(changes, latitude_deg, longitude_deg, samples):
-    scenario = placeless(smoke(changes))
-    values = Survey(scenario, read_inputs(scenario), samples).visit(latitude_deg, longitude_deg)
+def sample(changes, latitude_deg, longitude_deg, samples):
+    scenario = relocatable(smoke(changes))
+    values = Sampler(scenario, read_inputs(scenario), samples).sample(latitude_deg, longitude_deg)
     return dict(zip(mapped(scenario), values, strict=True))
 
 
@@ -38,6 +38,7 @@ def of_a_run(changes, latitude_deg, longitude_deg):
         "position_bound_median_m": np.nanmedian(result["position_bound_m"]),
         "position_bound_p95_m": np.nanpercentile(result["position_bound_m"], 95),
         "position_error_p95_m": np.nanpercentile(result["position_error_m"], 95),
+        "horizontal_error_p95_m": np.nanpercentile(result["horizontal_error_m"], 95),
         "pdop_median": np.nanmedian(result["pdop"]),
         "sensing_share": np.mean(result["sainr_db"].values >= result.scenario.sensing.min_sainr_db - 1e-3),
         "service_share": np.mean(
@@ -63,15 +64,16 @@ def test_a_map_of_every_frame_gives_a_runs_figures(changes, place):
     """A map draws the links' phases anew, so here they have no effect."""
     target = {"service.horizontal_m": 0.2, "service.vertical_m": 0.3}
     changes = changes | NO_MEMORY | NO_PHASES | target | {"time.duration_s": 600, "time.frame_s": 20}
-    found = visit(changes, *place, samples=30)
+    found = sample(changes, *place, samples=30)
     for name, expected in of_a_run(changes, *place).items():
         assert found[name] == pytest.approx(expected, rel=0.01, abs=0.01 * name.endswith("share")), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("place", [(30.27, 120.16), (40.71, -74.01), (51.51, -0.13)])
 def test_medians_lie_within_15_percent_of_a_whole_days(place):
     day = {"time.duration_s": 86_400, "time.frame_s": 120, "users.count": 10, "output.beams_every": 0}
-    found, expected = visit(day, *place, samples=96), of_a_run(day, *place)
+    found, expected = sample(day, *place, samples=96), of_a_run(day, *place)
     for name in ("position_bound_median_m", "pdop_median"):
         assert found[name] == pytest.approx(expected[name], rel=0.15)
 
@@ -80,7 +82,7 @@ def test_a_strong_hysteresis_shows_in_single_frames():
     """Groups that are chosen afresh would come out a fifth too good."""
     changes = {"group.selection": "geometry", "group.hysteresis_ratio": 4, "time.duration_s": 3600}
     changes |= {"time.frame_s": 5, "output.beams_every": 0}
-    found, expected = visit(changes, 51.5, 0, samples=150), of_a_run(changes, 51.5, 0)
+    found, expected = sample(changes, 51.5, 0, samples=150), of_a_run(changes, 51.5, 0)
     assert found["position_bound_median_m"] == pytest.approx(expected["position_bound_median_m"], rel=0.1)
 
 
@@ -97,21 +99,21 @@ def test_satellites_in_view_agree_with_skyfield_and_leave_out_failed_ones():
         for each in world.orbits.satellites
         if (EarthSatellite.from_satrec(each.satrec(), clock) - place).at(moment).altaz()[0].degrees >= 15
     ]
-    assert visit(changes, 30, 120, samples=1)["satellites_in_view"] == len(above) > 4
+    assert sample(changes, 30, 120, samples=1)["satellites_in_view"] == len(above) > 4
     failures = [{"satellite": above[0], "start_s": 0}, {"satellite": above[1], "start_s": 5}]
-    failed = visit(changes | {"constellation.failures": failures}, 30, 120, samples=1)
+    failed = sample(changes | {"constellation.failures": failures}, 30, 120, samples=1)
     assert failed["satellites_in_view"] == len(above) - 1
 
 
 def test_a_place_with_no_satellite_has_no_service_and_no_error_figures():
-    found = visit({"service.vertical_m": 5}, -90, 0, samples=3)
+    found = sample({"service.vertical_m": 5}, -90, 0, samples=3)
     zero = ["availability", "sensing_share", "satellites_in_view", "service_share"]
     assert [found.pop(name) for name in zero] == [0] * 4 and np.isnan(list(found.values())).all()
 
 
-def test_a_trouble_is_told_once_with_its_first_place():
-    brief = Brief("one iteration", placeless(smoke({"solver.max_iterations": 1})), {}, samples=3)
-    _, warnings = visit_all(brief, np.array([[90, 0], [-10, 5.5], [-10, 5.6]]))
+def test_a_warning_is_given_once_with_its_first_place():
+    job = MapJob("one iteration", relocatable(smoke({"solver.max_iterations": 1})), {}, samples=3)
+    _, warnings = sample_places(job, np.array([[90, 0], [-10, 5.5], [-10, 5.6]]))
     (message,) = warnings.values()
     assert message.startswith("first at -10°, 5.5°: the solver did not converge")
 
@@ -137,4 +139,4 @@ def test_samples_cover_the_run_and_beat_with_no_period():
 )
 def test_settings_of_one_place_are_refused_by_name(changes, key):
     with pytest.raises(InputError, match=f"^{key}.* to one place"):
-        placeless(smoke(changes))
+        relocatable(smoke(changes))

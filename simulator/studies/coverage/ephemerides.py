@@ -24,7 +24,7 @@ DESIGN = 0  # among the instants of a frame
 GRAVITY_M3PS2 = 3.986004418e14
 
 
-class Service(NamedTuple):
+class ServiceGroup(NamedTuple):
     """Who serves a site in one frame."""
 
     ids: list[int]  # central first
@@ -38,7 +38,7 @@ def sample_frames(scenario: Scenario, samples: int) -> Integers:
     return np.random.default_rng(stream(scenario.seed, "map")).integers(edges[:-1], edges[1:])
 
 
-class Skies:
+class LeoEphemeris:
     """Propagated once, for all sites."""
 
     def __init__(self, world: World, frames: Integers) -> None:
@@ -50,7 +50,7 @@ class Skies:
         self._working &= ~failures(world.scenario, self._ids, starts_us)
         self._position_m = np.where(self._working[..., None], self._state[:, :, DESIGN, :3], 0.0)
 
-    def services(self, world: World) -> Iterator[Service]:
+    def groups(self, world: World) -> Iterator[ServiceGroup]:
         """Frame by frame, at the world's site."""
         frame, row = self._above_mask(world.radio.site, world.radio.budget.sin_mask)
         ids, state = self._ids[row], self._state[frame, row]
@@ -69,7 +69,7 @@ class Skies:
                 view = View(ids[seen], earlier[at], sin_elevation[at], range_m[at], usable[at])
                 group = np.asarray(policy(view, group))
             rows = seen.start + group[group >= 0]
-            yield Service(
+            yield ServiceGroup(
                 ids[rows].tolist(),
                 SatelliteStates._make(state[rows].transpose(1, 0, 2)[:, None].copy()),
                 seen.stop - seen.start,
@@ -83,14 +83,14 @@ class Skies:
         return frame[is_above], row[is_above]
 
 
-class GnssSkies:
+class GnssEphemeris:
     """Likewise, for a scenario's GNSS satellites, if it has any."""
 
     def __init__(self, world: World, design_s: Floats) -> None:
-        self._skies: list[GnssSky | None] = [None] * len(design_s)
+        self._by_frame: list[GnssSky | None] = [None] * len(design_s)
         if world.orbits.gnss:
             ids, state, working = _propagate(world.orbits.gnss, world, design_s[:, None])
-            self._skies = [
+            self._by_frame = [
                 gnss_sky(world.scenario, world.orbits, world.ues, ids[kept], now[None, kept, 0])
                 for now, kept in zip(state, working, strict=True)
             ]
@@ -100,7 +100,7 @@ class GnssSkies:
         lowest = math.sin(
             max(math.radians(world.scenario.gnss.mask_deg) - world.ues.extent_rad, -math.pi / 2)
         )
-        for sky in self._skies:
+        for sky in self._by_frame:
             if sky:
                 is_up = look(sky.state[0, :, :3], world.radio.site)[0] >= lowest
                 sky = GnssSky._make([*(each[is_up] for each in sky[:-1]), sky.state[0][is_up][None]])

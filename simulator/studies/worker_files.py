@@ -17,17 +17,17 @@ from simulator.results.files import staged
 PIECE_BYTES = 4 * 2**20
 
 
-class Parcel(NamedTuple):
+class WorkerFile(NamedTuple):
     worker: str
     path: str
     size: int
 
     @classmethod
-    def of(cls, path: Path) -> "Parcel":
+    def of(cls, path: Path) -> "WorkerFile":
         return cls(get_worker().address, str(path), path.stat().st_size)
 
 
-class ParcelLost(Exception):
+class FileLost(ConnectionError):
     """Its worker has died or left since the task ended."""
 
 
@@ -54,22 +54,22 @@ def task_folder() -> Path:
     return folder
 
 
-def fetch(client: Client, parcel: Parcel, path: Path) -> None:
+def fetch(client: Client, remote: WorkerFile, path: Path) -> None:
     with staged(path) as draft, draft.open("wb") as file:
-        for offset in range(0, parcel.size, PIECE_BYTES):
-            file.write(_piece(client, parcel, offset))
+        for offset in range(0, remote.size, PIECE_BYTES):
+            file.write(_piece(client, remote, offset))
 
 
-def _piece(client: Client, parcel: Parcel, offset: int) -> bytes:
+def _piece(client: Client, remote: WorkerFile, offset: int) -> bytes:
     def read(path: str, size: int) -> bytes:
         with Path(path).open("rb") as file:
             file.seek(offset)
             return file.read(size)
 
     try:
-        return client.run(read, parcel.path, PIECE_BYTES, workers=[parcel.worker])[parcel.worker]
+        return client.run(read, remote.path, PIECE_BYTES, workers=[remote.worker])[remote.worker]
     except (OSError, KeyError) as error:
-        raise ParcelLost(f"the worker {parcel.worker} went before it had sent its result") from error
+        raise FileLost(f"the worker {remote.worker} went before it had sent its result") from error
 
 
 def clear_leftovers(client: Client) -> None:
