@@ -40,6 +40,7 @@ def means(name, folder="figures"):
     return pd.read_csv(f"{folder}/{name}.csv").pivot_table("mean", "x", "line", sort=False)
 
 
+@pytest.mark.long
 def test_every_experiment_gives_figures_and_a_table_with_its_trend(navsense, monkeypatch):
     only(monkeypatch, paper.STUDIES)
     status, out, _ = navsense("paper", "--quick", "--out", "figures")
@@ -67,6 +68,9 @@ def test_set_reaches_the_experiments_and_the_seed_picks_the_first_geometry(navse
     only(monkeypatch, ["holds"])
     assert (
         navsense("paper", "--quick", "--out", "figures", "--set", "array.nx=6", "--set", "seed=7").status == 0
+    )
+    assert (
+        Path("figures/holds.png").read_bytes().startswith(b"\x89PNG") and Path("figures/images.pdf").exists()
     )
     expected = objective(solve(geometry(7, {"array.nx": 6, "site.radius_km": 100})))
     assert means("holds").loc[100, "receiver held"] == pytest.approx(expected, rel=1e-5)

@@ -28,12 +28,13 @@ def beam_maps(result: Result) -> Charts:
     ground_m = site.place.ground(1e3 * np.stack(np.meshgrid(axis_km, axis_km), axis=-1)).reshape(-1, 3)
     array, name = build_array(result.scenario.array, site.place), plain(result["ue_name"].values[ue])
     marks = [_mark("UEs", ues_km, "circle", "white"), _mark("sensing area", area_km, "star", ORANGE)]
+    is_shared = result.scenario.navigation.codes == "shared"
     maps = {
         "sensing_beams": ("sensing beams", w[snapshot, serving], marks),
         "navigation_beams": (
-            f"navigation beams for {name}",
+            "navigation beams, shared by all UEs" if is_shared else f"navigation beams for {name}",
             v[snapshot, serving, ue],
-            [*marks, _mark(name, ues_km[[ue]], "circle", "black")],
+            marks if is_shared else [*marks, _mark(name, ues_km[[ue]], "circle", "black")],
         ),
     }
     return {

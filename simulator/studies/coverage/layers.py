@@ -127,6 +127,11 @@ def view_of(dataset: xr.Dataset) -> tuple[Region, Floats]:
     if is_grid(dataset):
         rows, columns = edges_of(dataset, "latitude"), edges_of(dataset, "longitude")
         return Region(rows[0], columns[0], rows[-1], columns[-1]), longitude_deg
+    return view_around(latitude_deg, longitude_deg)
+
+
+def view_around(latitude_deg: Floats, longitude_deg: Floats) -> tuple[Region, Floats]:
+    """A view that holds some sites, and their longitudes within it."""
     about_greenwich, about_date_line = (longitude_deg + 180) % 360 - 180, longitude_deg % 360
     longitude_deg = (
         about_date_line if 2 * np.ptp(about_date_line) < np.ptp(about_greenwich) else about_greenwich

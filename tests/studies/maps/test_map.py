@@ -197,10 +197,8 @@ def test_a_grids_page_has_coasts_a_true_key_true_longitudes_and_axes_when_zoomed
     assert page.wait_for_selector(".hovertext").text_content() == "15°N, 165°W: 25%"
     drag(page, "#availability", (450, 300), (490, 340))
     for axis, side in [("x", "°W"), ("y", "°N")]:
-        page.wait_for_function(f"document.querySelectorAll('#availability .{axis}tick').length > 2")
-        assert {each[-2:] for each in page.locator(f"#availability .{axis}tick").all_text_contents()} == {
-            side
-        }
+        labels = page.locator(f"#availability .{axis}tick text").all_text_contents()
+        assert len(labels) > 2 and {label[-2:] for label in labels} == {side}
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")

@@ -78,6 +78,7 @@ def test_medians_lie_within_15_percent_of_a_whole_days(place):
         assert found[name] == pytest.approx(expected[name], rel=0.15)
 
 
+@pytest.mark.long
 def test_a_strong_hysteresis_shows_in_single_frames():
     """Groups that are chosen afresh would come out a fifth too good."""
     changes = {"group.selection": "geometry", "group.hysteresis_ratio": 4, "time.duration_s": 3600}
