@@ -8,6 +8,7 @@ from simulator.beamforming.validation import own_copy, valid_solution
 from simulator.core.errors import InputError
 from simulator.engine.frame_warnings import FrameWarnings
 from simulator.engine.simulation import Engine
+from simulator.engine.steps.csi_errors import believe
 from simulator.engine.steps.design import Designer
 from simulator.engine.steps.knowledge import pose_problem
 from simulator.engine.steps.truth import find_truth
@@ -41,7 +42,7 @@ class Simulation:
         if self._problem is None and (frame := self._engine.cadence.frame):
             world = self._world
             parts = world.radio.by_antenna, world.radar, world.receivers
-            problem = pose_problem(find_truth(frame, *parts), *parts, world.csi_errors)
+            problem = pose_problem(believe(find_truth(frame, *parts), *parts, world.csi_errors), *parts)
             self._problem = problem and own_copy(problem)
         return self._problem
 

@@ -11,6 +11,7 @@ import pytest
 
 from simulator import Status, load_scenario, open_result, run
 from simulator.engine.simulation import Engine
+from simulator.engine.steps.csi_errors import believe
 from simulator.engine.steps.knowledge import pose_problem
 from simulator.engine.world import build_world
 from simulator.scenario.loading import read_inputs
@@ -54,7 +55,8 @@ def one_frame(changes=None):
     scenario = smoke(changes)
     world = build_world(scenario, read_inputs(scenario)).by_antenna()
     record = next(Engine(world).run())
-    problem = pose_problem(record.truth, world.radio, world.radar, world.receivers, world.csi_errors)
+    parts = world.radio, world.radar, world.receivers
+    problem = pose_problem(believe(record.truth, *parts, world.csi_errors), *parts)
     (solution,) = record.design.solution
     objective = record.navigation.pvt_error[0] if record.design.status[0] <= Status.NOT_CONVERGED else np.nan
     return Solved(world, record.truth, problem, solution, record.score, objective)

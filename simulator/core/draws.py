@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Integers, indices
+from simulator.core.types import Floats, Integers, indices
 
 Pair = tuple[float, float]
 
@@ -84,6 +84,20 @@ def _between(values: Pair, x: float) -> float:
 def smooth_noise(key: int, x: float) -> float:
     """A standard normal process, smooth in x, whose values two or more apart are independent."""
     return _between(_knots(key, math.floor(x)), x)
+
+
+@kernel
+def smooth_series(key: int, owners: Integers, each: int, x: Floats) -> Floats:
+    """Several processes of `smooth_noise` for each owner, as [x, owner, each]. Their knots are staggered."""
+    values = np.empty((len(x), len(owners), each))
+    for n, index in indices(len(owners), each):
+        own, knot, around = subkey(subkey(key, owners[n]), index), math.nan, (0.0, 0.0)
+        for f in range(len(x)):
+            at = x[f] + (own & 1023) / 1024
+            if math.floor(at) != knot:
+                knot, around = math.floor(at), _knots(own, math.floor(at))
+            values[f, n, index] = _between(around, at)
+    return values
 
 
 @kernel

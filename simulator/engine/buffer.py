@@ -10,10 +10,12 @@ import numpy as np
 from simulator.engine.handovers import Handover
 from simulator.engine.record import Record, Timing
 from simulator.engine.state import State
+from simulator.engine.steps.csi_errors import as_beams_meet_it
 from simulator.engine.steps.design import Design
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
+from simulator.radio.beamspace import Beamspace
 
 MOST_WEIGHTS = (
     50_000  # in the beams of the frames scored together, so that they stay in the processor's cache
@@ -35,6 +37,7 @@ _UNJOINED = {
 
 class Sent(NamedTuple):
     truth: Truth
+    space: Beamspace | None  # that of the beams
     design: Design
     timing: Timing
     handovers: list[Handover]
@@ -66,8 +69,9 @@ class ScoreBuffer:
         return len(self._batches) > 1 or is_full or time.perf_counter() > self._due_at
 
     def _scored(self, batch: list[Sent]) -> Record:
-        world, (truths, designs, timings, handovers, states) = self._world, zip(*batch, strict=True)
-        truth, solutions = _joined(truths), [each.solution for each in designs]
+        world, (truths, spaces, designs, timings, handovers, states) = self._world, zip(*batch, strict=True)
+        truth = as_beams_meet_it(_joined(truths), _joined(spaces), world.radio, world.radar, world.csi_errors)
+        solutions = [each.solution for each in designs]
         score = score_beams(truth, solutions, world.radio, world.radar, world.receivers, states[-1].tracks)
         events = [event for each in handovers for event in each]
         return Record(world, _columns(timings), events, states, truth, _columns(designs), score)

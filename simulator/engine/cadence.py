@@ -11,6 +11,7 @@ from simulator.engine.frame import Frame
 from simulator.engine.handovers import Service
 from simulator.engine.record import Timing
 from simulator.engine.state import State
+from simulator.engine.steps.csi_errors import believe
 from simulator.engine.steps.design import NO_BEAMS
 from simulator.engine.steps.knowledge import pose_problem
 from simulator.engine.steps.truth import find_truth
@@ -45,7 +46,8 @@ class Cadence:
             radio = world.radio.by_antenna if designer and designer.is_own else world.radio
 
             truth = find_truth(frame, radio, world.radar, world.receivers)
-            self.problem = pose_problem(truth, radio, world.radar, world.receivers, world.csi_errors)
+            belief = believe(truth, radio, world.radar, world.receivers, world.csi_errors)
+            self.problem = pose_problem(belief, radio, world.radar, world.receivers)
             design = designer(self.problem, self._state.solution) if designer else NO_BEAMS
 
             start_us = int(env.now)
@@ -55,7 +57,7 @@ class Cadence:
 
             times = Timing(start_us, data_start_us, design_us=(data_start_us + int(env.now)) // 2)
             self._state = self._state.after(truth, design, len(service.events), service.sky.dead)
-            self._buffer.add(Sent(truth, design, times, service.events, self._state))
+            self._buffer.add(Sent(truth, belief.channels.space, design, times, service.events, self._state))
         self._announce(None)
 
     def _open(self) -> Generator[simpy.Event, Any, tuple[Frame, Service]]:

@@ -66,6 +66,13 @@ class Record(NamedTuple):
         world = self.world
         return diagnostics.position_bound_edge_m(self.truth, self.score, world.radio, world.scenario.time)
 
+    @property
+    def flux_dbw_m2_mhz(self) -> Floats:
+        world = self.world
+        return diagnostics.flux_dbw_m2_mhz(
+            self.truth, self.score, world.radio, world.radar, world.scenario.link
+        )
+
 
 class Snapshot(NamedTuple):
     """One frame of a record, in full."""
@@ -79,9 +86,10 @@ class Snapshot(NamedTuple):
 
     @property
     def beams(self) -> Complexes:
-        """w and then each v, [slot, 1 + ue, antenna], at the power that is sent."""
+        """w and then each v, [slot, 1 + ue, antenna], at the power that is sent. A shared beam is UE 0's."""
         score, truth = self.record.score, self.record.truth
-        beams = np.concatenate([score.w[self.row, :, None], score.v[self.row]], axis=1)
+        unused = np.zeros_like(truth.channels.b[self.row, :, score.v.shape[2] :])
+        beams = np.concatenate([score.w[self.row, :, None], score.v[self.row], unused], axis=1)
         if (share := truth.frame.power_share) is not None:
             beams *= np.sqrt(share[self.row])[:, None, None]
         space = truth.channels.space

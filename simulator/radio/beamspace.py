@@ -5,6 +5,7 @@ coordinate for each of those, however many antennas it has. A planar array's ste
 product, and with its phase taken at the array's centre, the inner product of two is real: a product of two
 Dirichlet kernels. With the Gram matrix G + εI = LLᵀ, the columns of A·L⁻ᵀ are the basis. They are orthonormal
 but for ε, which keeps L smooth from frame to frame where vectors coincide, and only lowers a beam's power.
+Phase errors of the antennas turn the whole basis, and so leave G as it is.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats, indices
+from simulator.core.vectors import phasor
 from simulator.radio.arrays import PlanarArray, steering_vectors
 
 RIDGE = 1e-12  # ε
@@ -23,6 +25,7 @@ class Beamspace(NamedTuple):
     cosines: Floats  # [frame, slot, vector, 2]: of the steering vectors A
     root: Floats  # [frame, slot, vector, vector]: L
     own: Floats  # [frame, slot, vector, coordinate]: the coordinates of A's own vectors
+    calibration: Complexes | None = None  # [frame, slot, antenna]: phasors on all of A
 
 
 @kernel
@@ -43,7 +46,7 @@ def _overlap(array: PlanarArray, first: Floats, i: int, second: Floats, j: int) 
 
 
 @kernel
-def _forward(root: Floats, values: Floats, count: int) -> None:
+def _forward(root: Floats, values: Floats | Complexes, count: int) -> None:
     """values = L⁻¹ values, in the first `count` entries."""
     for i in range(count):
         total = values[i]
@@ -72,9 +75,15 @@ def span_beamspace(array: PlanarArray, cosines: Floats) -> Beamspace:
     return Beamspace(cosines, roots, coordinates)
 
 
-@kernel
-def project(array: PlanarArray, space: Beamspace, cosines: Floats) -> Floats:
+def project(array: PlanarArray, space: Beamspace, cosines: Floats) -> Floats | Complexes:
     """The coordinates of other steering vectors, as `Beamspace.own` has them."""
+    if space.calibration is None:
+        return _project_in_closed_form(array, space, cosines)
+    return _project_by_antenna(array, space, space.calibration, cosines)
+
+
+@kernel
+def _project_in_closed_form(array: PlanarArray, space: Beamspace, cosines: Floats) -> Floats:
     count = space.root.shape[2]
     coordinates = np.empty((*cosines.shape[:3], count))
     for f, k, n in indices(cosines.shape[:3]):
@@ -84,8 +93,45 @@ def project(array: PlanarArray, space: Beamspace, cosines: Floats) -> Floats:
     return coordinates
 
 
+@kernel
+def _project_by_antenna(
+    array: PlanarArray, space: Beamspace, calibration: Complexes, cosines: Floats
+) -> Complexes:
+    """The inner product of two steering vectors is xᵀDy, for the calibration D and lines x, y of antennas."""
+    count, others = space.root.shape[2], cosines.shape[2]
+    coordinates = np.empty((len(cosines), cosines.shape[1], others, count), np.complex128)
+    along_x, along_y = (
+        np.empty((array.nx, others * count), np.complex128),
+        np.empty((array.ny, others * count), np.complex128),
+    )
+    for f, k in indices(cosines.shape[:2]):
+        _line_products(along_x, space.cosines[f, k, :, 0], cosines[f, k, :, 0])
+        _line_products(along_y, space.cosines[f, k, :, 1], cosines[f, k, :, 1])
+        summed_y = np.conj(calibration[f, k]).reshape(array.nx, array.ny) @ along_y
+        products = coordinates[f, k].reshape(-1)
+        products[:] = 0
+        for n in range(array.nx):
+            for pair in range(len(products)):
+                products[pair] += along_x[n, pair] * summed_y[n, pair]
+        for other in range(others):
+            _forward(space.root[f, k], coordinates[f, k, other], count)
+    return coordinates
+
+
+@kernel
+def _line_products(out: Complexes, first: Floats, second: Floats) -> None:
+    """Write ā_j·a_i at each antenna of a centred line, as [antenna, (i, j)], for two sets of cosines."""
+    antennas, steps = len(out), np.empty(out.shape[1], np.complex128)
+    for i, j in indices(len(second), len(first)):
+        steps[i * len(first) + j] = phasor(math.pi * (second[i] - first[j]))
+        out[0, i * len(first) + j] = phasor(math.pi / 2 * (1 - antennas) * (second[i] - first[j])) / antennas
+    for n in range(1, antennas):
+        for pair in range(len(steps)):
+            out[n, pair] = out[n - 1, pair] * steps[pair]
+
+
 def with_phases(
-    array: PlanarArray, space: Beamspace, cosines: Floats, coordinates: Floats, factor: Complexes
+    array: PlanarArray, space: Beamspace, cosines: Floats, coordinates: Floats | Complexes, factor: Complexes
 ) -> Complexes:
     """What `steering_vectors` gives, in coordinates. The basis has the phase of its first vector."""
     return (factor * _centre_phasors(array, cosines - space.cosines[:, :, :1]))[..., None] * coordinates
@@ -96,7 +142,22 @@ def on_antennas(array: PlanarArray, space: Beamspace, frame: int, beams: Complex
     cosines = space.cosines[frame : frame + 1]
     vectors = steering_vectors(array, cosines, _centre_phasors(array, cosines[:, :, :1] - cosines))[0]
     weights = np.linalg.solve(space.root[frame].transpose(0, 2, 1), beams.transpose(0, 2, 1))
-    return weights.transpose(0, 2, 1) @ vectors
+    beams = weights.transpose(0, 2, 1) @ vectors
+    return beams if space.calibration is None else beams * space.calibration[frame, :, None]
+
+
+def spanning_points(array: PlanarArray, radius_m: float, height_m: float) -> Floats:
+    """East and north of points whose steering vectors span those of a disc, seen from this height or more.
+
+    Over the disc, a steering vector is a polynomial in the place, of a degree a little above its greatest
+    phase. A sunflower of as many points as that has terms determines it.
+    """
+    degree = math.ceil(1.3 * math.pi / 2 * math.hypot(array.nx, array.ny) * radius_m / height_m + 7)
+    count = (degree + 1) * (degree + 2) // 2
+    points = (
+        radius_m * np.sqrt(np.linspace(0, 1, count)) * np.exp(1j * math.pi * (3 - 5**0.5) * np.arange(count))
+    )
+    return np.column_stack([points.real, points.imag])
 
 
 def _centre_phasors(array: PlanarArray, cosines: Floats) -> Complexes:

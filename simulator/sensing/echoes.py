@@ -77,7 +77,7 @@ def echo_channels(paths: EchoPaths, array: PlanarArray, noise_w: float) -> Echoe
 
 
 def echo_coordinates(
-    paths: EchoPaths, array: PlanarArray, noise_w: float, space: Beamspace, sent: Floats
+    paths: EchoPaths, array: PlanarArray, noise_w: float, space: Beamspace, sent: Floats | Complexes
 ) -> Echoes:
     """`echo_channels` in a beamspace, in which the areas have the coordinates `sent`.
 

@@ -3,10 +3,10 @@ import pytest
 import shapely
 from benchmarks.city_files import BOX, geojson, made_up_buildings
 from helpers import public_data, smoke
-from simulator.engine.world.ues import build_streets
 
 from simulator import InputError
 from simulator.core.earth import Place, to_geodetic
+from simulator.engine.world.ues import build_streets
 from simulator.users.population import populate
 
 SITE = Place.from_degrees(30.27, 120.16)

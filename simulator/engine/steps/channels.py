@@ -52,11 +52,27 @@ def build_channels(
     if not (radio.uses_beamspace and state.size):
         b = steering_vectors(array, links.cosines, factors)
         return Channels(links, b, snr, paths, echo_channels(_shared(frame, paths), array, noise_w), None)
-    space = span_beamspace(array, np.concatenate([paths.outward, links.cosines], axis=2))
-    areas = paths.gain.shape[2]
-    b = with_phases(array, space, links.cosines, space.own[:, :, areas:], factors)
+    spanning = links.cosines if radio.span_m is None else _cosines(state, axes, radio.span_m)
+    space, areas = (
+        span_beamspace(array, np.concatenate([paths.outward, spanning], axis=2)),
+        paths.gain.shape[2],
+    )
+    of_links = space.own[:, :, areas:] if radio.span_m is None else project(array, space, links.cosines)
+    b = with_phases(array, space, links.cosines, of_links, factors)
     echoes = echo_coordinates(_shared(frame, paths), array, noise_w, space, space.own[:, :, :areas])
     return Channels(links, b, snr, paths, echoes, space)
+
+
+def in_beamspace(
+    frame: Frame, channels: Channels, space: Beamspace, radio: Radio, radar: RadarSystem
+) -> Channels:
+    """The same channels, for beams that lie in another beamspace than theirs."""
+    array, links, paths = radio.array, channels.links, _shared(frame, channels.paths)
+    b = with_phases(
+        array, space, links.cosines, project(array, space, links.cosines), _factors(frame, links, radio)
+    )
+    echoes = echo_coordinates(paths, array, radar.scene.noise_w, space, project(array, space, paths.outward))
+    return channels._replace(b=b, echoes=echoes, space=space)
 
 
 def moved_echoes(
@@ -92,8 +108,18 @@ def _links(frame: Frame, axes: Floats, medium: Propagation, radio: Radio) -> tup
     """The links, and the factors on their steering vectors."""
     toward, distance_m, in_sight, phase_rad, loss_db, _ = medium
     links = trace_links(toward, distance_m, in_sight, phase_rad, loss_db, axes, radio.budget, radio.array)
+    return links, _factors(frame, links, radio)
+
+
+def _factors(frame: Frame, links: Links, radio: Radio) -> Complexes:
     factors = links.alpha.conj() * (1 / math.sqrt(radio.budget.noise_w))
-    return links, factors if frame.power_share is None else factors * np.sqrt(frame.power_share)[..., None]
+    return factors if frame.power_share is None else factors * np.sqrt(frame.power_share)[..., None]
+
+
+def _cosines(state: Floats, axes: Floats, places_m: Floats) -> Floats:
+    """Of places [place, xyz] along each array's x and y, as [frame, slot, place, 2]."""
+    lines_m = places_m - state[:, :, None, :3]
+    return (lines_m / np.linalg.norm(lines_m, axis=3, keepdims=True)) @ axes[:, :, :2].mT
 
 
 def _shared(frame: Frame, paths: EchoPaths) -> EchoPaths:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from simulator.core.compiled import kernel
-from simulator.core.draws import smooth_noise, subkey
-from simulator.core.types import Complexes, Floats, Integers, indices
-from simulator.engine.steps.channels import Channels, build_channels
+from simulator.core.draws import smooth_series
+from simulator.core.types import Complexes, Floats, Integers
+from simulator.engine.frame import Frame
+from simulator.engine.steps.channels import Channels, build_channels, in_beamspace
 from simulator.engine.steps.expected_fixes import expected_fixes
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world.csi import CsiErrors
@@ -16,56 +16,63 @@ from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
 from simulator.navigation.impairments import LAG_OF_1_OVER_E
 from simulator.radio.arrays import array_axes
+from simulator.radio.beamspace import Beamspace
 from simulator.radio.links import lines_of_sight
 
 
-def with_csi_errors(
-    truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers, csi: CsiErrors
+def believe(
+    truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers, csi: CsiErrors | None
 ) -> Truth:
-    """The group does detect which links are usable, whatever it believes of the UEs' places."""
+    """What the group takes for the truth. It does detect which links are usable, wherever it puts the UEs."""
+    if csi is None or not truth.frame.group.ids.size:
+        return truth
     from scipy.spatial.transform import Rotation  # slow to import
 
     sizes, frame, group = csi.sizes, truth.frame, truth.frame.group
-    knots = LAG_OF_1_OVER_E * frame.design_s / sizes.correlation_s
-
-    def errors(purpose: str, size: float, owners: Integers, *each: int) -> Floats:
-        """[frame, owner..., each]"""
-        key, shape = csi.keys[purpose], (len(knots), *owners.shape, *each)
-        return (
-            size * _wandering(key, owners.ravel(), math.prod(each), knots).reshape(shape)
-            if size
-            else np.zeros(shape)
-        )
-
-    position_m = frame.pvt.position_m + errors("position", sizes.ue_position_m / 3**0.5, csi.ue_keys, 3)
+    position_m = frame.pvt.position_m + sizes.ue_position_m / 3**0.5 * _drawn(
+        frame, csi, "position", csi.ue_keys, 3
+    )
     toward, distance_m = lines_of_sight(frame.satellites.design, position_m)
+    phase_rad = math.radians(sizes.link_phase_deg) * _drawn(frame, csi, "phase", group.link_keys)
     medium = truth.medium._replace(
         toward=toward,
         distance_m=distance_m,
-        loss_db=truth.medium.loss_db + errors("gain", sizes.gain_db, group.link_keys),
-        phase_rad=truth.medium.phase_rad
-        + errors("phase", math.radians(sizes.link_phase_deg), group.link_keys),
+        loss_db=truth.medium.loss_db + sizes.gain_db * _drawn(frame, csi, "gain", group.link_keys),
+        phase_rad=truth.medium.phase_rad + phase_rad,
     )
-    turns_rad = errors("attitude", math.radians(sizes.attitude_deg) / 3**0.5, group.ids, 3)
-    axes = array_axes(radio.array, frame.satellites.design)
-    axes = Rotation.from_rotvec(turns_rad.reshape(-1, 3)).as_matrix().reshape(axes.shape) @ axes
+    turns_rad = math.radians(sizes.attitude_deg) / 3**0.5 * _drawn(frame, csi, "attitude", group.ids, 3)
+    axes = Rotation.from_rotvec(turns_rad[0]).as_matrix() @ array_axes(radio.array, frame.satellites.design)
     channels = build_channels(frame, axes, medium, radio, radar)
-    if sizes.element_phase_deg:
-        phase_rad = errors("element", math.radians(sizes.element_phase_deg), group.ids, channels.b.shape[3])
-        _miscalibrate(channels, np.exp(1j * phase_rad))
+    if sizes.element_phase_deg and channels.space is None:  # in a beamspace they turn the basis instead
+        _miscalibrate(channels, _element_phasors(frame, radio, csi))
     model = truth.fix_model._replace(
         toward=np.concatenate([toward, truth.fix_model.toward[:, len(group.ids) :]], axis=1),
         position_m=position_m,
         usable=truth.fix_model.usable & (channels.links.alpha != 0),
     )
-    expected = expected_fixes(frame, model, channels, receivers)._replace(
-        last_tracked=truth.expected.last_tracked
-    )
+    expected = expected_fixes(frame, model, channels, receivers)
+    expected = expected._replace(last_tracked=truth.expected.last_tracked)
     return truth._replace(medium=medium, channels=channels, fix_model=model, expected=expected)
 
 
+def as_beams_meet_it(
+    truth: Truth, believed: Beamspace | None, radio: Radio, radar: RadarSystem, csi: CsiErrors | None
+) -> Truth:
+    """The truth, with its channels in the coordinates of the beamspace in which the beams were designed."""
+    if csi is None or believed is None:
+        return truth
+    if csi.sizes.element_phase_deg:
+        believed = believed._replace(calibration=_element_phasors(truth.frame, radio, csi))
+    return truth._replace(channels=in_beamspace(truth.frame, truth.channels, believed, radio, radar))
+
+
+def _element_phasors(frame: Frame, radio: Radio, csi: CsiErrors) -> Complexes:
+    """[frame, slot, antenna]"""
+    drawn = _drawn(frame, csi, "element", frame.group.ids, radio.array.nx * radio.array.ny)
+    return np.exp(1j * math.radians(csi.sizes.element_phase_deg) * drawn)
+
+
 def _miscalibrate(channels: Channels, phasors: Complexes) -> None:
-    """Turn each antenna's phase, by phasors [frame, slot, antenna]."""
     b, (h, r, e, r_e) = channels.b, channels.echoes
     b *= phasors[:, :, None]
     h *= phasors
@@ -74,12 +81,8 @@ def _miscalibrate(channels: Channels, phasors: Complexes) -> None:
     r_e *= phasors[:, :1, None]
 
 
-@kernel
-def _wandering(key: int, owners: Integers, each: int, knots: Floats) -> Floats:
-    """Standard normal processes [frame, owner, each]."""
-    values = np.empty((len(knots), len(owners), each))
-    for n, index in indices(len(owners), each):
-        own = subkey(subkey(key, owners[n]), index)
-        for f in range(len(knots)):
-            values[f, n, index] = smooth_noise(own, knots[f] + (own & 1023) / 1024)
-    return values
+def _drawn(frame: Frame, csi: CsiErrors, kind: str, owners: Integers, *each: int) -> Floats:
+    """Standard normal processes [frame, owner..., each]."""
+    knots = LAG_OF_1_OVER_E * frame.design_s / csi.sizes.correlation_s
+    series = smooth_series(csi.keys[kind], owners.ravel(), math.prod(each), knots)
+    return series.reshape(len(knots), *owners.shape, *each)

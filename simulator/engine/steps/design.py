@@ -33,7 +33,7 @@ class Designer:
     def __call__(self, problem: Problem | None, previous: Solution | None) -> Design:
         if problem is None:
             return NO_BEAMS
-        if previous and previous.v.shape != problem.b.shape:  # from a checkpoint in other coordinates
+        if previous and previous.w.shape != problem.h.shape:  # from a checkpoint in other coordinates
             previous = None
         began = time.perf_counter()
         solution = self._beamformer(own_copy(problem) if self.is_own else problem, previous)

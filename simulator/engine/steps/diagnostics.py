@@ -8,7 +8,7 @@ from simulator.beamforming.shared.ceiling import sensing_ceiling
 from simulator.core.constants import MICROSECONDS
 from simulator.core.parts import POSITION
 from simulator.core.types import Floats
-from simulator.engine.steps.channels import moved_links
+from simulator.engine.steps.channels import build_channels, moved_links
 from simulator.engine.steps.knowledge import problems_of
 from simulator.engine.steps.score import Score
 from simulator.engine.steps.truth import Truth
@@ -16,16 +16,44 @@ from simulator.engine.world.radar import RadarSystem
 from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
 from simulator.navigation.assessment import assess
+from simulator.radio.arrays import array_axes
 from simulator.radio.links import lines_of_sight
-from simulator.radio.sinr import link_sinr
+from simulator.radio.sinr import link_sinr, received_power
+from simulator.scenario.link import Link
 from simulator.scenario.time import Time
 from simulator.sensing.sainr import decibels
 
 
 def sainr_ceiling_db(truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Floats:
     """What sensing alone could reach on the true channels. NaN in an outage."""
+    if truth.channels.space:  # that of the beams may not hold the true channels
+        axes = array_axes(radio.array, truth.frame.satellites.design)
+        truth = truth._replace(channels=build_channels(truth.frame, axes, truth.medium, radio, radar))
     problems = problems_of(truth, radio, radar, receivers)
     return np.array([decibels(sensing_ceiling(each, math.inf)[0]) if each else math.nan for each in problems])
+
+
+def flux_dbw_m2_mhz(truth: Truth, score: Score, radio: Radio, radar: RadarSystem, link: Link) -> Floats:
+    """The greatest power flux density of one satellite at a UE in its sight, or at the sensing area.
+
+    It is that of free space, as the ITU's limits are, and NaN where nothing is sent.
+    """
+    channels, frame, budget = truth.channels, truth.frame, radio.budget
+    beams = np.concatenate([score.w[:, :, None], score.v], axis=2)
+    ue_aperture_m2 = budget.ue_gain * budget.wavelength_m**2 / (4 * math.pi)
+    at_ues = received_power(channels.b, beams) * budget.noise_w / ue_aperture_m2
+    at_ues *= 10 ** (np.minimum(truth.medium.loss_db, 3000) / 10)
+
+    echo = received_power(channels.echoes.h[:, :, None], beams)[..., 0] * radar.scene.noise_w
+    path_gain = np.abs(channels.paths.gain[..., 0]) ** 2
+    toward_area_w = np.divide(echo, path_gain, out=np.zeros_like(echo), where=path_gain > 0)
+    off_axis = np.sqrt(np.maximum(1 - np.square(channels.paths.outward[:, :, 0]).sum(axis=2), 0))
+    range_m2 = np.square(frame.satellites.design[..., :3] - frame.group.target.position_m).sum(axis=2)
+    gain = radio.array.gain * (off_axis if radio.array.follows_cosine else 1)
+    at_area = toward_area_w * gain / (4 * math.pi * range_m2)
+
+    most = np.maximum(at_ues.max(axis=(1, 2), initial=0), at_area.max(axis=1, initial=0))
+    return 10 * np.log10(np.where(most > 0, most, np.nan) / link.bandwidth_mhz)
 
 
 def position_bound_edge_m(truth: Truth, score: Score, radio: Radio, timing: Time) -> Floats:

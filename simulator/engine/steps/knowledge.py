@@ -5,21 +5,15 @@ import numpy as np
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.weights import LinkWeights, assisted_weights, objective_weights
 from simulator.core.constants import MICROSECONDS
-from simulator.engine.steps.csi_errors import with_csi_errors
 from simulator.engine.steps.truth import Truth
-from simulator.engine.world.csi import CsiErrors
 from simulator.engine.world.radar import RadarSystem
 from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
 
 
-def pose_problem(
-    truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers, errors: CsiErrors | None
-) -> Problem | None:
+def pose_problem(belief: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Problem | None:
     """Of one frame. None in an outage, when the group can serve no UE."""
-    if errors and truth.fix_model.usable.any():
-        truth = with_csi_errors(truth, radio, radar, receivers, errors)
-    return problems_of(truth, radio, radar, receivers)[0]
+    return problems_of(belief, radio, radar, receivers)[0]
 
 
 def problems_of(

@@ -19,7 +19,7 @@ from simulator.radio.sinr import link_sinr
 
 class Score(NamedTuple):
     w: Complexes  # [frame, slot, antenna]: the beams that were scored; zeros in an outage
-    v: Complexes  # [frame, slot, ue, antenna]
+    v: Complexes  # [frame, slot, ue, antenna], or [frame, slot, 1, antenna] for shared codes
     sensing_power_w: Floats  # [frame, slot]
     navigation_power_w: Floats  # [frame, slot]
     sinr: Floats  # [frame, slot, ue]
@@ -38,7 +38,8 @@ def score_beams(
     """With `tracks`, the fixes are those of the UEs' filters, which move on by these frames."""
     b, share = truth.channels.b, 1.0 if truth.frame.power_share is None else truth.frame.power_share
     w = np.array([each.w if each else np.zeros_like(truth.channels.echoes.h[0]) for each in solutions])
-    v = np.array([each.v if each else np.zeros_like(b[0]) for each in solutions])
+    silent = np.zeros_like(b[0, :, :1] if radio.codes_shared else b[0])
+    v = np.array([each.v if each else silent for each in solutions])
     sinr = link_sinr(b, w, v, radio.coherent, radio.codes_interfere)
     return Score(
         w=w,

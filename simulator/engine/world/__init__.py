@@ -39,6 +39,6 @@ def build_world(
     members, blockage = build_streets(scenario, inputs)
     scenario.check_size(len(members))
     ues = gather_ues(scenario, members, motions or {})
-    radio = build_radio(scenario, len(ues), blockage)
+    radio = build_radio(scenario, ues, orbits, blockage)
     radar, receivers = build_radar(scenario, radio), build_receivers(scenario, ues, orbits)
     return World(scenario, orbits, ues, radio, radar, receivers, build_csi_errors(scenario, ues))

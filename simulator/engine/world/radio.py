@@ -5,13 +5,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from simulator.core.constants import watts
-from simulator.core.earth import Place
+from simulator.core.earth import EQUATORIAL_RADIUS_M, Place
+from simulator.core.types import Floats
+from simulator.engine.world.orbits import Orbits
+from simulator.engine.world.ues import Ues
 from simulator.radio.arrays import PlanarArray, build_array
+from simulator.radio.beamspace import spanning_points
 from simulator.radio.blockage import Blockage
 from simulator.radio.links import Budget, build_budget
 from simulator.radio.rain import Rain, build_rain
 from simulator.scenario.schema import Scenario
 from simulator.scenario.weather import Weather
+
+MANY_UES = 200
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Radio:
     codes_interfere: bool
     codes_shared: bool
     uses_beamspace: bool
+    span_m: Floats | None  # [point, xyz]: places that span the beamspace, where the UEs are too many to
 
     @cached_property
     def by_antenna(self) -> "Radio":
@@ -35,13 +42,17 @@ class Radio:
         return replace(self, uses_beamspace=False)
 
 
-def build_radio(scenario: Scenario, ues: int, blockage: Blockage) -> Radio:
-    sensing = scenario.sensing
-    vectors = 1 + max(sensing.ambiguity_areas + ues, scenario.group.size * sensing.ambiguity_areas)
+def build_radio(scenario: Scenario, ues: Ues, orbits: Orbits, blockage: Blockage) -> Radio:
+    sensing, array = scenario.sensing, build_array(scenario.array, scenario.site.place)
+    span_m = _span_m(scenario, array, ues, orbits) if len(ues) > MANY_UES else None
+    vectors = 1 + max(
+        sensing.ambiguity_areas + len(ues if span_m is None else span_m),
+        scenario.group.size * sensing.ambiguity_areas,
+    )
     is_large = scenario.array.antennas > 2 * vectors and sensing.receiver != "unsteered"
     return Radio(
         site=scenario.site.place,
-        array=build_array(scenario.array, scenario.site.place),
+        array=array,
         power_w=watts(scenario.array.power_dbm),
         budget=build_budget(scenario),
         blockage=blockage,
@@ -51,5 +62,17 @@ def build_radio(scenario: Scenario, ues: int, blockage: Blockage) -> Radio:
         coherent=sensing.interference == "coherent",
         codes_interfere=scenario.navigation.code_interference == "noise",
         codes_shared=scenario.navigation.codes == "shared",
-        uses_beamspace=is_large and scenario.knowledge.is_exact,
+        uses_beamspace=is_large,
+        span_m=span_m,
     )
+
+
+def _span_m(scenario: Scenario, array: PlanarArray, ues: Ues, orbits: Orbits) -> Floats | None:
+    """A beam is so wide on the ground that a few dozen places span a city. None if that saves nothing."""
+    perigee_m = min(1e3 * each.semi_major_axis_km * (1 - each.eccentricity) for each in orbits.satellites)
+    height_m = max(perigee_m - EQUATORIAL_RADIUS_M, 100e3)
+    radius_m = 1.1e3 * scenario.site.radius_km + 3 * scenario.knowledge.ue_position_m
+    if scenario.users.single or any(ue.kind == "track" for ue in ues.members):  # they may leave the site
+        return None
+    points_m = spanning_points(array, radius_m, height_m)
+    return scenario.site.place.ground(points_m) if 2 * len(points_m) < len(ues) else None
