@@ -8,6 +8,7 @@ from typing import Any
 
 from simulator.core.errors import InputError, log
 from simulator.inputs.text import decode, marked_encoding, read_bytes
+from simulator.inputs.vector.archives import read_with_companions
 from simulator.scenario.schema import Scenario, build_scenario, lower_keys, resolve_paths
 
 MAX_SCENARIO_BYTES = 4 * 2**20
@@ -70,4 +71,4 @@ def read_inputs(scenario: Scenario) -> dict[str, bytes]:
     elements = scenario.constellation.elements
     if elements is not None and not Path(elements).exists():
         raise InputError(f"constellation.elements: {elements} does not exist. {CATALOGUE_HINT}")
-    return {path: read_bytes(Path(path)) for path in scenario.input_files}
+    return {path: read_with_companions(Path(path)) for path in scenario.input_files}

@@ -14,12 +14,14 @@ from simulator.core.limits import MAX_UES
 from simulator.scenario.array import Array
 from simulator.scenario.city import City
 from simulator.scenario.constellation import Constellation
+from simulator.scenario.energy import Energy
 from simulator.scenario.fields import Section, all_keys, allowed, setting
 from simulator.scenario.gnss import Gnss
 from simulator.scenario.group import Group
 from simulator.scenario.knowledge_errors import Knowledge
 from simulator.scenario.link import Link
 from simulator.scenario.navigation import Navigation
+from simulator.scenario.network import Network
 from simulator.scenario.output import Output
 from simulator.scenario.sensing import Sensing
 from simulator.scenario.service import Service
@@ -55,6 +57,8 @@ class Scenario(Section):
     service: Service = Service()
     solver: Solver = Solver()
     output: Output = Output()
+    network: Network = Network()
+    energy: Energy | None = setting(None, "Unset: a satellite always has its full power.")
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some dotted keys changed, such as `{"array.nx": 8}`. None restores a default."""
