@@ -22,6 +22,7 @@ class Assignment(NamedTuple):
     satellites: Sequence[int]  # ids, central first
     power_w: Sequence[float] | Floats  # that each may spend
     target: Place | None  # the sensing area; None for no sensing
+    reason: str = "plan"  # that is logged for a satellite that leaves while it is usable
 
 
 Plan = Callable[[int], Assignment]  # of the frame's number
@@ -59,7 +60,7 @@ class Handovers:
         self.services = simpy.Store(env)
         self._env, self._world, self._skies, self._serving = env, world, skies, serving
         self._policy, self._plan = policy or build_policy(world), plan
-        self._swap_reason = "plan" if plan else "policy" if policy else world.scenario.group.selection
+        self._swap_reason = "policy" if policy else world.scenario.group.selection
         self._size = world.scenario.group.size
 
     def run(self) -> Generator[simpy.Event, Any, None]:
@@ -92,7 +93,7 @@ class Handovers:
     def _follow_plan(self, view: View) -> tuple[list[int], Floats, Place | None]:
         assert self._plan
         frame, usable = int(self._env.now) // self._world.scenario.time.frame_us, _usable_rows(view)
-        ids, power_w, target = self._plan(frame)
+        ids, power_w, target, self._swap_reason = self._plan(frame)
         share = np.array([power_w], dtype=float) / self._world.radio.power_w
         if len(ids) > self._size or len(set(ids).intersection(usable)) < len(ids):
             raise InputError(

@@ -62,17 +62,12 @@ class Propagator:
 
     def sky(self, elapsed_s: Floats, site: Place, mask_rad: float) -> Sky:
         """The sky over a site at the instants [frame, instant] of one block."""
-        middle_s, half_s = (elapsed_s.max() + elapsed_s.min()) / 2, max(float(np.ptp(elapsed_s)) / 2, 1.0)
+        middle_s, half_s = _span_s(elapsed_s)
         coarse, sound = self.states(np.array([middle_s]))
         self.dead |= ~sound[:, 0] & (middle_s >= self._epochs_s)
         rows = np.flatnonzero(sound[:, 0] & ~self.dead & _can_be_seen(coarse[:, 0], half_s, site, mask_rad))
-        nodes_s = middle_s + half_s * NODES
-        nodes, sound = self.states(nodes_s, rows)
-        self._mark_decays(rows, nodes_s, sound)
-        whole = sound.all(axis=1)
+        nodes, whole, weights = self._fit(elapsed_s, rows)
         rows, nodes = rows[whole], nodes[whole]
-
-        weights = chebyshev.chebvander((elapsed_s - middle_s) / half_s, len(NODES) - 1) @ _TO_COEFFICIENTS
         position_m = _interpolate(weights[:, 0], nodes[..., :3])
         sin_elevation, range_m = look(position_m, site)
         seen = np.flatnonzero((sin_elevation >= np.sin(mask_rad)).any(axis=0))
@@ -82,6 +77,20 @@ class Propagator:
             sin_elevation.take(seen, axis=1),
             range_m.take(seen, axis=1),
         )
+
+    def everywhere(self, elapsed_s: Floats) -> tuple[Floats, Flags]:
+        """All states [frame, satellite, 6] at the first instants that `sky` takes, and who is in orbit."""
+        nodes, whole, weights = self._fit(elapsed_s, None)
+        return _interpolate(weights[:, 0], nodes), whole & ~self.dead
+
+    def _fit(self, elapsed_s: Floats, rows: Integers | None) -> tuple[Floats, Flags, Floats]:
+        """States at a block's nodes, which satellites are sound at them all, and each instant's weights."""
+        middle_s, half_s = _span_s(elapsed_s)
+        nodes_s = middle_s + half_s * NODES
+        nodes, sound = self.states(nodes_s, rows)
+        self._mark_decays(np.arange(len(self.ids)) if rows is None else rows, nodes_s, sound)
+        weights = chebyshev.chebvander((elapsed_s - middle_s) / half_s, len(NODES) - 1) @ _TO_COEFFICIENTS
+        return nodes, sound.all(axis=1), weights
 
     def _mark_decays(self, rows: Integers, elapsed_s: Floats, sound: Flags) -> None:
         """A failure before a set's epoch is no decay: the satellite was there to be measured later."""
@@ -100,6 +109,11 @@ class Propagator:
                 self._mark_decays(rows, elapsed_s, self.states(elapsed_s, rows)[1])
 
 
+def _span_s(elapsed_s: Floats) -> tuple[float, float]:
+    """The middle of a block, and half its length."""
+    return (elapsed_s.max() + elapsed_s.min()) / 2, max(float(np.ptp(elapsed_s)) / 2, 1.0)
+
+
 def _lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 
@@ -109,19 +123,27 @@ def _interpolate(weights: Floats, nodes: Floats) -> Floats:
     return np.tensordot(weights, nodes, axes=(-1, 1))
 
 
-def _can_be_seen(state: Floats, within_s: float, site: Place, mask_rad: float) -> Flags:
-    """Whether each satellite could rise above the mask within some time of its state [satellite, 6]."""
+def reach_rad(state: Floats, within_s: float, ground_radius_m: float, mask_rad: float) -> Floats:
+    """The angle at Earth's centre beyond which a place cannot see a satellite above the mask, within some
+    time of its state [satellite, 6]."""
     position_m, velocity_mps = state[:, :3], state[:, 3:]
-    radius_m, site_radius_m = _lengths(position_m), np.linalg.norm(site.position_m)
+    radius_m = _lengths(position_m)
     with np.errstate(invalid="ignore"):  # dead satellites
         climb_m = (
             np.abs(np.einsum("si,si->s", position_m, velocity_mps)) / radius_m * within_s + 2 * within_s**2
         )
         lowest_rad = mask_rad - np.radians(0.3)  # the vertical is up to 0.2° from the radial
-        reach_rad = np.arccos(site_radius_m * np.cos(lowest_rad) / (radius_m + climb_m)) - lowest_rad
-        travel_rad = 1.05 * _lengths(velocity_mps) * within_s / np.maximum(radius_m - climb_m, site_radius_m)
-        apart_rad = np.arccos(np.clip(position_m @ site.position_m / (radius_m * site_radius_m), -1, 1))
-    return apart_rad <= reach_rad + travel_rad
+        view_rad = np.arccos(ground_radius_m * np.cos(lowest_rad) / (radius_m + climb_m)) - lowest_rad
+        travel_m = 1.05 * _lengths(velocity_mps) * within_s
+        return view_rad + travel_m / np.maximum(radius_m - climb_m, ground_radius_m)
+
+
+def _can_be_seen(state: Floats, within_s: float, site: Place, mask_rad: float) -> Flags:
+    """Whether each satellite could rise above the mask within some time of its state [satellite, 6]."""
+    position_m, site_radius_m = state[:, :3], float(np.linalg.norm(site.position_m))
+    with np.errstate(invalid="ignore"):
+        cosine = position_m @ site.position_m / (_lengths(position_m) * site_radius_m)
+        return np.arccos(np.clip(cosine, -1, 1)) <= reach_rad(state, within_s, site_radius_m, mask_rad)
 
 
 def look(position_m: Floats, site: Place) -> tuple[Floats, Floats]:

@@ -1,0 +1,151 @@
+"""Booking a frame's visits in turn: a receiver, a group, and the power that should reach the floor."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.core.compiled import kernel
+from simulator.core.types import Floats, Integers
+from simulator.core.vectors import row
+from simulator.studies.network.echo_budget import Radar, needed_share, path_gain, weigh_clutter
+from simulator.studies.network.skies import Places, Sky
+
+BOOKED, NO_ACCESS, WEAK_ECHO, RECEIVER_BUSY, GROUP_BUSY, NO_POWER = range(6)
+REFUSALS = {
+    NO_ACCESS: "no satellite has it in view for a whole visit",
+    WEAK_ECHO: "the floor is out of reach even at full power",
+    RECEIVER_BUSY: "its receivers are busy with other targets",
+    GROUP_BUSY: "its site's group is busy with another target",
+    NO_POWER: "its satellites have too little power to spare",
+}
+
+
+class Bookings(NamedTuple):
+    """What each target has in this frame, and what is left for the others."""
+
+    outcome: Integers  # [target]: BOOKED, or a refusal; valid once it has asked
+    site: Integers  # [target]: whose group senses it, or −1 for a group of its own
+    group: Integers  # [target, slot]
+    power_w: Floats  # [target, slot]
+    spare_w: Floats  # [satellite]: that visits may still take
+    site_target: Integers  # [site]: or −1
+
+
+@kernel
+def book(
+    order: Integers,
+    held: Integers,
+    free: Integers,
+    hosts: Integers,
+    places: Places,
+    sky: Sky,
+    radar: Radar,
+    bookings: Bookings,
+) -> None:
+    """Serve the targets in `order`. One that holds a receiver, `held[target]`, keeps it or is refused. The
+    others take one of the `free` receivers [satellite]."""
+    free, slots = free.copy(), bookings.group.shape[1]
+    gains, work = np.zeros(len(sky.state)), np.empty((3, slots))
+    for target in order:
+        group, site, is_new = bookings.group[target], hosts[target], held[target] < 0
+        group[:], bookings.power_w[target] = -1, 0.0
+        if not radar.has_own_areas and site >= 0 and sky.groups[site, radar.least_links - 1] < 0:
+            site = -1
+        if site < 0:
+            outcome = _own_group(target, held[target], free, places, sky, radar, bookings, gains)
+        else:
+            outcome = _site_group(target, site, held[target], free, places, sky, radar, bookings, gains)
+        if outcome == BOOKED and not radar.has_own_areas:
+            outcome = _take_power(target, places, sky, radar, bookings, gains, work)
+        bookings.outcome[target], bookings.site[target] = outcome, site
+        if outcome == BOOKED:
+            free[group[0]] -= is_new
+            if site >= 0:
+                bookings.site_target[site] = target
+
+
+@kernel
+def _site_group(
+    target: int,
+    site: int,
+    held: int,
+    free: Integers,
+    places: Places,
+    sky: Sky,
+    radar: Radar,
+    bookings: Bookings,
+    gains: Floats,
+) -> int:
+    central = sky.groups[site, 0]
+    if central < 0 or (held >= 0 and held != central):
+        return NO_ACCESS
+    for slot, member in enumerate(sky.groups[site]):
+        bookings.group[target, slot] = member
+        if member >= 0:
+            gains[member] = path_gain(sky.state, member, places, target, radar)
+    if not radar.has_own_areas:
+        lasts = sky.last_centrals[site] == central
+        lasts = lasts and path_gain(sky.last_state, central, places, target, radar) > 0
+        if gains[central] == 0 or (held < 0 and not lasts):
+            return NO_ACCESS
+    if bookings.site_target[site] >= 0:
+        return GROUP_BUSY
+    return RECEIVER_BUSY if held < 0 and free[central] <= 0 else BOOKED
+
+
+@kernel
+def _own_group(
+    target: int,
+    held: int,
+    free: Integers,
+    places: Places,
+    sky: Sky,
+    radar: Radar,
+    bookings: Bookings,
+    gains: Floats,
+) -> int:
+    """The free receiver with the strongest path, and the satellites whose spare power would echo most."""
+    group, spare_w, outcome = bookings.group[target], bookings.spare_w, NO_ACCESS
+    nearby = sky.nearby[sky.firsts[target] : sky.firsts[target + 1]]
+    for each in nearby:
+        gains[each] = path_gain(sky.state, each, places, target, radar) if sky.working[each] else 0.0
+        if gains[each] == 0 or (held >= 0 and each != held):
+            continue
+        if group[0] >= 0 and gains[each] <= gains[group[0]]:
+            continue
+        if held >= 0 or path_gain(sky.last_state, each, places, target, radar) > 0:
+            if held >= 0 or free[each] > 0:
+                group[0] = each
+            outcome = RECEIVER_BUSY
+    if group[0] < 0:
+        return outcome
+    for each in nearby:
+        joiner = each if each != group[0] and gains[each] > 0 else -1
+        for slot in range(1, len(group)):  # an insertion sort
+            member = group[slot]
+            if joiner < 0:
+                break
+            if member < 0 or gains[joiner] * spare_w[joiner] > gains[member] * spare_w[member]:
+                group[slot], joiner = joiner, member
+    group[1 : 1 + (group[1:] >= 0).sum()].sort()  # so that a change of rank is no handover
+    return BOOKED
+
+
+@kernel
+def _take_power(
+    target: int, places: Places, sky: Sky, radar: Radar, bookings: Bookings, gains: Floats, work: Floats
+) -> int:
+    """Take the same share of each member's spare power."""
+    group, spare_w = bookings.group[target], bookings.spare_w
+    offered_w, full_w, clutter = work[0], work[1], work[2]
+    for slot, member in enumerate(group):
+        sends = member >= 0 and gains[member] > 0 and not (radar.is_silent and slot == 0)
+        offered_w[slot], full_w[slot] = spare_w[member] * sends, radar.power_w * sends
+    weigh_clutter(sky.state, group, row(places.position_m, target), full_w, radar, clutter)
+    share = needed_share(group, gains, offered_w, clutter, radar)
+    if share > 1:
+        return WEAK_ECHO if needed_share(group, gains, full_w, clutter, radar) > 1 else NO_POWER
+    for slot, member in enumerate(group):
+        bookings.power_w[target, slot] = share * offered_w[slot]
+        spare_w[member] -= share * offered_w[slot]
+    return BOOKED

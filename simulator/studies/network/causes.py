@@ -1,0 +1,46 @@
+"""What most holds a site or a target back, in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from simulator.core.types import Integers
+from simulator.studies.network.booking import REFUSALS
+
+LEAST_LOSS = 1.1  # of the error, against the site alone, that is laid to the network
+
+
+def site_cause(row: Mapping[str, Any], too_few_share: float) -> str:
+    """From its row of sites.csv, and the share of the frames in which it has under four satellites."""
+    fixes, alone = (
+        row.get("availability", 1 - too_few_share),
+        row.get("alone_availability", 1 - too_few_share),
+    )
+    has_lost_fixes = alone - fixes > max(1 - alone, 0.005)
+    if not has_lost_fixes and alone < 0.99:
+        if too_few_share >= (1 - alone) / 2:
+            return f"too few satellites: under four are in view in {too_few_share:.0%} of the frames"
+        return f"blocked or weak links: even alone it has a fix only {alone:.0%} of the time"
+    tails = row.get("position_error_p95_m", 0.0), row.get("alone_position_error_p95_m", 0.0)
+    if not (has_lost_fixes or tails[0] >= LEAST_LOSS * tails[1]):
+        return "its own geometry and links: it does about as well as it would alone"
+    own, visits, withheld = row["power_share"], row["visits_power_share"], row["withheld_power_share"]
+    losses = {
+        f"sharing: each of its satellites serves {row['groups_per_satellite']:.1f} groups": (
+            1 - own - visits - withheld
+        ),
+        f"sensing: visits take {visits:.0%} of its satellites' power": visits,
+        f"energy: low batteries withhold {withheld:.0%} of its satellites' power": withheld,
+    }
+    cause = max(losses, key=losses.__getitem__)
+    return f"{cause}, and it gets {own:.0%} of their power" if losses[cause] > 1e-3 else ""
+
+
+def target_cause(refusals: Integers, held: float, under: float) -> str:
+    """From the frames in which it was refused, by refusal; those in which it was held; and those of them in
+    which the beams fell short."""
+    frames = {text: refusals[code] for code, text in REFUSALS.items()}
+    frames["the beams fell short of the floor"] = under
+    cause, total = max(frames, key=frames.__getitem__), sum(frames.values())
+    if not total:
+        return "its receiver changes before a visit is over" if held else "the tasking rule passes it over"
+    return f"{cause}, in {frames[cause] / total:.0%} of the frames that it lost"

@@ -1,0 +1,148 @@
+"""The study's three tables, and the lines that close it."""
+
+import csv
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simulator.analysis.tidy import as_cell
+from simulator.analysis.wording import counted, figure, seconds, share
+from simulator.core.constants import MICROSECONDS
+from simulator.results.files import staged
+from simulator.studies.network import usage as used
+from simulator.studies.network.causes import site_cause, target_cause
+from simulator.studies.network.folder import Folder
+from simulator.studies.network.revisit import VISIT, gap_frames
+from simulator.studies.network.study import Study
+from simulator.studies.network.usage import Usage
+
+_SITE_COLUMNS = ["name", "latitude", "longitude", "ues", "weight"]
+_PLAN_COLUMNS = {
+    "power_share": used.OWN_POWER,
+    "groups_per_satellite": used.SHARERS,
+    "visits_power_share": used.TO_VISITS,
+    "withheld_power_share": used.WITHHELD,
+}
+
+
+class Findings(NamedTuple):
+    study: Study
+    usage: Usage
+    sites: pd.DataFrame
+    targets: pd.DataFrame
+    has_beams: bool
+
+    @property
+    def ranked_sites(self) -> pd.DataFrame:
+        """Worst first: by their share of fixes, to the per cent, and then by error. A plan's go by power."""
+        sites = self.sites
+        if not len(sites):
+            return sites
+        if not self.has_beams:
+            return sites.sort_values("power_share", na_position="first", kind="stable")
+        errors_m = sites["position_error_p95_m"].fillna(np.inf)
+        return sites.iloc[np.lexsort([-errors_m, sites["availability"].round(2)])]
+
+    @property
+    def ranked_targets(self) -> pd.DataFrame:
+        """Worst first: by how far the longest gap is over the wanted revisit."""
+        spare_s = self.targets["wanted_revisit_s"] - self.targets["max_revisit_s"]
+        return self.targets.iloc[spare_s.to_numpy().argsort(kind="stable")]
+
+
+def find(study: Study, folder: Folder, has_beams: bool) -> Findings:
+    """Writes the tables too."""
+    usage = Usage.load(folder.usage)
+    sites = _sites(study, folder, usage, has_beams)
+    with staged(folder.root / "visits.csv") as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        targets = _targets(study, folder, usage, has_beams, csv.writer(file, lineterminator="\n"))
+    _write(sites, folder.root / "sites.csv")
+    _write(targets, folder.root / "targets.csv")
+    return Findings(study, usage, sites, targets, has_beams)
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    with staged(path) as draft:
+        texts = {key: table[key].map(as_cell) for key in ("name", "site") if key in table}
+        table.assign(**texts).to_csv(draft, index=False, float_format="%.10g")
+
+
+def _place(point_deg: np.ndarray) -> dict[str, float]:
+    north, east = point_deg.tolist()
+    return {"latitude": north, "longitude": east - 360 * (east > 180)}
+
+
+def _sites(study: Study, folder: Folder, usage: Usage, has_beams: bool) -> pd.DataFrame:
+    rows, others = [], study.scenario.users.total - study.scenario.users.count
+    for site, (name, point_deg, ues, weight) in enumerate(zip(*study.sites, strict=True)):
+        row = {"name": name, **_place(point_deg), "ues": ues + others, "weight": weight}
+        if has_beams:
+            service = folder.outcome(site, has_beams).service
+            own = [key for key in service if not key.startswith("alone_")]
+            row |= {key: service[key] for each in own for key in (each, f"alone_{each}")}
+            row["error_ratio"] = np.divide(
+                row["position_error_median_m"], row["alone_position_error_median_m"]
+            )
+        sums = usage.sites[site]
+        row |= {key: sums[column] / (sums[used.LINKS] or np.nan) for key, column in _PLAN_COLUMNS.items()}
+        row["cause"] = site_cause(row, sums[used.TOO_FEW] / study.scenario.time.frames)
+        rows.append(row | ({"file": f"sites/{folder.results[site].name}"} if has_beams else {}))
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=_SITE_COLUMNS)
+
+
+def _targets(study: Study, folder: Folder, usage: Usage, has_beams: bool, visits_file: Any) -> pd.DataFrame:
+    """A target's visits are its own groups' and its site's. They are written as they are found."""
+    timing, owners, rows = study.scenario.time, set(folder.owners), []
+    outcome_of = lru_cache(maxsize=4)(lambda owner: folder.outcome(owner, has_beams))
+    visits_file.writerow(["target", "start_s", "end_s", "receiver"])
+    for target, (name, point_deg, priority, wanted_s) in enumerate(zip(*study.targets, strict=True)):
+        host = int(study.hosts[target])
+        outcomes = [outcome_of(owner) for owner in {host, len(study.sites.names) + target} & owners]
+        visits = np.concatenate([np.empty(0, VISIT), *(each.visits for each in outcomes)])
+        visits = np.sort(visits[visits["target"] == target], order="start")
+        misses = np.concatenate([np.empty((0, 3)), *(each.misses for each in outcomes)])
+        held, under = misses[misses[:, 0] == target, 1:].sum(axis=0)
+        visits_file.writerows(
+            (as_cell(name), start * timing.frame_us / MICROSECONDS, end * timing.frame_us / MICROSECONDS, by)
+            for _, start, end, by in visits.tolist()
+        )
+        gaps_s = gap_frames(visits, timing.frames).astype(np.int64) * timing.frame_us / MICROSECONDS
+        longest_s = gaps_s.max(initial=0.0)
+        rows.append(
+            {
+                "name": name,
+                "visits": len(visits),
+                "mean_revisit_s": gaps_s.mean() if gaps_s.size else 0.0,
+                "max_revisit_s": longest_s,
+                "wanted_revisit_s": wanted_s,
+                "priority": priority,
+                **_place(point_deg),
+                "site": study.sites.names[host] if host >= 0 else "",
+                "floor_met_share": 1 - under / held if held and has_beams else np.nan,
+                "cause": target_cause(usage.refusals[target], held, under) if longest_s > wanted_s else "",
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def closing_lines(findings: Findings) -> str:
+    _, usage, sites, targets, has_beams = findings
+    lines = {}
+    if len(sites):
+        power = f"{share(sites['power_share'].fillna(0).mean())} of their satellites' power"
+        lines["sites"] = f"{len(sites):,}, with {power}"
+    if len(sites) and has_beams:
+        shared_m, alone_m = (sites[f"{each}position_error_median_m"].dropna() for each in ("", "alone_"))
+        errors = (f"{figure(each.median())} m" if len(each) else "no fix" for each in (shared_m, alone_m))
+        lines["navigation"] = "position error of the median site: {}; alone, {}".format(*errors)
+    visits = counted(int(targets["visits"].sum()), "visit") + ("" if has_beams else " planned")
+    lines["targets"] = f"{len(targets):,}, with {visits}; {(targets['visits'] == 0).sum():,} never visited"
+    longest_s = targets["max_revisit_s"]
+    lines["revisit"] = f"longest gap: median {seconds(longest_s.median())}, worst {seconds(longest_s.max())}"
+    lines["channels"] = f"{usage.channels:,}, for up to {counted(usage.most_groups, 'group')} on a satellite"
+    if findings.study.scenario.energy:
+        lines["batteries"] = f"lowest charge {share(usage.satellites[:, used.LOWEST_CHARGE].min())}"
+    return "\n".join(f"{label:<12}{text}" for label, text in lines.items())

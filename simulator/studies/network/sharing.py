@@ -1,0 +1,81 @@
+"""The split of each satellite's power among its sites, and the frequency channels that sharing takes."""
+
+import math
+
+import numpy as np
+
+from simulator.core.compiled import kernel
+from simulator.core.types import Floats, Integers, indices
+
+NEED_ROUNDS = 12
+MOST_NEED = 1000.0  # by which a site's multiplier may rise or fall; its power goes with the root
+
+
+@kernel
+def split(groups: Integers, claims: Floats, left_w: Floats) -> Floats:
+    """Watts [site, slot]: what each satellite has left, in proportion to the claims on it."""
+    totals, power_w = np.zeros(len(left_w)), np.zeros(groups.shape)
+    for site, slot in indices(groups.shape):
+        if groups[site, slot] >= 0:
+            totals[groups[site, slot]] += claims[site, slot]
+    for site, slot in indices(groups.shape):
+        if groups[site, slot] >= 0 and claims[site, slot] > 0:
+            power_w[site, slot] = claims[site, slot] / totals[groups[site, slot]] * left_w[groups[site, slot]]
+    return power_w
+
+
+@kernel
+def claims_by_need(groups: Integers, variances: Floats, left_w: Floats) -> Floats:
+    """The claims that even out the sites' variances, Σₖ gₖ/pₖ for `variances` g [site, slot].
+
+    The least Σ λ·variance has p ∝ √(λg) on each satellite. Each round multiplies a site's λ by its variance
+    over the geometric mean of those that it shares satellites with.
+    """
+    sites, satellites = len(groups), len(left_w)
+    claims, log_multipliers, levels = np.sqrt(variances), np.zeros(sites), np.zeros(sites)
+    for _ in range(NEED_ROUNDS):
+        power_w, sums, counts = split(groups, claims, left_w), np.zeros(satellites), np.zeros(satellites)
+        for site in range(sites):
+            variance = 1e-300
+            for slot in range(groups.shape[1]):
+                variance += variances[site, slot] / power_w[site, slot] if power_w[site, slot] > 0 else 0.0
+            levels[site] = math.log(variance)
+            for slot, satellite in enumerate(groups[site]):
+                if power_w[site, slot] > 0:
+                    sums[satellite], counts[satellite] = sums[satellite] + levels[site], counts[satellite] + 1
+        for site in range(sites):
+            excess, links = 0.0, 0
+            for slot, satellite in enumerate(groups[site]):
+                if power_w[site, slot] > 0:
+                    excess, links = excess + levels[site] - sums[satellite] / counts[satellite], links + 1
+            moved = log_multipliers[site] + 1.5 * excess / max(links, 1)
+            log_multipliers[site] = min(max(moved, -math.log(MOST_NEED)), math.log(MOST_NEED))
+            multiplier = math.exp(log_multipliers[site])
+            for slot in range(groups.shape[1]):
+                claims[site, slot] = math.sqrt(multiplier * variances[site, slot])
+    return claims
+
+
+@kernel
+def assign_channels(groups: Integers, satellites: int) -> tuple[int, Integers]:
+    """The channels with which no two groups on one satellite have the same, and the groups on each satellite.
+
+    It is a greedy colouring: those on the busiest satellites choose first, and take the lowest that is free.
+    """
+    loads, crowding = np.zeros(satellites, np.int64), np.zeros(len(groups), np.int64)
+    for each, slot in indices(groups.shape):
+        loads[groups[each, slot]] += groups[each, slot] >= 0
+    for each, slot in indices(groups.shape):
+        crowding[each] += loads[groups[each, slot]] if groups[each, slot] >= 0 else 0
+    channels, is_taken = 0, np.zeros((satellites, groups.shape[1] * loads.max()), np.bool_)
+    for each in np.argsort(-crowding):
+        channel, clashes = -1, crowding[each] > 0
+        while clashes:
+            channel, clashes = channel + 1, False
+            for satellite in groups[each]:
+                clashes = clashes or (satellite >= 0 and is_taken[satellite, channel])
+        for satellite in groups[each]:
+            if satellite >= 0:
+                is_taken[satellite, channel] = True
+        channels = max(channels, channel + 1)
+    return channels, loads

@@ -1,0 +1,109 @@
+"""What a worker does for a site: an ordinary run under its schedule, and one with the sky to itself."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simulator.analysis.statuses import FLOOR_TOLERANCE_DB
+from simulator.analysis.streaming import streamed_percentiles
+from simulator.analysis.target import limits_m, meets_target
+from simulator.engine.handovers import Assignment
+from simulator.engine.world import World
+from simulator.results.opening import opened
+from simulator.runner import simulate
+from simulator.scenario.schema import Scenario
+from simulator.studies.network.outcome import Outcome
+from simulator.studies.network.schedules import Schedule, record_type
+from simulator.studies.network.study import Study
+from simulator.studies.worker_warnings import kept_warnings
+
+SLAB_VALUES = 200_000
+
+
+class SitePlan:
+    """A schedule as the engine's `Plan`. Alone, the site keeps its groups, has all their power, and senses
+    its own area if that is a target, or else nothing."""
+
+    def __init__(self, study: Study, world: World, file: Any, is_alone: bool) -> None:
+        self.__name__ = f"network {study.digest}"
+        self._study, self._file, self._is_alone = study, file, is_alone
+        self._kind, self._full_w = record_type(study.scenario.group.size), world.radio.power_w
+        self._own_area = world.radar.scene.target if study.has_own_areas else None
+
+    def __call__(self, frame: int) -> Assignment:
+        self._file.seek(frame * self._kind.itemsize)
+        _, target, ids, power_w = np.frombuffer(self._file.read(self._kind.itemsize), self._kind).item()
+        ids, reason = ids[ids >= 0].tolist(), self._study.scenario.group.selection
+        if self._is_alone:
+            return Assignment(ids, [self._full_w] * len(ids), self._own_area, reason)
+        place = None if target < 0 else self._own_area or self._study.target_place(target)
+        return Assignment(ids, power_w[: len(ids)], place, reason)
+
+
+def run_site(
+    study: Study, site: int, schedule: Schedule, paths: tuple[Path, Path] | None
+) -> tuple[Outcome, list[str], Any]:
+    """`paths` are for its result, and for that of the site alone, which is not kept. With none, as on a
+    remote worker, the result is left on that worker, and returned last."""
+    if is_remote := paths is None:
+        from simulator.studies.worker_files import WorkerFile, task_folder  # which imports Dask
+
+        paths = (folder := task_folder()) / "site.h5", folder / "alone.h5"
+    (path, alone_path), scenario, world = paths, study.site_scenario(site), study.site_world(site)
+    with kept_warnings() as warnings, schedule.open() as file:
+        simulate(scenario, study.inputs, path, resume=True, plan=SitePlan(study, world, file, False))
+    service, under = _service(path, world)
+    alone = service
+    if not _is_alone(study, schedule, world):
+        with kept_warnings(), schedule.open() as file:
+            plan = SitePlan(study, world, file, True)
+            simulate(_bare(scenario), study.inputs, alone_path, resume=True, plan=plan)
+        alone = _service(alone_path, world)[0]
+    service = service | {f"alone_{name}": value for name, value in alone.items()}
+    outcome = Outcome.of(schedule, under, study.visit_frames, **service)
+    return outcome, warnings, WorkerFile.of(path) if is_remote else None
+
+
+def meets_floor(world: World, sainr_db: np.ndarray) -> np.ndarray:
+    return sainr_db >= 10 * math.log10(world.radar.floor) - FLOOR_TOLERANCE_DB
+
+
+def _is_alone(study: Study, schedule: Schedule, world: World) -> bool:
+    """Whether the plan gives the site just what it would have alone."""
+    return all(
+        ((records["power_w"] == world.radio.power_w) | (records["ids"] < 0)).all()
+        and ((records["target"] >= 0) == study.has_own_areas).all()
+        for records in schedule.slabs()
+    )
+
+
+def _bare(scenario: Scenario) -> Scenario:
+    return scenario.replace({"output": {"beams_every": 0}, "navigation.signal_frames": None})
+
+
+def _service(path: Path, world: World) -> tuple[dict[str, float], np.ndarray]:
+    """Its figures, and the frames under the floor that had a sensing beam or none. It is read in slabs."""
+    service, frames = world.scenario.service, world.scenario.time.frames
+    step = max(SLAB_VALUES // len(world.ues), 1)
+    with opened(path) as file:
+
+        def slabs(name: str) -> Iterator[np.ndarray]:
+            return (file[name][first : first + step] for first in range(0, frames, step))
+
+        median_m, p95_m = streamed_percentiles(lambda: slabs("position_error_m"), [50, 95]) or [math.nan] * 2
+        is_met = np.concatenate([meets_floor(world, each) for each in slabs("sainr_db")])
+        figures = {
+            "availability": sum(map(np.count_nonzero, slabs("available"))) / (frames * len(world.ues)),
+            "position_error_median_m": median_m,
+            "position_error_p95_m": p95_m,
+            "sensing_share": is_met.mean(),
+        }
+        if service.is_set:
+            names = list(limits_m(service))
+            errors = (dict(zip(names, each, strict=True)) for each in zip(*map(slabs, names), strict=True))
+            met = sum(np.count_nonzero(meets_target(service, each)) for each in errors)
+            figures["service_share"] = met / (frames * len(world.ues))
+    return {name: float(value) for name, value in figures.items()}, np.flatnonzero(~is_met)

@@ -1,0 +1,136 @@
+"""The process of the orbits: where every satellite is, who may see it, and each site's group.
+
+A group follows from the geometry alone, so a block of frames is worked out at once. The blocks are those of
+`engine.constellation`, so that a site's run finds the very states that the plan had.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+
+from simulator.core.constants import MICROSECONDS
+from simulator.core.earth import Place
+from simulator.core.types import Flags, Floats, Integers
+from simulator.engine.constellation import failures
+from simulator.engine.forecast import build_forecast
+from simulator.engine.frame import block_of
+from simulator.orbits.propagation import Propagator, reach_rad
+from simulator.studies.network.site_groups import Policy, follow_policy
+from simulator.studies.network.study import Study
+
+MASK_MARGIN = 1e-12  # on the sine, so that rounding never gives a run a satellite that it would refuse
+LOWEST_GROUND_M = 6_356_000.0  # from Earth's centre
+PLACES_AT_ONCE = 500
+
+
+class Places(NamedTuple):
+    position_m: Floats  # [place, xyz]
+    up: Floats
+
+    @classmethod
+    def of(cls, points_deg: Floats, height_m: float) -> "Places":
+        places = [Place.from_degrees(north, east, height_m) for north, east in points_deg.tolist()]
+        position_m, up = [each.position_m for each in places], [each.axes[2] for each in places]
+        return cls(np.reshape(position_m, (-1, 3)), np.reshape(up, (-1, 3)))
+
+
+class Sky(NamedTuple):
+    """One frame. A satellite goes by its row in the constellation, and −1 is an empty slot."""
+
+    frame: int
+    state: Floats  # [satellite, 6], at the design time
+    working: Flags  # [satellite]: in orbit, and not failed
+    last_state: Floats  # in the last frame of a visit that starts now
+    groups: Integers  # [site, slot]
+    last_centrals: Integers  # [site]: in that last frame, as far as the block shows
+    variances_m4: Floats  # [site, slot]: as `follow_policy` gives them
+    nearby: Integers  # the satellites that may be in a target's view, target after target
+    firsts: Integers  # [target + 1]: where those of each begin
+
+
+class Skies:
+    """Puts each frame's sky in `skies`."""
+
+    def __init__(self, env: simpy.Environment, study: Study) -> None:
+        scenario, orbits, group = study.scenario, study.orbits, study.scenario.group
+        self.skies = simpy.Store(env)
+        self._env, self._scenario, self._ahead = env, scenario, study.visit_frames - 1
+        self._orbits = Propagator(orbits.satellites, orbits.start, scenario.time.ut1_minus_utc_s)
+        self._orbits_ahead = None
+        if self._ahead and not study.has_own_areas:
+            self._orbits_ahead = Propagator(orbits.satellites, orbits.start, scenario.time.ut1_minus_utc_s)
+        self._sites = Places.of(study.sites.points_deg, scenario.site.height_m)
+        self._targets = Places.of(study.targets.points_deg, scenario.site.height_m)
+        self._policy = Policy(
+            sin_mask=math.sin(math.radians(scenario.site.mask_deg)) + MASK_MARGIN,
+            margin_rad=math.radians(group.hysteresis_deg),
+            margin_m=group.hysteresis_km * 1e3,
+            ratio=group.hysteresis_ratio,
+        )
+        sites = range(len(study.sites.names))
+        self._groups = np.full((len(sites), group.size), -1)
+        self._forecasts: list[Any] = [None] * len(sites)
+        if group.selection == "geometry":
+            worlds = map(study.site_world, sites)
+            self._forecasts = [build_forecast(w.scenario, w.radio, w.radar, w.receivers) for w in worlds]
+
+    def run(self) -> Generator[simpy.Event, Any, None]:
+        env, timing = self._env, self._scenario.time
+        frame_us, end_us = timing.frame_us, timing.end_us
+        while env.now < end_us:
+            for sky in self._block(block_of(int(env.now) // frame_us, frame_us)):
+                if env.now < end_us:
+                    self.skies.put(sky)
+                    yield env.timeout(frame_us)
+
+    def _block(self, frames: Integers) -> Iterator[Sky]:
+        state, working = self._propagate(self._orbits, frames)
+        last_state = state
+        if self._orbits_ahead:
+            last_state = self._propagate(self._orbits_ahead, frames + self._ahead)[0]
+        middle, within_s = state[len(frames) // 2], len(frames) // 2 * self._scenario.time.frame_s
+        reach = reach_rad(middle, within_s, LOWEST_GROUND_M, math.radians(self._scenario.site.mask_deg))
+        groups, variances_m4 = self._follow_sites(state, working, *_nearby(self._sites, middle, reach))
+        nearby, firsts = _nearby(self._targets, middle, reach)
+        centrals = groups[:, :, 0].copy()
+        for f, frame in enumerate(frames.tolist()):
+            last = centrals[min(f + self._ahead, len(frames) - 1)]
+            yield Sky(
+                frame, state[f], working[f], last_state[f], groups[f], last, variances_m4[f], nearby, firsts
+            )
+
+    def _propagate(self, orbits: Propagator, frames: Integers) -> tuple[Floats, Flags]:
+        timing = self._scenario.time
+        starts_us = frames * timing.frame_us
+        instants_s = (starts_us[:, None] + [timing.design_us, timing.syn_us, timing.frame_us]) / MICROSECONDS
+        state, in_orbit = orbits.everywhere(instants_s)
+        return state, in_orbit & ~failures(self._scenario, orbits.ids, starts_us)
+
+    def _follow_sites(
+        self, state: Floats, working: Flags, nearby: Integers, firsts: Integers
+    ) -> tuple[Integers, Floats]:
+        shape = len(state), *self._groups.shape
+        groups, variances_m4 = np.empty(shape, np.int64), np.empty(shape)
+        for site, forecast in enumerate(self._forecasts):
+            rows, place = nearby[firsts[site] : firsts[site + 1]], (each[site] for each in self._sites)
+            groups[:, site], variances_m4[:, site] = follow_policy(
+                state, working, rows, *place, self._groups[site], self._policy, forecast
+            )
+        self._groups = groups[-1]
+        return groups, variances_m4
+
+
+def _nearby(places: Places, state: Floats, reach: Floats) -> tuple[Integers, Integers]:
+    """As `nearby` and `firsts` of a `Sky`, for satellites with these reaches."""
+    with np.errstate(invalid="ignore"):  # dead satellites
+        outward = state[:, :3].T / np.linalg.norm(state[:, :3], axis=1)
+    radial = places.position_m / np.linalg.norm(places.position_m, axis=1, keepdims=True)
+    cosine, rows, counts = np.cos(np.minimum(reach, np.pi)), [], [np.zeros(1, np.int64)]
+    for some in np.array_split(radial, len(radial) // PLACES_AT_ONCE + 1):
+        is_near = some @ outward >= cosine
+        rows.append(np.flatnonzero(is_near) % len(state))
+        counts.append(is_near.sum(axis=1))
+    return np.concatenate(rows), np.concatenate(counts).cumsum()

@@ -1,0 +1,127 @@
+"""All that a study rests on, checked before any work is done. Workers get it whole."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from simulator import __version__
+from simulator.analysis.statuses import is_meant_to_sense
+from simulator.core.constants import MICROSECONDS
+from simulator.core.earth import Place, to_ecef
+from simulator.core.errors import InputError
+from simulator.core.types import Floats, Integers
+from simulator.engine.world import World, build_world
+from simulator.engine.world.orbits import Orbits, load_orbits
+from simulator.scenario.loading import read_inputs
+from simulator.scenario.schema import Scenario
+from simulator.studies.cases import settings_digest
+from simulator.studies.coverage.relocation import tied_keys
+from simulator.studies.network.tables import NO_SITES, Sites, Targets, own_site, read_sites, read_targets
+from simulator.studies.worker_warnings import kept_warnings
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    scenario: Scenario  # with its start filled in
+    inputs: Mapping[str, bytes]
+    orbits: Orbits
+    sites: Sites
+    targets: Targets
+    hosts: Integers  # [target]: the site whose group senses it, or −1
+    has_own_areas: bool  # whether the targets are the sites' own sensing areas
+    digest: str = ""
+
+    @property
+    def visit_frames(self) -> int:
+        return visit_frames(self.scenario)
+
+    @cached_property
+    def rows_by_id(self) -> dict[int, int]:
+        return {each.satellite_id: row for row, each in enumerate(self.orbits.satellites)}
+
+    def site_scenario(self, site: int) -> Scenario:
+        count = {"users.count": int(self.sites.ues[site])}
+        return self.scenario.replace(_at(self.sites.points_deg[site]) | count)
+
+    def site_world(self, site: int) -> World:
+        with kept_warnings():
+            return build_world(self.site_scenario(site), self.inputs, orbits=self.orbits)
+
+    def target_scenario(self, target: int) -> Scenario:
+        """Of a group of its own. A scenario needs a UE, which the visits put out of sight."""
+        changes = {"users": {"count": 1}, "sensing.alone": True, "navigation.signal_frames": None}
+        changes |= {"navigation.estimator": None, "navigation.sources": None, "gnss": None, "city": None}
+        return self.scenario.replace(_at(self.targets.points_deg[target]) | changes)
+
+    def target_place(self, target: int) -> Place:
+        north, east = self.targets.points_deg[target].tolist()
+        return Place.from_degrees(north, east, self.scenario.site.height_m)
+
+
+def build_study(scenario: Scenario, sites: Path | None, targets: Path | None, rule: str = "") -> Study:
+    """With neither table, the one site is the scenario's own. `rule` is a digest of the user's tasking."""
+    _check(scenario, has_tables=bool(sites or targets), has_targets=bool(targets))
+    served = read_sites(sites, scenario) if sites else NO_SITES if targets else own_site(scenario)
+    if targets:
+        sensed = read_targets(targets, scenario)
+        hosts = _hosts(served, sensed, scenario.network.reach_km * 1e3)
+    else:
+        hosts = np.arange(len(served.names))
+        sensed = Targets(served.names, served.points_deg, served.weights, np.zeros(len(hosts)))
+    scenario.check_size(int(served.ues.max(initial=0)) + len(scenario.users.single))
+    inputs = read_inputs(scenario)
+    orbits = load_orbits(scenario, inputs)
+    scenario = scenario.replace({"time.start": orbits.start})
+    study = Study(scenario, inputs, orbits, served, sensed, hosts, has_own_areas=not targets)
+    return replace(study, digest=_digest(study, rule))
+
+
+def visit_frames(scenario: Scenario) -> int:
+    return math.ceil(round(scenario.network.visit_s * MICROSECONDS) / scenario.time.frame_us)
+
+
+def positions_m(points_deg: Floats, height_m: float = 0.0) -> Floats:
+    north, east = np.radians(points_deg).T
+    return to_ecef(north, east, height_m)
+
+
+def _at(point_deg: Floats) -> dict[str, float]:
+    return {"site.latitude_deg": float(point_deg[0]), "site.longitude_deg": float(point_deg[1])}
+
+
+def _check(scenario: Scenario, has_tables: bool, has_targets: bool) -> None:
+    if has_tables and (tied := list(tied_keys(scenario))):
+        raise InputError(
+            f"{', '.join(tied[:5])}: {'these belong' if tied[1:] else 'this belongs'} to one place, but a "
+            "network has many; leave it out, and use generated UEs (users.count) and city.preset"
+        )
+    if has_targets and not is_meant_to_sense(scenario):
+        raise InputError(
+            '--targets needs the radar, which solver.design = "navigation_only" or navigation.sources '
+            'without "leo" turns off; change that, or leave the targets out'
+        )
+    if has_targets and visit_frames(scenario) > scenario.time.frames:
+        raise InputError(
+            f"network.visit_s ({scenario.network.visit_s:g} s) is longer than the run; shorten it, or "
+            "raise time.duration_s"
+        )
+
+
+def _hosts(sites: Sites, targets: Targets, reach_m: float) -> Integers:
+    if not sites.names:
+        return np.full(len(targets.names), -1)
+    distance_m, nearest = KDTree(positions_m(sites.points_deg)).query(positions_m(targets.points_deg))
+    return np.where(distance_m <= reach_m, nearest, -1)
+
+
+def _digest(study: Study, rule: str) -> str:
+    hashes = {path: hashlib.sha256(data).hexdigest() for path, data in study.inputs.items()}
+    tables = [np.asarray(column).tolist() for column in (*study.sites, *study.targets)]
+    facts = __version__, settings_digest(study.scenario, hashes), tables, study.has_own_areas, rule
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:10]

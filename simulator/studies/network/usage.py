@@ -1,0 +1,88 @@
+"""How a plan uses the constellation. Its size does not depend on the duration."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from simulator.core.compiled import kernel
+from simulator.core.constants import LINKS_FOR_A_FIX, watts
+from simulator.core.types import Floats, Integers
+from simulator.results.files import staged
+from simulator.studies.network.planning import Allotment
+from simulator.studies.network.sharing import assign_channels
+from simulator.studies.network.study import Study
+
+MOST_STEPS = 720  # of a time series
+
+# Columns. Powers are shares of a satellite's full power.
+FRAMES, CHANNELS, MOST_GROUPS, GROUPS, BUSY, VISITS, LEAST_CHARGE, CHARGE = range(8)  # of `steps`
+POWER, SENSING, PEAK_GROUPS, LOWEST_CHARGE = range(4)  # of `satellites`
+LINKS, OWN_POWER, SHARERS, TO_VISITS, WITHHELD, TOO_FEW = range(6)  # of `sites`
+
+
+@dataclass
+class Usage:
+    """A column holds a sum over the frames, unless its name says that it is a greatest or least value."""
+
+    steps: Floats  # [step of time, column]
+    satellites: Floats  # [satellite, column]
+    sites: Floats  # [site, column]: summed over its links too
+    refusals: Integers  # [target, refusal]: frames
+
+    @classmethod
+    def empty(cls, study: Study) -> "Usage":
+        steps = np.zeros((min(study.scenario.time.frames, MOST_STEPS), 8))
+        satellites = np.zeros((len(study.orbits.satellites), 4))
+        steps[:, LEAST_CHARGE] = satellites[:, LOWEST_CHARGE] = 1.0
+        return cls(steps, satellites, np.zeros((len(study.sites.names), 6)), np.zeros((0, 0), np.int64))
+
+    @classmethod
+    def load(cls, path: Path) -> "Usage":
+        with np.load(path) as saved:
+            return cls(**saved)
+
+    def save(self, path: Path) -> None:
+        with staged(path) as draft, draft.open("wb") as file:
+            np.savez(file, **vars(self))
+
+    @property
+    def channels(self) -> int:
+        return int(self.steps[:, CHANNELS].max())
+
+    @property
+    def most_groups(self) -> int:
+        """On one satellite at once. No plan could do with fewer channels."""
+        return int(self.steps[:, MOST_GROUPS].max())
+
+    def add(self, allotment: Allotment, study: Study) -> None:
+        scenario = study.scenario
+        step = self.steps[allotment.frame * len(self.steps) // scenario.time.frames]
+        _add(allotment, watts(scenario.array.power_dbm), step, self.satellites, self.sites)
+
+
+@kernel
+def _add(frame: Allotment, full_w: float, step: Floats, satellites: Floats, sites: Floats) -> None:
+    channels, groups = assign_channels(frame.groups, len(satellites))
+    step[FRAMES] += 1
+    step[CHANNELS] = max(step[CHANNELS], channels)
+    step[VISITS] += (frame.targets >= 0).sum()
+    for each, row in enumerate(satellites):
+        row[POWER] += frame.load_w[each] / full_w
+        row[SENSING] += frame.sensing_w[each] / full_w
+        row[PEAK_GROUPS] = max(row[PEAK_GROUPS], groups[each])
+        row[LOWEST_CHARGE] = min(row[LOWEST_CHARGE], frame.charge[each])
+        step[MOST_GROUPS] = max(step[MOST_GROUPS], groups[each])
+        step[GROUPS] += groups[each]
+        step[BUSY] += groups[each] > 0
+        step[LEAST_CHARGE] = min(step[LEAST_CHARGE], frame.charge[each])
+        step[CHARGE] += frame.charge[each] / len(satellites)
+    for site, row in enumerate(sites):
+        row[TOO_FEW] += frame.groups[site, LINKS_FOR_A_FIX - 1] < 0
+        for slot, each in enumerate(frame.groups[site]):
+            if each >= 0:
+                row[LINKS] += 1
+                row[OWN_POWER] += frame.power_w[site, slot] / full_w
+                row[SHARERS] += groups[each]
+                row[TO_VISITS] += frame.sensing_w[each] / full_w
+                row[WITHHELD] += 1 - frame.budget_w[each] / full_w
