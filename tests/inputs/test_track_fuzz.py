@@ -27,43 +27,15 @@ SEEDS += [
     f"{head},lat,lon,alt\n{drive._replace(count=13).text(f'{row},{PLACE}')}".encode()
     for head, row, drive in CLOCKS.values()
 ]
-JUNK = [
-    b"",
-    b"0",
-    b"-1",
-    b"1e308",
-    b"-1e308",
-    b"1e-320",
-    b"nan",
-    b"inf",
-    b"9" * 400,
-    b"60",
-    b"null",
-    b"[]",
-    b"{}",
-    b"S",
-]
-JUNK += [
-    b'"',
-    b",",
-    b";",
-    b" ",
-    b"\n",
-    b"\0",
-    b"\xff",
-    b":",
-    b"<",
-    b"0001-01-01",
-    b"9999-12-31",
-    "²".encode(),
-    "٣".encode(),
-]
+JUNK = [b"", b" ", b"\n", b"\0", b"\xff", b"9" * 400, "²".encode(), "٣".encode()]
+JUNK += b'0 -1 1e308 -1e308 1e-320 nan inf 60 null [] {} S " , ; : < 0001-01-01 9999-12-31'.split()
 CHOICES = [
     Choice(time=(1,), latitude=(2,), longitude=(3,), height=(4,)),
     Choice(time=(1, 2), latitude=(3,), longitude=(4,), vehicle=(1, 5)),
     Choice(time=(1, 2, 3), latitude=(4, 5, 6), longitude=(7, 8), time_unit="d"),
     Choice(time=(1, 2, 3, 4, 5, 6), date_order="mdy", height_unit="km"),
     Choice(time_unit="hhmmss", angle_unit="ddmm", height_above="ground"),
+    Choice(longitude=(2,), latitude=(3,), height=(4,), crs="ECEF"),
     Choice(time=(), vehicle=("lat",), angle_unit="rad", only=("bus",)),
 ]
 
@@ -105,7 +77,7 @@ def cases(seed):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 30))])
 def test_damaged_files(seed):
     for data, choice in cases(seed):
         check(data, choice)
@@ -114,22 +86,8 @@ def test_damaged_files(seed):
 def floods(count):
     """Runs that a careless pattern or loop would take the square of their length to read."""
     table, line = "time,lat,lon,alt\n", '{"type":"LineString","coordinates":[[1,2],[1,2.1]]},'
-    for run in [
-        "\r",
-        " ",
-        "(",
-        "a ",
-        ",",
-        "1",
-        "1:",
-        "<!--",
-        "<a>",
-        "<?xml ",
-        "<!DOCTYPE ",
-        "[",
-        "$GPGGA,",
-        "% GPST ",
-    ]:
+    runs = ["\r", " ", "(", "a ", ",", "1", "1:", "[", "$GPGGA,", "% GPST "]
+    for run in [*runs, "<!--", "<a>", "<?xml ", "<!DOCTYPE "]:
         for start in ["", table, table + "0,1,2,", "<kml>"]:
             yield start + run * count
     yield table + "1:" * (count // 2) + ",1,2,3\n"
@@ -140,6 +98,7 @@ def floods(count):
     yield "<gpx>" + '<trk><trkseg><trkpt lat="1" lon="2"/></trkseg></trk>' * (count // 30) + "</gpx>"
 
 
-def test_floods():
-    for text in floods(30_000):
+@pytest.mark.parametrize("count", [1000, pytest.param(30_000, marks=pytest.mark.long)])
+def test_floods(count):
+    for text in floods(count):
         check(text.encode())

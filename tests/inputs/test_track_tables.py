@@ -414,6 +414,8 @@ HOVER = "".join(f"{81_000_000 + 200_000 * i},{30.27 + 5e-5 * (i % 2)},120.16\n" 
         ("t,easting,northing\n0,226000.5,3352000.5\n", None, 'crs = "EPSG:CODE"'),
         ("t,x,y,z\n0,500000.5,6370000.5,40\n", None, 'crs = "EPSG:CODE"'),
         ("t,x_eci,y_eci,z_eci\n0,-2770069.8,4767108.5,3196412.8\n", None, "no CSV header names"),
+        ("t,x,y,z\n0,-2770069.8,4767108.5,3196412.8\n1,#NUM!,1,1\n", None, "line 3: '#NUM!' is not a number"),
+        ("t,x_ecef,y_ecef,z_ecef\n0,2e7,1e7,1e7\n", None, "line 2: a height of .* is not near the ground"),
         ("t lat lon h\n0 30 120 5\n1 30 120\n2 30 120 5\n", None, "line 3: 3 fields"),
         ("t,X,Y\n0,120,30\n", {"latitude": "N", "longitude": "X"}, 'no column \'N\'.*"t", "X", "Y"'),
         ("0,120,30\n", {"latitude": 4, "longitude": 2}, "no column 4.*its 3 columns"),
@@ -429,7 +431,7 @@ HOVER = "".join(f"{81_000_000 + 200_000 * i},{30.27 + 5e-5 * (i % 2)},120.16\n" 
         ("a", {"latitude": 0}, "0 is not a column's name, or its number counted from 1"),
         ("a", {"height": [1, 2]}, "height lists 2 columns"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_refusals_name_their_cause(text, columns, message):
     with pytest.raises(InputError, match=message):

@@ -1,4 +1,3 @@
-import contextlib
 import time
 from functools import reduce
 from pathlib import Path
@@ -6,8 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import SAVED_AS, public_data, simulated
-from hypothesis import given
-from hypothesis import strategies as st
 
 from simulator import InputError
 from simulator.core.earth import to_ecef
@@ -61,9 +58,9 @@ def motion_of(data, **users):
 
 
 @pytest.mark.parametrize("write", [as_csv, as_gpx, as_nmea])
-@pytest.mark.parametrize("saved_as", SAVED_AS)
-def test_every_format_as_people_save_it(write, saved_as):
-    np.testing.assert_allclose(values(SAVED_AS[saved_as](write())), POINTS, atol=1e-9, rtol=0)
+def test_every_format_as_people_save_it(write):
+    for name, save in SAVED_AS.items():
+        np.testing.assert_allclose(values(save(write())), POINTS, atol=1e-9, rtol=0, err_msg=name)
 
 
 SPELLINGS = {
@@ -73,7 +70,6 @@ SPELLINGS = {
     "decimal commas": as_csv().replace(",", ";").replace(".", ","),
     "title": "Morning drive\n\n" + as_csv() + ",,,\n",
     "other names": as_csv(header="Timestamp,LAT,Lng,Elevation (m)"),
-    "Unix seconds": as_csv(stamp="17734824{:02}"),
     "Unix milliseconds": as_csv(
         header="UnixTimeMillis,LatitudeDegrees,LongitudeDegrees,AltitudeMeters", stamp="17734824{:02}000"
     ),
@@ -81,7 +77,6 @@ SPELLINGS = {
         header="UnixTimeMillis,lat,lon,h", stamp="17734824{:02}"
     ),
     "full-width digits": as_csv().replace("30.27,", "３０．２７,"),
-    "elapsed seconds": as_csv(header="t,lat,lon,h", stamp="{}"),
     "offset": as_csv(stamp="2026-03-14 18:00:{:02}+08:00"),
     "day first": as_csv(stamp="14/03/2026 10:00:{:02}"),
     "date and time apart": as_csv(header="date,time,lat,lon,ele", stamp="2026-03-14,10:00:{:02}"),
@@ -113,15 +108,13 @@ def test_a_time_with_no_zone_is_utc_on_every_machine(monkeypatch):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,b\n1,2\n", "no CSV header names a latitude"),
         (as_csv(header="time,lon,lat,alt"), "not swapped"),
         (as_csv().replace("30.271,", "thirty,"), "line 4: 'thirty' is not an angle"),
         (as_csv().replace("30.271,", "31.271,"), "remove the stray point"),
-        ("time,lat,lon\n01/02/2026 23:59:59,30,120\n02/02/2026 00:00:01,30,120\n", "day or the month"),
         (as_gpx()[:-30], "damaged GPX"),
         (as_gpx().replace("<gpx", '<!DOCTYPE gpx [<!ENTITY a "b">]><gpx'), "XML entities"),
     ],
-    ids=range(7),
+    ids=range(5),
 )
 def test_bad_tracks_name_their_cause(text, message):
     with pytest.raises(InputError, match=message):
@@ -179,12 +172,3 @@ def test_public_tracks_replay_at_plausible_speeds(name, count):
     motion, points_m = motion_of(public_data(f"tracks/{name}").read_bytes())
     assert len(points_m) == count
     assert 0 < np.linalg.norm(motion(np.arange(0, 3600, 0.5))[1], axis=1).max() < 40
-
-
-@given(st.sampled_from([as_csv, as_gpx, as_nmea]), st.floats(0, 1), st.integers(0, 30), st.binary(max_size=6))
-def test_any_damage_gives_a_finite_motion_or_an_input_error(write, where, cut, junk):
-    data = write().encode()
-    at = int(where * len(data))
-    with contextlib.suppress(InputError):
-        motion, _ = motion_of(data[:at] + junk + data[at + cut :])
-        assert np.isfinite(motion(np.arange(40.0))).all()

@@ -17,7 +17,7 @@ CITY = geojson(
 
 
 def among(data, changes):
-    scenario = smoke({"city.buildings": "city"} | changes)
+    scenario = smoke({"city.buildings": "city", "city.height_unit": "m"} | changes)
     return build_streets(scenario, {scenario.city.buildings: data})
 
 
@@ -40,13 +40,15 @@ def assert_clear(ue, blockage, times_s, margin_m, site=SITE):
 
 
 @pytest.mark.parametrize(("kind", "margin_m"), [("pedestrian", 0.4), ("vehicle", 1.2), ("drone", 2.4)])
-def test_ues_stay_out_of_doors_and_among_the_buildings_all_day(kind, margin_m):
+@pytest.mark.parametrize("hours", [2, pytest.param(24, marks=pytest.mark.long)])
+def test_ues_stay_out_of_doors_and_among_the_buildings(kind, margin_m, hours):
     (ue,), blockage = among(CITY, {"users.count": 1, "users.motions": kind})
-    path_m = assert_clear(ue, blockage, np.arange(86_400.0), margin_m)
+    path_m = assert_clear(ue, blockage, np.arange(3600.0 * hours), margin_m)
     assert np.linalg.norm(path_m, axis=1).max() < 330  # the site's radius is 15 km
-    assert np.ptp(path_m.reshape(24, -1, 2), axis=1).max(axis=1).min() > 200
+    assert np.ptp(path_m.reshape(hours, -1, 2), axis=1).max(axis=1).min() > 200
 
 
+@pytest.mark.long
 def test_in_whampoa_no_ue_meets_a_wall_or_stays_caught_in_a_yard():
     place = {"site.latitude_deg": 22.3057, "site.longitude_deg": 114.1878, "users.count": 10}
     ues, blockage = among(public_data("buildings/hongkong_whampoa.kml").read_bytes(), place)

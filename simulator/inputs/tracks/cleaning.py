@@ -72,9 +72,8 @@ class Cleaner:
             raise self._refusal(track, point, f"{track.time_s[point]:g} s is too long a time; check its unit")
         for point in np.flatnonzero(abs(track.height_m) > HIGHEST_M)[:1]:
             fault = f"a height of {track.height_m[point]} m is not near the ground"
-            raise self._refusal(
-                track, point, fault, f"; if it is in mm, {self._choice.cure(height_unit='mm')}"
-            )
+            cure = f"; if it is in mm, {self._choice.cure(height_unit='mm')}"
+            raise self._refusal(track, point, fault, cure if track.height_m[point] > 0 else "")
 
     def _in_order(self, track: Track) -> Track:
         track = self._across_rollovers(self._without(track, np.isnan(track.time_s), "have no time"))

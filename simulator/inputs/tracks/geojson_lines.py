@@ -74,7 +74,7 @@ def _lines(features: list[Feature], crs: str | None, source: str, choice: Choice
     z = z if np.nan_to_num(z).any() else np.full(len(z), np.nan)  # drawing tools write 0 for the ground
     latitude, longitude, height_m = from_grid(x, y, z, crs, source) if crs else (y, x, z)
     whole = Track(np.array(numbers), np.full(len(x), np.nan), latitude, longitude, height_m)
-    whole = replace(whole, height_above="sea" * (choice.height_above == "sea"))
+    whole = replace(whole, height_above="sea" if choice.height_above == "sea" else "")
     rows = list(rows_by_id(map(str, numbers)).values())
     times = [_times(feature, source) for feature in features]
     if is_place(latitude, longitude).all():

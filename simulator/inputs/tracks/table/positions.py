@@ -1,12 +1,11 @@
 """Positions that are not a latitude and a longitude column: in one cell, or ECEF."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from simulator.core.errors import InputError, log
+from simulator.core.errors import log
 from simulator.inputs.tracks.choice import Choice
 from simulator.inputs.tracks.column import Column, listed
 from simulator.inputs.tracks.grids import ECEF, ecef_unit_m
@@ -47,26 +46,33 @@ def with_pair_split(columns: list[Column]) -> list[Column]:
 
 
 def are_ecef(axes: list[Column]) -> bool:
-    """Whether three columns are near the Earth's surface. Unless their names say so, Z must be no height:
-    on a map grid at 57° N, the northing alone is an Earth's radius."""
-    with suppress(InputError):
-        comma = any("," in each.first and "." not in each.first for each in axes)
-        points = np.stack([replace(each, decimal_comma=comma).numbers() for each in axes], axis=1)
-        if unit_m := ecef_unit_m(points):
-            return bool(named(axes, EARTH_FIXED) or (abs(points[:, 2]) * unit_m > 3e4).any())
-    return False
+    """Whether three columns are near the Earth's surface.
+
+    Unless their names say so, Z must be no height: on a map grid at 57° N, the northing is an Earth's radius.
+    """
+    sample = [each.cells[:: len(each.cells) // 200 + 1] for each in axes]
+    points = np.array([[_roughly(cell) for cell in cells] for cells in sample]).T
+    unit_m = ecef_unit_m(points) or 0
+    return bool(unit_m and named(axes, EARTH_FIXED)) or bool((abs(points[:, 2]) * unit_m > 3e4).any())
+
+
+def _roughly(cell: str) -> float:
+    """A bad cell is left for the reading proper to refuse."""
+    is_number = re.fullmatch(r"[-+]?\d{1,12}([.,]\d*)?([eE]\+?0?\d)?", cell)
+    return float(cell.replace(",", ".")) if is_number else np.nan
 
 
 def with_ecef(columns: list[Column], choice: Choice) -> Choice:
     """The choice, with columns X, Y and Z that are ECEF, if any are. A base that stands still comes last."""
     by_name = {column.plain: column for column in reversed(columns[:500])}
-    for x in sorted(columns[:500], key=lambda each: (len({*each.cells}) < 2, not named([each], EARTH_FIXED))):
-        for at in (match.start() for match in re.finditer("x", x.plain)):
-            names = [x.plain[:at] + axis + x.plain[at + 1 :] for axis in "xyz"]
-            axes = [by_name[name] for name in names if name in by_name]
-            if len(axes) == 3 and not named(axes, _INERTIAL) and are_ecef(axes):
-                if not named(axes, EARTH_FIXED):
-                    log.warning("%s: %s are taken to be ECEF, by their size", x.source, listed(axes))
-                east, north, up = ((each.key,) for each in axes)
-                return replace(choice, longitude=east, latitude=north, height=up, crs=ECEF)
+    xs = [(each.plain, x.start()) for each in columns[:500] for x in re.finditer("x", each.plain)]
+    names = [[name[:at] + axis + name[at + 1 :] for axis in "xyz"] for name, at in xs]
+    triples = [[by_name[name] for name in each] for each in names if by_name.keys() >= {*each}]
+    fitting = [axes for axes in triples if not named(axes, _INERTIAL) and are_ecef(axes)]
+    fitting.sort(key=lambda axes: (len({*axes[0].cells}) < 2, not named(axes, EARTH_FIXED)))
+    for axes in fitting or [axes for axes in triples if named(axes, ".*ecef.*")]:  # those are refused later
+        if not named(axes, EARTH_FIXED):
+            log.warning("%s: %s are taken to be ECEF, by their size", axes[0].source, listed(axes))
+        x, y, z = ((each.key,) for each in axes)
+        return replace(choice, longitude=x, latitude=y, height=z, crs=ECEF)
     return choice

@@ -26,9 +26,10 @@ def id_columns(columns: list[Column], spare: list[Column], place_m: Floats, choi
     others = [each for each in spare if each not in known and all(each.cells) and not is_a_measurement(each)]
     tried = [each for each in (named + others)[:_MOST_TRIED] if len({*each.cells} - {""}) > 1]
     times = rough_times(columns, choice) if tried else None
-    savings_m = {}
+    is_in_order, savings_m = times is None or (np.diff(times) >= 0).all(), {}
     for column in tried:
-        in_time, as_listed = (_Split(column, place_m, times, is_sorted) for is_sorted in (True, False))
+        as_listed = _Split(column, place_m, times, is_sorted=False)
+        in_time = as_listed if is_in_order else _Split(column, place_m, times, is_sorted=True)
         if rank(column, "vehicle") == _VEHICLES and not as_listed.is_one_journey():
             return [column]
         if column in named and in_time.repeats and in_time.coincides():
