@@ -86,9 +86,8 @@ def replayed(data, first, columns=None, **users):
     """Each UE's motion by name, at a site on the first point of a drive."""
     site = {"latitude_deg": first.latitude, "longitude_deg": first.longitude}
     scenario = build_scenario({"site": site, "users": users | {"track_columns": columns}}, {})
-    return dict(
-        replay_file(data if isinstance(data, bytes) else data.encode(), SingleUe(track="file"), scenario)
-    )
+    data = data if isinstance(data, bytes) else data.encode()
+    return {each.name: each.motion for each in replay_file(data, SingleUe(track="file"), scenario)}
 
 
 def assert_follows(motion, drive, within_m=0.3):

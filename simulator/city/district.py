@@ -1,7 +1,7 @@
 """A file's buildings, set on the ground of the site."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class District(NamedTuple):
     source: str
     walls: Walls
     outlines_m: Floats  # rows of east, north and roof height from the site; NaN after each ring
+    roofs: Literal["ground", "sea"] = "ground"  # what the file's heights count from
 
 
 def load_district(scenario: Scenario, inputs: Mapping[str, bytes]) -> District:
@@ -35,7 +36,8 @@ def load_district(scenario: Scenario, inputs: Mapping[str, bytes]) -> District:
     east_north_m = site.place.local(_on_ground(buildings.corners_deg, site))[:, :2]
     rows_m = np.column_stack([east_north_m, roof_m[buildings.prism] - site.height_m])
     ring_ends = np.flatnonzero(np.diff(buildings.ring, append=-1)) + 1
-    return District(source, walls, np.insert(rows_m, ring_ends, np.nan, axis=0))
+    outlines_m = np.insert(rows_m, ring_ends, np.nan, axis=0)
+    return District(source, walls, outlines_m, "sea" if buildings.is_altitude.any() else "ground")
 
 
 def _on_ground(corners_deg: Floats, site: Site) -> Floats:
@@ -75,7 +77,7 @@ def _shares_sky(points_deg: Floats, site: Site) -> Flags:
 
 
 def _roofs_m(buildings: Buildings, source: str, scenario: Scenario) -> Floats:
-    """Above the ellipsoid. An altitude above the sea is taken as it stands."""
+    """Above the ellipsoid."""
     ground_m, default_m, counts = (
         scenario.site.height_m,
         scenario.city.default_height_m,
@@ -91,13 +93,18 @@ def _roofs_m(buildings: Buildings, source: str, scenario: Scenario) -> Floats:
             counts["none"],
             default_m,
         )
+    base_m = np.where(buildings.is_altitude, scenario.site.geoid_height_m or 0.0, ground_m)
+    roof_m = np.nan_to_num(buildings.height_m, nan=default_m) + base_m
     if buildings.is_altitude.any():
-        _check_ground(buildings.height_m[buildings.is_altitude], source, ground_m)
-    return np.nan_to_num(buildings.height_m, nan=default_m) + np.where(buildings.is_altitude, 0.0, ground_m)
+        _check_ground(roof_m[buildings.is_altitude], source, scenario.site)
+    return roof_m
 
 
-def _check_ground(altitudes_m: Floats, source: str, ground_m: float) -> None:
-    cure = "set site.height_m to the altitude of the streets"
+def _check_ground(altitudes_m: Floats, source: str, site: Site) -> None:
+    ground_m = site.height_m
+    cure = "set site.height_m to the altitude of the streets" + " plus site.geoid_height_m" * bool(
+        site.geoid_height_m
+    )
     if buried := int((altitudes_m <= ground_m).sum()):
         log.warning("%s: %d roofs are not above site.height_m = %g; %s", source, buried, ground_m, cure)
     elif (lowest_m := altitudes_m.min() - ground_m) > _HIGH_ABOVE_GROUND_M:

@@ -11,17 +11,20 @@ from simulator.inputs.tracks.formats import read_tracks
 from simulator.inputs.tracks.stamps import DATED_S
 from simulator.inputs.tracks.track import Track, steps_m
 from simulator.scenario.schema import Scenario
+from simulator.users.datum import on_datum
 from simulator.users.replay import Course, choice_of, courses_of
 
 
 def describe(data: bytes, source: str, scenario: Scenario) -> dict[str, Any]:
     """The file as a run of the scenario would replay it."""
     reading = read_tracks(data, source, choice_of(scenario.users))
+    reading.tracks = on_datum(reading.tracks, source, scenario.site, "none")
     courses = courses_of(reading, source, scenario.users, scenario.site.height_m)
     return {
         "kind": "track",
         "format": reading.format,
         "columns": reading.taken,
+        "heights_above": reading.tracks[0].height_above or None,
         "ignored": reading.ignored,
         "vehicles": [_vehicle(*each, source) for each in zip(reading.tracks, courses, strict=True)],
     }

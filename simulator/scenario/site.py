@@ -23,6 +23,13 @@ class Site(Section):
         -500,
         9000,
     )
+    geoid_height_m: float | None = setting(
+        None,
+        "Height of sea level above the ellipsoid. Unset: heights above the sea are taken as they stand.",
+        "m",
+        -110,
+        90,
+    )
     radius_km: float = setting(15.0, "Generated UEs and the sensing area lie within it.", "km", 0.01, 2000)
     mask_deg: float = setting(15.0, "Lowest usable elevation.", "deg", 0, 89)
 

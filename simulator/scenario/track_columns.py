@@ -35,11 +35,11 @@ class TrackColumns(Section):
         None, "Unit of latitude and longitude. `ddmm` is as in NMEA; `dege7` is degrees × 10⁷."
     )
     height_unit: Literal["m", "ft", "km", "cm", "mm"] | None = setting(None, "Unit of the heights.")
-    height_above: Literal["ellipsoid", "ground"] | None = setting(
-        None, "What heights are measured from. The ground is at `site.height_m`."
+    height_above: Literal["ellipsoid", "sea", "ground"] | None = setting(
+        None, "What heights count from. The sea is at `site.geoid_height_m`, the ground at `site.height_m`."
     )
     crs: str | None = setting(
-        None, "A map grid such as `EPSG:32651`; `longitude` then names the easting, `latitude` the northing."
+        None, "A map grid such as `EPSG:32651`, or `ECEF`; `longitude` then names X, and `latitude` Y."
     )
     only: Ids = setting(None, "Ids of the vehicles to keep, in a file of any format. Unset: all.")
 

@@ -11,10 +11,11 @@ from simulator.core.earth import to_geodetic
 from simulator.core.errors import log
 from simulator.core.types import Floats
 from simulator.scenario.schema import Scenario
+from simulator.users.datum import cure, is_in_street
 from simulator.users.population import Ue
 
 FAR_M = 500.0
-ABOVE_STREET_M = (-5.0, 15.0)  # where a track that stays on the ground should be
+_HIGHEST_GROUND_M = 9000.0
 _SAMPLES = 100
 
 
@@ -31,7 +32,7 @@ def warn_of_mismatches(ues: list[Ue], district: District, scenario: Scenario) ->
             continue
         if all(is_inside(district.walls, tuple(place)) for place in places_m.tolist()):
             indoors[ue.name] = "stands inside a building"
-        if ue.kind == "track" and (finding := _off_ground(places_m[:, 2], ue, scenario.site.height_m)):
+        if finding := _off_ground(places_m[:, 2] - scenario.site.height_m, ue, district, scenario):
             off_ground[ue.name] = finding
     _warn(far, f"{district.source} hides little or nothing there")
     _warn(indoors, "a UE has no links there, so check its place and height")
@@ -45,15 +46,18 @@ def _places_m(ue: Ue, scenario: Scenario) -> Floats:
     return np.column_stack([on_map(scenario.site.place, latitude_rad, longitude_rad), height_m])
 
 
-def _off_ground(heights_m: Floats, ue: Ue, ground_m: float) -> str | None:
-    """A flight that takes off from the ground passes, by its lowest points."""
-    low_m, usual_m = np.percentile(heights_m - ground_m, [5, 50])
-    if usual_m >= ABOVE_STREET_M[0] and low_m <= ABOVE_STREET_M[1]:
+def _off_ground(above_m: Floats, ue: Ue, district: District, scenario: Scenario) -> str | None:
+    """Heights that count from the ground cannot miss it, and no street is as high as an airliner."""
+    usual_m = float(np.median(above_m))
+    if not ue.track or ue.track.height_above == "ground" or is_in_street(above_m):
         return None
-    return (
-        f"runs {abs(usual_m):.0f} m {'above' if usual_m > 0 else 'below'} the ground "
-        f"(if it is in the street, use --set site.height_m={ground_m + usual_m - ue.height_m:.0f})"
-    )
+    if scenario.site.height_m + usual_m > _HIGHEST_GROUND_M:
+        return None
+    flags = cure(ue.track, usual_m - ue.height_m, scenario.site, district.roofs)
+    if "track_columns" in flags and any(each.columns for each in scenario.users.single):
+        flags += "; a single UE with its own columns needs height_above there"
+    side = "above" if usual_m > 0 else "below"
+    return f"runs {abs(usual_m):.0f} m {side} the ground (if it is in the street, use {flags})"
 
 
 def _warn(findings: dict[str, str], consequence: str) -> None:

@@ -9,10 +9,12 @@ from simulator.core.draws import stream
 from simulator.core.earth import Place, point_in_disc
 from simulator.core.types import Floats
 from simulator.inputs.sky_mask import read_sky_mask
+from simulator.inputs.tracks.track import Track
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import check_near_site
 from simulator.scenario.users import SingleUe
 from simulator.users.among_buildings import outdoor_motion
+from simulator.users.datum import Roofs
 from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, build_motion
 from simulator.users.outdoors import Outdoors
 from simulator.users.replay import replay_file
@@ -29,9 +31,12 @@ class Ue:
     kind: str  # its motion in the scenario, or "track"
     is_placed: bool = False  # by a track or by coordinates, not by a draw
     sky_mask_rad: Floats | None = field(default=None, compare=False)  # as `read_sky_mask` gives it
+    track: Track | None = field(default=None, compare=False)  # the points that it replays
 
 
-def populate(scenario: Scenario, inputs: Mapping[str, bytes], outdoors: Outdoors | None = None) -> list[Ue]:
+def populate(
+    scenario: Scenario, inputs: Mapping[str, bytes], outdoors: Outdoors | None = None, roofs: Roofs = "none"
+) -> list[Ue]:
     """With `outdoors`, UEs that are not tracks keep out of its buildings."""
     users = scenario.users
     kinds = [users.motions[index % len(users.motions)] for index in range(users.count)]
@@ -47,7 +52,7 @@ def populate(scenario: Scenario, inputs: Mapping[str, bytes], outdoors: Outdoors
             if settings.track is None:
                 own = [_wandering(settings, key, scenario, outdoors)]
             else:
-                own = _replayed(inputs[settings.track], settings, key, scenario)
+                own = _replayed(inputs[settings.track], settings, key, scenario, roofs)
             if settings.sky_mask is not None:
                 mask_rad = read_sky_mask(inputs[settings.sky_mask], settings.sky_mask)
                 own = [replace(ue, sky_mask_rad=mask_rad) for ue in own]
@@ -55,12 +60,13 @@ def populate(scenario: Scenario, inputs: Mapping[str, bytes], outdoors: Outdoors
     return ues
 
 
-def _replayed(data: bytes, settings: SingleUe, key: int, scenario: Scenario) -> list[Ue]:
+def _replayed(data: bytes, settings: SingleUe, key: int, scenario: Scenario, roofs: Roofs) -> list[Ue]:
     height_m = ANTENNA_HEIGHT_M["pedestrian"] if settings.height_m is None else settings.height_m
-    return [
-        _ue(name, stream(key, "vehicle", number) if number else key, motion, height_m, settings, scenario)
-        for number, (name, motion) in enumerate(replay_file(data, settings, scenario))
-    ]
+    ues = []
+    for number, (name, motion, track) in enumerate(replay_file(data, settings, scenario, roofs)):
+        own_key = stream(key, "vehicle", number) if number else key
+        ues.append(replace(_ue(name, own_key, motion, height_m, settings, scenario), track=track))
+    return ues
 
 
 def _wandering(settings: SingleUe, key: int, scenario: Scenario, outdoors: Outdoors | None) -> Ue:

@@ -15,6 +15,7 @@ from simulator.scenario.schema import Scenario
 from simulator.scenario.site import Site, check_near_site
 from simulator.scenario.track_columns import TrackColumns
 from simulator.scenario.users import SingleUe, Users
+from simulator.users.datum import Roofs, on_datum
 from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, standing_at, through
 
 AIS_GAP_FACTOR = 10  # a ship under way may report only every few minutes
@@ -29,16 +30,23 @@ class Course(NamedTuple):
     gap_s: float  # a longer step is a gap
 
 
-def replay_file(data: bytes, settings: SingleUe, scenario: Scenario) -> list[tuple[str, Motion]]:
-    """The name and motion of each UE in the file `settings.track`."""
+class Replay(NamedTuple):
+    name: str
+    motion: Motion
+    track: Track
+
+
+def replay_file(data: bytes, settings: SingleUe, scenario: Scenario, roofs: Roofs = "none") -> list[Replay]:
+    """Each UE in the file `settings.track`."""
     path = str(settings.track)
     reading = read_tracks(data, path, choice_of(scenario.users, settings.columns))
+    reading.tracks = on_datum(reading.tracks, path, scenario.site, roofs)
     courses = courses_of(reading, path, scenario.users, scenario.site.height_m)
     _check_near_site(reading.tracks, courses, path, scenario.site)
-    names = [
-        " ".join(filter(None, [settings.name, track.name])) or Path(path).name for track in reading.tracks
+    return [
+        Replay(" ".join(filter(None, [settings.name, track.name])) or Path(path).name, replay(course), track)
+        for track, course in zip(reading.tracks, courses, strict=True)
     ]
-    return [(name, replay(course)) for name, course in zip(names, courses, strict=True)]
 
 
 def choice_of(users: Users, own: TrackColumns | None = None) -> Choice:
