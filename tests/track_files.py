@@ -87,7 +87,7 @@ def replayed(data, first, columns=None, **users):
     site = {"latitude_deg": first.latitude, "longitude_deg": first.longitude}
     scenario = build_scenario({"site": site, "users": users | {"track_columns": columns}}, {})
     data = data if isinstance(data, bytes) else data.encode()
-    return {each.name: each.motion for each in replay_file(data, SingleUe(track="file"), scenario)}
+    return dict(replay_file(data, SingleUe(track="file"), scenario))
 
 
 def assert_follows(motion, drive, within_m=0.3):

@@ -17,7 +17,7 @@ from simulator.users.among_buildings import outdoor_motion
 from simulator.users.datum import Roofs
 from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, build_motion
 from simulator.users.outdoors import Outdoors
-from simulator.users.replay import replay_file
+from simulator.users.replay import replays
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def populate(
 def _replayed(data: bytes, settings: SingleUe, key: int, scenario: Scenario, roofs: Roofs) -> list[Ue]:
     height_m = ANTENNA_HEIGHT_M["pedestrian"] if settings.height_m is None else settings.height_m
     ues = []
-    for number, (name, motion, track) in enumerate(replay_file(data, settings, scenario, roofs)):
+    for number, (name, motion, track) in enumerate(replays(data, settings, scenario, roofs)):
         own_key = stream(key, "vehicle", number) if number else key
         ues.append(replace(_ue(name, own_key, motion, height_m, settings, scenario), track=track))
     return ues

@@ -36,8 +36,12 @@ class Replay(NamedTuple):
     track: Track
 
 
-def replay_file(data: bytes, settings: SingleUe, scenario: Scenario, roofs: Roofs = "none") -> list[Replay]:
-    """Each UE in the file `settings.track`."""
+def replay_file(data: bytes, settings: SingleUe, scenario: Scenario) -> list[tuple[str, Motion]]:
+    """The name and motion of each vehicle in the file `settings.track`, away from any buildings."""
+    return [(each.name, each.motion) for each in replays(data, settings, scenario, "none")]
+
+
+def replays(data: bytes, settings: SingleUe, scenario: Scenario, roofs: Roofs) -> list[Replay]:
     path = str(settings.track)
     reading = read_tracks(data, path, choice_of(scenario.users, settings.columns))
     reading.tracks = on_datum(reading.tracks, path, scenario.site, roofs)
