@@ -79,3 +79,16 @@ class Snapshot:
         return np.array(
             [np.trace(covariance[:3, :3]), np.trace(np.linalg.inv(fisher)[:3, :3]), covariance[3, 3] / C**2]
         )
+
+
+def problem_sainr(problem, w, v):
+    """As a ratio, from the covariance of all that arrives at the antennas, and its MVDR receiver."""
+    r, echoes = problem.r, np.einsum("kn,kn->k", problem.h.conj(), w)
+    leaks = (abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2).sum(axis=1)
+    clutter, clutter_leak = (0 if each is None else each for each in (problem.clutter, problem.clutter_leak))
+    along_r = (1 - problem.coherence**2 + clutter) * abs(echoes) ** 2
+    along_r += (problem.leak_factor + clutter_leak) * leaks
+    ambiguous = (np.einsum("kln,kn->kl", problem.e.conj(), w)[..., None] * problem.r_e).reshape(-1, len(r))
+    covariance = np.eye(len(r)) + along_r.sum() * np.outer(r, r.conj()) + ambiguous.T @ ambiguous.conj()
+    wanted = (abs(echoes) ** 2).sum() if problem.power_combining else abs(problem.coherence @ echoes) ** 2
+    return wanted * np.vdot(r, np.linalg.solve(covariance, r)).real

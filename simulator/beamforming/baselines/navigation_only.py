@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simulator.beamforming.shared.instance import Instance
-from simulator.beamforming.shared.objective import touching_weights
+from simulator.beamforming.shared.objective import majorizing_weights
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import accumulate, energy
@@ -27,7 +27,7 @@ def navigation_beams(problem: Instance, start_x: Floats, tolerance: float) -> tu
             x[k, m] = start_x[k, m] if start_x[k, m] > 0 else gain[k, m] * problem.power_w / served.shape[1]
     previous, steps = math.inf, 0
     while steps < MAX_STEPS:
-        omega = touching_weights(problem.weights, x)
+        omega = majorizing_weights(problem.weights, x)
         value, steps = 0.0, steps + 1
         for k in range(len(b)):
             total = 0.0

@@ -1,7 +1,7 @@
 """The zero-forcing baseline: directions from projections, then the best split of power among them.
 
 A navigation beam is its channel projected off the sensing area's. A sensing beam is the area's channel
-projected off the UEs'. That exact form is used wherever it exists and is affordable. With M ≥ N, or UEs too
+projected off the UEs'. That exact form is used wherever it exists and costs little. With M ≥ N, or UEs too
 close to the area, the sensing beam nulls only the strongest singular directions of the UEs' channels and the
 closest UEs get matched beams; of those choices, the one of least error is taken.
 """
@@ -11,17 +11,16 @@ import math
 import numpy as np
 
 from simulator.beamforming.baselines.power_split import Split, along, best_split
-from simulator.beamforming.dual.form import split_links
+from simulator.beamforming.dual.beams import split_links
+from simulator.beamforming.dual.form import Directions
 from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.shared.ceiling import MARGIN, highest_sainr
 from simulator.beamforming.shared.instance import Instance, instance_of
-from simulator.core.compiled import kernel
-from simulator.core.types import Complexes, Integers
-from simulator.core.vectors import accumulate, energy, inner, rescale
+from simulator.core.types import Complexes
 
 # A link is nulled towards the area only if it keeps this share of its gain. The first is the exact form's.
 KEPT_SHARES = (1e-2, 1e-3, 1e-9)
-AFFORDABLE = 2.0  # the exact nulls must leave a ceiling this many times the floor
+LEAST_HEADROOM = 2.0  # the exact nulls must leave a ceiling this many times the floor
 
 
 def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) -> Solution | None:
@@ -31,7 +30,7 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
     sensing, nulls_ues = _sensing_choices(instance)
     if instance.power_combining:  # a warm start could stay in a poor local minimum
         previous = None
-    # Only the choice nearest the previous beams can use their prices.
+    # Only the choice nearest the previous beams can use their multipliers.
     nearest = (
         np.abs(np.einsum("jkn,kn->jk", sensing, previous.w.conj())).sum(axis=1).argmax() if previous else -1
     )
@@ -41,12 +40,18 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
         ceiling, strongest = highest_sainr(narrow, enough=needed, needed=needed)
         start = previous if nulls == nearest else None
         found = (
-            best_split(instance, narrow, sensing[nulls], v, strongest, start, tolerance)
+            best_split(
+                instance,
+                Directions(sensing[nulls], v, narrow.b, narrow.h, narrow.e),
+                strongest,
+                start,
+                tolerance,
+            )
             for v in (choices if ceiling >= needed else [])
         )
         return [each for each in found if each]
 
-    if nulls_area and nulls_ues and (exact := splits(len(sensing) - 1, navigation[:1], AFFORDABLE)):
+    if nulls_area and nulls_ues and (exact := splits(len(sensing) - 1, navigation[:1], LEAST_HEADROOM)):
         return exact[0].solution
     best = None
     for nulls in range(len(sensing)):
@@ -59,46 +64,26 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
 
 def _navigation_choices(problem: Instance) -> tuple[list[Complexes], bool]:
     """Unit beams [slot, ue, antenna], and whether the first choice nulls the area on every link."""
-    reach, overlap = split_links(problem)
-    kept = reach.across / np.maximum(reach.along + reach.across, 1e-300)
+    links, overlap = split_links(problem)
+    kept = links.across / np.maximum(links.along + links.across, 1e-300)
     choices = {nulled.tobytes(): nulled for nulled in (kept >= share for share in KEPT_SHARES)}
-    beams = [_projected_off(problem.b, problem.h, overlap * nulled) for nulled in choices.values()]
+    beams = [
+        _unit(problem.b - (overlap * nulled)[..., None] * problem.h[:, None]) for nulled in choices.values()
+    ]
     return beams, bool((kept >= KEPT_SHARES[0])[problem.weights.served].all())
-
-
-@kernel
-def _projected_off(b: Complexes, h: Complexes, overlap: Complexes) -> Complexes:
-    """b − overlap·h at unit length."""
-    beams = b.copy()
-    for k in range(b.shape[0]):
-        for m in range(b.shape[1]):
-            accumulate(beams[k, m], h[k], -overlap[k, m])
-            _to_unit_length(beams[k, m])
-    return beams
 
 
 def _sensing_choices(problem: Instance) -> tuple[Complexes, bool]:
     """Unit beams [nulls, slot, antenna], and whether the last choice nulls every UE."""
     channels = problem.b * problem.weights.served[..., None]
     _, strengths, directions = np.linalg.svd(channels, full_matrices=False)
-    ranks = (strengths > 1e-9 * strengths[:, :1]).sum(axis=1)
-    rank, antennas = int(ranks.max()), problem.h.shape[1]
-    return _ever_more_nulled(problem.h, directions, ranks, min(rank, antennas - 1)), rank < antennas
+    is_spanned = strengths > 1e-9 * strengths[:, :1]
+    rank, antennas = int(is_spanned.sum(axis=1).max()), problem.h.shape[1]
+    components = (directions.conj() @ problem.h[..., None]) * is_spanned[..., None] * directions
+    terms = np.concatenate([problem.h[None], -components.swapaxes(0, 1)[: min(rank, antennas - 1)]])
+    return _unit(np.ascontiguousarray(terms.cumsum(axis=0))), rank < antennas
 
 
-@kernel
-def _ever_more_nulled(h: Complexes, directions: Complexes, ranks: Integers, most: int) -> Complexes:
-    """h at unit length, without the first 0 to `most` of each satellite's `ranks` directions."""
-    beams, rest = np.zeros((1 + most, h.shape[0], h.shape[1]), np.complex128), h.copy()
-    for k in range(len(h)):
-        for nulls in range(1 + most):
-            if 0 < nulls <= ranks[k]:
-                accumulate(rest[k], directions[k, nulls - 1], -inner(directions[k, nulls - 1], h[k]))
-            accumulate(beams[nulls, k], rest[k], 1 + 0j)
-            _to_unit_length(beams[nulls, k])
-    return beams
-
-
-@kernel
-def _to_unit_length(vector: Complexes) -> None:
-    rescale(vector, 1 / max(math.sqrt(energy(vector)), 1e-150))
+def _unit(beams: Complexes) -> Complexes:
+    parts = beams.view(float)
+    return beams * (1 / np.sqrt(np.einsum("...n,...n", parts, parts) + 1e-300))[..., None]

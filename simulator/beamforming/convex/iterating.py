@@ -10,9 +10,9 @@ import numpy as np
 
 from simulator.beamforming.baselines.navigation_only import navigation_beams
 from simulator.beamforming.problem import Problem, Solution
-from simulator.beamforming.shared.combining import SEED, echo_shares
-from simulator.beamforming.shared.constraints import settled
-from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.combining import LEAST_WEIGHT, combining_weights
+from simulator.beamforming.shared.constraints import made_feasible
+from simulator.beamforming.shared.instance import clutter_factors, instance_of
 from simulator.beamforming.shared.objective import objective
 from simulator.beamforming.shared.reception import Reception, arrivals, clutter, receive
 from simulator.core.status import Status
@@ -38,7 +38,9 @@ class Covariance(NamedTuple):
         )
 
     def reception(self, problem: Problem) -> Reception:
-        return receive(arrivals(problem.r, problem.r_e), problem.coherence, self.echo_power, problem.receiver)
+        return receive(
+            arrivals(problem.r, problem.r_e), clutter_factors(problem), self.echo_power, problem.receiver
+        )
 
     def disturbance(self, problem: Problem) -> float:
         """zᴴ(R + I)z"""
@@ -67,7 +69,7 @@ class Hold:
         problem, eta = self._problem, self._problem.floor
         if self.is_receiver:
             reception = self._held.reception(problem)
-            return Floor(eta, eta * reception.passes, eta * reception.noise)
+            return Floor(eta, eta * reception.gains, eta * reception.noise)
         strength = problem.coherence * np.linalg.norm(problem.h, axis=1)
         most = problem.power_w * float(
             strength @ strength if problem.power_combining else strength.sum() ** 2
@@ -109,7 +111,7 @@ def feasible_start(
             previous.v.any(axis=2, keepdims=True) & problem.served[..., None], previous.v, starts[0][1]
         )
         starts.append((w, _filling(problem, w, v)))
-    feasible = [beams for start in starts if (beams := settled(instance_of(problem), *start))]
+    feasible = [beams for start in starts if (beams := made_feasible(instance_of(problem), *start))]
     if not feasible:  # the margin is thinner than the rescaling can find
         return sensing * (1 - 1e-7), _filling(problem, np.zeros_like(w), starts[0][1]) * 1e-6
     return min(feasible, key=lambda beams: objective(problem, *beams))
@@ -117,15 +119,15 @@ def feasible_start(
 
 def wanted_echo(problem: Problem, w: Complexes) -> float:
     """|t|², or Σ_k |t_k|² under power combining."""
-    return echo_shares(instance_of(problem), w)[1]
+    return combining_weights(instance_of(problem), w)[1]
 
 
 def _seeded(problem: Problem, previous_w: Complexes, fresh_w: Complexes) -> Complexes:
     """The previous beams, but fresh ones for satellites that are new or have all but stopped sensing."""
     echoes = np.einsum("kn,kn->k", problem.h.conj(), previous_w)
     if problem.power_combining:
-        is_kept = np.abs(echoes) > SEED * np.abs(echoes).max()
-        factor = 3 * SEED * np.linalg.norm(echoes) / math.sqrt(wanted_echo(problem, fresh_w)) or 1.0
+        is_kept = np.abs(echoes) > LEAST_WEIGHT * np.abs(echoes).max()
+        factor = 3 * LEAST_WEIGHT * np.linalg.norm(echoes) / math.sqrt(wanted_echo(problem, fresh_w)) or 1.0
     else:
         is_kept, factor = previous_w.any(axis=1), np.exp(1j * np.angle(problem.coherence @ echoes))
     return np.where(is_kept[:, None], previous_w, factor * fresh_w)
@@ -156,8 +158,12 @@ def conclude(
 ) -> Solution:
     """The last iterate, put onto the constraints; without convergence, the best. The first is feasible."""
     served = problem.served[..., None]
-    if converged and (final := settled(instance_of(problem), iterates[-1][0], iterates[-1][1] * served)):
+    if converged and (
+        final := made_feasible(instance_of(problem), iterates[-1][0], iterates[-1][1] * served)
+    ):
         return Solution(*final, Status.CONVERGED, iterations)
-    feasible = [beams for w, v in iterates[1:] if (beams := settled(instance_of(problem), w, v * served))]
+    feasible = [
+        beams for w, v in iterates[1:] if (beams := made_feasible(instance_of(problem), w, v * served))
+    ]
     best = min([iterates[0], *feasible], key=lambda beams: objective(problem, *beams))
     return Solution(*best, Status.NOT_CONVERGED, iterations)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag, orth
 
 from simulator.beamforming.problem import Problem
+from simulator.beamforming.shared.instance import leak_factors
 from simulator.core.types import Complexes, Floats
 
 
@@ -69,7 +70,7 @@ def unknowns(problem: Problem, matrices: Complexes, penalty_per_w: float) -> lis
         cost = (1 / power_w + penalty_per_w) * np.eye(len(vector)) - penalty_per_w * np.outer(
             vector, vector.conj()
         )
-        if not variables:  # W also pays for its interference
+        if not variables:  # W's cost includes its interference
             cost += at_ues.T @ at_ues.conj()
         values, axes = np.linalg.eigh(basis.conj().T @ cost @ basis)
         basis = basis @ (axes / np.sqrt(values)) @ axes.conj().T
@@ -87,7 +88,7 @@ def traces(problem: Problem, matrices: Sequence[Lifted]) -> Traces:
         x=lib.vstack([v[m].gains(_on_own_block(problem.b[:, m, None])) for m in range(ues)]).T,
         interference=w.gains(_towards_ues(problem)),
         echo=w.gains(combined)[0],
-        leak=problem.leak_factor * sum(each.gains(echoes)[0] for each in v),
+        leak=sum(each.gains(np.sqrt(leak_factors(problem))[:, None] * echoes)[0] for each in v),
         echo_power=w.gains(_on_own_block(areas).reshape(-1, 1, size)).reshape((slots, -1), order="C"),
         power_w=sum(
             each.gains(np.eye(size, dtype=complex).reshape(slots, antennas, size)) for each in matrices

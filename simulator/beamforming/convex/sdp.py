@@ -91,7 +91,7 @@ def error_inequalities(
 def penalised_step(
     problem: Problem, matrices: Complexes, floor: Floor, penalty: float
 ) -> tuple[Complexes, float] | None:
-    """Solve the paper's convex problem once. Returns the new matrices and the price of the SAINR floor."""
+    """Solve the paper's convex problem once. Returns the new matrices and the SAINR floor's multiplier."""
     last = traces(problem, known(matrices))
     value = _value(problem, last)
     lifted = unknowns(problem, matrices, penalty / value)
@@ -166,7 +166,7 @@ def sdp_form(
 
 
 def _controlled(
-    problem: Problem, old: Complexes, new: Complexes, floor_price: float, floor: Floor, penalty: float
+    problem: Problem, old: Complexes, new: Complexes, floor_multiplier: float, floor: Floor, penalty: float
 ) -> Complexes:
     """The SCA model is no bound, so halve the step until it lowers the true Lagrangian."""
     vectors = leading(old)[1]
@@ -177,7 +177,7 @@ def _controlled(
         return float(
             _value(problem, now)
             + penalty * rank_penalty(known(matrices), vectors)
-            + 2 * floor_price * shortfall
+            + 2 * floor_multiplier * shortfall
         )
 
     before = merit(old)

@@ -21,13 +21,13 @@ from simulator.beamforming.convex.iterating import (
     solved,
     wanted_echo,
 )
-from simulator.beamforming.dual.form import split_links
+from simulator.beamforming.dual.beams import split_links
 from simulator.beamforming.problem import Problem, Solution
-from simulator.beamforming.shared.combining import echo_shares
-from simulator.beamforming.shared.constraints import settled
-from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.combining import combining_weights
+from simulator.beamforming.shared.constraints import made_feasible
+from simulator.beamforming.shared.instance import instance_of, leak_factors
 from simulator.beamforming.shared.objective import beam_gains, interference, link_weights, objective
-from simulator.beamforming.shared.reception import illumination, stack
+from simulator.beamforming.shared.reception import illumination
 from simulator.core.types import Complexes, Floats
 from simulator.scenario.solver import Solver
 
@@ -98,8 +98,8 @@ class SocpForm:
         watch(value, wanted_echo(problem, w) / now.disturbance(problem))
         for iteration in range(1, (settings.max_iterations or ITERATIONS) + 1):
             beams = self._step(problem, w, v, hold.floor())
-            if beams and hold.is_receiver:
-                beams = settled(instance_of(problem), *beams)  # takes up the slack of the linearised |t|²
+            if beams and hold.is_receiver:  # take up the slack of the linearised |t|²
+                beams = made_feasible(instance_of(problem), *beams)
             if beams is None:
                 break
             last, value = value, objective(problem, *beams)
@@ -119,7 +119,8 @@ class SocpForm:
     ) -> tuple[Complexes, Complexes] | None:
         if not (beam_gains(problem.b, v)[problem.served] > 0).all():  # a swing of R has starved a link
             return None
-        vectors, areas = stack(problem.h, problem.e, problem.b), floor.echo_weight.shape[1]
+        vectors = np.concatenate([problem.h[:, None], problem.e, problem.b], axis=1)
+        areas = floor.echo_weight.shape[1]
         basis = np.linalg.qr(vectors.transpose(0, 2, 1))[0]  # w gains nothing outside the channels' span
         vectors = vectors @ basis.conj()
         shape = (*problem.served.shape, areas, basis.shape[2], problem.coherent)
@@ -128,28 +129,28 @@ class SocpForm:
         step, served, limit_w = self._steps[shape], problem.served, problem.power_w
 
         instance = instance_of(problem)
-        (reach, overlap), (shares, wanted) = split_links(instance), echo_shares(instance, w)
+        (links, overlap), (c, wanted) = split_links(instance), combining_weights(instance, w)
         x = np.where(served, beam_gains(problem.b, v), 1.0)
-        spent_w = (np.abs(v) ** 2).sum(axis=2)
+        power_w = (np.abs(v) ** 2).sum(axis=2)
         along_w = (
-            np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2 * problem.leak_factor / reach.leak_gain
+            _towards_area(problem, v) / np.maximum((np.abs(problem.h) ** 2).sum(axis=1), 1e-300)[:, None]
         )
-        along_w, across_w = np.maximum(along_w, 1e-3 * spent_w), np.maximum(spent_w - along_w, 0.1 * spent_w)
+        along_w, across_w = np.maximum(along_w, 1e-3 * power_w), np.maximum(power_w - along_w, 0.1 * power_w)
         noise2, t, size = (
             1 + interference(problem.b, w, instance.coherent),
             math.sqrt(wanted),
             np.linalg.norm(w, axis=1).max(),
         )
         terms = link_weights(problem, x * served) * noise2 / x
-        target = shares[:, None] * vectors[:, 0] * size / t
+        target = c[:, None] * vectors[:, 0] * size / t
         values = {
             "weight": np.where(served, terms / terms.sum(), _IDLE),
-            "x_along": np.where(served, reach.along * along_w / x, 0.5),
-            "x_across": np.where(served, reach.across * across_w / x, 0.5),
-            "x_cross": 2 * np.sqrt(reach.along * along_w * reach.across * across_w) / x,
+            "x_along": np.where(served, links.along * along_w / x, 0.5),
+            "x_across": np.where(served, links.across * across_w / x, 0.5),
+            "x_cross": 2 * np.sqrt(links.along * along_w * links.across * across_w) / x,
             "cost_along": np.where(served, along_w / limit_w, _IDLE),
             "cost_across": np.where(served, across_w / limit_w, _IDLE),
-            "leak": floor.leak_weight * reach.leak_gain * along_w / t**2,
+            "leak": floor.leak_weight * links.leak_gain * along_w / t**2,
             "quiet": 1 / np.sqrt(noise2),
             "echo": np.hstack([target.real, target.imag]),
             # With R held the constraint is |t| ≥ a constant, which needs no linearising.
@@ -174,7 +175,7 @@ class SocpForm:
         along = overlap[..., None] * problem.h[:, None]
         v = _with_power(along, along_w * step.along.value)
         v += _with_power(
-            problem.b - along, across_w * step.across.value * (reach.across > 1e-12 * reach.along)
+            problem.b - along, across_w * step.across.value * (links.across > 1e-12 * links.along)
         )
         return size * np.einsum("knd,kd->kn", basis, real + 1j * imaginary), v
 
@@ -184,6 +185,11 @@ def _with_power(directions: Complexes, power_w: Floats) -> Complexes:
     return directions * (np.sqrt(np.maximum(power_w, 0)) / lengths)[..., None]
 
 
+def _towards_area(problem: Problem, v: Complexes) -> Floats:
+    """|hᴴv|² [slot, ue]"""
+    return np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2
+
+
 def _covariance(problem: Problem, w: Complexes, v: Complexes) -> Covariance:
-    leak = float((np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2).sum())
-    return Covariance(problem.leak_factor * leak, illumination(problem.h, problem.e, w))
+    leak = float(leak_factors(problem) @ _towards_area(problem, v).sum(axis=1))
+    return Covariance(leak, illumination(problem.h, problem.e, w))

@@ -1,1 +1,1 @@
-"""Algorithm 1 solved through the prices of its constraints."""
+"""Algorithm 1 solved through the Lagrange multipliers of its constraints."""

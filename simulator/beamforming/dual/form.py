@@ -1,15 +1,17 @@
-"""Algorithm 1 in its `dual` form: start the prices, find their fixed point, and turn it into beams."""
+"""Algorithm 1 in its `dual` form: start the multipliers, find their fixed point, and turn it into beams.
 
-import math
-from typing import Any
+Every hold, both kinds of combining and zero-forcing's power split enter by one kernel, compiled once.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.dual.memory import recalled
-from simulator.beamforming.dual.optimality import Prices, Reach
-from simulator.beamforming.dual.prices import Rule, Start, find_prices
+from simulator.beamforming.dual.beams import links_along, navigation_beams, scaled_directions, split_links
+from simulator.beamforming.dual.fixed_point import Options, Start, find_multipliers
+from simulator.beamforming.dual.warm_start import restored_state
 from simulator.beamforming.problem import Solution
-from simulator.beamforming.shared.combining import seeded_shares
+from simulator.beamforming.shared.combining import starting_weights
 from simulator.beamforming.shared.constraints import onto_constraints
 from simulator.beamforming.shared.instance import Instance, Weights
 from simulator.beamforming.shared.objective import beam_gains
@@ -17,67 +19,51 @@ from simulator.beamforming.shared.reception import illumination
 from simulator.core.compiled import kernel
 from simulator.core.status import Status
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import accumulate, energy, inner, power
 
 FAILED = -1  # no beams that meet the constraints
 
 
-def attempt(problem: Instance, previous: Solution | None, rule: Rule) -> Solution:
-    """One run of the price iteration, with no safeguard. Its status may be FAILED."""
-    if previous is None:
-        previous = Solution(np.zeros_like(problem.h), np.zeros_like(problem.b))
-    memory = recalled(previous.prices, *problem.weights.served.shape)
-    shares = seeded_shares(problem, previous.w) if problem.power_combining else None
-    plain = problem[:-1], problem.weights[:], rule[:]  # numba is slow to tell the type of a NamedTuple
-    return Solution(*_solve(plain, previous.w, previous.v, memory, shares), memory)
+class Directions(NamedTuple):
+    """Unit beams whose powers alone are to be found, and the channels of arrays narrowed to w."""
+
+    w: Complexes  # [slot, antenna]
+    v: Complexes  # [slot, ue, antenna]
+    b: Complexes  # [slot, ue, 1]
+    h: Complexes  # [slot, 1]
+    e: Complexes  # [slot, area, 1]
+
+
+FREE = Directions(*(np.empty((0,) * axes, complex) for axes in (2, 3, 3, 2, 3)))
+
+
+def attempt(problem: Instance, start: Solution, options: Options, directions: Directions = FREE) -> Solution:
+    """One run of the fixed-point iteration, with no safeguard. Its status may be FAILED."""
+    state = restored_state(start.prices, *problem.weights.served.shape)
+    plain = problem[:-1], problem.weights[:], options[:], directions[:]  # numba is slow to type a NamedTuple
+    return Solution(*_solve(plain, start.w, start.v, state), state)
+
+
+def cold_start(problem: Instance, sensing: Complexes) -> Solution:
+    """The first receiver is made for `sensing`, so the first step's floor can be reached."""
+    return Solution(sensing, np.zeros_like(problem.b))
 
 
 @kernel
 def _solve(
-    plain: tuple[Any, Any, Any], w: Complexes, v: Complexes, memory: Floats, free_shares: Complexes | None
+    plain: tuple[Any, Any, Any, Any], w: Complexes, v: Complexes, state: Floats
 ) -> tuple[Complexes, Complexes, int, int]:
-    """The beams, status and iterations, from the previous beams. Zeros and unknown prices start cold."""
-    problem, rule = Instance(*(plain[0] + (Weights(*plain[1]),))), Rule(*plain[2])
-    reach, overlap = split_links(problem)
-    start = Start(memory, beam_gains(problem.b, v), illumination(problem.h, problem.e, w))
-    found = find_prices(problem, reach, start, rule, free_shares)
-    v = _navigation_beams(problem, reach, overlap, found.prices, found.x)
+    """The beams, status and iterations, from the previous beams. Zeros and unknown multipliers start cold."""
+    weights, options, fixed = Weights(*plain[1]), Options(*plain[2]), Directions(*plain[3])
+    problem, is_free = Instance(*(plain[0] + (weights,))), len(fixed.w) == 0
+    narrowed = problem if is_free else Instance(*(plain[3][2:] + plain[0][3:] + (weights,)))
+    links, overlap = split_links(problem) if is_free else links_along(problem, fixed.v)
+    echo_power, c = illumination(problem.h, problem.e, w), starting_weights(problem, w)
+    found = find_multipliers(narrowed, links, Start(state, beam_gains(problem.b, v), echo_power, c), options)
+    if is_free:
+        w, v = found.w, navigation_beams(problem, links, overlap, found.multipliers, found.x)
+    else:
+        w, v = scaled_directions(fixed.w, fixed.v, links.along, found.w, found.x)
     status = Status.CONVERGED.value if found.converged else Status.NOT_CONVERGED.value
-    if not onto_constraints(problem, found.reception, found.w, v):
+    if not onto_constraints(problem, found.reception, w, v):
         status = FAILED
-    return found.w, v, status, found.iterations
-
-
-@kernel
-def split_links(problem: Instance) -> tuple[Reach, Complexes]:
-    """The links' reach, and the overlap c [slot, ue] for which b − c·h is across h."""
-    shape = problem.weights.served.shape
-    along, across, leak_gain, overlap = (
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros(shape, np.complex128),
-    )
-    for k in range(shape[0]):
-        strength = max(energy(problem.h[k]), 1e-300)
-        for m in range(shape[1]):
-            overlap[k, m] = inner(problem.h[k], problem.b[k, m]) * (1 / strength)
-            along[k, m], leak_gain[k, m] = power(overlap[k, m]) * strength, problem.leak_factor * strength
-            across[k, m] = max(energy(problem.b[k, m]) - along[k, m], 0.0)
-    return Reach(along, across, leak_gain), overlap
-
-
-@kernel
-def _navigation_beams(
-    problem: Instance, reach: Reach, overlap: Complexes, prices: Prices, x: Floats
-) -> Complexes:
-    """v ∝ b − a·c·h with a = μ‖h‖²/(λ + μ‖h‖²), scaled to the gain x."""
-    v = np.zeros(problem.b.shape, np.complex128)
-    for k in range(x.shape[0]):
-        for m in range(x.shape[1]):
-            if x[k, m] > 0:
-                kept = prices.power[k] / (prices.power[k] + prices.leak * reach.leak_gain[k, m])
-                size = math.sqrt(x[k, m]) / (reach.across[k, m] + kept * reach.along[k, m])
-                accumulate(v[k, m], problem.b[k, m], complex(size))
-                accumulate(v[k, m], problem.h[k], size * (kept - 1) * overlap[k, m])
-    return v
+    return w, v, status, found.iterations

@@ -1,12 +1,12 @@
-"""The optimality conditions of Algorithm 1's step in closed form: the beams that a set of prices asks for.
+"""The optimality conditions of Algorithm 1's step in closed form: the beams for given multipliers.
 
-With prices λ_k on power, ν on the floor (μ = νη, or 0 when R is held) and φ_m on interference:
+With multipliers λ_k on power, ν on the floor (μ = νη, or 0 when R is held) and φ_m on interference:
 
     v_km ∝ (λ_k + μ h_k h_kᴴ)⁻¹ b_km         x_km = √(ω_km (1 + I_m) / κ_km)
     1/κ_km = b_kmᴴ (λ_k + μ h_k h_kᴴ)⁻¹ b_km
     w ∝ S⁻¹h                                 S = diag λ + Σ_m φ_m b_m b_mᴴ + μQ
 
-The prices are right when each satellite spends its power, ν = 1/(hᴴS⁻¹h) and φ_m = Σ_k ω_km/x_km.
+The multipliers are optimal when each satellite uses its power, ν = 1/(hᴴS⁻¹h) and φ_m = Σ_k ω_km/x_km.
 """
 
 import math
@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.beamforming.shared.inlining import part_of_caller
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.objective import interference
 from simulator.beamforming.shared.reception import Reception, clutter, illumination
@@ -25,7 +26,7 @@ from simulator.core.vectors import energy, inner, rescale
 LEAST_MARGIN = 1e-6  # share of the wanted echo that counts as left over, however strong the clutter
 
 
-class Reach(NamedTuple):
+class LinkGains(NamedTuple):
     """Each link's channel split along its satellite's h and across it. All are [slot, ue]."""
 
     along: Floats  # |bᴴh|² / ‖h‖²
@@ -33,7 +34,7 @@ class Reach(NamedTuple):
     leak_gain: Floats  # leak for each watt sent along h
 
 
-class Prices(NamedTuple):
+class Multipliers(NamedTuple):
     power: Floats  # λ [slot]
     floor: float  # ν
     leak: float  # μ
@@ -55,35 +56,37 @@ class Navigation(NamedTuple):
 
     x: Floats  # [slot, ue]
     power_w: Floats  # [slot, ue]
-    elasticity: Floats  # [slot, ue]: −∂ log power / ∂ log λ
+    log_slope: Floats  # [slot, ue]: −∂ log power / ∂ log λ
     leak: Floats  # [ue]
     error: Floats  # [ue]: Σ_k ω/x
 
 
-class Spending(NamedTuple):
-    """The sizes of the beams that meet the floor and, at the prices, the satellites' joint budget."""
+class Scaling(NamedTuple):
+    """The sizes of the beams that meet the floor and the sum of the power limits, weighted by λ."""
 
     scale: float  # s, on every x
     size: float  # T, on w's power
     growth: Floats  # [ue]: √(1 + I)
     navigation_w: Floats  # [slot]
-    yielding_w: Floats  # [slot]: −∂ navigation_w / ∂ log λ
+    slope_w: Floats  # [slot]: −∂ navigation_w / ∂ log λ
 
 
-@kernel
-def sensing_cost(subspace: Subspace, prices: Prices, reception: Reception) -> Loaded:
+@part_of_caller
+def sensing_system(subspace: Subspace, multipliers: Multipliers, reception: Reception) -> Loaded:
     """S. The subspace holds h, then e, then b."""
-    (slots, count, _), areas = subspace.vectors.shape, reception.passes.shape[1]
+    (slots, count, _), areas = subspace.vectors.shape, reception.gains.shape[1]
     load = np.empty((slots, count))
     for k in range(slots):
         for j in range(count):
-            load[k, j] = prices.leak * reception.passes[k, j] if j < areas else prices.interference[j - areas]
-    return loaded(subspace, prices.power, load)
+            load[k, j] = (
+                multipliers.leak * reception.gains[k, j] if j < areas else multipliers.interference[j - areas]
+            )
+    return loaded(subspace, multipliers.power, load)
 
 
 @kernel
-def sensing_direction(problem: Instance, subspace: Subspace, cost: Loaded, shares: Complexes) -> Sensing:
-    w = solve_loaded(subspace, cost, shares)
+def sensing_direction(problem: Instance, subspace: Subspace, system: Loaded, c: Complexes) -> Sensing:
+    w = solve_loaded(subspace, system, c)
     echo_power, power_w, t, echoes = illumination(problem.h, problem.e, w), np.empty(len(w)), 0.0, 0.0
     for k in range(len(w)):
         t += problem.coherence[k] * inner(problem.h[k], w[k]).real
@@ -93,24 +96,24 @@ def sensing_direction(problem: Instance, subspace: Subspace, cost: Loaded, share
 
 
 @kernel
-def navigation_demand(reach: Reach, prices: Prices, omega: Floats) -> Navigation:
+def navigation_powers(links: LinkGains, multipliers: Multipliers, omega: Floats) -> Navigation:
     slots, count = omega.shape
-    x, power_w, elasticity = np.zeros((slots, count)), np.zeros((slots, count)), np.zeros((slots, count))
+    x, power_w, log_slope = np.zeros((slots, count)), np.zeros((slots, count)), np.zeros((slots, count))
     leak, error = np.zeros(count), np.zeros(count)
     for k in range(slots):
-        inverse_across = 1 / prices.power[k]
+        inverse_across = 1 / multipliers.power[k]
         for m in range(count):
             if omega[k, m] > 0:
-                inverse_along = 1 / (prices.power[k] + prices.leak * reach.leak_gain[k, m])
-                along, across = reach.along[k, m] * inverse_along, reach.across[k, m] * inverse_across
-                kappa, spent = 1 / (along + across), along * inverse_along + across * inverse_across
+                inverse_along = 1 / (multipliers.power[k] + multipliers.leak * links.leak_gain[k, m])
+                along, across = links.along[k, m] * inverse_along, links.across[k, m] * inverse_across
+                kappa, norm = 1 / (along + across), along * inverse_along + across * inverse_across
                 x[k, m] = math.sqrt(omega[k, m] * (along + across))
-                power_w[k, m] = x[k, m] * spent * kappa**2
-                bend = 2 * (along * inverse_along**2 + across * inverse_across**2) / spent
-                elasticity[k, m] = prices.power[k] * (bend - 1.5 * spent * kappa)
-                leak[m] += x[k, m] * reach.leak_gain[k, m] * along * inverse_along * kappa**2
+                power_w[k, m] = x[k, m] * norm * kappa**2
+                curvature = 2 * (along * inverse_along**2 + across * inverse_across**2) / norm
+                log_slope[k, m] = multipliers.power[k] * (curvature - 1.5 * norm * kappa)
+                leak[m] += x[k, m] * links.leak_gain[k, m] * along * inverse_along * kappa**2
                 error[m] += x[k, m] * kappa
-    return Navigation(x, power_w, elasticity, leak, error)
+    return Navigation(x, power_w, log_slope, leak, error)
 
 
 @kernel
@@ -141,41 +144,45 @@ def sensing_size(sensing: Sensing, leak: Floats, reception: Reception, floor: fl
 
 
 @kernel
-def spending(
-    problem: Instance, prices: Prices, reception: Reception, sensing: Sensing, demand: Navigation
-) -> Spending:
+def beam_scaling(
+    problem: Instance,
+    multipliers: Multipliers,
+    reception: Reception,
+    sensing: Sensing,
+    navigation: Navigation,
+) -> Scaling:
     """Size w for the floor, and scale all x by the s that makes Σ λ_k (P_k − P) = 0.
 
-    That stands for dividing every price by s². φ then follows s, and costlier nulls cost sensing power;
+    That stands for dividing every multiplier by s². φ then follows s, and deeper nulls take sensing power;
     `stiffness` allows for that, without which s overshoots near the SAINR ceiling.
     """
-    slots, count = demand.x.shape
-    size, noise_size = sensing_size(sensing, demand.leak, reception, problem.floor)
-    growth, navigation_w, yielding_w = np.empty(count), np.zeros(slots), np.zeros(slots)
+    slots, count = navigation.x.shape
+    size, noise_size = sensing_size(sensing, navigation.leak, reception, problem.floor)
+    growth, navigation_w, slope_w = np.empty(count), np.zeros(slots), np.zeros(slots)
     stiffness = 0.0
     for m in range(count):
         growth[m] = math.sqrt(1 + size * sensing.interference[m])
-        stiffness += prices.interference[m] * noise_size * sensing.interference[m]
+        stiffness += multipliers.interference[m] * noise_size * sensing.interference[m]
         for k in range(slots):
-            navigation_w[k] += growth[m] * demand.power_w[k, m]
-            yielding_w[k] += growth[m] * demand.power_w[k, m] * demand.elasticity[k, m]
-    if prices.leak == 0:  # w then ignores its clutter, which magnifies every loss of echo
+            navigation_w[k] += growth[m] * navigation.power_w[k, m]
+            slope_w[k] += growth[m] * navigation.power_w[k, m] * navigation.log_slope[k, m]
+    if multipliers.leak == 0:  # w then ignores its clutter, which magnifies every loss of echo
         stiffness *= noise_size * sensing.wanted / (problem.floor * reception.noise)
-    budget, spent = stiffness, stiffness
+    available, used = stiffness, stiffness
     for k in range(slots):
-        budget += prices.power[k] * (problem.power_w - noise_size * sensing.power_w[k])
-        spent += prices.power[k] * (navigation_w[k] + (size - noise_size) * sensing.power_w[k])
-    s = min(max(budget / spent, 0.3), 10.0)
+        available += multipliers.power[k] * (problem.power_w - noise_size * sensing.power_w[k])
+        used += multipliers.power[k] * (navigation_w[k] + (size - noise_size) * sensing.power_w[k])
+    s = min(max(available / used, 0.3), 10.0)
     rescale(navigation_w, s)
-    rescale(yielding_w, s)
-    return Spending(s, noise_size + s * (size - noise_size), growth, navigation_w, yielding_w)
+    rescale(slope_w, s)
+    return Scaling(s, noise_size + s * (size - noise_size), growth, navigation_w, slope_w)
 
 
 @kernel
-def power_elasticity(problem: Instance, sensing_w: float, navigation_w: float, yielding_w: float) -> float:
+def power_log_slope(problem: Instance, sensing_w: float, navigation_w: float, slope_w: float) -> float:
     """ε = −∂ log P_k / ∂ log λ_k
 
-    At fixed shares w_k falls as 1/λ_k. Free shares hold the echo, and only its nulls grow shallower.
+    At a fixed c, w_k falls as 1/λ_k. Power combining holds the echo, and only its nulls grow shallower.
     """
     of_sensing = 0.5 if problem.power_combining else 2.0
-    return max((of_sensing * sensing_w + yielding_w) / (sensing_w + navigation_w + 1e-30), 0.3)
+    return max((of_sensing * sensing_w + slope_w) / (sensing_w + navigation_w + 1e-30), 0.3)

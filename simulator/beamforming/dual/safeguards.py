@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
-from simulator.beamforming.dual.form import FAILED, attempt
-from simulator.beamforming.dual.prices import Rule
+from simulator.beamforming.dual.fixed_point import Options
+from simulator.beamforming.dual.form import FAILED, attempt, cold_start
 from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.shared.ceiling import feasible_sensing, matched_sainr
 from simulator.beamforming.shared.constraints import highest_power_w
@@ -16,8 +14,8 @@ from simulator.core.status import Status
 from simulator.core.types import Complexes
 from simulator.scenario.solver import Solver
 
-QUICK_ITERATIONS = 100
-CAREFUL_ITERATIONS = 1000
+ACCELERATED_ITERATIONS = 100
+DAMPED_ITERATIONS = 1000
 ROUGH_TOLERANCE = 1e-3
 CLEAR_OF_CEILING = 0.999  # of the power limit: sensing that takes less needs no look at the ceiling
 
@@ -25,12 +23,14 @@ CLEAR_OF_CEILING = 0.999  # of the power limit: sensing that takes less needs no
 Form = Callable[[Problem, Complexes, Solution | None], Solution]
 
 
-def rules(settings: Solver, holds_receiver: bool) -> tuple[Rule, Rule]:
-    """The quick rule and the careful one."""
-    # The limit under `covariance` is no minimum, so there an error in the prices counts in first order.
+def iteration_options(settings: Solver, holds_receiver: bool) -> tuple[Options, Options]:
+    """Those of an accelerated attempt, and of a damped one."""
+    # The limit under `covariance` is no minimum, so there the multipliers' error counts in first order.
     tolerance = settings.tolerance if holds_receiver else max(settings.tolerance * 1e-4, 1e-13)
-    quick = Rule(holds_receiver, tolerance, limit=settings.max_iterations or QUICK_ITERATIONS, careful=False)
-    return quick, quick._replace(limit=CAREFUL_ITERATIONS, careful=True)
+    accelerated = Options(
+        holds_receiver, tolerance, limit=settings.max_iterations or ACCELERATED_ITERATIONS, damped=False
+    )
+    return accelerated, accelerated._replace(limit=DAMPED_ITERATIONS, damped=True)
 
 
 class DualForm:
@@ -38,21 +38,21 @@ class DualForm:
 
     def __init__(self, settings: Solver, last_resort: Callable[[], Form]) -> None:
         self._is_cut_short = settings.max_iterations is not None
-        self._quick, self._careful = rules(settings, settings.hold == "receiver")
-        self._holding_receiver = rules(settings, holds_receiver=True)
+        self._accelerated, self._damped = iteration_options(settings, settings.hold == "receiver")
+        self._holding_receiver = iteration_options(settings, holds_receiver=True)
         self._last_resort, self._has_warned = last_resort, False
 
     def __call__(self, problem: Problem, previous: Solution | None) -> Solution | None:
         instance, tried = instance_of(problem), []
         if previous is not None:
-            tried.append(attempt(instance, previous, self._quick))
+            tried.append(attempt(instance, previous, self._accelerated))
             is_settled = tried[0].status == Status.CONVERGED and not instance.power_combining
             if is_settled and highest_power_w(tried[0].w) < CLEAR_OF_CEILING * instance.power_w:
                 return tried[0]  # its beams show that the floor can be reached
         if (sensing := feasible_sensing(instance)) is None:
             return None
         if tried and tried[0].status == Status.CONVERGED and instance.power_combining:
-            return self._challenged(instance, sensing, tried[0])
+            return self._better_of_two_starts(instance, sensing, tried[0])
         attempts = self._attempts(instance, sensing, previous)
         while not (tried and self._is_final(tried[-1])) and (another := next(attempts, None)):
             tried.append(another)
@@ -62,7 +62,7 @@ class DualForm:
             tried.append(best := self._last_resort()(problem, sensing, None))
         return best._replace(iterations=sum(each.iterations for each in tried))
 
-    def _challenged(self, problem: Instance, sensing: Complexes, warm: Solution) -> Solution:
+    def _better_of_two_starts(self, problem: Instance, sensing: Complexes, warm: Solution) -> Solution:
         """Power combining has many local minima, and a pass can leave the warm one far from the best.
 
         So a rough solution from cold competes with it, and is refined if it wins.
@@ -70,16 +70,16 @@ class DualForm:
         if self._is_cut_short:
             return warm
         iterations = warm.iterations
-        for rule in (self._quick, self._careful):
-            rough = rule._replace(tolerance=ROUGH_TOLERANCE, limit=QUICK_ITERATIONS)
-            rival = attempt(problem, _cold(problem, sensing), rough)
-            iterations += rival.iterations
-            if rival.status == Status.CONVERGED:
+        for options in (self._accelerated, self._damped):
+            rough = options._replace(tolerance=ROUGH_TOLERANCE, limit=ACCELERATED_ITERATIONS)
+            cold = attempt(problem, cold_start(problem, sensing), rough)
+            iterations += cold.iterations
+            if cold.status == Status.CONVERGED:
                 break
-        if rival.status != FAILED and _error(problem, rival) < _error(problem, warm):
-            rival = attempt(problem, rival, self._quick)
-            iterations += rival.iterations
-            warm = rival if rival.status == Status.CONVERGED else warm
+        if cold.status != FAILED and _error(problem, cold) < _error(problem, warm):
+            cold = attempt(problem, cold, self._accelerated)
+            iterations += cold.iterations
+            warm = cold if cold.status == Status.CONVERGED else warm
         return warm._replace(iterations=iterations)
 
     def _is_final(self, solution: Solution) -> bool:
@@ -88,18 +88,18 @@ class DualForm:
     def _attempts(
         self, problem: Instance, sensing: Complexes, previous: Solution | None
     ) -> Iterator[Solution]:
-        cold = _cold(problem, sensing)
-        yield attempt(problem, cold, self._quick)
-        if self._quick.holds_receiver:
-            yield attempt(problem, cold, self._careful)
+        cold = cold_start(problem, sensing)
+        yield attempt(problem, cold, self._accelerated)
+        if self._accelerated.holds_receiver:
+            yield attempt(problem, cold, self._damped)
             return
         has_limit = matched_sainr(problem) >= problem.floor
         if not has_limit:
             self._warn_of_no_limit()
         elif previous is None or previous.status == Status.CONVERGED:  # it seldom helps just after it failed
-            yield attempt(problem, cold, self._careful)
-        for rule in self._holding_receiver:
-            found = attempt(problem, cold, rule)
+            yield attempt(problem, cold, self._damped)
+        for options in self._holding_receiver:
+            found = attempt(problem, cold, options)
             is_stand_in = has_limit and found.status == Status.CONVERGED
             yield found._replace(status=Status.NOT_CONVERGED) if is_stand_in else found
             if is_stand_in:
@@ -112,11 +112,6 @@ class DualForm:
                 "in some frames only beams that avoid the ambiguity areas reach the SAINR floor, and "
                 'solver.hold = "covariance" never forms those; such frames are solved with the receiver held'
             )
-
-
-def _cold(problem: Instance, sensing: Complexes) -> Solution:
-    """The first receiver is made for `sensing`, so the first step's floor can be reached."""
-    return Solution(sensing, np.zeros_like(problem.b))
 
 
 def _error(problem: Instance, solution: Solution) -> float:

@@ -24,13 +24,13 @@ class _Totals(NamedTuple):
     echo: Complexes  # ρt
 
 
-def settled(problem: Instance, w: Complexes, v: Complexes) -> tuple[Complexes, Complexes] | None:
+def made_feasible(problem: Instance, w: Complexes, v: Complexes) -> tuple[Complexes, Complexes] | None:
     """Copies of the beams on the constraints, or None if their directions cannot reach the floor."""
     w, v = w.copy(), v.copy()
     arriving = arrivals(problem.r, problem.r_e)
     for _ in range(2):  # the second pass has the receiver that the rescaled beams give
         reception = receive(
-            arriving, problem.coherence, illumination(problem.h, problem.e, w), problem.receiver
+            arriving, problem.clutter, illumination(problem.h, problem.e, w), problem.receiver
         )
         if not onto_constraints(problem, reception, w, v):
             return None
@@ -74,9 +74,9 @@ def _totals(problem: Instance, reception: Reception, w: Complexes, v: Complexes)
         totals.sensing_w[k], totals.echo[k] = energy(w[k]), problem.coherence[k] * inner(problem.h[k], w[k])
         for m in range(v.shape[1]):
             totals.navigation_w[k] += energy(v[k, m])
-            totals.leak[k] += problem.leak_factor * power(inner(problem.h[k], v[k, m]))
+            totals.leak[k] += problem.leak_factor[k] * power(inner(problem.h[k], v[k, m]))
         for j in range(echo_power.shape[1]):
-            totals.clutter[k] += reception.passes[k, j] * echo_power[k, j]
+            totals.clutter[k] += reception.gains[k, j] * echo_power[k, j]
     return totals
 
 
@@ -111,13 +111,13 @@ def _find_factor(problem: Instance, totals: _Totals, noise: float, full: float) 
     """
     near = far = 1.0
     near_surplus = far_surplus = _surplus(problem, totals, noise, 1.0)
-    reach = 1e-3
+    width = 1e-3
     while (far_surplus >= 0) == (near_surplus >= 0):
-        if reach > 1e12 or math.isnan(far_surplus):
+        if width > 1e12 or math.isnan(far_surplus):
             return 1.0 if near_surplus >= 0 else math.nan
         near, near_surplus = far, far_surplus
-        far = 1 / (1 + reach) if near_surplus >= 0 else 1 + reach
-        far, reach = full if near < full < far else far, 8 * reach
+        far = 1 / (1 + width) if near_surplus >= 0 else 1 + width
+        far, width = full if near < full < far else far, 8 * width
         far_surplus = _surplus(problem, totals, noise, far)
     for _ in range(100):
         if 0 <= far_surplus < 1e-10:

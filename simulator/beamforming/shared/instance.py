@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from simulator.beamforming.problem import Problem
 from simulator.core.types import Complexes, Flags, Floats
 
@@ -21,8 +23,8 @@ class Instance(NamedTuple):
 
     b: Complexes
     h: Complexes
+    e: Complexes  # these three first, where `dual.form` replaces them
     r: Complexes
-    e: Complexes
     r_e: Complexes
     coherence: Floats
     power_w: float
@@ -30,7 +32,8 @@ class Instance(NamedTuple):
     coherent: bool
     receiver: int
     power_combining: bool
-    leak_factor: float
+    leak_factor: Floats  # [slot]: with `clutter_leak`
+    clutter: Floats  # [slot]: with 1 − ρ², which also arrives along r
     weights: Weights  # last, where `dual.form` takes it off
 
 
@@ -44,13 +47,26 @@ def weights_of(problem: Problem) -> Weights:
     )
 
 
+def leak_factors(problem: Problem) -> Floats:
+    """[slot]: the disturbance for each unit of Σ_m |h_kᴴv_km|²."""
+    factors = np.empty(len(problem.h))
+    factors[:] = problem.leak_factor
+    return factors if problem.clutter_leak is None else factors + problem.clutter_leak
+
+
+def clutter_factors(problem: Problem) -> Floats:
+    """[slot]: the disturbance for each unit of |h_kᴴw_k|²."""
+    scattered = 1.0 - problem.coherence * problem.coherence
+    return scattered if problem.clutter is None else scattered + problem.clutter
+
+
 def instance_of(problem: Problem) -> Instance:
     """Scalars get one type each, since every other would compile the kernels again."""
     return Instance(
         problem.b,
         problem.h,
-        problem.r,
         problem.e,
+        problem.r,
         problem.r_e,
         problem.coherence,
         float(problem.power_w),
@@ -58,6 +74,7 @@ def instance_of(problem: Problem) -> Instance:
         bool(problem.coherent),
         int(problem.receiver),
         bool(problem.power_combining),
-        float(problem.leak_factor),
+        leak_factors(problem),
+        clutter_factors(problem),
         weights_of(problem),
     )

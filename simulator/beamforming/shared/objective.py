@@ -24,8 +24,8 @@ from simulator.core.vectors import (
 
 
 @kernel
-def touching_weights(weights: Weights, x: Floats) -> Floats:
-    """ω with velocity folded in, so that Σ ω/x bounds the objective from above and touches it at x.
+def majorizing_weights(weights: Weights, x: Floats) -> Floats:
+    """ω with velocity folded in, so that Σ ω/x majorizes the objective and is tight at x.
 
     tr F⁻¹ = Σ_k ‖g_k‖²/x_k for g_k = x_k F⁻¹u_k, and any other x makes the right side the larger. An
     estimated drift takes the x-weighted mean out of u.
@@ -58,7 +58,7 @@ def beam_gains(b: Complexes, v: Complexes) -> Floats:
 
 
 def link_weights(problem: Problem, x: Floats) -> Floats:
-    return touching_weights(weights_of(problem), x)
+    return majorizing_weights(weights_of(problem), x)
 
 
 @kernel
@@ -77,7 +77,7 @@ def interference(b: Complexes, w: Complexes, coherent: bool) -> Floats:
 @kernel
 def lifted_objective(weights: Weights, x: Floats, interference_at_ue: Floats) -> float:
     """The objective from the links' gains, which are 0 where not served, and the interference alone."""
-    omega, total = touching_weights(weights, x), 0.0
+    omega, total = majorizing_weights(weights, x), 0.0
     for k in range(x.shape[0]):
         for m in range(x.shape[1]):
             if weights.served[k, m] and omega[k, m] != 0:

@@ -14,7 +14,7 @@ from simulator.sensing.sainr import MVDR, UNIFORM
 class Reception(NamedTuple):
     """What a receiver z with zᴴr = 1 lets through."""
 
-    passes: Floats  # [slot, 1 + area]: 1 − ρ² for the sensing area, then |zᴴr_e|²
+    gains: Floats  # [slot, 1 + area]: `Instance.clutter` for the sensing area, then |zᴴr_e|²
     noise: float  # ‖z‖²
 
 
@@ -53,8 +53,11 @@ def illumination(h: Complexes, e: Complexes, w: Complexes) -> Floats:
 
 
 @kernel
-def receive(arriving: Subspace, coherence: Floats, echo_power: Floats, receiver: int) -> Reception:
-    """For MVDR, z ∝ (R + I)⁻¹r. The part of R along r does not turn z, so only the ambiguities enter."""
+def receive(arriving: Subspace, along_r: Floats, echo_power: Floats, receiver: int) -> Reception:
+    """For MVDR, z ∝ (R + I)⁻¹r. The part of R along r does not turn z, so only the ambiguities enter.
+
+    `along_r` is `Instance.clutter`.
+    """
     slots, areas = echo_power.shape[0], echo_power.shape[1] - 1
     directions = arriving.vectors[0]
     if receiver == MVDR:
@@ -69,12 +72,12 @@ def receive(arriving: Subspace, coherence: Floats, echo_power: Floats, receiver:
         for n in range(len(z)):
             z[n] = directions[0, n] if receiver == UNIFORM else 1 + 0j
     scale = 1 / max(power(inner(z, directions[0])), 1e-200)
-    passes = np.empty(echo_power.shape)
+    gains = np.empty(echo_power.shape)
     for k in range(slots):
-        passes[k, 0] = 1 - coherence[k] ** 2
+        gains[k, 0] = along_r[k]
         for l in range(areas):
-            passes[k, 1 + l] = scale * power(inner(z, directions[1 + k * areas + l]))
-    return Reception(passes, scale * energy(z))
+            gains[k, 1 + l] = scale * power(inner(z, directions[1 + k * areas + l]))
+    return Reception(gains, scale * energy(z))
 
 
 @kernel
@@ -83,5 +86,5 @@ def clutter(reception: Reception, echo_power: Floats) -> float:
     total = 0.0
     for k in range(echo_power.shape[0]):
         for j in range(echo_power.shape[1]):
-            total += reception.passes[k, j] * echo_power[k, j]
+            total += reception.gains[k, j] * echo_power[k, j]
     return total

@@ -37,7 +37,7 @@ class Loaded(NamedTuple):
 
     blocks: Complexes  # [slot, ·, ·]: each satellite's own unknowns, eliminated
     joint: Complexes  # the system that is left among the unknowns that they share
-    price: Floats  # λ [slot]
+    multiplier: Floats  # λ [slot]
 
 
 @kernel
@@ -56,19 +56,19 @@ def subspace_of(vectors: Complexes, own: int) -> Subspace:
 
 
 @kernel
-def loaded(subspace: Subspace, price: Floats, load: Floats) -> Loaded:
-    """S for λ = price [slot] and p = load [slot, vector]."""
+def loaded(subspace: Subspace, multiplier: Floats, load: Floats) -> Loaded:
+    """S for λ = multiplier [slot] and p = load [slot, vector]."""
     if subspace.gram.size:
-        blocks, joint = _among_vectors(subspace, price, load)
+        blocks, joint = _among_vectors(subspace, multiplier, load)
     else:
-        blocks, joint = _among_antennas(subspace, price, load)
+        blocks, joint = _among_antennas(subspace, multiplier, load)
     factorize(joint, len(joint))
-    return Loaded(blocks, joint, price)
+    return Loaded(blocks, joint, multiplier)
 
 
 @kernel
-def solve_loaded(subspace: Subspace, system: Loaded, share: Complexes) -> Complexes:
-    """S⁻¹h [slot, antenna] for h_k = share_k · a_k0.
+def solve_loaded(subspace: Subspace, system: Loaded, weights: Complexes) -> Complexes:
+    """S⁻¹h [slot, antenna] for h_k = weights_k · a_k0.
 
     With the vectors in A, that is Λ⁻¹(h − A c), where (diag 1/p + AᴴΛ⁻¹A) c = AᴴΛ⁻¹h.
     """
@@ -77,14 +77,14 @@ def solve_loaded(subspace: Subspace, system: Loaded, share: Complexes) -> Comple
     flat = np.zeros(slots * antennas, np.complex128)
     w = flat.reshape(slots, antennas)
     if subspace.gram.size:
-        c = _coefficients(subspace, system, share)
+        c = _coefficients(subspace, system, weights)
         for k in range(slots):
-            c[k, 0] -= share[k]
-            rescale(c[k], -1 / system.price[k])
+            c[k, 0] -= weights[k]
+            rescale(c[k], -1 / system.multiplier[k])
             add_combination(w[k], vectors[k], c[k], 0)
         return w
     for k in range(slots):
-        accumulate(w[k], vectors[k, 0], share[k])
+        accumulate(w[k], vectors[k, 0], weights[k])
         if not len(system.joint):
             substitute(system.blocks[k], w[k])
     substitute(system.joint, flat[: len(system.joint)])
@@ -92,12 +92,12 @@ def solve_loaded(subspace: Subspace, system: Loaded, share: Complexes) -> Comple
 
 
 @kernel
-def _coefficients(subspace: Subspace, system: Loaded, share: Complexes) -> Complexes:
+def _coefficients(subspace: Subspace, system: Loaded, weights: Complexes) -> Complexes:
     """c [slot, vector]"""
     own, c = subspace.own, np.zeros(subspace.gram.shape[:2], np.complex128)
     shared = np.zeros(len(system.joint), np.complex128)
     for k in range(len(c)):
-        accumulate(c[k], subspace.gram[k, 0], times(share[k], 1 / system.price[k]))
+        accumulate(c[k], subspace.gram[k, 0], times(weights[k], 1 / system.multiplier[k]))
         substitute_forward(system.blocks[k], own, c[k])
         accumulate(shared, c[k, own:], 1 + 0j)
     substitute(system.joint, shared)
@@ -108,13 +108,13 @@ def _coefficients(subspace: Subspace, system: Loaded, share: Complexes) -> Compl
 
 
 @kernel
-def _among_vectors(subspace: Subspace, price: Floats, load: Floats) -> tuple[Complexes, Complexes]:
+def _among_vectors(subspace: Subspace, multiplier: Floats, load: Floats) -> tuple[Complexes, Complexes]:
     """diag 1/p + AᴴΛ⁻¹A. A vector with no load has an infinite pivot, and so takes no part."""
     gram, own, (slots, count) = subspace.gram, subspace.own, load.shape
     blocks, joint = np.empty(gram.shape, np.complex128), np.zeros((count - own, count - own), np.complex128)
     for k in range(slots):
         for i in range(count):
-            copy_scaled(blocks[k, i], gram[k, i], 1 / price[k])
+            copy_scaled(blocks[k, i], gram[k, i], 1 / multiplier[k])
         for i in range(own):
             blocks[k, i, i] += 1 / load[k, i]
         factorize(blocks[k], own)
@@ -126,7 +126,7 @@ def _among_vectors(subspace: Subspace, price: Floats, load: Floats) -> tuple[Com
 
 
 @kernel
-def _among_antennas(subspace: Subspace, price: Floats, load: Floats) -> tuple[Complexes, Complexes]:
+def _among_antennas(subspace: Subspace, multiplier: Floats, load: Floats) -> tuple[Complexes, Complexes]:
     """S itself. Shared vectors make it one joint system."""
     vectors, own = subspace.vectors, subspace.own
     slots, count, antennas = vectors.shape
@@ -138,7 +138,7 @@ def _among_antennas(subspace: Subspace, price: Floats, load: Floats) -> tuple[Co
     for k in range(slots):
         add_dyads(blocks[k], vectors[k], load[k, :own])
         for i in range(antennas):
-            blocks[k, i, i] += price[k]
+            blocks[k, i, i] += multiplier[k]
             if size:
                 copy_scaled(joint[k * antennas + i, k * antennas :], blocks[k, i], 1.0)
         factorize(blocks[k], 0 if size else antennas)

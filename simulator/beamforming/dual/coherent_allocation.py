@@ -1,7 +1,7 @@
 """Power combining with coherent interference, where the echoes' phases are free to cancel it at the UEs.
 
 The cost and each satellite's power are Hermitian forms in the echoes t. Damped Newton steps on the sphere
-‖t‖² = wanted lower the whole bill.
+‖t‖² = wanted lower their penalised sum.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.beamforming.shared.cholesky import factorize, substitute
+from simulator.beamforming.shared.inlining import part_of_caller
 from simulator.beamforming.shared.subspace import Loaded, Subspace, solve_loaded
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
@@ -19,41 +20,41 @@ _MAX_STEPS = 30
 _ON_SPHERE = 1e4  # stiffness against steps along t, which change only its size or its common phase
 
 
-class Tariff(NamedTuple):
-    """A satellite that spends P_k in all pays λ_k (P_k / usual_w)^(1/ε_k) for one more watt."""
+class PowerPenalty(NamedTuple):
+    """Its slope at a satellite's total power P_k is λ_k (P_k / reference_w)^(1/ε_k)."""
 
-    price: Floats  # λ [slot]
+    multiplier: Floats  # λ [slot]
     navigation_w: Floats  # [slot]
-    elasticity: Floats  # ε [slot]
-    usual_w: float
+    log_slope: Floats  # ε [slot]
+    reference_w: float
 
 
-class Bill(NamedTuple):
+class Cost(NamedTuple):
     total: float
     images: Complexes  # [form, slot]: each form's matrix times t
-    surcharge: Floats  # [slot]: on λ
-    slope: Floats  # [slot]: of the surcharge, for each watt
+    increase: Floats  # [slot]: of λ
+    slope: Floats  # [slot]: of that increase, for each watt
 
 
-@kernel
-def share_jointly(
-    h: Complexes, subspace: Subspace, cost: Loaded, tariff: Tariff, wanted: float, shares: Complexes
+@part_of_caller
+def allocate_coherently(
+    h: Complexes, subspace: Subspace, system: Loaded, penalty: PowerPenalty, wanted: float, c: Complexes
 ) -> None:
     """Improve c in place, to any scale."""
     slots = len(h)
     beams = np.zeros((slots, slots, h.shape[1]), np.complex128)  # [slot, l]: of S⁻¹h_l
     gains, t = np.empty((slots, slots), np.complex128), np.zeros(slots, np.complex128)
     for l in range(slots):
-        w = solve_loaded(subspace, cost, _axis(slots, l))
+        w = solve_loaded(subspace, system, _axis(slots, l))
         for k in range(slots):
             gains[l, k] = inner(h[k], w[k])
-            t[k] += gains[l, k] * shares[l]
+            t[k] += gains[l, k] * c[l]
             accumulate(beams[k, l], w[k], 1 + 0j)
     forms = _forms(gains, beams)
     rescale(t, math.sqrt(wanted / energy(t)))
-    best = _bill(forms, tariff, _descend(forms, tariff, t)).images[0]  # c = At
+    best = _cost(forms, penalty, _descend(forms, penalty, t)).images[0]  # c = At
     for k in range(slots):
-        shares[k] = best[k]
+        c[k] = best[k]
 
 
 @kernel
@@ -90,36 +91,36 @@ def _forms(gains: Complexes, beams: Complexes) -> Complexes:
 
 
 @kernel
-def _bill(forms: Complexes, tariff: Tariff, t: Complexes) -> Bill:
+def _cost(forms: Complexes, penalty: PowerPenalty, t: Complexes) -> Cost:
     slots = len(t)
-    images, surcharge, slope = np.zeros((1 + slots, slots), np.complex128), np.empty(slots), np.empty(slots)
+    images, increase, slope = np.zeros((1 + slots, slots), np.complex128), np.empty(slots), np.empty(slots)
     for form in range(1 + slots):
         for i in range(slots):
             for j in range(slots):
                 images[form, i] += forms[form, i, j] * t[j]
     total = inner(t, images[0]).real
     for k in range(slots):
-        sensing_w, exponent = inner(t, images[1 + k]).real, 1 / tariff.elasticity[k]
-        total_w = max(sensing_w + tariff.navigation_w[k], 1e-30)
-        marginal = tariff.price[k] * (total_w / tariff.usual_w) ** exponent
-        surcharge[k], slope[k] = marginal - tariff.price[k], marginal * exponent / total_w
-        total += marginal * total_w / (1 + exponent) - tariff.price[k] * sensing_w
-    return Bill(total, images, surcharge, slope)
+        sensing_w, exponent = inner(t, images[1 + k]).real, 1 / penalty.log_slope[k]
+        total_w = max(sensing_w + penalty.navigation_w[k], 1e-30)
+        marginal = penalty.multiplier[k] * (total_w / penalty.reference_w) ** exponent
+        increase[k], slope[k] = marginal - penalty.multiplier[k], marginal * exponent / total_w
+        total += marginal * total_w / (1 + exponent) - penalty.multiplier[k] * sensing_w
+    return Cost(total, images, increase, slope)
 
 
 @kernel
-def _descend(forms: Complexes, tariff: Tariff, t: Complexes) -> Complexes:
+def _descend(forms: Complexes, penalty: PowerPenalty, t: Complexes) -> Complexes:
     slots, wanted, damping = len(t), energy(t), 1e-6
-    bill = _bill(forms, tariff, t)
+    cost = _cost(forms, penalty, t)
     for _ in range(_MAX_STEPS):
-        gradient, step = bill.images[0].copy(), np.empty(2 * slots, np.complex128)
+        gradient, step = cost.images[0].copy(), np.empty(2 * slots, np.complex128)
         for k in range(slots):
-            accumulate(gradient, bill.images[1 + k], complex(bill.surcharge[k]))
+            accumulate(gradient, cost.images[1 + k], complex(cost.increase[k]))
         level = inner(t, gradient).real / wanted  # the sphere's multiplier
         accumulate(gradient, t, complex(-level))
         for k in range(slots):
             step[k], step[slots + k] = -gradient[k], -gradient[k].conjugate()
-        hessian = _hessian(forms, bill, t, damping * abs(level) - level, _ON_SPHERE * abs(level) / wanted)
+        hessian = _hessian(forms, cost, t, damping * abs(level) - level, _ON_SPHERE * abs(level) / wanted)
         if not factorize(hessian, 2 * slots):
             damping *= 8
             continue
@@ -129,28 +130,28 @@ def _descend(forms: Complexes, tariff: Tariff, t: Complexes) -> Complexes:
         trial = t.copy()
         accumulate(trial, step[:slots], 1 + 0j)
         rescale(trial, math.sqrt(wanted / energy(trial)))
-        trial_bill = _bill(forms, tariff, trial)
-        if trial_bill.total < bill.total:
-            t, bill, damping = trial, trial_bill, damping / 4
+        trial_cost = _cost(forms, penalty, trial)
+        if trial_cost.total < cost.total:
+            t, cost, damping = trial, trial_cost, damping / 4
         else:
             damping = max(8 * damping, 1e-4)
     return t
 
 
 @kernel
-def _hessian(forms: Complexes, bill: Bill, t: Complexes, diagonal: float, along_t: float) -> Complexes:
-    """The bill's second derivative in (t, t̄), as `factorize` takes it."""
+def _hessian(forms: Complexes, cost: Cost, t: Complexes, diagonal: float, along_t: float) -> Complexes:
+    """The cost's second derivative in (t, t̄), as `factorize` takes it."""
     slots = len(t)
     hessian = np.zeros((2 * slots, 2 * slots), np.complex128)
     for i in range(slots):
         for j in range(slots):
             mixed, pure = forms[0, i, j] + times(t[i] * t[j].conjugate(), along_t) + diagonal * (i == j), 0j
             for k in range(slots):
-                bent = times(bill.images[1 + k, i], bill.slope[k])
+                bent = times(cost.images[1 + k, i], cost.slope[k])
                 mixed += (
-                    times(forms[1 + k, i, j], bill.surcharge[k]) + bent * bill.images[1 + k, j].conjugate()
+                    times(forms[1 + k, i, j], cost.increase[k]) + bent * cost.images[1 + k, j].conjugate()
                 )
-                pure += bent * bill.images[1 + k, j]
+                pure += bent * cost.images[1 + k, j]
             hessian[j, i], hessian[slots + j, slots + i] = mixed, mixed.conjugate()
             hessian[j, slots + i] = pure.conjugate()
     return hessian

@@ -1,0 +1,87 @@
+"""Clutter, and a central satellite that only listens, in every solver. The literal SAINR is the judge."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from helpers import one_frame, unit
+from literal import problem_sainr
+from scipy.optimize import minimize
+
+from simulator import Status, solve
+from simulator.beamforming.shared.ceiling import sensing_ceiling
+from simulator.beamforming.shared.objective import objective
+
+SMALL = {"array.nx": 2, "array.ny": 2, "users.count": 2, "site.radius_km": 100, "sensing.min_sainr_db": 3}
+
+
+@cache
+def cluttered(combining, is_silent=False):
+    changes = {"sensing.combining": combining, "sensing.code_rejection_db": 10, "array.power_dbm": 33}
+    problem = one_frame(SMALL | changes).problem._replace(
+        clutter=np.array([0.3, 0.05, 0.2, 0.1, 0.0]), clutter_leak=np.array([0.1, 0.0, 0.4, 0.05, 0.2])
+    )
+    if is_silent:
+        rows = {name: getattr(problem, name).copy() for name in ("b", "h", "e", "served", "range_weight")}
+        for values in rows.values():
+            values[0] = 0
+        problem = problem._replace(**rows, fix_model=None)
+    return problem
+
+
+def error_on_the_floor(problem, previous=None, **keys):
+    w, v, status, *_ = solve(problem, previous, **keys)
+    assert status == Status.CONVERGED
+    assert problem.floor * (1 - 1e-6) <= problem_sainr(problem, w, v) < problem.floor * 1.002
+    power_w = (abs(w) ** 2).sum(axis=1) + (abs(v) ** 2).sum(axis=(1, 2))
+    assert (power_w <= problem.power_w * (1 + 1e-6) * problem.h.any(axis=1) + 1e-9).all()
+    return objective(problem, w, v)
+
+
+@pytest.mark.parametrize("is_silent", [False, True], ids=["full duplex", "silent"])
+@pytest.mark.parametrize("combining", ["coherent", "power"])
+def test_every_solver_meets_the_floor_in_clutter_and_dual_agrees_with_socp(combining, is_silent):
+    problem = cluttered(combining, is_silent)
+    errors = {hold: error_on_the_floor(problem, hold=hold) for hold in ("receiver", "covariance")}
+    for hold, error in errors.items():
+        assert error_on_the_floor(problem, hold=hold, form="socp") == pytest.approx(error, rel=0.005)
+    best = errors["receiver"]
+    assert error_on_the_floor(problem, solve(problem)) == pytest.approx(best, rel=1e-4)
+    assert error_on_the_floor(problem, design="zero_forcing") > best
+    for name in ("clutter", "clutter_leak"):
+        assert error_on_the_floor(problem._replace(**{name: None})) < 0.999 * best
+
+
+@pytest.mark.parametrize(
+    ("combining", "hold"),
+    [
+        ("coherent", "receiver"),
+        pytest.param("coherent", "covariance", marks=pytest.mark.long),
+        pytest.param("power", "receiver", marks=pytest.mark.long),
+        pytest.param("power", "covariance", marks=pytest.mark.long),
+    ],
+)
+def test_sdp_agrees_in_clutter_with_a_silent_satellite(combining, hold):
+    problem = cluttered(combining, is_silent=True)
+    dual = error_on_the_floor(problem, hold=hold)
+    assert error_on_the_floor(problem, hold=hold, form="sdp") == pytest.approx(dual, rel=0.01)
+
+
+@pytest.mark.parametrize("strength", [1, 30])
+@pytest.mark.parametrize(("combining", "is_silent"), [("coherent", True), ("power", False), ("power", True)])
+def test_the_ceiling_in_clutter_is_the_one_that_scipy_finds(combining, is_silent, strength):
+    problem = cluttered(combining, is_silent)
+    problem = problem._replace(clutter=strength * (problem.clutter + 0.02))
+    ceiling, w = sensing_ceiling(problem, np.inf)
+    assert problem_sainr(problem, w, 0 * problem.b) == pytest.approx(ceiling)
+
+    def loss(parts):
+        beams = parts.view(complex).reshape(w.shape)
+        beams = beams * np.sinc(np.linalg.norm(beams, axis=1, keepdims=True) / np.pi) * problem.power_w**0.5
+        return -np.log(problem_sainr(problem, beams, 0 * problem.b))
+
+    start = unit(problem.h + 1e-30).view(float).ravel()
+    found = np.exp(-minimize(loss, start, method="L-BFGS-B", options={"maxiter": 30}).fun)
+    assert 0.97 * ceiling < found < ceiling * (1 + 1e-4)
+    under, over = (solve(problem._replace(floor=share * ceiling)).status for share in (0.98, 1.02))
+    assert (under, over) == (Status.CONVERGED, Status.SAINR_OUT_OF_REACH)
