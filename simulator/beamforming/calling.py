@@ -58,4 +58,4 @@ def _warm_start(problem: Problem, previous: Solution | None) -> Solution | None:
             return None
         if before != now:
             previous = previous.carried([before.index(each) if each in before else -1 for each in now])
-    return valid_solution(problem, previous) if np.shape(previous.v) == problem.b.shape else None
+    return valid_solution(problem, previous) if np.shape(previous.v) == problem.v_shape else None

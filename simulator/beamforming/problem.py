@@ -8,6 +8,8 @@ Channels are divided by the noise amplitude, and beamformers are in √W. With z
 
     minimise    Σ_m (1 + I_m) · (Σ_k ω_km / x_km + υ_m · tr (Σ_k x_km u_km u_kmᵀ)⁻¹)
     subject to  ‖w_k‖² + Σ_m ‖v_km‖² ≤ P     and     |t|² ≥ η · (leak + wᴴQw + ‖z‖²)
+
+That is the paper's problem. Where codes interfere, the score adds Σ_kj |b_kmᴴ v_kj|² − x_km to a link's I.
 """
 
 from collections.abc import Callable
@@ -50,22 +52,34 @@ class Problem(NamedTuple):
     margin: float = 1.0  # by which `floor` exceeds the floor that is judged, as a ratio
     clutter: Floats | None = None  # [slot]: adds clutter_k · |h_kᴴ w_k|² to wᴴQw
     clutter_leak: Floats | None = None  # [slot]: adds to `leak_factor`, for that satellite's navigation beams
+    tracking_margin: float = 1.0  # on `min_sinr`, as a ratio: what errors of knowledge may take from a link
+
+    @property
+    def v_shape(self) -> tuple[int, int, int]:
+        """That of a solution's navigation beams."""
+        slots, ues, antennas = self.b.shape
+        return slots, 1 if self.codes_shared else ues, antennas
 
 
 class Solution(NamedTuple):
     """What a beamformer returns, and is given back in the next frame as its warm start."""
 
     w: Complexes  # [slot, antenna]
-    v: Complexes  # [slot, ue, antenna]
+    v: Complexes  # [slot, ue, antenna], or [slot, 1, antenna] with shared codes
     status: int = 0
     iterations: int = 0
-    prices: Floats | None = None  # the built-in solvers' memory: rows of log prices, perhaps around a matrix
+    prices: Floats | None = (
+        None  # the built-in solvers' memory: 2 axes for `dual`, 3 for `interference_aware`
+    )
 
     def carried(self, old_slots: list[int]) -> "Solution":
         """The same after a handover. `old_slots` gives each slot's former one, or −1 for a new satellite."""
         stays = np.array(old_slots) >= 0
         prices = self.prices
-        if prices is not None:
+        if prices is not None and prices.ndim == 3:  # [layer, slot + 1, ue + 1]
+            prices = prices[:, [*old_slots, -1]]
+            prices[:, :-1][:, ~stays] = np.nan
+        elif prices is not None:  # rows of logarithms, perhaps around a matrix
             order, unknowns = np.array([*old_slots, *range(len(self.w), prices.shape[1])]), prices.shape[1]
             rows = np.where(order >= 0, prices.take(order, axis=1), np.nan)
             if len(prices) > unknowns:

@@ -1,13 +1,34 @@
 """`[solver]`: the beamforming design, and how it is solved."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from simulator.scenario.fields import Section, setting
 
+NO_SHARED_CODES = (
+    'solver.design = "algorithm1" gives each UE a beam of its own, so it cannot serve navigation.codes = '
+    '"shared"; set solver.design to "interference_aware", "equal_split", "zero_forcing" or "navigation_only"'
+)
+
 
 class Solver(Section):
-    design: Literal["algorithm1", "zero_forcing", "navigation_only"] = setting(
-        "algorithm1", "The beamforming design."
+    design: Literal["algorithm1", "interference_aware", "equal_split", "zero_forcing", "navigation_only"] = (
+        setting("algorithm1", "The beamforming design.")
+    )
+    objective: Literal["mean", "worst"] = setting(
+        "mean", "Whose error `interference_aware` minimises: the UEs' mean, or the worst UE's."
+    )
+    priority: Literal["sensing", "navigation"] = setting(
+        "sensing", "With `navigation`, sensing pauses in a frame where it would cost a UE its fix."
+    )
+    tracking_margin_db: float | None = setting(
+        None,
+        "How far above `navigation.min_snr_db` a link counts as safe, for `interference_aware` and "
+        "`priority`. Unset: twice `knowledge.gain_db`.",
+        "dB",
+        0,
+        30,
     )
     form: Literal["dual", "socp", "sdp"] = setting("dual", "How Algorithm 1 is solved.")
     hold: Literal["receiver", "covariance"] = setting("receiver", "What one iteration keeps fixed.")
@@ -35,3 +56,11 @@ class Solver(Section):
     scale_penalty: bool = setting(
         True, "`sdp`: count ρ′ in per cent of the objective for each power limit; false is as printed."
     )
+
+    @model_validator(mode="after")
+    def _check_objective(self) -> Self:
+        if self.objective == "worst" and self.design != "interference_aware":
+            raise ValueError(
+                f'solver.objective = "worst" needs solver.design = "interference_aware", not "{self.design}"'
+            )
+        return self
