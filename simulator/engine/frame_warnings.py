@@ -11,7 +11,7 @@ from simulator.engine.world import World
 THRESHOLD_DB = 15.0  # after correlation; under it, a receiver's errors leave their bounds
 _MESSAGES: dict[int, str] = {
     Status.NOT_CONVERGED: "the solver did not converge; its best feasible beams are used",
-    Status.SAINR_OUT_OF_REACH: "sensing.min_sainr_db is out of reach; sensing pauses and navigation goes on",
+    Status.SAINR_OUT_OF_REACH: "{floor_key} is out of reach; sensing pauses and navigation goes on",
     Status.OUTAGE: "outage: the group can give no UE a fix, for too few usable links or a singular geometry",
     Status.INFEASIBLE: "your beams break the power limit or the SAINR floor; they are scored as they are",
 }
@@ -19,7 +19,13 @@ _MESSAGES: dict[int, str] = {
 
 class FrameWarnings:
     def __init__(self, world: World) -> None:
-        self._unseen, self._samples = dict(_MESSAGES), world.scenario.samples
+        key = (
+            "sensing.min_sainr_db"
+            if world.scenario.sensing.min_detection is None
+            else "sensing.min_detection"
+        )
+        self._unseen = {status: message.format(floor_key=key) for status, message in _MESSAGES.items()}
+        self._samples = world.scenario.samples
         if not world.receivers.uses_leo:
             del self._unseen[Status.OUTAGE]
         self._weak_sinr = 0.0 if world.receivers.min_sinr else from_db(THRESHOLD_DB) / self._samples

@@ -8,7 +8,13 @@ from simulator.core.compiled import kernel
 from simulator.core.earth import EQUATORIAL_RADIUS_M
 from simulator.core.types import Flags, Floats, Integers
 from simulator.core.vectors import length, row
-from simulator.engine.forecast import Forecast, build_forecast, ceiling, predicted_error, sky_geometry
+from simulator.engine.forecast import (
+    Forecast,
+    best_for_sensing,
+    build_forecast,
+    predicted_error,
+    sky_geometry,
+)
 from simulator.engine.world import World
 
 HIGHEST_RECEIVER_M = 2000e3
@@ -106,11 +112,8 @@ def by_geometry(
             group[slot] = _nearest_outsider(view.range_m, view.usable, group)
     if group.min() < 0:
         return group
-    sky, closest = sky_geometry(view.state, len(group), forecast), group.copy()
-    closest[1:] = -1
-    for slot in range(1, len(group)):
-        closest[slot] = _nearest_outsider(sky.target_m, view.usable, closest)
-    floor = forecast.floor if ceiling(sky, closest, forecast) > forecast.floor else 0.0
+    sky = sky_geometry(view.state, len(group), forecast)
+    floor = forecast.floor if best_for_sensing(sky, group[0], view.usable, forecast) > forecast.floor else 0.0
     for _ in range(4 * len(group)):
         best, best_slot, best_joiner = predicted_error(sky, group, forecast, floor), 0, -1
         for joiner in range(len(view.usable)):

@@ -10,6 +10,8 @@ from simulator.scenario.schema import Scenario
 from simulator.sensing.echoes import Echoes
 from simulator.sensing.sainr import RECEIVERS, UNSTEERED, Processing
 
+FAINTEST = 1e-6  # of the strongest echo; a fainter one is what a solver leaves of a beam that it shuts
+
 
 class Levels(NamedTuple):
     """Powers in one look, over the thermal noise at the receiver's output. NaN where there is no echo."""
@@ -37,7 +39,8 @@ def echo_levels(
     wanted = (
         powers.sum(axis=1) if processing.power_combining else np.abs((coherence * amplitudes).sum(1)) ** 2
     )
-    return Levels(_decibels(powers), _decibels(wanted) - sainr_db)
+    is_heard = powers > FAINTEST * powers.max(axis=1, keepdims=True, initial=0)
+    return Levels(_decibels(powers * is_heard), _decibels(wanted) - sainr_db)
 
 
 def _decibels(powers: Floats) -> Floats:

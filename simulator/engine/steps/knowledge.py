@@ -12,7 +12,7 @@ from simulator.engine.world.receivers import Receivers
 
 
 def pose_problem(belief: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Problem | None:
-    """Of one frame. None in an outage, when the group can serve no UE."""
+    """Of one frame. None in an outage, when the group can serve no UE and does not sense alone."""
     return problems_of(belief, radio, radar, receivers)[0]
 
 
@@ -23,6 +23,7 @@ def problems_of(
     frame, processing = belief.frame, radar.processing
     b, (h, r, e, r_e), toward = belief.channels.b, belief.channels.echoes, belief.medium.toward
     served, jacobian, range_weight, rate_weight = _link_weights(belief, receivers)
+    clutter, senses_alone = belief.clutter, radar.runs_alone and frame.group.senses
     return [
         Problem(
             b=b[f],
@@ -51,8 +52,10 @@ def problems_of(
             time_s=frame.start_us / MICROSECONDS,
             codes_shared=radio.codes_shared,
             margin=radar.margin,
+            clutter=clutter.sensing[f] if clutter else None,
+            clutter_leak=clutter.leak[f] if clutter else None,
         )
-        if served[f].any()
+        if served[f].any() or (senses_alone and h[f].any())
         else None
         for f in range(len(served))
     ]

@@ -9,6 +9,7 @@ from simulator.engine.frame import Frame
 from simulator.engine.steps.channels import Channels, Propagation, build_channels
 from simulator.engine.steps.expected_fixes import ExpectedFixes, expected_fixes
 from simulator.engine.steps.ranging import Ranging, fix_model, trace_ranging
+from simulator.engine.steps.transmitters import ClutterFactors, clutter_factors, with_duplex
 from simulator.engine.world.radar import RadarSystem
 from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
@@ -25,14 +26,17 @@ class Truth(NamedTuple):
     ranging: Ranging
     fix_model: FixModel
     expected: ExpectedFixes
+    clutter: ClutterFactors | None
 
 
 def find_truth(frame: Frame, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Truth:
+    frame = with_duplex(frame, radar)
     medium = _propagation(frame, radio)
     channels = build_channels(frame, array_axes(radio.array, frame.satellites.design), medium, radio, radar)
     ranging = trace_ranging(frame, medium, radio, receivers)
     model = fix_model(frame, medium, channels, ranging, receivers)
-    return Truth(frame, medium, channels, ranging, model, expected_fixes(frame, model, channels, receivers))
+    expected = expected_fixes(frame, model, channels, receivers)
+    return Truth(frame, medium, channels, ranging, model, expected, clutter_factors(frame, radar))
 
 
 def _propagation(frame: Frame, radio: Radio) -> Propagation:

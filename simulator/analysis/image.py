@@ -1,0 +1,134 @@
+"""`navsense image`: the radar image of one frame of a result, as a picture and as arrays."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simulator.analysis.acquisition import FrameEchoes, read_frame
+from simulator.core.constants import from_db
+from simulator.core.draws import stream
+from simulator.core.errors import InputError, log
+from simulator.core.types import Floats
+from simulator.inputs.raster import read_raster_db
+from simulator.inputs.text import read_bytes
+from simulator.results.files import derived_from, staged
+from simulator.sensing import frame_image
+from simulator.sensing.frame_image import Ground, Images
+
+MOST_PANELS = 6  # of single transmitters
+
+
+class Measured(NamedTuple):
+    """For each transmitter: what the run logs, and what its image shows."""
+
+    satellite_id: Any
+    range_resolution_m: Floats
+    measured_range_m: Floats
+    azimuth_resolution_m: Floats
+    measured_azimuth_m: Floats
+    nesz_db: Floats
+    measured_noise_db: Floats
+    measured_background_db: Floats  # the image's mean away from any point target
+
+
+def write_image(
+    result: Path, frame: int, out: Path, scene: Path | None = None, pixel_m: float | None = None
+) -> str:
+    """Writes `out`, and its arrays beside it as NAME.npz. Returns a table of what was measured."""
+    if out.suffix.lower() != ".png":
+        raise InputError(f"{out}: the picture is a PNG file; give --out a name that ends in .png")
+    if (scene is None) != (pixel_m is None) or not 0 < (1.0 if pixel_m is None else pixel_m) < 1e5:
+        raise InputError(
+            "--scene and --pixel-m go together: a raster of σ⁰ in dB, and its pixel's size over 0 m"
+        )
+    echoes = read_frame(result, frame)
+    acquisition, scenario = echoes.acquisition, echoes.scenario
+    inputs = [*scenario.input_files, *([str(scene)] if scene else [])]
+    picture, arrays = (derived_from(result, inputs, path) for path in (out, out.with_suffix(".npz")))
+    if scene and pixel_m:
+        ground = frame_image.raster_ground(acquisition, _read_sigma0(scene), pixel_m)
+    else:
+        ground = frame_image.point_targets(acquisition, echoes.sigma0, from_db(scenario.sensing.rcs_dbsm))
+    rng = np.random.default_rng(stream(scenario.seed, "image", frame))
+    images = frame_image.form_images(acquisition, ground, rng)
+    measured = _measure(echoes, ground, images)
+    with staged(arrays) as draft, draft.open("wb") as file:
+        np.savez(file, **_arrays(ground, images), slot=acquisition.slots, **measured._asdict())
+    with staged(picture) as draft:
+        title = (
+            f"Frame {frame}: {acquisition.looks} × {acquisition.look.duration_s:g} s from each transmitter"
+        )
+        _figure(title, ground, images, measured).savefig(draft, format="png", dpi=90)
+    return f"{_table(measured)}\npicture     {out}\narrays      {out.with_suffix('.npz')}"
+
+
+def _read_sigma0(scene: Path) -> Floats:
+    values_db = read_raster_db(read_bytes(scene), str(scene))
+    if values_db.min() >= 0:
+        log.warning("%s has no value under 0; it is read as σ⁰ in dB, not as a ratio or a grey level", scene)
+    return 10 ** (values_db / 10)
+
+
+def _measure(echoes: FrameEchoes, ground: Ground, images: Images) -> Measured:
+    acquisition, pixels_m = echoes.acquisition, ground.pixels_m
+    (range_m, azimuth_m, cell_m2), widths_m = acquisition.cells, frame_image.measured_widths_m(acquisition)
+    distances_m = np.linalg.norm(pixels_m[:, :, None] - ground.points_m, axis=3)
+    is_clear = (distances_m > 0.2 * np.ptp(pixels_m[0, :, 0])).all(axis=2)
+    return Measured(
+        satellite_id=echoes.satellite_ids,
+        range_resolution_m=range_m,
+        measured_range_m=widths_m[0],
+        azimuth_resolution_m=azimuth_m,
+        measured_azimuth_m=widths_m[1],
+        nesz_db=-10 * np.log10(acquisition.snr_per_m2 * cell_m2),
+        measured_noise_db=10 * np.log10(images.noise.mean(axis=(1, 2))),
+        measured_background_db=10 * np.log10(images.each[:, is_clear].mean(axis=1)),
+    )
+
+
+def _arrays(ground: Ground, images: Images) -> dict[str, Any]:
+    return {
+        "east_m": ground.pixels_m[0, :, 0],
+        "north_m": ground.pixels_m[:, 0, 1],
+        "combined": images.combined.astype(np.float32),
+        "images": images.each.astype(np.float32),
+        "noise": images.noise.astype(np.float32),
+        "points_m": ground.points_m,
+        "points_dbsm": 10 * np.log10(ground.points_m2),
+    }
+
+
+def _table(measured: Measured) -> str:
+    row = "{:<10d}{:9.3g}{:10.3g}{:12.3g}{:10.3g}{:10.1f}{:11.1f}{:16.1f}"
+    header = "satellite  range, m  measured  azimuth, m  measured  NESZ, dB  noise, dB  background, dB"
+    return "\n".join([header, *(row.format(*each) for each in zip(*measured, strict=True))])
+
+
+def _figure(title: str, ground: Ground, images: Images, measured: Measured) -> Figure:
+    """The combined image, and beside it those of the transmitters with the least NESZ."""
+    shown = np.argsort(measured.nesz_db)[:MOST_PANELS]
+    columns = (len(shown) + 1) // 2
+    figure = Figure((6.2 + 2.5 * columns, 5.4), layout="constrained")
+    figure.suptitle(title)
+    grid = figure.add_gridspec(2, 1 + columns, width_ratios=[2.1] + [1] * columns)
+    (west, south), (east, north) = ground.pixels_m[0, 0], ground.pixels_m[-1, -1]
+
+    def draw(axes: Any, image: Floats) -> Any:
+        level_db = 10 * np.log10(image / np.median(image))
+        limits = {"vmin": lowest_db, "vmax": highest_db, "extent": (west, east, south, north)}
+        return axes.imshow(level_db, cmap="gray", origin="lower", **limits)
+
+    levels = np.quantile(images.combined, [0.02, 0.9995]) / np.median(images.combined)
+    lowest_db, highest_db = np.maximum(10 * np.log10(levels), [-30, 6])
+    whole = figure.add_subplot(grid[:, 0], title="all together", xlabel="east, m", ylabel="north, m")
+    figure.colorbar(draw(whole, images.combined), ax=whole, label="dB over the median", shrink=0.8)
+    for place_m, rcs_m2 in zip(ground.points_m, ground.points_m2, strict=True):
+        label = f"{10 * np.log10(rcs_m2):.0f} dBsm"
+        whole.annotate(label, place_m, (8, 10), textcoords="offset points", color="gold", fontsize=9)
+    for place, n in enumerate(shown):
+        axes = figure.add_subplot(grid[place % 2, 1 + place // 2], xticks=[], yticks=[])
+        axes.set_title(f"satellite {measured.satellite_id[n]}, NESZ {measured.nesz_db[n]:.0f} dB", fontsize=9)
+        draw(axes, images.each[n])
+    return figure
