@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from simulator.core.errors import InputError
     from simulator.core.status import Status
     from simulator.engine.groups import View
+    from simulator.learning.entry import environment
     from simulator.results.reader import Result, open_result
     from simulator.runner import problems, run
     from simulator.scenario.loading import load_scenario
@@ -34,6 +35,7 @@ __all__ = [
     "Status",
     "View",
     "coverage_map",
+    "environment",
     "evaluate",
     "load_scenario",
     "open_result",
@@ -57,6 +59,7 @@ _HOMES = {
     "open_result": "results.reader",
     "run": "runner",
     "coverage_map": "studies.coverage.mapping",
+    "environment": "learning.entry",
     "evaluate": "beamforming.evaluation",
     "problems": "runner",
     "solve": "beamforming.calling",

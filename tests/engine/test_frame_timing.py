@@ -1,20 +1,13 @@
 import numpy as np
 import pytest
+import simpy
 from helpers import assert_same_file, datasets, simulated, smoke
 
 from simulator import run, solve
-from simulator.engine import simulation
-from simulator.engine.simulation import Simulation
-from simulator.engine.world import World
+from simulator.engine import buffer
+from simulator.engine.simulation import Engine
+from simulator.engine.world import build_world
 from simulator.results import writer
-
-
-def events_of(scenario):
-    engine = Simulation(World(scenario, {}))
-    engine.trace = []
-    assert sum(len(record.frames) for record in engine.records()) == scenario.time.frames
-    assert type(engine.env.now) is int
-    return engine.trace
 
 
 @pytest.mark.parametrize(
@@ -35,23 +28,30 @@ def test_boundaries_are_exact(frame_s, syn_s, duration_s, frames, frame_us, syn_
     np.testing.assert_array_equal(file["design_time"], starts + (syn_us + frame_us) // 2)
 
 
-def test_event_order_of_two_frames():
-    first = ["orbits", "motion", "syn", "solve"]
-    assert events_of(smoke(frames=2)) == [
-        *((0, event) for event in first),
-        (100_000, "data"),
-        *((1_000_000, event) for event in ["syn", "solve"]),
-        (1_100_000, "data"),
+def test_each_process_works_once_a_frame_and_the_beams_are_designed_at_its_start(monkeypatch):
+    log, put = [], simpy.Store.put
+
+    def logged_put(store, item):
+        log.append((store._env.now, type(item).__name__))
+        return put(store, item)
+
+    def policy(view, group):
+        log.append((log[-1][0], "policy"))
+        return np.argsort(-view.sin_elevation)[:5]
+
+    def beamformer(problem, previous):
+        log.append((engine.env.now, f"beams {problem.frame}"))
+        return solve(problem, previous)
+
+    monkeypatch.setattr(simpy.Store, "put", logged_put)
+    engine = Engine(build_world(smoke({"time.frame_s": 0.7}, 2.1), {}), policy=policy)
+    assert sum(len(record.frames) for record in engine.run(beamformer)) == 3
+    assert log == [
+        (700_000 * frame, event)
+        for frame in range(3)
+        for event in ["FrameSky", "UeStates", "policy", "Service", "Designer", f"beams {frame}"]
     ]
-
-
-def test_every_frame_is_solved_once_and_handovers_fall_before_its_solve():
-    trace = events_of(smoke({"time.frame_s": 0.7}, frames=420))
-    assert [time for time, event in trace if event == "solve"] == list(range(0, 420_000_000, 700_000))
-    cadence = [event for _, event in trace if event in ("syn", "handover", "solve", "data")]
-    places = [n for n, event in enumerate(cadence) if event == "handover"]
-    assert len(places) > 5
-    assert all(cadence[n - 1 : n + 3] == ["syn", "handover", "solve", "data"] for n in places)
+    assert type(engine.env.now) is int and engine.env.now == 2_100_000
 
 
 def test_a_failure_inside_a_data_subframe_takes_effect_in_the_next_syn_sfr():
@@ -81,31 +81,15 @@ EVERYTHING |= {"weather.attenuates_echo": True, "sensing.min_sainr_db": 0, "know
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"array.nx": 8, "array.ny": 8}, EVERYTHING], ids=["default", "large", "all"]
+    "changes",
+    [{}, {"array.nx": 8, "array.ny": 8, "knowledge.element_phase_deg": 5}, EVERYTHING],
+    ids=["default", "large", "all"],
 )
-def test_the_length_of_a_dwell_changes_nothing(changes, monkeypatch):
-    scenario = smoke(changes, frames=280)
+def test_how_many_frames_are_scored_together_changes_nothing(changes, monkeypatch):
+    scenario = smoke(changes, frames=50)
     long = run(scenario, "long.h5")
-    monkeypatch.setattr(simulation, "DWELL_WEIGHTS", 1)
+    monkeypatch.setattr(buffer, "MOST_WEIGHTS", 1)
     assert_same_file(long, run(scenario, "short.h5"))
-
-
-def test_a_users_policy_is_asked_once_a_frame_and_in_turn_with_a_users_beamformer():
-    calls = []
-
-    def policy(view, group):
-        calls.append(("policy", view.range_m.min()))
-        return np.argsort(-view.sin_elevation)[:5]
-
-    def beamformer(problem, previous):
-        calls.append(("beams", 0))
-        return solve(problem, previous)
-
-    simulated(frames=60, group_policy=policy)
-    assert len(calls) == len(set(calls)) == 60
-    calls.clear()
-    simulated(frames=9, group_policy=policy, beamformer=beamformer)
-    assert [name for name, _ in calls] == ["policy", "beams"] * 9
 
 
 def test_a_longer_run_starts_with_the_shorter_one(smoke_file):

@@ -1,0 +1,115 @@
+"""A Gymnasium environment on `Simulation`: a step is a frame, and an episode a run."""
+
+from typing import Any, Literal
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from simulator.beamforming.problem import Problem, Solution
+from simulator.core.errors import InputError
+from simulator.core.types import Complexes, Floats
+from simulator.engine.world import build_world
+from simulator.scenario.loading import read_inputs
+from simulator.scenario.schema import Scenario
+from simulator.sensing.sainr import decibels
+from simulator.stepping import Simulation
+
+NO_FIX_ERROR = 1e6  # the weighted PVT error that a UE with no fix counts as
+MOST_DB = 100.0  # SNRs are observed within this of 0 dB
+MOST_SHORTFALL_DB = 20.0  # under the floor, as which a frame with no sensing counts
+BOUNDS = "position_bound_m", "velocity_bound_mps", "time_bound_s"
+
+Observation = dict[str, Floats]
+
+
+class BeamEnvironment(gymnasium.Env[Observation, Floats]):
+    """`simulation` is the episode's, and `row` what its last step returned."""
+
+    def __init__(self, scenario: Scenario, action: Literal["power", "beams"]) -> None:
+        if action not in ("power", "beams"):
+            raise InputError(f'action must be "power" or "beams", not {action!r}')
+        world = build_world(scenario, read_inputs(scenario))
+        self._scenario, self._takes_beams = scenario, action == "beams"
+        self._weights, self._floor_db = world.receivers.weights, decibels(world.radar.floor)
+        slots, ues, antennas = scenario.group.size, len(world.ues), scenario.array.antennas
+        beams = slots, 1 + (1 if world.radio.codes_shared else ues)
+        observed = {
+            "snr_db": _box(-MOST_DB, MOST_DB, slots, 1 + ues),
+            "weight": _box(0, 1, slots, ues),
+            "toward": _box(-1, 1, slots, ues, 3),
+        }
+        if self._takes_beams:
+            observed["channels"] = _box(-1, 1, slots, 1 + ues, antennas, 2)
+        self._spaces = observed
+        self.observation_space = spaces.Dict(dict(observed))
+        self.action_space = _box(-1, 1, *beams, antennas, 2) if self._takes_beams else _box(0, 1, *beams)
+        self.simulation: Simulation | None = None
+        self.row: dict[str, Any] = {}
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """The seed is the scenario's. Without one, the next is drawn from the last that was given."""
+        super().reset(seed=seed)
+        seed = int(self.np_random.integers(2**31)) if seed is None else seed
+        self.simulation = Simulation(self._scenario.replace({"seed": seed}))
+        return self._observe(self.simulation.problem), {"seed": seed}
+
+    def step(self, action: Floats | None) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """With None for an action, the scenario's solver designs the frame."""
+        if self.simulation is None:
+            raise InputError("call reset() before the first step()")
+        problem = self.simulation.problem
+        beams = None if action is None or problem is None else self._beams(problem, np.asarray(action, float))
+        self.row = row = self.simulation.step(beams)
+        info = {name: float(np.mean(row[name])) for name in ("available", "pvt_error", "sainr_db")}
+        reward = self._reward(row) if problem else 0.0
+        return self._observe(self.simulation.problem), reward, False, self.simulation.done, info
+
+    def _beams(self, problem: Problem, action: Floats) -> Solution:
+        if action.shape != self.action_space.shape or not np.isfinite(action).all():
+            raise InputError(
+                f"an action must be finite, of shape {self.action_space.shape}, not {action.shape}"
+            )
+        action = action[: len(problem.h)]
+        if self._takes_beams:
+            beams = action[..., 0] + 1j * action[..., 1]
+        else:
+            links = _unit(problem.b) * problem.served[..., None]
+            links = _unit(links.sum(axis=1, keepdims=True)) if problem.codes_shared else links
+            beams = np.concatenate([_unit(problem.h)[:, None], links], axis=1)
+            beams *= np.sqrt(np.maximum(action, 0))[..., None]
+        size = np.linalg.norm(beams, axis=(1, 2), keepdims=True)
+        beams *= np.sqrt(problem.power_w) / np.maximum(size, 1 if self._takes_beams else 1e-100)
+        return Solution(w=beams[:, 0], v=beams[:, 1:])
+
+    def _reward(self, row: dict[str, Any]) -> float:
+        """Decades of error under that of no fix, averaged over the UEs, less the decibels under the floor."""
+        errors = sum(weight * row[name] ** 2 for weight, name in zip(self._weights.T, BOUNDS, strict=True))
+        decades = np.log10(NO_FIX_ERROR / np.clip(np.nan_to_num(errors, nan=np.inf), 1e-30, NO_FIX_ERROR))
+        return float(
+            decades.mean() - np.fmin(np.maximum(self._floor_db - row["sainr_db"], 0), MOST_SHORTFALL_DB)
+        )
+
+    def _observe(self, problem: Problem | None) -> Observation:
+        """An empty slot, or an outage, has the lowest SNR and zeros."""
+        seen = {name: np.zeros(space.shape, np.float32) for name, space in self._spaces.items()}
+        seen["snr_db"][:] = -MOST_DB
+        if problem:
+            slots, channels = len(problem.h), np.concatenate([problem.h[:, None], problem.b], axis=1)
+            snr = problem.power_w * np.linalg.norm(channels, axis=2) ** 2
+            seen["snr_db"][:slots] = np.clip(10 * np.log10(np.maximum(snr, 1e-30)), -MOST_DB, MOST_DB)
+            seen["weight"][:slots] = problem.range_weight / max(problem.range_weight.sum(), 1e-300)
+            seen["toward"][:slots] = problem.toward
+            if self._takes_beams:
+                seen["channels"][:slots] = _unit(channels)[..., None].view(float)
+        return seen
+
+
+def _box(low: float, high: float, *shape: int) -> spaces.Box:
+    return spaces.Box(low, high, shape, np.float32)
+
+
+def _unit(vectors: Complexes) -> Complexes:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
