@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from simulator.scenario.schema import Scenario
     from simulator.stepping import Simulation
     from simulator.studies.coverage.mapping import coverage_map
+    from simulator.studies.network.running import network
     from simulator.studies.sweep import sweep
 
 __version__ = "1.1.0"
@@ -38,6 +39,7 @@ __all__ = [
     "environment",
     "evaluate",
     "load_scenario",
+    "network",
     "open_result",
     "problems",
     "run",
@@ -56,6 +58,7 @@ _HOMES = {
     "Status": "core.status",
     "View": "engine.groups",
     "load_scenario": "scenario.loading",
+    "network": "studies.network.running",
     "open_result": "results.reader",
     "run": "runner",
     "coverage_map": "studies.coverage.mapping",

@@ -87,11 +87,11 @@ def _parser() -> argparse.ArgumentParser:
     ) -> Any:
         each = commands.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
         each.set_defaults(act=act, cure=cure)
-        if name in ("run", "sweep", "map"):
+        if name in ("run", "sweep", "map", "network"):
             each.add_argument(
                 "scenario", help="a TOML file, or a shipped scenario such as smoke or urban_24h"
             )
-        if name in ("run", "sweep", "map", "paper", "inspect"):
+        if name in ("run", "sweep", "map", "network", "paper", "inspect"):
             each.add_argument(
                 "--set", action="append", default=[], metavar="KEY=VALUE", help="change one key"
             )
@@ -100,6 +100,13 @@ def _parser() -> argparse.ArgumentParser:
     add = command("run", _run, "simulate a scenario")
     add("--out", type=Path, metavar="FILE", help="default: outputs/NAME.h5; an earlier result is kept")
     add("--resume", action="store_true", help="finish an interrupted run")
+
+    add = command("image", _image, "the radar image that one frame would give")
+    add("file", type=Path, metavar="FILE")
+    add("--frame", type=int, default=0, metavar="N", help="counted from 0; default: 0")
+    add("--out", type=Path, required=True, metavar="FILE.png", help="the arrays go beside it, as FILE.npz")
+    add("--scene", type=Path, metavar="RASTER", help="sigma zero in dB, north up; default: point targets")
+    add("--pixel-m", type=float, metavar="M", help="size of the raster's pixels")
 
     add = command("inspect", _inspect, "what kind of input a file is, and how it is understood")
     add("file", type=Path, metavar="FILE")
@@ -142,6 +149,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--sites", type=Path, metavar="FILE", help="or a table of names, latitudes and longitudes")
     add("--region", metavar="S,W,N,E", help="in degrees; default: the world")
     add("--samples", type=int, default=96, metavar="N", help="frames at each place; default: 96")
+    add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: this machine")
+    add("--workers", type=int, metavar="N", help="processes on this machine; default: one a core")
+    add("--out", type=Path, required=True, metavar="DIR")
+
+    meaning = "one constellation shared by many sites and targets"
+    add = command("network", _network, meaning, "; the same command goes on from here")
+    add("--sites", metavar="FILE", help="a table of places, with optional columns ues and weight")
+    add("--targets", metavar="FILE", help="likewise, with priority and revisit_s; default: the sites' own")
+    add("--plan-only", action="store_true", help="leave out the beams; a later study goes on from the plan")
     add("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler; default: this machine")
     add("--workers", type=int, metavar="N", help="processes on this machine; default: one a core")
     add("--out", type=Path, required=True, metavar="DIR")
@@ -238,6 +254,22 @@ def _map(options: argparse.Namespace) -> None:
     chosen = ("step", "sites", "region", "samples", "workers", "scheduler", "out")
     coverage_map(scenario, progress=True, **{name: getattr(options, name) for name in chosen})
     print(*(options.out / f"map.{kind}" for kind in ("nc", "csv", "html")), sep="\n")
+
+
+def _image(options: argparse.Namespace) -> None:
+    from simulator.analysis.image import write_image
+
+    print(write_image(options.file, options.frame, options.out, options.scene, options.pixel_m))
+
+
+def _network(options: argparse.Namespace) -> None:
+    scenario = _scenario(options)
+
+    from simulator.studies.network.running import network
+
+    chosen = ("sites", "targets", "plan_only", "workers", "scheduler", "out")
+    result = network(scenario, progress=True, **{name: getattr(options, name) for name in chosen})
+    print(f"{result.summary}\nreport      {options.out / 'report.html'}")
 
 
 def _paper(options: argparse.Namespace) -> None:

@@ -53,7 +53,7 @@ def _compiled(function: Function, **options: Any) -> Function:
 
 def _dispatcher(function: Function, options: dict[str, Any]) -> Any:
     """Numba reads its cache's folder as a function is decorated, so the user's own code keeps theirs."""
-    users_folder, folder = numba.config.CACHE_DIR, cache_folder(function.__module__, numba.config.CACHE_DIR)
+    users_folder, folder = numba.config.CACHE_DIR, cache_folder(function, numba.config.CACHE_DIR)
     if folder is None or not any(folder.iterdir()):
         _explain_wait(is_kept=folder is not None)
     numba.config.CACHE_DIR = str(folder)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
+from simulator.core.constants import MICROSECONDS
 from simulator.core.earth import Place
 from simulator.core.errors import InputError
 from simulator.core.types import Floats
@@ -88,7 +89,8 @@ class Handovers:
                 f"the group policy chose rows {chosen}; "
                 f"it may choose up to {self._size} usable ones, once each"
             )
-        return rows, None, self._world.radar.scene.target
+        design_us = int(self._env.now) + self._world.scenario.time.design_us
+        return rows, None, self._world.radar.target_at(design_us / MICROSECONDS)
 
     def _follow_plan(self, view: View) -> tuple[list[int], Floats, Place | None]:
         assert self._plan

@@ -15,7 +15,7 @@ from simulator.core.errors import InputError, log
 from simulator.engine.state import State
 from simulator.engine.world import World
 from simulator.results.datasets import CLOCK, DATASETS, SCALES, TEXT, in_group
-from simulator.results.files import set_aside, staged, to_disk
+from simulator.results.files import set_aside, staged
 from simulator.results.opening import opened, written
 from simulator.results.writer import Rows
 
@@ -108,7 +108,6 @@ def trim(path: Path) -> None:
                 _lay_out(file, list(events), {"event": count}, clock)
                 for name, values in events.items():
                     file[name][:] = values
-            to_disk(draft)
     except OSError as error:
         log.warning(
             "%s is complete, but could not be trimmed (%s); --resume tries again", path, error.strerror

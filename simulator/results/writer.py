@@ -6,7 +6,6 @@ engine's state to the older of two checkpoints. Both are forced to the disk, and
 """
 
 import math
-import os
 import time
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from simulator.engine.state import State
 from simulator.engine.world import World
 from simulator.results.batch import Batch
 from simulator.results.datasets import DATASETS
+from simulator.results.files import sync
 from simulator.results.opening import written
 
 BATCH_ROWS = 20_000  # frames × UEs that wait to be written, at most
@@ -49,7 +49,7 @@ class Rows:
                 left = left[self._file.write(left) :]
 
     def sync(self) -> None:
-        getattr(os, "fdatasync", os.fsync)(self._file.fileno())
+        sync(self._file.fileno())
 
     def close(self) -> None:
         self._file.close()

@@ -9,6 +9,7 @@ import tomli_w
 from pydantic import ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
+from simulator.core.constants import LINKS_FOR_A_FIX
 from simulator.core.errors import InputError
 from simulator.core.limits import MAX_UES
 from simulator.scenario.array import Array
@@ -26,7 +27,7 @@ from simulator.scenario.output import Output
 from simulator.scenario.sensing import Sensing
 from simulator.scenario.service import Service
 from simulator.scenario.site import Site
-from simulator.scenario.solver import Solver
+from simulator.scenario.solver import NO_SHARED_CODES, Solver
 from simulator.scenario.time import Time
 from simulator.scenario.users import Users
 from simulator.scenario.weather import Weather
@@ -72,6 +73,7 @@ class Scenario(Section):
     def input_files(self) -> list[str]:
         paths = [self.constellation.elements, *self.users.tracks, *(ue.track for ue in self.users.single)]
         paths += [*self.gnss.files, self.city.buildings, *(ue.sky_mask for ue in self.users.single)]
+        paths.append(self.sensing.track)
         return list(dict.fromkeys(path for path in paths if path is not None))
 
     @property
@@ -105,6 +107,24 @@ class Scenario(Section):
         if "gnss" in (sources or ()) and not self.gnss.is_present:
             raise ValueError(
                 'navigation.sources holds "gnss", but there is none; set gnss.systems or gnss.elements'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_codes(self) -> Self:
+        if self.navigation.codes == "shared" and self.solver.design == "algorithm1":
+            raise ValueError(NO_SHARED_CODES)
+        return self
+
+    @model_validator(mode="after")
+    def _check_sensing(self) -> Self:
+        sensing = self.sensing
+        sensing.check_with(self.time, self.weather.wind_mps)
+        is_short = self.group.size - sensing.is_silent < LINKS_FOR_A_FIX
+        if is_short and not (self.gnss.is_present or sensing.alone):
+            raise ValueError(
+                f'sensing.duplex = "silent" leaves {self.group.size - 1} satellites that send, too few for a '
+                "fix; raise group.size, add GNSS, or set sensing.alone"
             )
         return self
 

@@ -9,7 +9,7 @@ from simulator.scenario.fields import Section, setting
 from simulator.scenario.site import Located
 from simulator.scenario.track_columns import TrackColumns
 
-MotionName = Literal["pedestrian", "vehicle", "drone", "fixed"]
+MotionName = Literal["pedestrian", "vehicle", "ship", "drone", "fixed"]
 ClockName = Literal["tcxo", "ocxo", "rubidium"]
 
 

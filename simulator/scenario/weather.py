@@ -25,7 +25,7 @@ class Weather(Section):
     cell_km: float = setting(
         5.0, "Size of a rain cell; links that cross the same cell fade together.", "km", 0.01, 10_000
     )
-    wind_mps: float = setting(10.0, "Speed at which the cells drift.", "m/s", 0, 200)
+    wind_mps: float = setting(10.0, "Wind, which moves the cells and roughens the sea.", "m/s", 0, 200)
     phase_walk_deg: float = setting(1.0, "Random walk of each link's phase, per root second.", "deg", 0, 360)
     attenuates_echo: bool = setting(False, "Whether weather also weakens the sensing echoes, down and up.")
     storms: tuple[Storm, ...] = setting((), "Scripted storms, added in any model.")

@@ -22,7 +22,7 @@ from simulator.users.motion import (
 from simulator.users.outdoors import Outdoors
 from simulator.users.routes import corners_from
 
-MARGIN_M = {"pedestrian": 1.0, "vehicle": 3.0, "drone": 5.0, "fixed": 1.0}
+MARGIN_M = {"pedestrian": 1.0, "vehicle": 3.0, "ship": 3.0, "drone": 5.0, "fixed": 1.0}
 OVERHEAD_M = 5.0  # a UE passes over a roof only if it clears it by this much
 _LEAST_MARGIN_M = 0.2
 

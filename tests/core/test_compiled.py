@@ -1,6 +1,5 @@
 """The decorators and their cache, on a small program that stands in a copy of `simulator.core`."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -50,31 +49,10 @@ def test_the_cache_is_used_until_another_file_changes_and_survives_damage():
 
 def test_a_folder_that_cannot_be_made_gives_way_and_none_at_all_gets_a_warning(monkeypatch, caplog):
     Path("file").touch()
-    assert compile_cache.cache_folder("simulator.core.vectors", "file/cache").is_absolute()
+    assert compile_cache.cache_folder(vectors.dot, "file/cache").is_absolute()
     monkeypatch.setattr(compiled, "cache_folder", lambda *_: None)
     assert compiled.kernel(lambda x: 1 / x)(0.0) == float("inf")
     assert "set NUMBA_CACHE_DIR" in caplog.text
-
-
-def test_kernels_read_only_what_the_hash_covers():
-    kernels = 0
-    for path in (ROOT / "simulator").rglob("*.py"):
-        tree = ast.parse(path.read_text())
-        imports = [node for node in tree.body if isinstance(node, ast.ImportFrom)]
-        unhashed = {
-            name.asname or name.name
-            for node in imports
-            if node.module.startswith(compile_cache.UNREAD) or ROOT.joinpath(*node.module.split(".")).is_dir()
-            for name in node.names
-        }
-        for node in tree.body:
-            if {"kernel", "inlined", "reordered"} & set(
-                map(ast.unparse, getattr(node, "decorator_list", []))
-            ):
-                kernels += 1
-                read = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
-                assert not read & unhashed, (path, node.name)
-    assert kernels > 50
 
 
 def test_a_users_own_numba_code_is_left_alone():

@@ -52,6 +52,7 @@ def problems_of(
             time_s=frame.start_us / MICROSECONDS,
             codes_shared=radio.codes_shared,
             margin=radar.margin,
+            tracking_margin=radio.tracking_margin,
             clutter=clutter.sensing[f] if clutter else None,
             clutter_leak=clutter.leak[f] if clutter else None,
         )

@@ -40,5 +40,5 @@ def build_world(
     scenario.check_size(len(members))
     ues = gather_ues(scenario, members, motions or {})
     radio = build_radio(scenario, ues, orbits, blockage)
-    radar, receivers = build_radar(scenario, radio), build_receivers(scenario, ues, orbits)
+    radar, receivers = build_radar(scenario, radio, inputs), build_receivers(scenario, ues, orbits)
     return World(scenario, orbits, ues, radio, radar, receivers, build_csi_errors(scenario, ues))

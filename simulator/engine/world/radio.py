@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from simulator.core.constants import watts
+from simulator.core.constants import from_db, watts
 from simulator.core.earth import EQUATORIAL_RADIUS_M, Place
 from simulator.core.types import Floats
 from simulator.engine.world.orbits import Orbits
@@ -33,6 +33,7 @@ class Radio:
     coherent: bool  # whether the sensing signals add at a UE as amplitudes
     codes_interfere: bool
     codes_shared: bool
+    tracking_margin: float  # by which a design keeps a link above the tracking threshold, as a ratio
     uses_beamspace: bool
     span_m: Floats | None  # [point, xyz]: places that span the beamspace, where the UEs are too many to
 
@@ -50,6 +51,7 @@ def build_radio(scenario: Scenario, ues: Ues, orbits: Orbits, blockage: Blockage
         scenario.group.size * sensing.ambiguity_areas,
     )
     is_large = scenario.array.antennas > 2 * vectors and sensing.receiver != "unsteered"
+    margin_db = scenario.solver.tracking_margin_db
     return Radio(
         site=scenario.site.place,
         array=array,
@@ -62,6 +64,7 @@ def build_radio(scenario: Scenario, ues: Ues, orbits: Orbits, blockage: Blockage
         coherent=sensing.interference == "coherent",
         codes_interfere=scenario.navigation.code_interference == "noise",
         codes_shared=scenario.navigation.codes == "shared",
+        tracking_margin=from_db(2 * scenario.knowledge.gain_db if margin_db is None else margin_db),
         uses_beamspace=is_large,
         span_m=span_m,
     )
