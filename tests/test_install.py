@@ -61,5 +61,7 @@ def test_an_installed_copy_runs_smoke(package, source, smoke_file):
     np.testing.assert_allclose(
         datasets("outputs/smoke.h5")["pvt_error"], datasets(smoke_file)["pvt_error"][:5], rtol=1e-6
     )
-    pages = {path.relative_to(ROOT) for path in (ROOT / "simulator").rglob("*.html")}
+    pages = {
+        path.relative_to(ROOT) for kind in ("html", "js") for path in (ROOT / "simulator").rglob(f"*.{kind}")
+    }
     assert pages and all(Path("site", each).exists() for each in pages)
