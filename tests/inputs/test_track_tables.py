@@ -270,6 +270,11 @@ def test_vehicles_abreast_are_told_apart_by_their_times(header):
     assert_reads(f"time,{header},lat,lon,alt\n{in_turn(*rows)}", drives)
 
 
+def test_devices_that_stand_close_and_log_in_turn_stay_apart():
+    rows = [f"{t},{t // 20},{30.27 + 2e-5 * (t % 2) + 1e-5 * (t // 20)},120.16\n" for t in range(40)]
+    assert len(read_tracks(("t,device_id,lat,lon\n" + "".join(rows)).encode(), "file").tracks) == 2
+
+
 def test_the_column_that_splits_best_is_the_id():
     drives = {str(n): CAR._replace(latitude=30.27 + n / 500) for n in range(4)}
     rows = [drive.rows(f"{{t}},{'xy'[key > '1']},{key},{PLACE}") for key, drive in drives.items()]

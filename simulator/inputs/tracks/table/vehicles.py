@@ -90,9 +90,6 @@ class _Split:
 
     def is_one_journey(self) -> bool:
         """Whether the values only follow each other along one track, as the nodes of a route do."""
-        if len(self.gains_m):
+        if len(self.gains_m) or not makes_headway(self.place_m, [np.arange(len(self.place_m))]):
             return False
-        if self.repeats:
-            return not self.breaks()
-        rows = np.arange(len(self.place_m))
-        return len(rows) > 5 and not self.stalls.any() and makes_headway(self.place_m, [rows])
+        return not self.breaks() if self.repeats else len(self.place_m) > 5 and not self.stalls.any()
