@@ -51,6 +51,6 @@ def build_streets(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[list
     if scenario.city.street_width_m is not None or scenario.city.built_share is not None:
         log.warning("city.street_width_m and city.built_share have no effect with city.buildings")
     district = load_district(scenario, inputs)
-    ues = populate(scenario, inputs, Outdoors(district.walls, scenario.site.radius_km * 1e3))
+    ues = populate(scenario, inputs, Outdoors(district.walls, scenario.site.radius_km * 1e3), district.roofs)
     warn_of_mismatches(ues, district, scenario)
     return ues, Blockage(scenario, ues, district)
