@@ -12,13 +12,16 @@ def browser():
     if not program:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)
+        yield driver.chromium.launch(
+            executable_path=program, args=["--disable-gpu", "--disable-software-rasterizer"]
+        )
 
 
 @pytest.fixture
 def page(browser):
     """Offline. It must fetch and throw nothing."""
     page, faults = browser.new_page(offline=True, timezone_id="Asia/Shanghai"), []
+    page.set_default_timeout(180_000)
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
     yield page

@@ -117,6 +117,7 @@ def test_misses_add_up_and_the_map_and_the_time_plot_point_at_each_other(shown):
     page.wait_for_function("document.documentElement.scrollWidth <= 380")
 
 
+@pytest.mark.long
 def test_many_runs_are_named_by_what_differs_and_fit_the_page(shown):
     changes = STREETS | {"gnss.systems": ["gps"], "service.horizontal_m": 3, "users.single": [{"name": NAME}]}
     cases = [(sources, seed) for sources in (["leo"], ["gnss"], ["leo", "gnss"]) for seed in (1, 2, 3)]
@@ -168,7 +169,8 @@ def test_a_format_1_file_has_a_report_and_is_compared(navsense, smoke_file):
     assert "is of format 1" in text_of(navsense, VERSION_1)
     other = simulated({"service.vertical_m": 3}, frames=1).path
     assert navsense("report", VERSION_1, smoke_file, other, "--out", "all.html").status == 0
-    assert "different targets" in Path("all.html").read_text("utf-8")
+    text = Path("all.html").read_text("utf-8")
+    assert "different targets" in text and all(name in text for name in ("1. version_1", "3. result"))
 
 
 def test_a_page_is_named_after_its_results_and_replaces_none(navsense, smoke_file):

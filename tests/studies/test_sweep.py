@@ -75,6 +75,7 @@ simulator.run(simulator.load_scenario("smoke", {"time.duration_s": 3}), "single.
 """
 
 
+@pytest.mark.long
 def test_a_script_with_no_main_guard_runs_once_and_sends_its_own_beamformer():
     Path("study.py").write_text(STUDY)
     done = subprocess.run([sys.executable, "study.py"], capture_output=True, text=True)

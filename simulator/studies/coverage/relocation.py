@@ -35,6 +35,7 @@ def tied_keys(scenario: Scenario) -> Iterator[str]:
         "users.tracks": scenario.users.tracks or None,
         "city.buildings": scenario.city.buildings,
         "sensing.track": scenario.sensing.track,
+        "sensing.track": scenario.sensing.track,
         "sensing.latitude_deg and longitude_deg": scenario.sensing.latitude_deg,
     }
     for index, ue in enumerate(scenario.users.single):
@@ -60,7 +61,7 @@ class MovableWorld:
             replace(ue, motion=move.motion(*states))
             for ue, states in zip(home.ues.members, self._states, strict=True)
         )
-        radio = build_radio(scenario, len(members), home.radio.blockage)
+        radio = build_radio(scenario, home.ues, home.orbits, home.radio.blockage)
         radar = replace(home.radar, scene=_MovedScene(scenario, radio, home.radar.scene))
         return replace(
             home, scenario=scenario, ues=replace(home.ues, members=members), radio=radio, radar=radar

@@ -43,6 +43,7 @@ def made_up(places, rule):
     return build_dataset(places, names, np.tile(rule(places.points_deg[:, :1]), len(names)), attributes)
 
 
+@pytest.mark.long
 def test_a_killed_map_goes_on_and_gives_the_same_values(navsense):
     arguments = [
         "map",

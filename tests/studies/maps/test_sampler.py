@@ -54,7 +54,7 @@ def of_a_run(changes, latitude_deg, longitude_deg):
         ({"city.preset": "urban", "users.motions": ["fixed"]}, (40, -74)),
         (POLAR | {"site.radius_km": 0.01, "weather.model": "clear", "users.motions": ["fixed"]}, (90, 0)),
         (SWITCHES, (30, 120)),
-        ({"knowledge.attitude_deg": 10}, (10, 10)),
+        ({"knowledge.attitude_deg": 10, "array.nx": 8, "array.ny": 8}, (10, 10)),
         ({"gnss.systems": ["gps", "beidou"], "city.preset": "urban", "users.motions": ["fixed"]}, (60, 25)),
         ({"gnss.systems": ["galileo"]}, (-89, 0)),
     ],
@@ -131,6 +131,7 @@ def test_samples_cover_the_run_and_beat_with_no_period():
     ("changes", "key"),
     [
         ({"users.tracks": ["walk.gpx"]}, "users.tracks"),
+        ({"sensing.track": "ship.gpx"}, "sensing.track"),
         ({"city.buildings": "town.geojson"}, "city.buildings"),
         ({"sensing.latitude_deg": 0, "sensing.longitude_deg": 0}, "sensing.latitude_deg"),
         ({"users.single": [{}, {"track": "walk.gpx"}]}, "users.single.1.track"),
