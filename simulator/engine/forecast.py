@@ -44,7 +44,7 @@ class Forecast(NamedTuple):
     clock_weight: float
     echo_m4: float  # SNR of one satellite's echo at full power, times dₖ²d₀²
     ambiguity: float  # all of a satellite's ambiguity echoes against that one
-    floor: float  # 0 where there is no sensing
+    floor: float  # that the designs aim at; 0 where there is no sensing
     power_combining: bool
     variance_factor: Floats  # factor on a link's variance, by hundredths of the sine of its elevation
     first_sender: int  # 1 if the central satellite only listens, else 0
@@ -81,7 +81,7 @@ def build_forecast(scenario: Scenario, radio: Radio, radar: RadarSystem, receive
         time / LIGHT_SPEED_MPS**2,
         radar.scene.reflection_m2**2 * radio.power_w / radar.scene.noise_w * from_db(-2 * rain_db),
         sensing.ambiguity_areas * from_db(sensing.ambiguity_db),
-        0.0 if scenario.solver.design == "navigation_only" else radar.floor,
+        0.0 if scenario.solver.design == "navigation_only" else radar.floor * radar.margin,
         radar.processing.power_combining,
         np.where(sines < radio.budget.sin_mask, 4, 1)
         / np.maximum(line_of_sight_share(radio.blockage.canyon, np.arcsin(sines)), 0.01) ** BLOCKAGE_EXPONENT,

@@ -37,8 +37,8 @@ class RadarSystem:
         return _place_on(self.track, elapsed_s) if self.track else self.scene.target
 
 
-def build_radar(scenario: Scenario, radio: Radio, inputs: Mapping[str, bytes] | None = None) -> RadarSystem:
-    sensing, track = scenario.sensing, _read_track(scenario, inputs or {})
+def build_radar(scenario: Scenario, radio: Radio, inputs: Mapping[str, bytes]) -> RadarSystem:
+    sensing, track = scenario.sensing, _read_track(scenario, inputs)
     return RadarSystem(
         scene=Scene(
             scenario, radio.array, radio.budget.wavelength_m, _place_on(track, 0.0) if track else None
