@@ -35,7 +35,6 @@ def tied_keys(scenario: Scenario) -> Iterator[str]:
         "users.tracks": scenario.users.tracks or None,
         "city.buildings": scenario.city.buildings,
         "sensing.track": scenario.sensing.track,
-        "sensing.track": scenario.sensing.track,
         "sensing.latitude_deg and longitude_deg": scenario.sensing.latitude_deg,
     }
     for index, ue in enumerate(scenario.users.single):
