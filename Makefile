@@ -1,10 +1,16 @@
 scenario ?= smoke
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
-BIN := .venv/bin
+SCRIPTS := bin
+endif
+BIN := .venv/$(SCRIPTS)
 LOWEST ?= .venv-lowest
 result = outputs/$(basename $(notdir $(scenario))).h5
 
-.PHONY: run summary report paper test test-lowest lint bench
+.PHONY: run summary report paper test test-long test-lowest lint bench
 
 run: .venv/.ready
 	$(BIN)/navsense run "$(scenario)" $(args)
@@ -18,9 +24,12 @@ paper: .venv/.ready
 test: .venv/.ready-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal $(args)
 
-# The same tests, with every library at the lowest version that pyproject.toml allows.
+test-long: .venv/.ready-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m long $(args)
+
+# The tests of `test`, with every library at the lowest version that pyproject.toml allows.
 test-lowest: $(LOWEST)/.ready
-	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(args)
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/$(SCRIPTS)/pytest -q -n 2 --dist worksteal $(args)
 
 lint: .venv/.ready-dev
 	$(BIN)/ruff check .
@@ -28,12 +37,12 @@ lint: .venv/.ready-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.ready
+bench: .venv/.ready-dev
 	$(BIN)/python tests/benchmark.py $(args)
 
 .venv/.ready: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "navsense needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	test -d $(BIN) && $(BIN)/pip --version > /dev/null || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
@@ -42,7 +51,7 @@ bench: .venv/.ready
 	touch $@
 
 $(LOWEST)/.ready: pyproject.toml
-	test -x $(LOWEST)/bin/pip || $(PYTHON) -m venv $(LOWEST)
+	test -d $(LOWEST)/$(SCRIPTS) || $(PYTHON) -m venv $(LOWEST)
 	grep -oE '[[:alnum:]-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(LOWEST)/lowest.txt
-	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/lowest.txt --editable ".[test,itu]"
+	$(LOWEST)/$(SCRIPTS)/pip install --quiet --constraint $(LOWEST)/lowest.txt --editable ".[test,itu]"
 	touch $@

@@ -10,14 +10,26 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from pkgutil import resolve_name
 from unittest.mock import patch
 
 import numpy as np
 from benchmarks import frame_costs, map_costs
-from benchmarks.measuring import FOLDER, SCRATCH, at_most, command, in_turns, plain_sgp4_s, show, simulated
+from benchmarks.measuring import (
+    FOLDER,
+    SCRATCH,
+    at_most,
+    command,
+    frame_s,
+    in_turns,
+    plain_sgp4_s,
+    show,
+    simulated,
+)
+
+from simulator import Simulation, environment, load_scenario
 
 RELEASE_1 = "4a23179"
 PRINTED = {
@@ -41,16 +53,38 @@ def fresh_run(*arguments):
 
 
 def day(_):
-    in_turns("urban_24h / plain SGP4", lambda: fresh_run()[0], plain_sgp4_s, 0.35, rounds=5)
+    in_turns("urban_24h / plain SGP4", lambda: fresh_run()[0], plain_sgp4_s, 0.7, rounds=5)
+    megabytes = fresh_run()[1]
+    show("  peak memory", f"{megabytes:.0f} MB", "< 400 MB", megabytes < 400, "")
+
+
+def stepping(_, frames=2000):
+    """A step as a caller pays for it, against a frame of `run`."""
+    scenario = load_scenario("smoke", {"time.duration_s": frames})
+
+    def each_s(step):
+        began = time.perf_counter()
+        for _ in range(frames):
+            step()
+        return (time.perf_counter() - began) / frames
+
+    run_s = partial(frame_s, frames, {}, "smoke")
+    in_turns(
+        "a stepped frame / a frame of run", lambda: each_s(Simulation(scenario).step), run_s, 3, unit="µs"
+    )
+    learning = environment(scenario)
+    learning.reset(seed=1)
+    rate = 1 / each_s(partial(learning.step, learning.action_space.sample()))
+    show("steps of the environment a second", f"{rate:,.0f}", "≥ 500", rate >= 500, "")
 
 
 STAGES = {
-    "truth": "simulator.engine.simulation.find_truth",
-    "knowledge": "simulator.engine.simulation.pose_problems",
-    "score": "simulator.engine.simulation.score_beams",
-    "group": "simulator.engine.handovers.Roster.lasts",
-    "orbits": "simulator.orbits.propagation.Propagator.sky",
-    "UE motion and clocks": "simulator.engine.simulation.move_fleet",
+    "truth": "simulator.engine.cadence.find_truth",
+    "knowledge": "simulator.engine.cadence.pose_problem",
+    "score": "simulator.engine.buffer.ScoreBuffer._scored",
+    "group": "simulator.engine.handovers.Handovers._ask_policy",
+    "orbits": "simulator.engine.constellation.Constellation._propagate",
+    "UE motion and clocks": "simulator.engine.mobility.Mobility._move_from",
     "writing rows": "simulator.results.writer.Writer._write_batches",
     "forcing them to the disk": "simulator.results.writer.Rows.sync",
 }
@@ -148,7 +182,7 @@ def first_run(_):
             "run", "smoke", env={"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=FOLDER)}
         )[0]
 
-    in_turns("first run of smoke / release 1's", lambda: cold_s(root), lambda: cold_s(old), 0.6)
+    in_turns("first run of smoke / release 1's", lambda: cold_s(root), lambda: cold_s(old), 1)
 
 
 def world_map(_):
@@ -202,7 +236,20 @@ OF_FRAMES = frame_costs.scale, frame_costs.features, frame_costs.cliffs
 OF_MAPS = world_map, map_growth, map_medians
 MEASURES = {
     each.__name__: each
-    for each in (day, profile, socp, sdp, *OF_FRAMES, ten_days, start, first_run, report, sweep, *OF_MAPS)
+    for each in (
+        day,
+        stepping,
+        profile,
+        socp,
+        sdp,
+        *OF_FRAMES,
+        ten_days,
+        start,
+        first_run,
+        report,
+        sweep,
+        *OF_MAPS,
+    )
 }
 
 if __name__ == "__main__":

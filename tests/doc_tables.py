@@ -43,7 +43,7 @@ def key_tables():
 
 def only(dataset):
     key = dataset.needs.replace("gnss.is_present", "[gnss]")
-    return (f"; only with `{key}`" if key else "") + (" †" if dataset.since > 1 else "")
+    return (f"; only with `{key}`" if key else "") + ["", " †", " ‡"][dataset.since - 1]
 
 
 def dataset_table():

@@ -66,7 +66,8 @@ def test_the_commands_and_recipes_for_results_run_and_agree(navsense, monkeypatc
 
 
 def test_the_python_examples_run():
-    assert min(run_python("python.md")["ratios"]) > 1
+    names = run_python("python.md")
+    assert min(names["ratios"]) > 1 and names["first"] < names["learnt"] < names["optimised"]
     matched, highest, balloon = (
         simulator.open_result(f"outputs/{name}.h5") for name in ("matched", "highest", "balloon")
     )

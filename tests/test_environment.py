@@ -29,7 +29,7 @@ def reward_of(action, kind="power"):
 
 
 def test_an_action_splits_the_power_and_raw_beams_can_do_the_same():
-    split = np.tile([30.0, *[1.0] * 10], (5, 1)) / 40
+    split = np.tile([30.0, *[2.0] * 5], (5, 1)) / 40
     reward, row = reward_of(split)
     np.testing.assert_allclose([row["sensing_power_w"], row["navigation_power_w"]], [[0.75] * 5, [0.25] * 5])
     raw, _ = reward_of(lambda seen: seen["channels"] * np.sqrt(split)[..., None, None], "beams")
@@ -37,12 +37,12 @@ def test_an_action_splits_the_power_and_raw_beams_can_do_the_same():
 
 
 def test_neither_serving_one_ue_nor_dropping_the_radar_pays():
-    fair, one_ue, no_radar = (np.tile([1.0, *[0.02] * 10], (5, 1)) for _ in range(3))
+    fair, one_ue, no_radar = (np.tile([1.0, *[0.04] * 5], (5, 1)) for _ in range(3))
     one_ue[:, 2:], no_radar[:, 0] = 0, 0
     rewards = [reward_of(each)[0] for each in (None, fair, one_ue, no_radar)]
     assert rewards[0] > rewards[1] > max(rewards[2:])
 
 
 def test_a_bad_action_is_named():
-    with pytest.raises(simulator.InputError, match=r"of shape \(5, 11\)"):
+    with pytest.raises(simulator.InputError, match=r"of shape \(5, 6\)"):
         reward_of(np.ones(3))

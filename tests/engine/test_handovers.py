@@ -50,6 +50,7 @@ def test_a_group_shrinks_to_four_and_then_is_an_outage():
     assert (result["status"].values[serving == 4] == Status.CONVERGED).mean() > 0.95
 
 
+@pytest.mark.long
 def test_geometry_cuts_londons_99th_percentile_threefold_with_under_twice_the_handovers():
     nearest, chosen = (
         simulated(LONDON | {"group.selection": each}, frames=7200) for each in ("nearest", "geometry")

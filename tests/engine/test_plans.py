@@ -40,7 +40,7 @@ def test_group_powers_and_area_change_from_frame_to_frame():
     ]
     result = planned({}, plan.__getitem__, 4)
     spent_w = (result["sensing_power_w"] + result["navigation_power_w"]).values
-    for frame, (_, power_w, _) in enumerate(plan):
+    for frame, power_w in enumerate(each.power_w for each in plan):
         np.testing.assert_allclose(spent_w[frame, : len(power_w)], power_w, rtol=1e-2)
     np.testing.assert_allclose(result["sainr_db"], [10, np.nan, 10, np.nan], atol=1e-3)
     np.testing.assert_allclose(result.beams["target_position_m"][2], OTHER.position_m)

@@ -18,7 +18,7 @@ VERSION_1 = FIXTURES / "version_1.h5"
 
 def test_plain_h5py_finds_units_names_and_scales_everywhere(smoke_file):
     with h5py.File(smoke_file) as file:
-        assert file.attrs["format_version"] == 2 and file.attrs["sgp4_version"]
+        assert file.attrs["format_version"] == 3 and file.attrs["sgp4_version"]
         for name in datasets(smoke_file):
             assert file[name].attrs["units"] and file[name].attrs["long_name"], name
             assert file[name].is_scale or all(len(axis) == 1 for axis in file[name].dims), name
@@ -56,7 +56,7 @@ def test_foreign_newer_and_cut_files_get_a_clear_message(smoke_file):
     h5py.File("foreign.h5", "w").close()
     Path("cut.h5").write_bytes(smoke_file.read_bytes()[:50_000])
     with h5py.File(shutil.copy(smoke_file, "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     for name, message in [
         ("text", "not HDF5"),
         ("foreign", "not a navsense result"),
@@ -67,7 +67,7 @@ def test_foreign_newer_and_cut_files_get_a_clear_message(smoke_file):
             open_result(f"{name}.h5")
 
 
-@pytest.mark.parametrize("name", ["version_1.h5", "version_2.h5"])
+@pytest.mark.parametrize("name", ["version_1.h5", "version_2.h5", "version_3.h5"])
 def test_a_result_of_each_format_opens_whole(name):
     result, stored = open_result(FIXTURES / name), datasets(FIXTURES / name)
     assert result.finished and len(result.handovers) == len(stored["handovers/time"]) > 0
@@ -99,7 +99,7 @@ def test_a_version_1_scenario_still_loads_and_the_tools_read_its_result(navsense
         assert navsense(*arguments, VERSION_1).status == 0
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_killed_run_of_each_format_resumes_in_that_format(version):
     stored = FIXTURES / f"version_{version}.h5"
     before = open_result(shutil.copy(FIXTURES / f"version_{version}_killed.h5", "run.h5"))
