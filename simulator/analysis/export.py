@@ -5,18 +5,25 @@ from pathlib import Path
 
 from simulator.analysis import czml, matlab, netcdf, tidy
 from simulator.analysis.excerpt import read_excerpt
+from simulator.analysis.measurement_table import MEASUREMENTS
 from simulator.core.errors import InputError
 from simulator.results.files import derived_from, staged
+
+
+def _all_or_named(_: Path, names: list[str]) -> list[str] | None:
+    expanded = (each for name in names for each in (MEASUREMENTS if name == "measurements" else [name]))
+    return list(dict.fromkeys(expanded)) or None
+
 
 # For each suffix: what to read of a file for the variables asked for (None is all), and how to write it.
 FORMATS = {
     ".csv": (tidy.needed, tidy.write_csv),
     ".parquet": (tidy.needed, tidy.write_parquet),
-    ".nc": (lambda _, names: names or None, netcdf.write_netcdf),
-    ".mat": (lambda _, names: names or None, matlab.write_matlab),
+    ".nc": (_all_or_named, netcdf.write_netcdf),
+    ".mat": (_all_or_named, matlab.write_matlab),
     ".czml": (czml.needed, czml.write_czml),
 }
-_KEYS = ("", "time", "ue", "ue_name", "slot", "xyz")  # every export has those that it needs
+_KEYS = ("", "time", "ue", "ue_name", "slot", "link", "xyz")  # every export has those that it needs
 
 
 def export(

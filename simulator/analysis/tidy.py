@@ -12,6 +12,8 @@ import pyarrow.parquet
 import xarray as xr
 
 from simulator.analysis.excerpt import GROUPS, Excerpt
+from simulator.analysis.measurement_table import MEASUREMENTS, measurement_rows
+from simulator.core.earth import to_geodetic
 from simulator.core.errors import InputError
 from simulator.results.datasets import DATASETS
 from simulator.results.reader import series_in
@@ -23,20 +25,24 @@ Table = dict[str, np.ndarray]
 
 def needed(file: Path, names: list[str]) -> list[str]:
     for name in names:
-        if name == "handovers" and len(names) > 1:
-            raise InputError("--variables: handovers is a table of its own; export it alone")
+        if name in ("handovers", "measurements") and len(names) > 1:
+            raise InputError(f"--variables: {name} is a table of its own; export it alone")
         if name != "handovers" and name in GROUPS:
             raise InputError(
                 f"--variables: {name} is no table; export it to .nc or .mat, "
                 f"or read it with open_result(FILE).{name}"
             )
     by_axis = {axis: name for name in names if name in DATASETS for axis in DATASETS[name].axes}
+    if "link" in by_axis:
+        raise InputError(f"--variables: {by_axis['link']} is a part of the table `measurements`; export that")
     if "ue" in by_axis and "slot" in by_axis:
         raise InputError(
             f"--variables: {by_axis['ue']} has a row for each UE and {by_axis['slot']} one for each slot; "
             "export them to two files"
         )
-    return names or [name for name in series_in(file) if "slot" not in DATASETS[name].axes]
+    if names == ["measurements"]:
+        return MEASUREMENTS
+    return names or [name for name in series_in(file) if not {"slot", "link"} & set(DATASETS[name].axes)]
 
 
 def write_csv(excerpt: Excerpt, path: Path) -> None:
@@ -56,11 +62,12 @@ def _tables(excerpt: Excerpt) -> Iterator[Table]:
     frames, names = excerpt.frames, list(map(str, excerpt.frames.data_vars))
     if not names:
         return iter([{str(name): each.values for name, each in excerpt.groups["handovers"].items()}])
-    return _rows(frames, names)
+    return measurement_rows(excerpt) if "link" in frames.dims else _rows(frames, names)
 
 
 def _rows(frames: xr.Dataset, names: list[str]) -> Iterator[Table]:
-    """A row for each frame, or for each of its UEs or slots. A vector becomes a column for each component."""
+    """A row for each frame, or for each of its UEs or slots. A vector becomes a column for each component,
+    and a position also gives its latitude, longitude and height, at the end."""
     inner = [axis for axis in ("ue", "slot") if any(axis in frames[name].dims for name in names)]
     keys = ["time", *inner, *(["ue_name"] if inner == ["ue"] else [])]
     step = max(_CHUNK_ROWS // math.prod(frames.sizes[axis] for axis in inner), 1)
@@ -75,6 +82,12 @@ def _rows(frames: xr.Dataset, names: list[str]) -> Iterator[Table]:
             else:
                 labels = enumerate(chunk[axis].values)
                 columns |= {f"{name}_{label}": variable.isel({axis: n}) for n, label in labels}
+        for name in (name for name in names if name.endswith("_position_m")):
+            owner, dims = name.removesuffix("position_m"), chunk[name].dims[:-1]
+            latitude_rad, longitude_rad, height_m = to_geodetic(chunk[name].values)
+            columns[f"{owner}latitude_deg"] = xr.Variable(dims, np.degrees(latitude_rad))
+            columns[f"{owner}longitude_deg"] = xr.Variable(dims, np.degrees(longitude_rad))
+            columns[f"{owner}height_m"] = xr.Variable(dims, height_m)
         yield {name: variable.set_dims(sizes).values.ravel() for name, variable in columns.items()}
 
 
