@@ -9,20 +9,21 @@ from simulator.core.vectors import Vector
 
 
 @kernel
-def meets_wall(walls: Walls, place: Vector, way: Vector) -> bool:
-    """Whether a rising ray meets a wall below its roof. `way` is the change of place for a metre of range.
+def meets_wall(walls: Walls, place: Vector, way: Vector, limit_m: float) -> bool:
+    """Whether a ray meets a wall below its roof within a range. `way` is the change of place for a metre.
 
     It walks from cell to cell (Amanatides and Woo), until it is above the tallest roof or off the map.
     """
     east_m, north_m, height_m = place
     west, south, east, north = walls.bounds_m
-    end_m = min(_range_out(east_m, way[0], west, east), _range_out(north_m, way[1], south, north))
+    end_m = min(_range_out(east_m, way[0], west, east), _range_out(north_m, way[1], south, north), limit_m)
+    lowest_m = height_m + limit_m * way[2] if way[2] < 0 else math.inf  # of a falling ray
     drop = (1 - way[2] ** 2) / (2 * MEAN_RADIUS_M)  # of the ground, by the square of the range
     column, row = math.floor(east_m / walls.cell_m), math.floor(north_m / walls.cell_m)
     to_column_m = _range_out(east_m, way[0], column * walls.cell_m, (column + 1) * walls.cell_m)
     to_row_m = _range_out(north_m, way[1], row * walls.cell_m, (row + 1) * walls.cell_m)
     per_column_m, per_row_m = walls.cell_m / abs(way[0]), walls.cell_m / abs(way[1])
-    table, range_m, ray_m = walls.table, 0.0, height_m
+    table, range_m, ray_m = walls.table, 0.0, min(height_m, lowest_m)
     while range_m <= end_m and ray_m < walls.tallest_m:
         cell = cell_at(walls.side, column, row)
         if ray_m < walls.top_m[cell]:
@@ -32,7 +33,8 @@ def meets_wall(walls: Walls, place: Vector, way: Vector) -> bool:
                     first = table[wall, EAST_1] - east_m, table[wall, NORTH_1] - north_m
                     second = table[wall, EAST_2] - east_m, table[wall, NORTH_2] - north_m
                     hit_m = _range_to(first, second, way)
-                    if hit_m >= 0 and height_m + hit_m * (way[2] + drop * hit_m) < table[wall, ROOF]:
+                    is_under = height_m + hit_m * (way[2] + drop * hit_m) < table[wall, ROOF]
+                    if is_under and 0 <= hit_m <= limit_m:
                         return True
         if to_column_m < to_row_m:
             range_m, to_column_m = to_column_m, to_column_m + per_column_m
@@ -40,7 +42,7 @@ def meets_wall(walls: Walls, place: Vector, way: Vector) -> bool:
         else:
             range_m, to_row_m = to_row_m, to_row_m + per_row_m
             row += 1 if way[1] > 0 else -1
-        ray_m = height_m + range_m * (way[2] + drop * range_m)
+        ray_m = min(height_m + range_m * (way[2] + drop * range_m), lowest_m)
     return False
 
 

@@ -1,37 +1,12 @@
-"""What a service is judged by: the errors made, their predicted uncertainty, and protection levels."""
+"""What a service is judged by: the errors made, their predicted uncertainty, and protection levels.
 
-import math
+Sums are written out over short axes, as a matrix product's rounding could depend on the number of frames.
+"""
 
 import numpy as np
 
-from simulator.core.compiled import kernel
-from simulator.core.constants import (
-    LIGHT_SPEED_MPS,
-)
-from simulator.core.parts import (
-    HORIZONTAL,
-    HORIZONTAL_PROTECTION,
-    HORIZONTAL_SIGMA,
-    POSITION,
-    TIME,
-    VELOCITY,
-    VERTICAL,
-    VERTICAL_PROTECTION,
-    VERTICAL_SIGMA,
-)
-from simulator.core.types import Floats, indices
-from simulator.core.vectors import (
-    ZERO,
-    add_outer,
-    applied,
-    cell,
-    dot,
-    in_axes,
-    length,
-    minus,
-    moved,
-    trace,
-)
+from simulator.core.constants import LIGHT_SPEED_MPS
+from simulator.core.types import Floats
 from simulator.navigation.bounds import Noise
 from simulator.navigation.geometry import Geometry
 from simulator.navigation.impairments import Residuals
@@ -43,58 +18,42 @@ HORIZONTAL_FACTOR, VERTICAL_FACTOR = 6.0, 5.33  # as SBAS has them
 CURVED_M = 500e3
 
 
-@kernel
 def error_sizes(fixes: Fixes, truth: Pvt, axes: Floats) -> Floats:
-    """The errors [part, frame, ue]. `axes` are the UEs' east, north and up."""
-    errors = np.empty((5, *fixes.bias_m.shape))
-    for f, m in indices(fixes.bias_m.shape):
-        miss_m = minus(cell(fixes.position_m, f, m), cell(truth.position_m, f, m))
-        east_m, north_m, up_m = in_axes(axes[f], m, miss_m)
-        errors[POSITION, f, m] = length(miss_m)
-        errors[VELOCITY, f, m] = length(minus(cell(fixes.velocity_mps, f, m), cell(truth.velocity_mps, f, m)))
-        errors[TIME, f, m] = (
-            abs(fixes.bias_m[f, m] - LIGHT_SPEED_MPS * truth.clock[f, m, 0]) / LIGHT_SPEED_MPS
-        )
-        errors[HORIZONTAL, f, m], errors[VERTICAL, f, m] = math.sqrt(east_m**2 + north_m**2), abs(up_m)
-    return errors
+    """The errors [part, frame, ue], in the order of `core.parts`. `axes` are the UEs' east, north and up."""
+    miss_m, miss_mps = fixes.position_m - truth.position_m, fixes.velocity_mps - truth.velocity_mps
+    east_m, north_m, up_m = (_dot(axes[:, :, n], miss_m) for n in range(3))
+    time_s = abs(fixes.bias_m - LIGHT_SPEED_MPS * truth.clock[..., 0]) / LIGHT_SPEED_MPS
+    position_m, velocity_mps = np.sqrt(_dot(miss_m, miss_m)), np.sqrt(_dot(miss_mps, miss_mps))
+    return np.array([position_m, velocity_mps, time_s, np.sqrt(east_m**2 + north_m**2), abs(up_m)])
 
 
-@kernel
 def fix_covariances(geometry: Geometry, noise: Noise, residuals: Residuals) -> Floats:
-    """The second moment of a single fix's position error under the whole error model, as [frame, ue, 6]."""
-    frames, links, count = noise.range_m2.shape
-    covariances = np.empty((frames, count, 6))
-    for f, m in indices(frames, count):
-        total, troposphere, ionosphere = ZERO, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-        for k in range(links):
-            if noise.range_m2[f, k, m] < math.inf:
-                column = cell(geometry.jacobian[f], k, m)
-                own_m2 = (
-                    noise.range_m2[f, k, m]
-                    + residuals.persistent_m2[f, k, m]
-                    + residuals.multipath_m2[f, k, m]
-                )
-                total = add_outer(total, column, own_m2)
-                troposphere = moved(troposphere, column, residuals.troposphere_m[f, k, m])
-                ionosphere = moved(ionosphere, column, residuals.ionosphere_m[f, k, m])
-        total = add_outer(add_outer(total, troposphere, 1.0), ionosphere, 1.0)
-        is_curved = trace(total) * geometry.pdop[f, m] ** 2 > CURVED_M**2
-        for n in range(6):
-            covariances[f, m, n] = total[n] * (4 if is_curved else 1)
-    return covariances
+    """A single fix's second moment of position error by the whole error model, [frame, ue, xyz, xyz]."""
+    jacobian = geometry.jacobian[..., :3]
+    own_m2 = noise.range_m2 + residuals.persistent_m2 + residuals.multipath_m2
+    total = _outer(jacobian * np.sqrt(np.where(own_m2 < np.inf, own_m2, 0.0))[..., None]).sum(axis=1)
+    for shared_m in residuals.shared_m:
+        if shared_m.any():
+            total += _outer((jacobian * shared_m[..., None]).sum(axis=1))
+    variance_m2 = total[..., 0, 0] + total[..., 1, 1] + total[..., 2, 2]
+    total[variance_m2 * geometry.pdop**2 > CURVED_M**2] *= 4
+    return total
 
 
-@kernel
 def uncertainties(covariances: Floats, axes: Floats) -> Floats:
-    """The σs and the protection levels [part, frame, ue], from ECEF covariances [frame, ue, 6]."""
-    sizes = np.empty((4, *covariances.shape[:2]))
-    for f, m in indices(covariances.shape[:2]):
-        matrix = (*cell(covariances, f, m), covariances[f, m, 3], covariances[f, m, 4], covariances[f, m, 5])
-        east, north, up = cell(axes[f], m, 0), cell(axes[f], m, 1), cell(axes[f], m, 2)
-        east_m2, north_m2 = dot(east, applied(matrix, east)), dot(north, applied(matrix, north))
-        mixed_m2, up_m = dot(east, applied(matrix, north)), math.sqrt(dot(up, applied(matrix, up)))
-        major_m2 = (east_m2 + north_m2) / 2 + math.sqrt((east_m2 - north_m2) ** 2 / 4 + mixed_m2**2)
-        sizes[HORIZONTAL_SIGMA, f, m], sizes[VERTICAL_SIGMA, f, m] = math.sqrt(east_m2 + north_m2), up_m
-        sizes[HORIZONTAL_PROTECTION, f, m] = HORIZONTAL_FACTOR * math.sqrt(major_m2)
-        sizes[VERTICAL_PROTECTION, f, m] = VERTICAL_FACTOR * up_m
-    return sizes
+    """The σs and the protection levels [part, frame, ue], in the order of `core.parts`."""
+    turned = _dot(covariances[:, :, None], axes[:, :, :, None])
+    local = _dot(turned[:, :, None], axes[:, :, :, None])
+    east_m2, north_m2, mixed_m2 = local[..., 0, 0], local[..., 1, 1], local[..., 0, 1]
+    major_m2 = (east_m2 + north_m2) / 2 + np.sqrt((east_m2 - north_m2) ** 2 / 4 + mixed_m2**2)
+    with np.errstate(invalid="ignore"):  # a variance that rounds to under 0 makes it no fix
+        level_m, up_m, major_m = np.sqrt([east_m2 + north_m2, local[..., 2, 2], major_m2])
+    return np.array([level_m, up_m, HORIZONTAL_FACTOR * major_m, VERTICAL_FACTOR * up_m])
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
+
+
+def _outer(vectors: Floats) -> Floats:
+    return vectors[..., :, None] * vectors[..., None, :]

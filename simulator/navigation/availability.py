@@ -15,18 +15,17 @@ def keep_finite(*results: Floats) -> Flags:
     return available
 
 
-def causes_of_no_fix(in_sight: Flags, measured: Flags, systems: Integers, is_singular: Flags) -> Integers:
+def causes_of_no_fix(arriving: Flags, measured: Flags, systems: Integers, is_singular: Flags) -> Integers:
     """The `FixStatus` of each [frame, ue], were it to have no fix.
 
-    `in_sight` is [frame, slot, ue], and `measured` [frame, link, ue]. `is_singular` marks the UEs that the
-    group leaves unserved for their geometry.
+    `arriving` and `measured` are [frame, link, ue]. `is_singular` marks the UEs that the group leaves
+    unserved for their geometry.
     """
 
-    def directions(links: Flags) -> Integers:
+    def has_enough(links: Flags) -> Flags:
         """A system's first link goes to its clock."""
-        return np.maximum(links.sum(axis=1) - 1, 0)
+        counts = (links[:, systems == each].sum(axis=1) for each in set(systems.tolist()))
+        return sum((np.maximum(count - 1, 0) for count in counts), np.zeros(is_singular.shape, int)) >= 3
 
-    needed = 3 - sum(directions(measured[:, systems == each]) for each in set(systems.tolist()) - {0})
-    is_weak = (directions(measured[:, systems == 0]) < needed) & ~is_singular
-    causes = np.where(is_weak, FixStatus.WEAK_LINKS, FixStatus.SINGULAR_GEOMETRY)
-    return np.where(directions(in_sight) < needed, FixStatus.TOO_FEW_LINKS, causes)
+    causes = np.where(has_enough(measured) | is_singular, FixStatus.SINGULAR_GEOMETRY, FixStatus.WEAK_LINKS)
+    return np.where(has_enough(arriving), causes, FixStatus.TOO_FEW_LINKS)

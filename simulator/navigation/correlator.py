@@ -32,7 +32,7 @@ class Measurement(NamedTuple):
 
 
 def measure(samples: Complexes, codes: Codes, m: int, priors: list[Arrival]) -> list[Measurement]:
-    """UE m's measurement of each satellite. The priors' amplitudes are not used."""
+    """The measurement of each satellite on its code m. The priors' amplitudes are not used."""
     residual, fits, fitted = samples.copy(), list(priors), [np.zeros_like(samples) for _ in priors]
     for step, n in product(range(_PASSES), range(len(priors))):
         residual += fitted[n]

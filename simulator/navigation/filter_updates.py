@@ -1,8 +1,8 @@
 """A frame's ranges and range rates, as equations in a filter's states.
 
 Each LEO link has a state for its broadcast error and one for its multipath, and all share one for the
-troposphere and one for the ionosphere. Each GNSS link has one state, and each system a clock offset. An
-error enters its equations times its RMS size at the link's elevation.
+troposphere and one for the ionosphere. Each GNSS link has one state, each system a clock offset, and all
+of them one for a common ionosphere. An error enters its equations times its RMS size at the link's elevation.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.draws import normal_pair
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats, Integers, indices
 from simulator.core.vectors import (
     dot,
     minus,
@@ -34,10 +34,12 @@ from simulator.navigation.kalman import (
     state_of,
     update,
 )
+from simulator.navigation.screening import outlier_variances
 from simulator.navigation.snapshot import Observations
 
 OFFSET_M = 30.0  # RMS difference between two systems' times, until it is measured
-TROPOSPHERE_KEY, IONOSPHERE_KEY = 100, 101  # a system's offset has its number for a key, and a link a hash
+# A system's offset has its number for a key, and a link a hash.
+TROPOSPHERE_KEY, IONOSPHERE_KEY, GNSS_IONOSPHERE_KEY = 100, 101, 102
 KNOWN_DRIFT_M2PS2 = 1e-8
 
 
@@ -55,10 +57,19 @@ class Decays(NamedTuple):
 class FilterInput(NamedTuple):
     """All that the filters know over some frames."""
 
-    seen: Observations
+    observed: Observations
     keys: Integers  # [link, ue]: each link's name from frame to frame
     residuals: Residuals
     drift_mps: Floats  # [frame, ue]: NaN unless it is known
+    is_robust: bool
+
+
+class Equations(NamedTuple):
+    """value = slopesᵀ·state + noise, for each link's range and then its rate."""
+
+    slopes: Floats  # [equation, state]
+    values: Floats
+    variances: Floats
 
 
 @kernel
@@ -66,7 +77,7 @@ def forget_lost_links(own: Filter, link_keys: Integers, m: int) -> None:
     """A link that is only blocked keeps its states, as its errors will still be there when it is back."""
     for n in range(own.size[0] - 1, MOTION_STATES - 1, -1):
         key = max(own.keys[n], ~own.keys[n])
-        is_kept = key <= IONOSPHERE_KEY
+        is_kept = key <= GNSS_IONOSPHERE_KEY
         for k in range(len(link_keys)):
             is_kept |= link_keys[k, m] == key
         if not is_kept:
@@ -76,67 +87,128 @@ def forget_lost_links(own: Filter, link_keys: Integers, m: int) -> None:
 @kernel
 def take_measurements(
     own: Filter,
-    known: FilterInput,
+    inputs: FilterInput,
     f: int,
     m: int,
     decays: Decays,
     first_system: int,
-    unsure_m2: float,
-    unsure_m2ps2: float,
+    position_m2: float,
+    velocity_m2ps2: float,
 ) -> int:
-    """Returns the number of links. The variances of the predicted position and velocity set how much the
-    equations' curvature adds to their noise. GNSS rates, which say little of position, go in as four."""
-    measured = known.seen.measured
-    position_m = own.mean[0], own.mean[1], own.mean[2]
-    velocity_mps = own.mean[3], own.mean[4], own.mean[5]
-    slopes, gain, sent = np.zeros(len(own.mean)), np.empty(len(own.mean)), measured.sent[f, m]
-    triangle, equation, links = np.zeros((4, 5)), np.empty(5), 0
-    drift_slope = 1.0 if math.isnan(known.drift_mps[f, m]) else 0.0
-    for k in range(len(sent)):
-        if math.isnan(measured.range_m[f, m, k]):
-            continue
-        (range_m, toward), links = sight(sent, k, position_m), links + 1
-        variance_m2 = _error_slopes(own, known, f, k, m, decays, first_system, slopes) + unsure_m2**2 / (
-            2 * range_m**2
-        )
-        slopes[0], slopes[1], slopes[2], slopes[AT_BIAS] = -toward[0], -toward[1], -toward[2], 1.0
-        update(own, slopes, measured.range_m[f, m, k] - range_m - dot(toward, position_m), variance_m2, gain)
+    """Returns the number of links. GNSS rates, which say little of position, go in as four equations."""
+    links = np.flatnonzero(inputs.observed.weighting.ranges[f, :, m])
+    count = 2 * len(links)
+    equations = Equations(np.zeros((count, len(own.mean))), np.empty(count), np.empty(count))
+    for n, k in enumerate(links):
+        _linearise(own, inputs, f, k, m, decays, first_system, position_m2, velocity_m2ps2, equations, 2 * n)
+    gain, slopes = np.empty(len(own.mean)), np.zeros(len(own.mean))
+    if not math.isnan(inputs.drift_mps[f, m]):
+        slopes[AT_DRIFT] = 1.0
+        update(own, slopes, inputs.drift_mps[f, m], KNOWN_DRIFT_M2PS2, gain)
+    if inputs.is_robust:
+        _screen(own, equations)
 
-        motion_mps = turned((sent[k, 3], sent[k, 4], sent[k, 5]), range_m)
-        relative_mps = minus(motion_mps, velocity_mps)
-        turning = scaled(moved(relative_mps, toward, -dot(relative_mps, toward)), -1 / range_m)
-        rate_mps = measured.rate_mps[f, m, k] - dot(motion_mps, toward)
-        variance = known.seen.weighting.noise.rate_m2ps2[f, k, m] + known.residuals.rate_m2ps2[f, k, m]
-        variance += unsure_m2 * (unsure_m2 * dot(turning, turning) + unsure_m2ps2) / range_m**2
-        if known.seen.systems[k]:
-            scale = 1 / math.sqrt(variance + unsure_m2 * dot(turning, turning))
-            equation[0], equation[1], equation[2] = scaled(toward, -scale)
-            equation[3], equation[4] = drift_slope * scale, rate_mps * scale
+    triangle, equation = np.zeros((4, 5)), np.empty(5)
+    for n in range(count):
+        line, value, variance = equations.slopes[n], equations.values[n], equations.variances[n]
+        if n % 2 and inputs.observed.systems[links[n // 2]]:
+            scale = 1 / math.sqrt(variance)
+            equation[0], equation[1], equation[2] = scaled((line[3], line[4], line[5]), scale)
+            equation[3], equation[4] = line[AT_DRIFT] * scale, value * scale
             fold_in(triangle, equation)
-            continue
-        for n in range(3):
-            slopes[AT_POSITION + n], slopes[AT_VELOCITY + n] = turning[n], -toward[n]
-        slopes[AT_DRIFT] = drift_slope
-        update(own, slopes, rate_mps + dot(turning, position_m), variance, gain)
+        else:
+            update(own, line, value, variance, gain)
     for i in range(4):
         if triangle[i, i]:
             slopes[3], slopes[4], slopes[5] = row(triangle, i)
             slopes[AT_DRIFT] = triangle[i, 3]
             update(own, slopes, triangle[i, 4], 1.0, gain)
-    if not drift_slope:
-        slopes[AT_DRIFT] = 1.0
-        update(own, slopes, known.drift_mps[f, m], KNOWN_DRIFT_M2PS2, gain)
-    return links
+    return len(links)
+
+
+@kernel
+def _linearise(
+    own: Filter,
+    inputs: FilterInput,
+    f: int,
+    k: int,
+    m: int,
+    decays: Decays,
+    first_system: int,
+    position_m2: float,
+    velocity_m2ps2: float,
+    equations: Equations,
+    n: int,
+) -> None:
+    """Write link k's equations at n and n + 1. The variances of the predicted position and velocity set how
+    much their curvature adds to their noise."""
+    measured, sizes, (slopes, values, variances) = inputs.observed.measured, inputs.residuals, equations
+    position_m, velocity_mps = (
+        (own.mean[0], own.mean[1], own.mean[2]),
+        (own.mean[3], own.mean[4], own.mean[5]),
+    )
+    sent = measured.sent[f, m]
+    range_m, toward = sight(sent, k, position_m)
+    values[n] = measured.range_m[f, m, k] - range_m - dot(toward, position_m)
+    variances[n] = _error_slopes(own, inputs, f, k, m, decays, first_system, slopes[n])
+    variances[n] += position_m2**2 / (2 * range_m**2)
+
+    motion_mps = turned((sent[k, 3], sent[k, 4], sent[k, 5]), range_m)
+    relative_mps = minus(motion_mps, velocity_mps)
+    turning = scaled(moved(relative_mps, toward, -dot(relative_mps, toward)), -1 / range_m)
+    variance = inputs.observed.weighting.noise.rate_m2ps2[f, k, m] + sizes.white_rate_m2ps2[f, k, m]
+    variance += position_m2 * (position_m2 * dot(turning, turning) + velocity_m2ps2) / range_m**2
+    if inputs.observed.systems[k]:
+        variance, turning = variance + position_m2 * dot(turning, turning), (0.0, 0.0, 0.0)
+    else:
+        variance += _enter(
+            own, TROPOSPHERE_KEY, decays.troposphere, 0.0, sizes.troposphere_mps[f, k, m], slopes[n + 1]
+        )
+        variance += _enter(
+            own, IONOSPHERE_KEY, decays.ionosphere, 0.0, sizes.ionosphere_mps[f, k, m], slopes[n + 1]
+        )
+    values[n + 1] = measured.rate_mps[f, m, k] - dot(motion_mps, toward) + dot(turning, position_m)
+    variances[n + 1] = variance
+    for axis in range(3):
+        slopes[n, AT_POSITION + axis] = slopes[n + 1, AT_VELOCITY + axis] = -toward[axis]
+        slopes[n + 1, AT_POSITION + axis] = turning[axis]
+    slopes[n, AT_BIAS], slopes[n + 1, AT_DRIFT] = 1.0, math.isnan(inputs.drift_mps[f, m])
+
+
+@kernel
+def _screen(own: Filter, equations: Equations) -> None:
+    """Raise the variances of the equations that disagree with the prediction and with the rest."""
+    (slopes, values, variances), size = equations, own.size[0]
+    innovations, covariance = values.copy(), np.diag(variances)
+    spread = np.zeros((size, len(values)))  # P·Hᵀ
+    for n, i in indices(len(values), size):
+        if slopes[n, i] != 0:
+            innovations[n] -= slopes[n, i] * own.mean[i]
+            for j in range(size):
+                spread[j, n] += slopes[n, i] * own.covariance[i, j]
+    for n, i in indices(len(values), size):
+        if slopes[n, i] != 0:
+            for other in range(len(values)):
+                covariance[n, other] += slopes[n, i] * spread[i, other]
+    for n, added in enumerate(outlier_variances(covariance, innovations, len(values))):
+        variances[n] += added
 
 
 @kernel
 def _error_slopes(
-    own: Filter, known: FilterInput, f: int, k: int, m: int, decays: Decays, first_system: int, slopes: Floats
+    own: Filter,
+    inputs: FilterInput,
+    f: int,
+    k: int,
+    m: int,
+    decays: Decays,
+    first_system: int,
+    slopes: Floats,
 ) -> float:
     """Write a range's slopes on the error states, and return the variance of what is left as noise."""
-    sizes, key, system = known.residuals, known.keys[k, m], known.seen.systems[k]
+    sizes, key, system = inputs.residuals, inputs.keys[k, m], inputs.observed.systems[k]
     variance_m2, persistent_m = (
-        known.seen.weighting.noise.range_m2[f, k, m],
+        inputs.observed.weighting.noise.range_m2[f, k, m],
         math.sqrt(sizes.persistent_m2[f, k, m]),
     )
     if system != first_system:  # the true offset is 0, and the first guess at it is wrong
@@ -144,6 +216,8 @@ def _error_slopes(
         variance_m2 += _enter(own, system, 1.0, guess, OFFSET_M, slopes)
     if system:
         variance_m2 += _enter(own, key, decays.gnss, 0.0, persistent_m, slopes)
+        common_m = sizes.gnss_ionosphere_m[f, k, m]
+        variance_m2 += _enter(own, GNSS_IONOSPHERE_KEY, decays.gnss, 0.0, common_m, slopes)
         return float(variance_m2 + sizes.multipath_m2[f, k, m] * decays.gnss_multipath_frames)
     variance_m2 += _enter(own, key, decays.persistent, 0.0, persistent_m, slopes)
     variance_m2 += _enter(own, ~key, decays.multipath, 0.0, math.sqrt(sizes.multipath_m2[f, k, m]), slopes)
@@ -156,7 +230,7 @@ def _error_slopes(
 @kernel
 def _enter(own: Filter, key: int, decay: float, first_value: float, size_m: float, slopes: Floats) -> float:
     """Write one error's slope. With no room for its state, return its variance."""
-    index = state_of(own, key, decay, first_value) if size_m > 0 else -1
+    index = state_of(own, key, decay, first_value) if size_m != 0 else -1
     if index < 0:
         return size_m**2
     slopes[index] = size_m

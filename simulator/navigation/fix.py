@@ -30,6 +30,7 @@ from simulator.navigation.geometry import eliminate_clocks, link_weight, system_
 SETTLED_M = 0.05  # a Gauss-Newton step this small leaves an error of nanometres
 MAX_STEPS = 20
 FAR_M = 2000.0  # a first step this long means a geometry in which Earth's rotation can swap Bancroft's roots
+CEILING_M = 20e3  # no UE is taken to be higher
 
 
 @kernel
@@ -56,14 +57,21 @@ def closing_rate(sent: Floats, k: int, position_m: Vector) -> tuple[float, Vecto
 
 
 @kernel
-def _off_ground_m(position_m: Vector) -> float:
+def off_ground_m(position_m: Vector) -> float:
     x, y, z = position_m
     return abs(length((x, y, z / (1 - FLATTENING))) - EQUATORIAL_RADIUS_M)
 
 
 @kernel
 def bancroft(sent: Floats, ranges_m: Floats) -> tuple[Vector, float]:
-    """Position and clock bias (as a distance) in closed form; of the two roots, the one nearer the ground.
+    """Position and clock bias (as a distance) in closed form; of the two roots, the one nearer the ground."""
+    first, second = bancroft_roots(sent, ranges_m)
+    return second if off_ground_m(second[0]) < off_ground_m(first[0]) else first
+
+
+@kernel
+def bancroft_roots(sent: Floats, ranges_m: Floats) -> tuple[tuple[Vector, float], tuple[Vector, float]]:
+    """Both solutions.
 
     With ⟨,⟩ the Lorentz product, each link gives ⟨sₖ, y⟩ = ⟨sₖ, sₖ⟩/2 + Λ for sₖ = (qₖ, ρₖ), y = (p, bias)
     and Λ = ⟨y, y⟩/2. Least squares gives y = u + Λ·v, and Λ follows from a quadratic.
@@ -85,9 +93,10 @@ def bancroft(sent: Floats, ranges_m: Floats) -> tuple[Vector, float]:
     a, b, c = dot(v, v) - v_bias**2, dot(u, v) - u_bias * v_bias - 1, dot(u, u) - u_bias**2
     root = math.sqrt(max(b * b - a * c, 0.0))
     first, second = (-b - root) / a, (-b + root) / a
-    if _off_ground_m(moved(u, v, second)) < _off_ground_m(moved(u, v, first)):
-        first = second
-    return moved(u, v, first), float(u_bias + first * v_bias + offset_m)
+    return (
+        (moved(u, v, first), float(u_bias + first * v_bias + offset_m)),
+        (moved(u, v, second), float(u_bias + second * v_bias + offset_m)),
+    )
 
 
 @kernel
@@ -96,7 +105,44 @@ def position_fix(
 ) -> tuple[Vector, float]:
     """Position and the first system's clock bias (as a distance): Bancroft, then δ = (ZᵀΦZ)⁻¹ZᵀΦy until it
     settles. NaN if it does not, as when noise leaves nearly singular ranges with no solution."""
-    position_m, bias_m = bancroft(sent, ranges_m)
+    return _iterated(sent, ranges_m, weights, systems, by_elevation, bancroft(sent, ranges_m), FAR_M)
+
+
+@kernel
+def other_fix(
+    sent: Floats,
+    ranges_m: Floats,
+    weights: Floats,
+    systems: Integers,
+    by_elevation: bool,
+    fix: tuple[Vector, float],
+) -> tuple[Vector, float]:
+    """The ranges' second solution, if that too is at a height where a UE could be. Else NaN."""
+    position_m, bias_m = fix
+    first, second = bancroft_roots(_all_turned(sent, ranges_m, bias_m), ranges_m)
+    other = first if length(minus(first[0], position_m)) > length(minus(second[0], position_m)) else second
+    if off_ground_m(other[0]) < off_ground_m(position_m) + 10 * CEILING_M:  # Earth's rotation still moves it
+        other = _iterated(sent, ranges_m, weights, systems, by_elevation, other, math.inf)
+        if (
+            off_ground_m(other[0]) < off_ground_m(position_m) + CEILING_M
+            and length(minus(other[0], position_m)) > 1
+        ):
+            return other
+    return (math.nan, math.nan, math.nan), math.nan
+
+
+@kernel
+def _iterated(
+    sent: Floats,
+    ranges_m: Floats,
+    weights: Floats,
+    systems: Integers,
+    by_elevation: bool,
+    start: tuple[Vector, float],
+    far_m: float,
+) -> tuple[Vector, float]:
+    """After a first step longer than `far_m`, it starts again from a better root."""
+    position_m, bias_m = start
     links = len(ranges_m)
     toward, phi, residual_m = np.empty((links, 3)), np.empty(links), np.empty(links)
     for step in range(MAX_STEPS):
@@ -107,19 +153,19 @@ def position_fix(
             residual_m[k] = ranges_m[k] - range_m - bias_m
         step_m, bias_m = _least_squares_step(toward, phi, systems, residual_m, bias_m)
         position_m = moved(position_m, step_m, 1.0)
-        if step == 0 and not length(step_m) < FAR_M:
-            position_m, bias_m = bancroft(_all_turned(sent, ranges_m), ranges_m)
+        if step == 0 and not length(step_m) < far_m:
+            position_m, bias_m = bancroft(_all_turned(sent, ranges_m, ranges_m[0]), ranges_m)
         elif not length(step_m) > SETTLED_M:
             return position_m, bias_m
     return (math.nan, math.nan, math.nan), math.nan
 
 
 @kernel
-def _all_turned(sent: Floats, ranges_m: Floats) -> Floats:
-    """The satellites' positions, turned by what their flights differ. A common turn only moves the fix."""
+def _all_turned(sent: Floats, ranges_m: Floats, bias_m: float) -> Floats:
+    """The satellites' positions, turned for their flights. A wrong bias turns all alike, and the fix too."""
     places_m = np.empty((len(ranges_m), 3))
     for k in range(len(ranges_m)):
-        places_m[k, 0], places_m[k, 1], places_m[k, 2] = turned(row(sent, k), ranges_m[k] - ranges_m[0])
+        places_m[k, 0], places_m[k, 1], places_m[k, 2] = turned(row(sent, k), ranges_m[k] - bias_m)
     return places_m
 
 

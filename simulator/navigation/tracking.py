@@ -26,7 +26,7 @@ from simulator.navigation.kalman import (
     Filter,
     predict,
 )
-from simulator.navigation.snapshot import Fixes, Workspace, make_workspace, single_fix
+from simulator.navigation.snapshot import Fixes, Workspace, make_workspace, single_fix, write_single_fix
 from simulator.scenario.schema import Scenario
 from simulator.users.clocks import OSCILLATORS
 from simulator.users.population import Ue
@@ -34,8 +34,9 @@ from simulator.users.population import Ue
 ACCELERATION_M2PS3 = {"pedestrian": 1.0, "fixed": 1.0}
 FAST_ACCELERATION_M2PS3 = 10.0
 FIRST_VARIANCE = 1e6  # of each of the eight states, in m² or m²/s², before the first measurements
-RESTART_M = 100.0  # a filter this unsure of its position starts again from a better single fix
-LOST_M = 20e3  # and one this unsure gives up, as its linear model no longer holds
+START_M = 300.0  # a single fix with a greater σ is too poor to linearise about, and is given out as it is
+RESTART_M = 100.0  # a filter whose position has this σ starts again from a better single fix
+LOST_M = 20e3  # and at this σ it gives up, as its linear model no longer holds
 
 
 class Tracker(NamedTuple):
@@ -114,50 +115,59 @@ def _variance(own: Filter, first: int) -> float:
 
 
 @kernel
-def track(tracker: Tracker, tracks: Tracks, known: FilterInput, covariances: Floats, bounds: Floats) -> Fixes:
-    """Run the filters over some frames. The single fixes' covariances [frame, ue, 6] and bounds give way to
-    theirs."""
-    fixes, work = make_workspace(known.seen)
+def track(
+    tracker: Tracker, tracks: Tracks, inputs: FilterInput, covariances: Floats, bounds: Floats
+) -> Fixes:
+    """Run the filters over some frames. The single fixes' covariances and bounds give way to theirs, wherever
+    one is running."""
+    fixes, work = make_workspace(inputs.observed)
     for m in range(covariances.shape[1]):
         own = _filter(tracks, m)
-        forget_lost_links(own, known.keys, m)
+        forget_lost_links(own, inputs.keys, m)
         for f in range(len(covariances)):
-            single_m2 = covariances[f, m, 0] + covariances[f, m, 3] + covariances[f, m, 5]
+            single_m2 = covariances[f, m, 0, 0] + covariances[f, m, 1, 1] + covariances[f, m, 2, 2]
             tracks.coasted[m] = (
-                0 if _step(tracker, own, known, f, m, single_m2, work) else tracks.coasted[m] + 1
+                0 if _step(tracker, own, inputs, f, m, single_m2, work) else tracks.coasted[m] + 1
             )
             if tracks.coasted[m] > tracker.coast_frames or not _variance(own, AT_POSITION) < LOST_M**2:
                 own.size[0] = 0
-            _read_out(own, f, m, fixes, covariances, bounds)
+            if own.size[0]:
+                _read_out(own, f, m, fixes, covariances, bounds)
+            else:
+                write_single_fix(inputs.observed, f, m, work, fixes)
     return fixes
 
 
 @kernel
 def _step(
-    tracker: Tracker, own: Filter, known: FilterInput, f: int, m: int, single_m2: float, work: Workspace
+    tracker: Tracker, own: Filter, inputs: FilterInput, f: int, m: int, single_m2: float, work: Workspace
 ) -> int:
     """One frame of one UE, whose single fix would have the variance `single_m2`. Returns the links used."""
-    unsure_m2, unsure_m2ps2 = math.inf, 0.0
+    position_m2, velocity_m2ps2 = math.inf, 0.0
     if own.size[0]:
         acceleration, white, walk = row(tracker.densities, m)
         predict(own, tracker.step_s, acceleration, white, walk)
-        unsure_m2, unsure_m2ps2 = _variance(own, AT_POSITION), _variance(own, AT_VELOCITY)
-    if unsure_m2 > max(RESTART_M**2, single_m2):
-        position_m, velocity_mps, bias_m = single_fix(known.seen, f, m, work)
-        if math.isfinite(velocity_mps[0]):
-            _start(own, position_m, velocity_mps, bias_m)
-            unsure_m2, unsure_m2ps2 = single_m2, 0.0
+        position_m2, velocity_m2ps2 = _variance(own, AT_POSITION), _variance(own, AT_VELOCITY)
+    if position_m2 > max(RESTART_M**2, single_m2):
+        position_m, velocity_mps, bias_m = single_fix(inputs.observed, f, m, work)
+        if math.isfinite(velocity_mps[0]) and single_m2 > START_M**2:
+            own.size[0] = 0
+        elif math.isfinite(velocity_mps[0]):
+            _start(own, position_m, velocity_mps, bias_m, max(FIRST_VARIANCE, 100 * single_m2))
+            position_m2, velocity_m2ps2 = single_m2, 0.0
     if not own.size[0]:
         return 0
-    return take_measurements(own, known, f, m, tracker.decays, tracker.first_system, unsure_m2, unsure_m2ps2)
+    return take_measurements(
+        own, inputs, f, m, tracker.decays, tracker.first_system, position_m2, velocity_m2ps2
+    )
 
 
 @kernel
-def _start(own: Filter, position_m: Vector, velocity_mps: Vector, bias_m: float) -> None:
+def _start(own: Filter, position_m: Vector, velocity_mps: Vector, bias_m: float, variance: float) -> None:
     """The single fix is only the point of linearisation; its measurements are then taken in."""
     own.size[0] = MOTION_STATES
     for i, j in indices(MOTION_STATES, MOTION_STATES):
-        own.covariance[i, j] = FIRST_VARIANCE * (i == j)
+        own.covariance[i, j] = variance * (i == j)
     for n in range(3):
         own.mean[AT_POSITION + n], own.mean[AT_VELOCITY + n] = position_m[n], velocity_mps[n]
     own.mean[AT_BIAS], own.mean[AT_DRIFT] = bias_m, 0.0
@@ -165,13 +175,14 @@ def _start(own: Filter, position_m: Vector, velocity_mps: Vector, bias_m: float)
 
 @kernel
 def _read_out(own: Filter, f: int, m: int, fixes: Fixes, covariances: Floats, bounds: Floats) -> None:
-    gap, entry = 0.0 if own.size[0] else math.nan, 0
     for i in range(3):
-        fixes.position_m[f, m, i] = own.mean[AT_POSITION + i] + gap
-        fixes.velocity_mps[f, m, i] = own.mean[AT_VELOCITY + i] + gap
-        for j in range(i, 3):
-            covariances[f, m, entry], entry = own.covariance[i, j] + gap, entry + 1
-    fixes.bias_m[f, m] = own.mean[AT_BIAS] + gap
-    bounds[POSITION, f, m] = math.sqrt(_variance(own, AT_POSITION) + gap)
-    bounds[VELOCITY, f, m] = math.sqrt(_variance(own, AT_VELOCITY) + gap)
-    bounds[TIME, f, m] = math.sqrt(own.covariance[AT_BIAS, AT_BIAS] + gap) / LIGHT_SPEED_MPS
+        fixes.position_m[f, m, i], fixes.velocity_mps[f, m, i] = (
+            own.mean[AT_POSITION + i],
+            own.mean[AT_VELOCITY + i],
+        )
+        for j in range(3):
+            covariances[f, m, i, j] = own.covariance[i, j]
+    fixes.bias_m[f, m] = own.mean[AT_BIAS]
+    bounds[POSITION, f, m] = math.sqrt(_variance(own, AT_POSITION))
+    bounds[VELOCITY, f, m] = math.sqrt(_variance(own, AT_VELOCITY))
+    bounds[TIME, f, m] = math.sqrt(own.covariance[AT_BIAS, AT_BIAS]) / LIGHT_SPEED_MPS

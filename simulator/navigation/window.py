@@ -14,7 +14,7 @@ class Arrival(NamedTuple):
     slot: int
     delay: float  # in samples, with the UE's clock bias
     doppler: float  # in cycles a window
-    amplitudes: Complexes  # [ue]: bᴴv of the beam for each UE, this one included
+    amplitudes: Complexes  # [code]: bᴴv of each navigation beam, this UE's included
 
     def signal(self, codes: Codes) -> Complexes:
         return arriving(codes.spectrum(self.slot, self.amplitudes), self.delay, self.doppler)
@@ -37,7 +37,7 @@ def slopes(spectrum: Complexes, delay: float, doppler: float) -> tuple[Complexes
 
 
 def fisher_matrix(codes: Codes, arrivals: list[Arrival], m: int, noise: float) -> Floats:
-    """The paper's full matrix (2/σ̃²)·Re Σₜ ∂μᴴ∂μ for UE m, over every delay and then every Doppler shift."""
+    """The paper's full matrix (2/σ̃²)·Re Σₜ ∂μᴴ∂μ for code m, over the delays and then the Doppler shifts."""
     pairs = [
         slopes(each.amplitudes[m] * codes.of_link(each.slot, m), each.delay, each.doppler)
         for each in arrivals

@@ -1,4 +1,4 @@
-"""Which satellites each UE can see."""
+"""Which satellites each UE can see, and by which path it hears them."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,8 +9,10 @@ from simulator.core.compiled import kernel
 from simulator.core.earth import Place
 from simulator.core.types import Flags, Floats, indices
 from simulator.core.vectors import cell, in_axes
-from simulator.radio.canyon import OPEN, Canyon, build_canyon, closest_canyon, is_blocked
+from simulator.radio.canyon import OPEN, Canyon, build_canyon, closest_canyon, is_blocked, range_across
+from simulator.radio.reflections import LinkGeometry, Paths, Reflections, choose_paths, direct_paths
 from simulator.radio.shadows import hide_behind_walls, hide_under_skylines, join_skylines, under_roofs
+from simulator.radio.surroundings import find_among_walls, find_in_canyon, open_ground
 from simulator.scenario.schema import Scenario
 from simulator.users.population import Ue
 
@@ -54,17 +56,45 @@ class Blockage:
 
     def in_sight(self, ues: Terminals, toward: Floats, sin_mask: float) -> Flags:
         """Whether each direction [frame, link, ue, xyz] is above the mask and clear."""
-        seen = _in_sight(self.canyon if self._walls is None else OPEN, ues.axes, ues.street, toward, sin_mask)
+        visible = _in_sight(
+            self.canyon if self._walls is None else OPEN, ues.axes, ues.street, toward, sin_mask
+        )
         if self._skylines is not None:
-            seen |= self._has_mask & _in_sight(OPEN, ues.axes, ues.street, toward, sin_mask)
+            visible |= self._has_mask & _in_sight(OPEN, ues.axes, ues.street, toward, sin_mask)
             for frame, axes in enumerate(ues.axes):
-                hide_under_skylines(self._skylines, axes, toward[frame], seen[frame])
+                hide_under_skylines(self._skylines, axes, toward[frame], visible[frame])
         if self._walls is not None:
-            for frame, axes in enumerate(ues.axes):
-                hide_behind_walls(
-                    self._walls, self._site, ues.position_m[frame], axes, toward[frame], seen[frame]
-                )
-        return seen
+            self._hide_behind_walls(ues, toward, np.full(visible.shape[::2], np.inf), visible)
+        return visible
+
+    def is_clear(self, ues: Terminals, toward: Floats, distance_m: Floats) -> Flags:
+        """Whether no building stands between each UE and a point nearby, in a direction [frame, ue, xyz]."""
+        if self._walls is None:
+            return _is_clear(self.canyon, ues.axes, ues.street, toward, distance_m) | self._has_mask
+        is_clear = np.ones(distance_m[:, None].shape, dtype=bool)
+        self._hide_behind_walls(ues, toward[:, None].copy(), distance_m, is_clear)
+        return is_clear[:, 0]
+
+    def paths(
+        self, model: Reflections, ues: Terminals, links: LinkGeometry, in_sight: Flags, sin_mask: float
+    ) -> Paths:
+        """A sky mask tells of no walls, so in a canyon its UE has no reflections."""
+        paths, around = direct_paths(in_sight), open_ground(in_sight.shape)
+        risen = _in_sight(OPEN, ues.axes, ues.street, links.toward, sin_mask)
+        if self._walls is None:
+            find_in_canyon(around, self.canyon, ues.street, ues.axes, links.toward, risen)
+            risen[..., self._has_mask] = False
+        else:
+            find_among_walls(around, self._walls, self._site, ues.position_m, ues.axes, links.toward, risen)
+        choose_paths(paths, model, around, links, ues.axes, ues.street, risen)
+        return paths
+
+    def _hide_behind_walls(self, ues: Terminals, toward: Floats, limit_m: Floats, visible: Flags) -> None:
+        assert self._walls is not None
+        for f, axes in enumerate(ues.axes):
+            hide_behind_walls(
+                self._walls, self._site, ues.position_m[f], axes, toward[f], limit_m[f], visible[f]
+            )
 
     def indoors(self, ues: Terminals) -> Flags:
         """Whether each UE is inside a building, [frame, ue]."""
@@ -83,18 +113,30 @@ class Blockage:
         turn, up = np.meshgrid(np.radians(np.arange(7.5, 360, 15)), _SURVEY_ELEVATIONS_RAD)
         local = np.stack([np.cos(up) * np.sin(turn), np.cos(up) * np.cos(turn), np.sin(up)], axis=-1)
         toward = np.ascontiguousarray(np.einsum("ka,mai->kmi", local.reshape(-1, 3), axes))
-        seen: Flags = np.ones((len(toward), len(axes)), dtype=bool)
-        hide_behind_walls(self._walls, self._site, position_m, axes, toward, seen)
-        seen = seen[:, ~under_roofs(self._walls, self._site, position_m, axes)]
-        return seen.reshape(len(up), -1).mean(axis=1) if seen.size else np.ones(len(up))
+        visible: Flags = np.ones((len(toward), len(axes)), dtype=bool)
+        hide_behind_walls(
+            self._walls, self._site, position_m, axes, toward, np.full(len(axes), np.inf), visible
+        )
+        visible = visible[:, ~under_roofs(self._walls, self._site, position_m, axes)]
+        return visible.reshape(len(up), -1).mean(axis=1) if visible.size else np.ones(len(up))
 
 
 @kernel
 def _in_sight(canyon: Canyon, axes: Floats, street: Floats, toward: Floats, sin_mask: float) -> Flags:
-    seen: Flags = np.empty(toward.shape[:3], np.bool_)
-    for f, k, m in indices(seen.shape):
+    visible: Flags = np.empty(toward.shape[:3], np.bool_)
+    for f, k, m in indices(visible.shape):
         local = in_axes(axes[f], m, cell(toward[f], k, m))
-        seen[f, k, m] = local[2] >= sin_mask and not is_blocked(
+        visible[f, k, m] = local[2] >= sin_mask and not is_blocked(
             canyon, cell(street, f, m), street[f, m, 3], local
         )
-    return seen
+    return visible
+
+
+@kernel
+def _is_clear(canyon: Canyon, axes: Floats, street: Floats, toward: Floats, distance_m: Floats) -> Flags:
+    is_clear: Flags = np.empty(distance_m.shape, np.bool_)
+    for f, m in indices(is_clear.shape):
+        local, heading_rad = in_axes(axes[f], m, cell(toward, f, m)), street[f, m, 3]
+        is_in_street = distance_m[f, m] < range_across(canyon, heading_rad, local)
+        is_clear[f, m] = is_in_street or not is_blocked(canyon, cell(street, f, m), heading_rad, local)
+    return is_clear

@@ -13,7 +13,7 @@ import numpy as np
 from simulator.core.compiled import kernel
 from simulator.core.draws import stream, subkey, uniform
 from simulator.core.types import Floats
-from simulator.core.vectors import Vector
+from simulator.core.vectors import Vector, dot, moved
 from simulator.scenario.city import PRESETS, City
 
 PLOT_M = 25.0
@@ -60,9 +60,35 @@ def is_blocked(canyon: Canyon, place: Vector, heading_rad: float, toward: Vector
     """For a place as east, north and height above the street, and a unit direction as east, north, up."""
     if canyon.building_height_m == 0:
         return False
-    across = abs(toward[0] * math.cos(heading_rad) - toward[1] * math.sin(heading_rad))
-    to_facade_m = canyon.street_width_m / 2 / max(across, 1e-6)
+    to_facade_m = range_across(canyon, heading_rad, toward)
     east_m, north_m = place[0] + to_facade_m * toward[0], place[1] + to_facade_m * toward[1]
     plot = subkey(subkey(canyon.key, math.floor(east_m / PLOT_M)), math.floor(north_m / PLOT_M))
     roof_m = canyon.building_height_m * math.sqrt(-4 / math.pi * math.log(uniform(plot, 0)))
     return uniform(plot, 1) < canyon.built_share and place[2] + to_facade_m * toward[2] < roof_m
+
+
+@kernel
+def range_across(canyon: Canyon, heading_rad: float, toward: Vector) -> float:
+    """From the middle of the street to the line of its facades."""
+    across = abs(toward[0] * math.cos(heading_rad) - toward[1] * math.sin(heading_rad))
+    return canyon.street_width_m / 2 / max(across, 1e-6)
+
+
+@kernel
+def canyon_reflection(
+    canyon: Canyon, place: Vector, heading_rad: float, toward: Vector
+) -> tuple[float, float]:
+    """East and north from the facade that faces a satellite to the UE. NaN unless a building stands where the
+    signal would bounce, and the signal clears the other side of the street."""
+    normal = math.cos(heading_rad), -math.sin(heading_rad), 0.0
+    arrival = moved(toward, normal, -2 * dot(toward, normal))
+    bounce = moved(place, arrival, range_across(canyon, heading_rad, toward))
+    twice_as_wide = Canyon(
+        canyon.key, canyon.building_height_m, 2 * canyon.street_width_m, canyon.built_share
+    )
+    if not is_blocked(canyon, place, heading_rad, arrival) or is_blocked(
+        twice_as_wide, bounce, heading_rad, toward
+    ):
+        return math.nan, math.nan
+    offset_m = math.copysign(canyon.street_width_m / 2, dot(toward, normal))
+    return offset_m * normal[0], offset_m * normal[1]

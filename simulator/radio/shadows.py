@@ -26,12 +26,12 @@ def join_skylines(masks: list[Floats | None]) -> Skylines:
 
 
 @kernel
-def hide_under_skylines(skylines: Skylines, axes: Floats, toward: Floats, seen: Flags) -> None:
+def hide_under_skylines(skylines: Skylines, axes: Floats, toward: Floats, in_sight: Flags) -> None:
     points = skylines.points_rad
-    for m in range(seen.shape[1]):
-        for k in range(seen.shape[0]):
+    for m in range(in_sight.shape[1]):
+        for k in range(in_sight.shape[0]):
             low, high = skylines.first[m], skylines.first[m + 1] - 1
-            if not seen[k, m] or high < low:
+            if not in_sight[k, m] or high < low:
                 continue
             east, north, up = in_axes(axes, m, cell(toward, k, m))
             azimuth = math.atan2(east, north) % (2 * math.pi)
@@ -39,35 +39,40 @@ def hide_under_skylines(skylines: Skylines, axes: Floats, toward: Floats, seen: 
                 middle = (low + high) // 2
                 low, high = (middle, high) if points[middle, 0] <= azimuth else (low, middle)
             share = (azimuth - points[low, 0]) / (points[high, 0] - points[low, 0])
-            seen[k, m] = up >= math.sin(points[low, 1] + share * (points[high, 1] - points[low, 1]))
+            in_sight[k, m] = up >= math.sin(points[low, 1] + share * (points[high, 1] - points[low, 1]))
 
 
 @kernel
 def hide_behind_walls(
-    walls: Walls, site: Floats, position_m: Floats, axes: Floats, toward: Floats, seen: Flags
+    walls: Walls,
+    site: Floats,
+    position_m: Floats,
+    axes: Floats,
+    toward: Floats,
+    limit_m: Floats,
+    in_sight: Flags,
 ) -> None:
-    """`site` holds its east, north and up axes and then its position."""
-    for m in range(seen.shape[1]):
+    """`site` holds its east, north and up axes and then its position. The rays end at `limit_m` [ue]."""
+    for m in range(in_sight.shape[1]):
         up = cell(axes, m, 2)
-        place, tilt = _place(site, row(position_m, m), up), dot(up, row(site, 2))
+        place = place_on_map(site, row(position_m, m), up)
         is_indoors = is_inside(walls, place)
-        for k in range(seen.shape[0]):
-            if seen[k, m]:
-                east, north = _along_vertical(site, cell(toward, k, m), up)
-                way = east / tilt, north / tilt, dot(cell(toward, k, m), up)
-                seen[k, m] = not (is_indoors or meets_wall(walls, place, way))
+        for k in range(in_sight.shape[0]):
+            if in_sight[k, m]:
+                way = way_on_map(site, cell(toward, k, m), up)
+                in_sight[k, m] = not (is_indoors or meets_wall(walls, place, way, limit_m[m]))
 
 
 @kernel
 def under_roofs(walls: Walls, site: Floats, position_m: Floats, axes: Floats) -> Flags:
     is_indoors = np.empty(len(position_m), np.bool_)
     for m in range(len(position_m)):
-        is_indoors[m] = is_inside(walls, _place(site, row(position_m, m), cell(axes, m, 2)))
+        is_indoors[m] = is_inside(walls, place_on_map(site, row(position_m, m), cell(axes, m, 2)))
     return is_indoors
 
 
 @kernel
-def _place(site: Floats, position_m: Vector, up: Vector) -> Vector:
+def place_on_map(site: Floats, position_m: Vector, up: Vector) -> Vector:
     """East and north on the map, and height above the ellipsoid. The Earth's far side is above it all."""
     if dot(up, row(site, 2)) < 0.5:
         return 0.0, 0.0, math.inf
@@ -77,6 +82,13 @@ def _place(site: Floats, position_m: Vector, up: Vector) -> Vector:
         north_m,
         dot(position_m, up) - EQUATORIAL_RADIUS_M * math.sqrt(1 - ECCENTRICITY2 * up[2] ** 2),
     )
+
+
+@kernel
+def way_on_map(site: Floats, toward: Vector, up: Vector) -> Vector:
+    """The change of place for a metre along a direction."""
+    (east, north), tilt = _along_vertical(site, toward, up), dot(up, row(site, 2))
+    return east / tilt, north / tilt, dot(toward, up)
 
 
 @kernel

@@ -122,6 +122,7 @@ def _axis_sizes(world: World) -> dict[str, int]:
         "time": frames,
         "slot": scenario.group.size,
         "ue": len(world.ues),
+        "link": links.size if (links := world.receivers.logged_links) else 0,
         "xyz": 3,
         "snapshot": math.ceil(frames / every) if every else 0,
         "antenna": scenario.array.antennas,

@@ -1,5 +1,9 @@
 """The datasets of the UEs' bounds, fixes and links."""
 
+from typing import Any
+
+import numpy as np
+
 from simulator.core.parts import (
     HORIZONTAL,
     HORIZONTAL_PROTECTION,
@@ -12,6 +16,23 @@ from simulator.core.parts import (
     VERTICAL_SIGMA,
 )
 from simulator.results.declaration import Dataset
+
+
+def _logged(
+    name: str, dimensions: str, dtype: str, units: str, meaning: str, source: str, part: Any = ...
+) -> Dataset:
+    return Dataset(
+        name,
+        dimensions,
+        dtype,
+        units,
+        meaning,
+        source and f"navigation.links.{source}",
+        part,
+        3,
+        "output.measurements",
+    )
+
 
 NAVIGATION = [
     Dataset("pvt_error", "time", "f8", "1", "mean weighted PVT error, the objective", "navigation.pvt_error"),
@@ -43,14 +64,31 @@ NAVIGATION = [
             needs="output.diagnostics"),
     Dataset("pdop", "time ue", "f8", "1", "position dilution of precision", "navigation.pdop"),
     Dataset("usable_links", "time ue", "i1", "1",
-            "LEO links above the mask, not blocked, and not under the SNR threshold",
+            "LEO links that arrive with some power, and not under the SNR threshold",
             "navigation.usable_links"),
     Dataset("available", "time ue", "?", "1", "whether the UE has a fix", "navigation.available"),
     Dataset("fix_status", "time ue", "i1", "1",
             "0 fix, 1 too few links, 2 singular geometry, 3 weak links, 4 indoors", "navigation.fix_status",
             since=2),
-    Dataset("gnss_links", "time ue", "i2", "1", "GNSS satellites above the mask and not blocked",
+    Dataset("gnss_links", "time ue", "i2", "1", "GNSS satellites that are tracked",
             "truth.ranging.gnss.links", since=2, needs="gnss.is_present"),
     Dataset("gnss_pdop", "time ue", "f8", "1", "their PDOP, with a clock for each system",
             "truth.ranging.gnss.pdop", since=2, needs="gnss.is_present"),
+    _logged("estimated_position_m", "time ue xyz", "f8", "m", "position of the fix", "position_m"),
+    _logged("link", "link", "i8", "1", "index of the link: the slots, then the GNSS satellites in use", ""),
+    _logged("link_system", "time link", "i1", "1",
+            "0 LEO, 1 GPS, 2 Galileo, 3 BeiDou, 4 GLONASS, 5 QZSS, 6 NavIC, 7 other", "system"),
+    _logged("link_satellite_id", "time link", "i8", "1", "the link's satellite", "satellite_id"),
+    _logged("link_position_m", "time link xyz", "f8", "m", "its position at the design time", "state",
+            np.s_[..., :3]),
+    _logged("link_velocity_mps", "time link xyz", "f8", "m/s", "its velocity", "state", np.s_[..., 3:]),
+    _logged("pseudorange_m", "time ue link", "f8", "m", "measured range, after corrections", "range_m"),
+    _logged("range_rate_mps", "time ue link", "f8", "m/s", "measured range rate", "rate_mps"),
+    _logged("range_weight", "time ue link", "f4", "1", "weight of the range in a single fix", "weight"),
+    _logged("cn0_dbhz", "time ue link", "f4", "dB-Hz", "carrier to noise density", "cn0_dbhz"),
+    _logged("azimuth_deg", "time ue link", "f4", "degree", "the satellite's azimuth", "azimuth_deg"),
+    _logged("elevation_deg", "time ue link", "f4", "degree", "its elevation", "elevation_deg"),
+    _logged("signal_path", "time ue link", "i1", "1", "0 not tracked, 1 direct, 2 by a wall, 3 diffuse",
+            "path"),
+    _logged("path_error_m", "time ue link", "f4", "m", "what reflections add to the range", "path_error_m"),
 ]  # fmt: skip

@@ -41,6 +41,16 @@ class City(Section):
     ground_property: str | None = setting(
         None, "The ground's level, to subtract where `height_property` is the roof's."
     )
+    reflections: bool = setting(
+        False, "Whether signals also arrive by a wall or diffusely, GNSS and LEO alike."
+    )
+    wall_loss_db: float = setting(10.0, "`reflections`: median loss of one bounce on a wall.", "dB", 0, 100)
+    diffuse_loss_db: float = setting(
+        18.0, "Median loss of the diffuse path, with walls all round; also a hidden jammer's.", "dB", 0, 100
+    )
+    clutter_share: float = setting(
+        0.35, "`reflections`: direct paths lost to trees and traffic, with walls all round.", "", 0, 1
+    )
 
     @property
     def choice(self) -> Choice:

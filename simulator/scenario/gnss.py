@@ -4,9 +4,21 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from simulator.core.limits import MAX_SECONDS
 from simulator.scenario.fields import Paths, Section, setting
 
 GENERATED = ("gps", "galileo", "beidou")
+
+
+class Jammer(Section):
+    latitude_deg: float = setting(..., "Its latitude.", "deg", -90, 90)
+    longitude_deg: float = setting(..., "Its longitude.", "deg", -180, 360)
+    height_m: float = setting(1.5, "Height of its antenna above the site's ground.", "m", 0, 100_000)
+    power_dbm: float = setting(
+        ..., "The noise that it radiates in every direction, over 2 MHz at L1.", "dBm", -60, 100
+    )
+    start_s: float = setting(0.0, "When it is switched on.", "s", 0, MAX_SECONDS)
+    duration_s: float | None = setting(None, "For how long. Unset: to the end.", "s", 1e-3, MAX_SECONDS)
 
 
 class Gnss(Section):
@@ -14,7 +26,8 @@ class Gnss(Section):
         (), "Systems to generate, of the first three, or with `elements` those to keep."
     )
     fleet: Literal["nominal", "current"] = setting(
-        "nominal", "Generated systems as designed (78 satellites in all), or as in April 2026 (119)."
+        "nominal",
+        "Systems as designed (78 satellites), or as in April 2026 (119) with a mostly common ionosphere.",
     )
     elements: Paths = setting(
         None, "RINEX navigation, SP3, YUMA, SEM, TLE or OMM files in place of the generated systems."
@@ -33,13 +46,18 @@ class Gnss(Section):
     multipath_correlation_s: float = setting(10.0, "Its correlation time.", "s", 0.001, 1e7)
     code_noise_m: float = setting(1.0, "RMS noise of a range.", "m", 0.001, 1000)
     rate_noise_mps: float = setting(0.02, "RMS noise of a range rate.", "m/s", 1e-5, 100)
+    cn0_dbhz: float = setting(42.0, "C/N₀ of a clear path, at which that noise holds.", "dB-Hz", 0, 100)
+    min_cn0_dbhz: float = setting(30.0, "A weaker signal is not tracked.", "dB-Hz", 0, 100)
+    jammers: tuple[Jammer, ...] = setting((), "Jammers, which lower the C/N₀ of GNSS alone.")
 
     @model_validator(mode="after")
-    def _check_systems(self) -> Self:
+    def _check(self) -> Self:
         if not self.elements and (others := [each for each in self.systems if each not in GENERATED]):
             raise ValueError(
                 f"only {', '.join(GENERATED)} are generated; for {others[0]}, name a file in gnss.elements"
             )
+        if self.min_cn0_dbhz > self.cn0_dbhz:
+            raise ValueError("min_cn0_dbhz is above cn0_dbhz, so not even a clear path would be tracked")
         return self
 
     @property

@@ -17,6 +17,9 @@ class Navigation(Section):
     estimator: Literal["snapshot", "filter"] = setting(
         "snapshot", "A fix from each frame alone, or a Kalman filter that tracks."
     )
+    screening: Literal["none", "robust"] = setting(
+        "none", "`robust` weights measurements by their C/N₀, and screens their residuals for outliers."
+    )
     coast_s: float = setting(
         10.0, "`filter`: how long it goes on with no link, before it must start again.", "s", 0, 3600
     )
@@ -51,9 +54,13 @@ class Navigation(Section):
     troposphere_error_m: float = setting(0.12, "`full`: RMS zenith delay left after correction.", "m", 0, 100)
     troposphere_correlation_s: float = setting(1800.0, "`full`: its correlation time.", "s", 0.001, 1e7)
     ionosphere_tecu: float = setting(
-        50.0, "`full`: mean vertical electron content, uncorrected; it varies by 30%.", "TECU", 0, 1000
+        50.0, "`full`: mean vertical electron content; it varies by 30%.", "TECU", 0, 1000
     )
     ionosphere_correlation_s: float = setting(1800.0, "`full`: its correlation time.", "s", 0.001, 1e7)
+    ionosphere_correction: Literal["none", "broadcast", "dual_frequency"] = setting(
+        "none",
+        "For LEO: `broadcast` removes its mean; `dual_frequency` all, for 2.6 times the noise and multipath.",
+    )
     multipath_error_m: float = setting(
         0.1, "`full`: RMS multipath at the zenith; it grows as 1/sin(elevation).", "m", 0, 1000
     )

@@ -12,6 +12,7 @@ from simulator.engine.world import build_world
 from simulator.navigation import kalman
 from simulator.navigation.fix import position_fix, sight
 from simulator.navigation.geometry import SINGULAR_PDOP
+from simulator.navigation.screening import outlier_variances
 
 FILTER = {"navigation.estimator": "filter"}
 
@@ -40,6 +41,7 @@ def test_prediction_and_updates_equal_the_textbooks_matrix_forms():
     np.testing.assert_allclose(own.covariance, covariance - gain @ h @ covariance, atol=1e-10)
 
 
+@pytest.mark.long
 def test_in_a_canyon_it_beats_single_fixes_and_knows_its_own_error():
     street = [0, 1, 3, 5, 6, 8]
     single, tracked = (
@@ -56,6 +58,7 @@ def test_in_a_canyon_it_beats_single_fixes_and_knows_its_own_error():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
@@ -76,6 +79,43 @@ def test_its_errors_have_its_sigmas(changes):
         assert 0.75 < rms((result[error] / result[sigma]).values[100:]) < 1.1
 
 
+def test_it_beats_single_fixes_and_its_errors_have_its_sigmas():
+    changes = {"navigation.errors": "full", "group.size": 8, "navigation.clock_drift": "estimated"}
+    changes |= {f"navigation.{name}_correlation_s": 10 for name in ("orbit", "clock", "troposphere")}
+    single, tracked = simulated(changes, frames=300), simulated(changes | FILTER, frames=300)
+    assert rms(tracked["position_error_m"].values) < rms(single["position_error_m"].values)
+    assert 0.75 < rms((tracked["horizontal_error_m"] / tracked["horizontal_sigma_m"]).values) < 1.1
+
+
+def test_its_bound_at_the_subframes_ends_is_there_with_every_fix_and_never_lower():
+    changes = {
+        "city.preset": "dense",
+        "group.size": 8,
+        "navigation.errors": "full",
+        "output.diagnostics": True,
+    }
+    result = simulated(FILTER | changes, frames=60)
+    ratio = (result["position_bound_edge_m"] / result["position_bound_m"]).values[result["available"].values]
+    assert (
+        (result["available"] & result["pdop"].isnull()).any() and ratio.min() >= 1 and 1 < ratio.mean() < 1.1
+    )
+
+
+def test_screening_finds_what_leaving_each_measurement_out_finds():
+    rng = np.random.default_rng(1)
+    slopes = rng.normal(size=(12, 4))
+    covariance, values = (
+        1e4 * slopes @ slopes.T + np.eye(12),
+        slopes @ rng.normal(0, 50, 4) + rng.normal(0, 0.5, 12),
+    )
+    assert not outlier_variances(covariance.copy(), values, 12).any()
+    values[[3, 8]] += [20, 90]
+    added, rest = outlier_variances(covariance.copy(), values, 12), np.arange(12) != 8
+    gain = np.linalg.solve(covariance[np.ix_(rest, rest)], covariance[rest, 8])
+    miss, variance = values[8] - gain @ values[rest], covariance[8, 8] - gain @ covariance[rest, 8]
+    assert np.flatnonzero(added).tolist() == [3, 8] and added[8] == pytest.approx(miss**2 - variance)
+
+
 def test_it_goes_on_with_one_link_coasts_for_the_stated_time_and_starts_again():
     def one_then_none(view, group):
         frames.append(None)
@@ -90,6 +130,7 @@ def test_it_goes_on_with_one_link_coasts_for_the_stated_time_and_starts_again():
     assert (result["horizontal_error_m"] < result["horizontal_protection_m"])[:17].all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("estimator", ["snapshot", "filter"])
 def test_a_million_fixes_stay_within_their_protection_levels(estimator):
     """The factors allow 1.5e-8 and 1e-7 of them outside. Short correlations make the errors many."""

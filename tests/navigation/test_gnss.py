@@ -77,11 +77,13 @@ def test_the_joint_fix_is_least_squares_by_whole_variance_with_a_clock_for_each_
     np.testing.assert_allclose((problem.jacobian**2).sum(axis=2), problem.range_weight)
 
 
-@pytest.mark.parametrize("sources", [["leo"], ["gnss"], ["leo", "gnss"]], ids=str)
+@pytest.mark.parametrize(
+    "sources",
+    [["leo", "gnss"], *(pytest.param([each], marks=pytest.mark.long) for each in ("leo", "gnss"))],
+    ids=str,
+)
 def test_errors_have_the_logged_sigmas(sources):
-    result = simulated(
-        THREE | QUICK | {"navigation.sources": sources, "city.preset": "suburban"}, frames=1500
-    )
+    result = simulated(THREE | QUICK | {"navigation.sources": sources, "city.preset": "suburban"}, frames=600)
     for name in ("horizontal", "vertical"):
         ratio = (result[f"{name}_error_m"] / result[f"{name}_sigma_m"]).values
         assert rms(ratio[np.isfinite(ratio)]) == pytest.approx(1, abs=0.05)
@@ -107,22 +109,31 @@ def test_each_source_has_the_same_errors_whatever_else_is_used():
 
 @pytest.mark.parametrize(
     "solver",
-    [{}, {"solver.form": "socp"}, {"solver.hold": "covariance"}, {"solver.design": "zero_forcing"}],
+    [
+        {},
+        pytest.param({"solver.form": "socp"}, marks=pytest.mark.long),
+        {"solver.hold": "covariance"},
+        {"solver.design": "zero_forcing"},
+    ],
     ids=str,
 )
 def test_a_ue_with_few_leo_links_is_served_if_gnss_completes_its_fix(solver):
     changes = {"city.preset": "dense", "users.count": 24, "users.motions": "pedestrian"} | solver
     alone, joint = (next(problems(smoke(changes | each))).served.sum(axis=0) for each in ({}, THREE))
-    result = simulated(changes | THREE, frames=2)
-    links, available = result["usable_links"].values[0], result["available"].values[0]
+    result = simulated(changes | THREE, frames=1)
+    links, available = (
+        np.count_nonzero(result.beams["alpha"].values[0], axis=0),
+        result["available"].values[0],
+    )
     assert {1, 2, 3} <= set(links[available]) and (result["status"] == Status.CONVERGED).all()
     np.testing.assert_array_equal(alone, links * (links >= 4))
     np.testing.assert_array_equal(joint, links * available)
+    np.testing.assert_array_equal(result["usable_links"][0], joint)
 
 
 def test_buildings_block_gnss_too_and_too_few_links_are_named():
     open_sky, street = (
-        simulated({"gnss.systems": "gps", "navigation.sources": "gnss", "city.preset": each})
+        simulated({"gnss.systems": "gps", "navigation.sources": "gnss", "city.preset": each}, 30)
         for each in ("open", "dense")
     )
     assert street["gnss_links"].mean() < 0.75 * open_sky["gnss_links"].mean()

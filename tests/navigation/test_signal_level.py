@@ -22,10 +22,10 @@ def test_codes_have_unit_power_and_are_orthogonal_on_a_satellite():
     assert overlap[:4, 4:].max() < 0.06
 
 
-def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
-    world, truth, _, _, score, _ = one_frame()
+def test_the_full_fisher_matrix_of_a_window_is_the_diagonal_one():
+    world, truth, _, _, score, _ = one_frame({"navigation.integration_s": 0.005})
     arrivals = arrivals_at(world.scenario, truth, score, 0, 0)[0]
-    fisher = fisher_matrix(Codes(5, 5, 400_000, np.random.default_rng(1)), arrivals, 0, noise=1.0)
+    fisher = fisher_matrix(Codes(5, 5, 100_000, np.random.default_rng(1)), arrivals, 0, noise=1.0)
     snr = np.array([abs(each.amplitudes[0]) ** 2 for each in arrivals])
     root = np.sqrt(
         np.concatenate(
@@ -42,8 +42,11 @@ def test_the_full_fisher_matrix_of_a_default_window_is_the_diagonal_one():
     "changes",
     [
         {},
-        {"navigation.clock_drift": "estimated"},
-        {"navigation.code_interference": "noise", "navigation.integration_s": 8192 / 20e6},
+        pytest.param({"navigation.clock_drift": "estimated"}, marks=pytest.mark.long),
+        pytest.param(
+            {"navigation.code_interference": "noise", "navigation.integration_s": 8192 / 20e6},
+            marks=pytest.mark.long,
+        ),
     ],
     ids=str,
 )
@@ -70,8 +73,11 @@ def test_below_threshold_the_errors_leave_the_bounds():
     )
 
 
-def test_chosen_frames_of_a_run_are_sampled():
-    result = simulated(SHORT | {"navigation.signal_frames": [4, 1]}, frames=5)
+@pytest.mark.parametrize(
+    "changes", [{}, {"navigation.codes": "shared", "solver.design": "equal_split"}], ids=str
+)
+def test_chosen_frames_of_a_run_are_sampled(changes):
+    result = simulated(SHORT | changes | {"navigation.signal_frames": [4, 1]}, frames=5)
     assert result.signal["frame"].values.tolist() == [1, 4]
     assert 0.3 < rms(result.signal["position_error_m"].values / result["position_bound_m"].values[[1, 4]]) < 3
 
@@ -97,7 +103,7 @@ def test_sainr_measured_on_samples_is_within_a_fifth_of_a_decibel(changes):
         echoes, score.w[0], score.v[0], world.radar.processing, 1000, np.random.default_rng(1), *errors
     )
     measured_db = 10 * np.log10(measured_sainr(recording, echoes.r, world.radar.processing.receiver))
-    assert measured_db == pytest.approx(score.sainr_db[0], abs=0.2)
+    assert measured_db == pytest.approx(score.radar.sainr_db[0], abs=0.2)
 
 
 def test_the_asynchronous_factor_is_its_expectation_and_costs_accuracy():

@@ -67,10 +67,11 @@ def test_blocked_links_get_no_power_and_blockage_is_steady():
     result = simulated({"city.preset": "dense", "group.size": 8, "output.beams_every": 1}, frames=200)
     blocked, links = result.beams["alpha"].values == 0, result["usable_links"].values
     assert 0.1 < blocked.mean() < 0.6 and not result.beams["v"].values[blocked].any()
-    np.testing.assert_array_equal(links, (~blocked).sum(axis=1))
+    in_sight = (~blocked).sum(axis=1)
+    np.testing.assert_array_equal(links, in_sight * (in_sight >= 4))  # the rest get no power
     np.testing.assert_array_equal(result["available"], links >= 4)
     np.testing.assert_array_equal(result["available"], result["position_error_m"].notnull())
-    assert not result["available"].all() and (np.diff(links[:, [0, 2]], axis=0) != 0).mean() < 0.25
+    assert not result["available"].all() and (np.diff(in_sight[:, [0, 2]], axis=0) != 0).mean() < 0.25
 
 
 def test_the_papers_rain_has_its_moments_and_is_correlated():
@@ -93,6 +94,7 @@ def test_a_storm_adds_its_loss_along_the_slant_path(model):
     )
 
 
+@pytest.mark.long
 def test_the_itu_table_meets_the_p618_validation_cases():
     pytest.importorskip("itur")
     cases = pd.read_csv(public_data("itu/ITURP618-13_A_rain.csv"), encoding="latin-1", skiprows=[1])
@@ -104,6 +106,7 @@ def test_the_itu_table_meets_the_p618_validation_cases():
         np.testing.assert_allclose(rain_db, rows["A_rain"], rtol=0.03)
 
 
+@pytest.mark.long
 def test_an_itu_time_series_has_the_distribution_that_itur_gives():
     itur = pytest.importorskip("itur")
     loss_db = losses_db(build_rain(smoke({"weather.model": "itu"})), np.arange(100_000) * 997.0)

@@ -29,7 +29,7 @@ def signal_errors(scenario: Scenario, truth: Truth, score: Score, f: int, trial:
     frame, model, navigation = truth.frame, truth.fix_model, scenario.navigation
     is_coherent, ues = scenario.sensing.interference == "coherent", score.sinr.shape[2]
     rng = np.random.default_rng(stream(scenario.seed, "samples", frame.number + f, trial))
-    codes = Codes(score.w.shape[1], ues, round(scenario.samples), rng)
+    codes = Codes(score.w.shape[1], score.v.shape[2], round(scenario.samples), rng)
     samples_per_m, cycles_per_mps = scales(scenario)
     errors = np.full((3, ues), np.nan)
     for m in np.flatnonzero(score.navigation.pdop[f] > 0).tolist():
@@ -45,7 +45,7 @@ def signal_errors(scenario: Scenario, truth: Truth, score: Score, f: int, trial:
             for each, (late, high) in zip(arrivals, misses, strict=True)
         ]
         measured = (measure_alone if navigation.code_interference == "noise" else measure)(
-            samples, codes, m, priors
+            samples, codes, _code_of(score, m), priors
         )
         measured, sent = [measured[n] for n in heard], sent[heard]
         ranges_m = np.array([each.delay for each in measured]) / samples_per_m
@@ -61,6 +61,11 @@ def signal_errors(scenario: Scenario, truth: Truth, score: Score, f: int, trial:
     return errors
 
 
+def _code_of(score: Score, m: int) -> int:
+    """With shared codes a satellite has one beam, and one code for every UE."""
+    return m if score.v.shape[2] > 1 else 0
+
+
 def scales(scenario: Scenario) -> tuple[float, float]:
     """Samples of delay for each metre of range, and cycles of Doppler for each m/s of closing speed."""
     rate_hz = scenario.link.bandwidth_mhz * 1e6
@@ -74,7 +79,10 @@ def arrivals_at(
     frame, (samples_per_m, cycles_per_mps) = truth.frame, scales(scenario)
     amplitudes = np.einsum("kn,kjn->kj", truth.channels.b[f, :, m].conj(), score.v[f])
     position_m, velocity_mps, (bias_s, drift) = (tuple(each[f, m]) for each in frame.pvt)
-    slots, extra = np.flatnonzero(amplitudes[:, m]).tolist(), truth.ranging.transmitters.offsets[f, :, m]
+    slots, extra = (
+        np.flatnonzero(amplitudes[:, _code_of(score, m)]).tolist(),
+        truth.ranging.transmitters.offsets[f, :, m],
+    )
     arrivals, sent = [], np.empty((len(slots), 6))
     for link, k in enumerate(slots):
         range_m, rate_mps = (

@@ -1,0 +1,155 @@
+"""The logged measurements and their export; jammers; the ionosphere and its corrections."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from benchmarks.city_files import BOX, geojson
+from helpers import one_frame, rms, simulated, smoke
+from pyproj import Transformer
+from scipy.optimize import least_squares
+
+from simulator import InputError
+from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
+from simulator.core.status import FixStatus
+
+LOGGED = {"output.measurements": True, "navigation.errors": "full", "users.count": 2}
+BOTH = {"gnss.systems": ["gps", "galileo"], "city.preset": "urban", "city.reflections": True}
+RECEIVERS = [{}, BOTH, BOTH | {"navigation.screening": "robust", "navigation.sources": "gnss"}]
+HERE = {"latitude_deg": 30.27, "longitude_deg": 120.16}
+JAMMED = {"gnss.systems": "gps", "navigation.sources": "gnss", "output.measurements": True, "users.count": 0}
+
+
+def exported(navsense, changes):
+    result = simulated(LOGGED | changes, frames=3)
+    assert navsense("export", "result.h5", "--out", "a.csv", "--variables", "measurements").status == 0
+    return result, pd.read_csv("a.csv")
+
+
+@pytest.mark.parametrize("changes", RECEIVERS, ids=["leo", "both", "robust"])
+def test_scipy_finds_our_single_fixes_in_the_exported_table(navsense, changes):
+    result, table = exported(navsense, changes)
+    assert len(table) == result["pseudorange_m"].count() and table["gps_millis"][0] == 1_451_260_818_550
+    for (_, rows), fix_m in zip(
+        table.groupby(["gps_millis", "ue"]), result["estimated_position_m"].values.reshape(-1, 3), strict=True
+    ):
+        x, y, z, range_m, weight = rows[["x_sv_m", "y_sv_m", "z_sv_m", "corr_pr_m", "weights"]].to_numpy().T
+        true_m = rows[["x_rx_gt_m", "y_rx_gt_m", "z_rx_gt_m", "b_rx_gt_m"]].to_numpy()[0]
+
+        def misses(step, x=x, y=y, z=z, range_m=range_m, weight=weight, true_m=true_m):
+            *place_m, bias_m = true_m + step - 1e3
+            turned = (x + 1j * y) * np.exp(-1j * EARTH_RATE_RAD_PER_S * (range_m - bias_m) / 299_792_458)
+            line_m = np.column_stack([turned.real, turned.imag, z]) - place_m
+            return np.sqrt(weight) * (np.linalg.norm(line_m, axis=1) + bias_m - range_m)
+
+        found_m = (
+            true_m + least_squares(misses, np.full(4, 1e3), jac="3-point", diff_step=0.1, xtol=1e-14).x - 1e3
+        )
+        assert np.linalg.norm(found_m[:3] - fix_m) < 0.005
+        east, north, up = Place.at(true_m[:3]).local(np.column_stack([x, y, z])).T
+        np.testing.assert_allclose(
+            rows["el_sv_deg"], np.degrees(np.arctan2(up, np.hypot(east, north))), atol=0.01
+        )
+        np.testing.assert_allclose(rows["az_sv_deg"], np.degrees(np.arctan2(east, north)) % 360, atol=0.1)
+
+
+@pytest.mark.parametrize("changes", RECEIVERS, ids=["leo", "both", "robust"])
+def test_gnss_lib_py_reproduces_our_single_fixes(navsense, changes):
+    glp = pytest.importorskip(
+        "gnss_lib_py", reason="gnss_lib_py needs older pandas, xarray and plotly than ours"
+    )
+    result, _ = exported(navsense, changes)
+    solved = glp.solve_wls(glp.NavData(csv_path="a.csv").where("ue", 1), weight_type="weights")
+    found_m = solved[["x_rx_wls_m", "y_rx_wls_m", "z_rx_wls_m"]].T
+    np.testing.assert_allclose(found_m, result["estimated_position_m"][:, 1], atol=0.005, rtol=0)
+
+
+def test_a_table_gives_latitude_longitude_and_height_as_proj_does(navsense):
+    result = simulated(LOGGED, frames=2)
+    navsense("export", "result.h5", "--out", "a.csv")
+    table, to_geodetic = pd.read_csv("a.csv"), Transformer.from_crs(4978, 4979).transform
+    for owner in ("ue", "estimated"):
+        expected = to_geodetic(*result[f"{owner}_position_m"].values.reshape(-1, 3).T)
+        for name, values, limit in zip(
+            ("latitude_deg", "longitude_deg", "height_m"), expected, (1e-9, 1e-9, 1e-4), strict=True
+        ):
+            np.testing.assert_allclose(table[f"{owner}_{name}"], values, atol=limit, rtol=0)
+    assert navsense("export", "result.h5", "--out", "a.nc", "--variables", "measurements").status == 0
+    assert "export that" in navsense("export", "result.h5", "--out", "b.csv", "--variables", "cn0_dbhz").err
+
+
+def test_a_run_that_logged_no_measurements_says_how_to(navsense, smoke_file):
+    assert (
+        "output.measurements"
+        in navsense("export", smoke_file, "--out", "a.csv", "--variables", "measurements").err
+    )
+
+
+def north_of_here(*distances_m):
+    return [HERE | {"latitude_deg": 30.27 + each / 110_857} for each in distances_m]
+
+
+def test_a_jammer_follows_friis_while_it_is_on_and_takes_the_fix_of_a_near_ue():
+    """1 mW at 1 km is −96.4 dBm, or −159.5 dBm/Hz: 14.5 dB over the noise. At 3 km that is 4.9 dB."""
+    jammer = HERE | {"power_dbm": 0, "start_s": 1, "duration_s": 2}
+    result = simulated(JAMMED | {"gnss.jammers": [jammer], "users.single": north_of_here(1e3, 3e3, 20e3)}, 4)
+    calm, jammed = [42, 42, 42], [np.nan, 42 - 10 * np.log10(1 + 10**0.493), 42]
+    np.testing.assert_allclose(result["cn0_dbhz"].max("link"), [calm, jammed, jammed, calm], atol=0.05)
+    assert result["fix_status"].values[:, 0].tolist() == [0, FixStatus.WEAK_LINKS, FixStatus.WEAK_LINKS, 0]
+    assert result["position_bound_m"][1, 1] > 1.9 * result["position_bound_m"][0, 1]
+    with_leo = simulated(
+        JAMMED | {"gnss.jammers": [jammer], "users.single": [HERE], "navigation.sources": None}, 2
+    )
+    assert with_leo["available"].all() and with_leo["gnss_links"][1] == 0
+
+
+def test_a_building_weakens_a_jammer_but_one_beyond_it_or_under_the_path_does_not():
+    Path("city.geojson").write_bytes(geojson([([10 * BOX + 200j], {"height": 30})]))
+    ues = [*north_of_here(400, -400), north_of_here(400)[0] | {"height_m": 70}]
+    jammers = {"gnss.jammers": [HERE | {"power_dbm": -12}], "city.buildings": "city.geojson"}
+    result = simulated(JAMMED | jammers | {"users.single": ues}, 1)
+    hidden_db, clear_db, over_db = 10 * np.log10(
+        10 ** ((42 - result["cn0_dbhz"].max("link")[0].values) / 10) - 1
+    )
+    assert clear_db - hidden_db == pytest.approx(18, abs=0.01) and clear_db - over_db < 0.2
+
+
+def test_a_jammer_needs_gnss():
+    with pytest.raises(InputError, match="jam GNSS alone"):
+        simulated({"gnss.jammers": [HERE | {"power_dbm": 0}]})
+    with pytest.raises(InputError, match="not even a clear path"):
+        smoke({"gnss.min_cn0_dbhz": 50})
+
+
+def test_at_l_band_each_correction_leaves_its_share_of_the_ionosphere():
+    """50 TECU delay 1.5 GHz by 8.96 m at the zenith, and vary by 30%."""
+    alone = {f"navigation.{name}_error_m": 0 for name in ("orbit", "clock", "troposphere", "multipath")}
+    alone |= {"link.carrier_ghz": 1.5, "navigation.errors": "full"}
+    solved = [
+        one_frame(alone | {"navigation.ionosphere_correction": each})
+        for each in ("none", "broadcast", "dual_frequency")
+    ]
+    none_m, broadcast_m, dual_m = (each.truth.ranging.transmitters.offsets[0, :, 0, 0] for each in solved)
+    sine = solved[0].truth.medium.toward[0, :, 0] @ solved[0].truth.frame.terminals.axes[0, 0, 2]
+    slant = 1 / np.cos(np.arcsin(6371 / 6721 * np.cos(np.arcsin(sine))))
+    np.testing.assert_allclose(none_m - broadcast_m, 8.956 * slant, rtol=1e-3)
+    np.testing.assert_allclose(
+        solved[1].truth.ranging.residuals.ionosphere_m[0, :, 0], 2.687 * slant, rtol=1e-3
+    )
+    gain = np.hypot(1575.42**2, 1176.45**2) / (1575.42**2 - 1176.45**2)
+    assert not dual_m.any()
+    np.testing.assert_allclose(
+        solved[2].score.navigation.bounds[0] / solved[0].score.navigation.bounds[0], gain, rtol=0.01
+    )
+
+
+def test_the_current_fleets_ionosphere_is_mostly_common_so_it_spares_the_horizontal():
+    sky = {"gnss.systems": "gps", "navigation.sources": "gnss", "users.count": 1}
+    sky |= {"gnss.correlation_s": 0.5, "gnss.ionosphere_error_m": 20}
+    nominal, current = (simulated(sky | {"gnss.fleet": each}, 300) for each in ("nominal", "current"))
+    assert rms(current["horizontal_error_m"].values) < 0.6 * rms(nominal["horizontal_error_m"].values)
+    for name in ("horizontal", "vertical"):
+        assert rms((current[f"{name}_error_m"] / current[f"{name}_sigma_m"]).values) == pytest.approx(
+            1, abs=0.12
+        )

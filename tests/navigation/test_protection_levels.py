@@ -1,0 +1,86 @@
+"""Where the model's own errors are all there is, a fix is inside its protection level or is no fix."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from helpers import public_data, simulated, smoke, unit
+
+from simulator.core.earth import Place
+from simulator.engine.simulation import Engine
+from simulator.engine.world import build_world
+from simulator.navigation.assessment import Weighting
+from simulator.navigation.bounds import Noise
+from simulator.navigation.measurements import Measurements, observe
+from simulator.navigation.snapshot import Observations, single_fixes
+
+POLE = {"site.latitude_deg": 90, "constellation.inclination_deg": 88}
+PLACES = [{"site.latitude_deg": 0}, {"site.latitude_deg": 56}, POLE]  # 56° is the edge of the coverage
+STREET = {"city.preset": "dense", "group.size": 6, "navigation.clock_drift": "estimated"}
+
+
+def assert_protected(changes, frames, frame_s=1):
+    timing = {"time.frame_s": frame_s, "time.syn_s": 0.01, "time.duration_s": frames * frame_s}
+    scenario, fixes = smoke({"navigation.errors": "full", "users.count": 10} | timing | changes), 0
+    for record in Engine(build_world(scenario, {})).run():
+        assert not (record.navigation.errors[3:] > record.navigation.uncertainties[2:]).any(), record.frames
+        fixes += record.navigation.available.sum()
+    assert fixes > frames
+
+
+@pytest.mark.parametrize(
+    ("changes", "frame_s"),
+    [
+        ({"link.carrier_ghz": 1.5, "group.size": 10}, 1),
+        ({"link.carrier_ghz": 1.5, "navigation.ionosphere_correction": "broadcast"} | STREET, 0.1),
+        ({"link.carrier_ghz": 0.4, "navigation.screening": "robust"} | PLACES[1], 30),
+        (POLE, 1),
+    ],
+    ids=str,
+)
+def test_the_filter_holds_at_low_carriers_and_from_a_singular_start(changes, frame_s):
+    assert_protected(changes | {"navigation.estimator": "filter"}, 120, frame_s)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("estimator", "carrier_ghz", "place", "frame_s"),
+    list(product(["snapshot", "filter"], [0.4, 1.5, 35], PLACES, [0.1, 1, 30])),
+    ids=str,
+)
+def test_across_carriers_latitudes_and_frame_lengths(estimator, carrier_ghz, place, frame_s):
+    changes = {"navigation.estimator": estimator, "link.carrier_ghz": carrier_ghz} | place
+    assert_protected(changes | STREET | {"city.preset": "urban", "group.size": 8}, 800, frame_s)
+
+
+@pytest.mark.parametrize("height_m", [2, 4000])
+def test_of_two_solutions_near_the_ground_a_fix_takes_the_true_one_or_none(height_m):
+    """Four satellites almost in one vertical plane leave the UE's mirror image as a second solution."""
+    rng, place, count = np.random.default_rng(1), Place(0.4, 2.0, height_m), 300
+    sent, measured = np.empty((count, 1, 4, 6)), np.empty((2, count, 1, 4))
+    for f in range(count):
+        aside_m = rng.uniform(2e4, 2e5) + rng.normal(0, 3e3, 4)
+        local_m = np.column_stack([np.linspace(-1.5e6, 1.5e6, 4), aside_m, rng.uniform(4e5, 12e5, 4)])
+        motion_mps = 7e3 * unit(rng.normal(size=(4, 3)) * [1, 1, 0])
+        state = np.hstack([place.position_m + local_m @ place.axes, motion_mps @ place.axes])
+        for k in range(4):
+            measured[:, f, 0, k] = observe(state, k, tuple(place.position_m), (10.0, 0.0, 0.0), sent[f, 0], k)
+    ones = np.ones((count, 4, 1))
+    weighting, pdop = Weighting(Noise(ones, ones), ones, ones), np.ones((count, 1))
+    fixes = single_fixes(
+        Observations(Measurements(sent, *measured), weighting, np.zeros(4, int), pdop, True, False)
+    )
+    errors_m = np.linalg.norm(fixes.position_m - place.position_m, axis=2)
+    assert np.nanmax(errors_m) < 1 and np.isfinite(errors_m).mean() > 0.95
+
+
+@pytest.mark.long
+def test_oneweb_over_whampoa_takes_no_wrong_root():
+    changes = {
+        "constellation.elements": public_data("elements/oneweb_2026-03.tle"),
+        "city.buildings": public_data("buildings/hongkong_whampoa.kml"),
+        "site": {"latitude_deg": 22.3057, "longitude_deg": 114.18776, "radius_km": 0.6},
+    }
+    result = simulated(changes | {"users.count": 10, "array.nx": 2, "weather.model": "clear"}, 600)
+    assert result["pdop"].max() > 10_000
+    assert not (result["horizontal_error_m"] > result["horizontal_protection_m"]).any()
