@@ -52,6 +52,7 @@ def closing_lines(path: Path) -> str:
             **_accuracy(slabs, paused=counts[Status.SAINR_OUT_OF_REACH]),
             "fix": _availability(slabs),
             "target": _target(slabs) if slabs.scenario.service.is_set else "",
+            "protection": _protection(slabs) if slabs.scenario.city.reflections else "",
             "sensing": _sensing(slabs),
             "handovers": f"{written(file)['event']:,}" if "leo" in sources else "",
             "decayed": counted(decayed, "satellite") if decayed else "",
@@ -96,6 +97,19 @@ def _target(slabs: _Slabs) -> str:
     return (
         f"{target_text(service)}: met {share(met / (slabs.frames * slabs.ues))} of the time, "
         f"longest gap {seconds(longest * slabs.scenario.time.frame_s)}"
+    )
+
+
+def _protection(slabs: _Slabs) -> str:
+    def exceeded(direction: str) -> str:
+        error, level = f"{direction}_error_m", f"{direction}_protection_m"
+        return share(sum(int((slab[error] > slab[level]).sum()) for slab in slabs.of(error, level)) / fixes)
+
+    if not (fixes := slabs.counts("available", 2)[True]):
+        return ""
+    return (
+        f"levels do not cover reflections: {exceeded('horizontal')} of fixes exceed the horizontal, "
+        f"{exceeded('vertical')} the vertical"
     )
 
 

@@ -68,6 +68,10 @@ def summary_of(result: Result) -> Summary:
         "pvt_error": _percentiles(result["pvt_error"].values),
         **overall,
         "protection_exceeded": {direction: _exceeded(result, direction) for direction in DIRECTIONS},
+        "protection_exceeded_share": {
+            direction: _exceeded_share(result, direction) for direction in DIRECTIONS
+        },
+        "reflections": result.scenario.city.reflections,
         "ues": [{"ue": m, "name": name, **users.figures(slice(m, m + 1))} for m, name in enumerate(names)],
         "sainr": _sensing(result),
         "handovers": _handovers(result),
@@ -148,6 +152,11 @@ def _exceeded(result: Result, direction: str) -> int | None:
     if f"{direction}_protection_m" not in result.frames:
         return None
     return int((result[f"{direction}_error_m"].values > result[f"{direction}_protection_m"].values).sum())
+
+
+def _exceeded_share(result: Result, direction: str) -> float | None:
+    count, fixes = _exceeded(result, direction), int(result["available"].values.sum())
+    return count / fixes if fixes and count is not None else None
 
 
 def _sensing(result: Result) -> Summary:

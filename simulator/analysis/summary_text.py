@@ -82,6 +82,7 @@ def _service(summary: Summary) -> Rows:
     target = Service(horizontal_m=service["horizontal_m"], vertical_m=service["vertical_m"])
     causes = {f"  no fix: {cause.replace('_', ' ')}": value for cause, value in summary["no_fix"].items()}
     exceeded = ("-" if count is None else f"{count:,}" for count in summary["protection_exceeded"].values())
+    shares = ", ".join(map(share, summary["protection_exceeded_share"].values()))
     outdoors = f"{share(service['share_met_outdoors'])}, {seconds(service['longest_gap_outdoors_s'])}"
     return {
         "availability": share(summary["availability"]),
@@ -91,6 +92,7 @@ def _service(summary: Summary) -> Rows:
         "  met, longest gap": f"{share(service['share_met'])}, {seconds(service['longest_gap_s'])}",
         "  the same outdoors": outdoors if is_ever_indoors else "-",
         "fixes over protection: horiz., vert.": ", ".join(exceeded),
+        "  share, as reflections void the levels": shares if summary["reflections"] else "-",
     }
 
 

@@ -164,7 +164,7 @@ def test_an_available_fix_is_finite_and_any_other_is_not_there(has_weights):
     if has_weights:
         result = open_result(run("urban_canyon"))
         is_singular = result["fix_status"] == FixStatus.SINGULAR_GEOMETRY
-        assert is_singular.any() and is_singular.equals(~result["available"] & (result["usable_links"] >= 4))
+        assert is_singular.any() and not (is_singular & result["available"]).any()
     else:
         result = simulated({"navigation.position_weight": 0, "navigation.time_weight": 0}, frames=300)
         assert result["available"].all()

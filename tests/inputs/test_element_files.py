@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from simulator import InputError, run
 from simulator.core.earth import Place
+from simulator.core.status import FixStatus
 from simulator.inputs.elements import element_file
 from simulator.inputs.elements.element_file import read_elements
 from simulator.inputs.elements.element_set import ElementSet
@@ -96,7 +97,7 @@ def test_docked_satellites_give_no_false_fix():
     places = np.array(
         [len(np.unique(row[~np.isnan(row[:, 0])], axis=0)) for row in result["satellite_position_m"].values]
     )
-    assert ((result["usable_links"] >= 4).all("ue") & (places < 4)).any()
+    assert ((result["fix_status"] == FixStatus.SINGULAR_GEOMETRY).all("ue") & (places < 4)).any()
     assert not result["available"][places < 4].any()
 
 

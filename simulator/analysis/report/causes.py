@@ -36,7 +36,7 @@ GEOMETRY = Cause(
     f"The PDOP is over {POOR_PDOP:g}, and the error scaled to a PDOP of {GOOD_PDOP:g} would meet the target.",
 )
 FILTERED = Cause("noise and range errors", "#5b2c6f", "The filter logs the two as one.")
-RANGES = Cause("range errors", "#9b59d0", "Orbit, clock, atmosphere and multipath outweigh the noise.")
+RANGES = Cause("range errors", "#9b59d0", "Orbit, clock, atmosphere and reflections outweigh the noise.")
 STORM = Cause("noise in a storm", "#003f63", "Noise rules the error, during a scripted storm.")
 SENSING = Cause(
     "power spent on sensing", "#0072b2", "Noise rules the error, and sensing takes most of the power."
@@ -95,6 +95,7 @@ def _with_a_fix(result: Result) -> dict[Cause, Flags]:
     scenario, pdop = result.scenario, result["pdop"].values
     sources, is_filtered = sources_of(scenario), scenario.navigation.estimator == "filter"
     has_range_errors = np.full(pdop.shape, scenario.navigation.errors == "full" or "gnss" in sources)
+    has_range_errors |= scenario.city.reflections
     at_good_pdop = {name: result[name].values * GOOD_PDOP / pdop for name in limits_m(scenario.service)}
     rests_on_leo = (result["usable_links"].values >= LINKS_FOR_A_FIX) & ("leo" in sources)
     sensing_w, navigation_w = (

@@ -95,9 +95,7 @@ def _why_outage(result: Result, frames: slice) -> str:
         return ""  # too few satellites in view says it all
     if (fix_statuses(result)[frames] == FixStatus.SINGULAR_GEOMETRY).any():
         return "a singular geometry: the links lie in directions that fix no position"
-    links = result["usable_links"].values[frames].max()
-    most = f"more than {counted(links, 'usable LEO link')}" if links else "a usable LEO link"
-    return f"no UE has {most}; {'the others' if links else 'all'} are blocked or under the mask"
+    return "no UE has enough usable links, the others blocked or under the mask"
 
 
 def _why_infeasible(result: Result, frames: slice) -> str:

@@ -15,7 +15,7 @@ from simulator.engine.steps.truth import Truth
 from simulator.engine.world.radar import RadarSystem
 from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
-from simulator.navigation.assessment import assess
+from simulator.navigation.assessment import FAINTEST_SINR, assess
 from simulator.radio.arrays import array_axes
 from simulator.radio.links import lines_of_sight
 from simulator.radio.sinr import link_sinr, received_power
@@ -57,7 +57,10 @@ def flux_dbw_m2_mhz(truth: Truth, score: Score, radio: Radio, radar: RadarSystem
 
 
 def position_bound_edge_m(truth: Truth, score: Score, radio: Radio, timing: Time) -> Floats:
-    """A single fix's worse bound at the data subframe's two ends, with the beams held and the same links."""
+    """The worse bound at the data subframe's two ends, with the beams held and the same links.
+
+    A filter's bound grows as the RMS error of the link whose error grows most.
+    """
     frame, model, bounds_m = truth.frame, truth.fix_model, []
     ends = (frame.satellites.data_start, timing.syn_us), (frame.satellites.data_end, timing.frame_us)
     for state, offset_us in ends:
@@ -67,7 +70,20 @@ def position_bound_edge_m(truth: Truth, score: Score, radio: Radio, timing: Time
         medium = truth.medium._replace(toward=toward, distance_m=distance_m)
         b = moved_links(frame, state, medium, truth.channels.space, radio)
         sinr = link_sinr(b, score.w, score.v, radio.coherent, radio.codes_interfere)
+        if truth.expected.last_tracked is not None:
+            bounds_m.append(score.navigation.bounds[POSITION] * _most_growth(truth, score.sinr, sinr))
+            continue
         toward = np.concatenate([toward, model.toward[:, state.shape[1] :]], axis=1)
         moved = model._replace(toward=toward, position_m=position_m, min_sinr=0.0)
         bounds_m.append(assess(moved, sinr * (score.sinr >= model.min_sinr)).bounds[POSITION])
     return np.where(score.navigation.available, np.max(bounds_m, axis=0), np.nan)
+
+
+def _most_growth(truth: Truth, sinr: Floats, moved_sinr: Floats) -> Floats:
+    """[frame, ue]: the greatest factor on a LEO range's RMS error, and at least 1."""
+    model, other_m2 = truth.fix_model, truth.ranging.residuals.range_m2[:, : sinr.shape[1]]
+    before_m2, after_m2 = (
+        other_m2 + model.precision.range_m2 / np.maximum(each, FAINTEST_SINR) for each in (sinr, moved_sinr)
+    )
+    is_measured = sinr >= max(model.min_sinr, FAINTEST_SINR)
+    return np.sqrt(np.max(after_m2 / before_m2, axis=1, where=is_measured, initial=1.0))

@@ -8,7 +8,7 @@ from simulator.core.types import Floats
 from simulator.engine.frame import Frame
 from simulator.engine.steps.channels import Channels, Propagation, build_channels
 from simulator.engine.steps.expected_fixes import ExpectedFixes, expected_fixes
-from simulator.engine.steps.ranging import Ranging, fix_model, trace_ranging
+from simulator.engine.steps.ranging import Ranging, fix_model, trace_ranging, with_reflections
 from simulator.engine.steps.transmitters import ClutterFactors, clutter_factors, with_duplex
 from simulator.engine.world.radar import RadarSystem
 from simulator.engine.world.radio import Radio
@@ -31,9 +31,9 @@ class Truth(NamedTuple):
 
 def find_truth(frame: Frame, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Truth:
     frame = with_duplex(frame, radar)
-    medium = _propagation(frame, radio)
+    medium, paths = with_reflections(frame, _propagation(frame, radio), radio, receivers)
     channels = build_channels(frame, array_axes(radio.array, frame.satellites.design), medium, radio, radar)
-    ranging = trace_ranging(frame, medium, radio, receivers)
+    ranging = trace_ranging(frame, medium, radio, receivers, paths)
     model = fix_model(frame, medium, channels, ranging, receivers)
     expected = expected_fixes(frame, model, channels, receivers)
     return Truth(frame, medium, channels, ranging, model, expected, clutter_factors(frame, radar))
