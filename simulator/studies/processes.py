@@ -95,6 +95,7 @@ def _serve(pipe: Connection) -> None:
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
     threading.Thread(target=_end_with_parent, daemon=True).start()
     shared: list[Any] = []
+    reply: tuple[Any, Exception | None]
     with suppress(EOFError, OSError):
         while True:
             function, news, arguments = pipe.recv()

@@ -138,7 +138,7 @@ def view_around(latitude_deg: Floats, longitude_deg: Floats) -> tuple[Region, Fl
     )
     if np.ptp(longitude_deg) > 180:
         return Region(), about_greenwich
-    margin_deg = max(0.2 * np.ptp(longitude_deg), 0.4 * np.ptp(latitude_deg), 3)
+    margin_deg = max(0.2 * float(np.ptp(longitude_deg)), 0.4 * float(np.ptp(latitude_deg)), 3)
     view = Region(
         south=max(latitude_deg.min() - margin_deg / 2, -90),
         west=longitude_deg.min() - margin_deg,

@@ -34,6 +34,8 @@ LABEL_POINTS = 7
 MAP_POINTS = 330  # about the width of a panel's map
 _INK, _FAINT, _LINE = "#1c2630", "#9aa4ad", "#0072b2"
 
+Label = tuple[str, tuple[float, float], tuple[float, float]]
+
 
 def write_figure(dataset: xr.Dataset, path: Path) -> None:
     figure = draw_figure(dataset)
@@ -100,19 +102,19 @@ class _Panel:
                 self._longitude_deg, self._latitude_deg, 45, fills, edgecolors=_INK, zorder=3, clip_on=False
             )
             for name, place, offset in self._labels:
-                style = {"textcoords": "offset points", "size": LABEL_POINTS, "zorder": 4}
-                axes.annotate(literal(name), place, offset, **style).set_in_layout(False)
+                label = axes.annotate(literal(name), place, offset, textcoords="offset points")
+                label.set(size=LABEL_POINTS, zorder=4, in_layout=False)
         axes.plot(*self._coast.T, color=_INK if is_grid(dataset) else _FAINT, linewidth=0.45)
         axes.set_xticks(*angle_ticks(view.west, view.east, "EW"))
         axes.set_yticks(*angle_ticks(view.south, view.north, "NS"))
         axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north))
 
-    def _labels_that_fit(self) -> list[tuple[str, tuple[float, float], tuple[float, float]]]:
+    def _labels_that_fit(self) -> list[Label]:
         """Each name, its place and its offset. One that would cover another name or a site is left out."""
         view, places = self.view, np.column_stack([self._longitude_deg, self._latitude_deg])
         size = np.array([MAP_POINTS, MAP_POINTS * view.aspect])
         points = (places - [view.west, view.south]) * size / [view.east - view.west, view.north - view.south]
-        taken, labels = list(shapely.box(*(points - 4).T, *(points + 4).T)), []
+        taken, labels = list(shapely.box(*(points - 4).T, *(points + 4).T)), list[Label]()
         for name, place, point in zip(
             self._dataset["site"].values[:MOST_LABELS], places, points, strict=False
         ):
