@@ -1,19 +1,16 @@
-"""The process of the batteries: what each satellite may radiate, and the charge that this leaves.
+"""The batteries: what each satellite may radiate, and the charge that this leaves.
 
 The bus cannot be turned off, so besides its reserve a battery keeps what the bus may need until sunrise.
 That sum falls through an eclipse, and is built up again over the shortest sunlit arc.
 """
 
-from collections.abc import Generator
-from typing import Any
-
 import numpy as np
-import simpy
 
 from simulator.core.constants import MICROSECONDS, watts
 from simulator.core.errors import InputError
 from simulator.core.types import Floats
 from simulator.orbits.sun import is_sunlit, longest_eclipse_s, toward_sun
+from simulator.studies.network.skies import Sky
 from simulator.studies.network.study import Study
 
 SPEND_OVER_S = 300.0  # about one pass: spare charge is spread over it, so that power fades and is not cut
@@ -21,39 +18,41 @@ ECLIPSE_MARGIN = 1.01  # for Earth's oblateness, which bends the orbits
 
 
 class Batteries:
-    """Adds each satellite's power budget to a frame's sky, in `budgets`, and takes from `loads` what was
-    allotted. Without `[energy]`, the budget is the full power."""
+    """Each frame is opened with `budget_w`, and closed with `drain`. Without `[energy]` they stay full."""
 
-    def __init__(self, env: simpy.Environment, study: Study, skies: simpy.Store) -> None:
-        self.budgets, self.loads = simpy.Store(env), simpy.Store(env)
-        self.charge = np.ones(len(study.orbits.satellites))  # share of the capacity, after the last frame
-        self._study, self._skies = study, skies
-        self._full_w = np.full(len(self.charge), watts(study.scenario.array.power_dbm))
+    def __init__(self, study: Study) -> None:
+        count = len(study.orbits.satellites)
+        self.charge = np.ones(count)  # share of the capacity
+        self._energy, self._timing, self._start = (
+            study.scenario.energy,
+            study.scenario.time,
+            study.orbits.start,
+        )
+        self._full_w, self._net_w = np.full(count, watts(study.scenario.array.power_dbm)), np.zeros(count)
+        if self._energy:
+            self._night_j, self._saving_w = bus_needs(study)
+            self._kept_j = self._night_j
 
-    def run(self) -> Generator[simpy.Event, Any, None]:
-        scenario, energy = self._study.scenario, self._study.scenario.energy
-        while energy is None:
-            self.budgets.put(((yield self._skies.get()), self._full_w))
-            yield self.loads.get()
-        timing, capacity_j = scenario.time, energy.battery_wh * 3600
-        frame_s, (night_j, saving_w) = timing.frame_s, bus_needs(self._study)
-        charge_j, kept_j = self.charge * capacity_j, night_j
-        while True:
-            sky = yield self._skies.get()
-            design_s = np.array([sky.frame * timing.frame_us + timing.design_us]) / MICROSECONDS
-            is_lit = is_sunlit(sky.state[:, :3], toward_sun(self._study.orbits.start, design_s)[0])
-            spare_j, net_w = (
-                charge_j - energy.reserve * capacity_j - kept_j,
-                energy.panel_w * is_lit - energy.bus_w,
-            )
-            next_j = np.clip(kept_j + np.where(is_lit, saving_w, -energy.bus_w) * frame_s, 0, night_j)
-            drawn_w = spare_j / max(SPEND_OVER_S, frame_s) + net_w - (next_j - kept_j) / frame_s
-            self.budgets.put((sky, np.clip(drawn_w * energy.amplifier_efficiency, 0, self._full_w)))
+    def budget_w(self, sky: Sky) -> Floats:
+        """What each satellite may radiate."""
+        if (energy := self._energy) is None:
+            return self._full_w
+        timing, before_j = self._timing, self._kept_j
+        design_s = np.array([sky.frame * timing.frame_us + timing.design_us]) / MICROSECONDS
+        is_lit = is_sunlit(sky.state[:, :3], toward_sun(self._start, design_s)[0])
+        saved_j = np.where(is_lit, self._saving_w, -energy.bus_w) * timing.frame_s
+        self._net_w = energy.panel_w * is_lit - energy.bus_w
+        self._kept_j = np.clip(before_j + saved_j, 0, self._night_j)
+        spare_j = (self.charge - energy.reserve) * energy.battery_wh * 3600 - before_j
+        income_w = self._net_w - (self._kept_j - before_j) / timing.frame_s
+        drawn_w = income_w + spare_j / max(SPEND_OVER_S, timing.frame_s)
+        return np.clip(drawn_w * energy.amplifier_efficiency, 0, self._full_w)
 
-            load_w = yield self.loads.get()
-            charge_j = charge_j + (net_w - load_w / energy.amplifier_efficiency) * frame_s
-            charge_j, kept_j = np.minimum(charge_j, capacity_j), next_j
-            self.charge = charge_j / capacity_j
+    def drain(self, load_w: Floats) -> None:
+        """By what was allotted, which is the most that the beams can spend."""
+        if energy := self._energy:
+            gained_j = (self._net_w - load_w / energy.amplifier_efficiency) * self._timing.frame_s
+            self.charge = np.minimum(self.charge + gained_j / (energy.battery_wh * 3600), 1)
 
 
 def bus_needs(study: Study) -> tuple[Floats, Floats]:

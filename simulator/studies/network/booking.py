@@ -23,12 +23,25 @@ REFUSALS = {
 class Bookings(NamedTuple):
     """What each target has in this frame, and what is left for the others."""
 
-    outcome: Integers  # [target]: BOOKED, or a refusal; valid once it has asked
+    refusals: Integers  # [target, refusal]: frames so far
     site: Integers  # [target]: whose group senses it, or −1 for a group of its own
     group: Integers  # [target, slot]
     power_w: Floats  # [target, slot]
     spare_w: Floats  # [satellite]: that visits may still take
     site_target: Integers  # [site]: or −1
+
+
+@kernel
+def open_bookings(
+    site_groups: Integers, budget_w: Floats, most: float, spare_w: Floats, site_target: Integers
+) -> None:
+    """Visits may take all of a satellite's budget, or the share `most` if it serves a site."""
+    site_target[:] = -1
+    for each in range(len(spare_w)):
+        spare_w[each] = budget_w[each]
+    for each in site_groups.ravel():
+        if each >= 0:
+            spare_w[each] = most * budget_w[each]
 
 
 @kernel
@@ -41,12 +54,15 @@ def book(
     sky: Sky,
     radar: Radar,
     bookings: Bookings,
-) -> None:
-    """Serve the targets in `order`. One that holds a receiver, `held[target]`, keeps it or is refused. The
-    others take one of the `free` receivers [satellite]."""
-    free, slots = free.copy(), bookings.group.shape[1]
+) -> tuple[Integers, Integers]:
+    """Serve the targets in `order`, and return those that are booked and those that are refused.
+
+    One that holds a receiver, `held[target]`, keeps it or is refused. The others take one of the `free`
+    receivers [satellite].
+    """
+    free, slots, is_booked = free.copy(), bookings.group.shape[1], np.zeros(len(order), np.bool_)
     gains, work = np.zeros(len(sky.state)), np.empty((3, slots))
-    for target in order:
+    for turn, target in enumerate(order):
         group, site, is_new = bookings.group[target], hosts[target], held[target] < 0
         group[:], bookings.power_w[target] = -1, 0.0
         if not radar.has_own_areas and site >= 0 and sky.groups[site, radar.least_links - 1] < 0:
@@ -57,11 +73,14 @@ def book(
             outcome = _site_group(target, site, held[target], free, places, sky, radar, bookings, gains)
         if outcome == BOOKED and not radar.has_own_areas:
             outcome = _take_power(target, places, sky, radar, bookings, gains, work)
-        bookings.outcome[target], bookings.site[target] = outcome, site
-        if outcome == BOOKED:
-            free[group[0]] -= is_new
-            if site >= 0:
-                bookings.site_target[site] = target
+        bookings.site[target], is_booked[turn] = site, outcome == BOOKED
+        if outcome != BOOKED:
+            bookings.refusals[target, outcome] += is_new
+            continue
+        free[group[0]] -= is_new
+        if site >= 0:
+            bookings.site_target[site] = target
+    return order[is_booked], order[~is_booked]
 
 
 @kernel
@@ -120,15 +139,23 @@ def _own_group(
     if group[0] < 0:
         return outcome
     for each in nearby:
-        joiner = each if each != group[0] and gains[each] > 0 else -1
-        for slot in range(1, len(group)):  # an insertion sort
-            member = group[slot]
-            if joiner < 0:
-                break
-            if member < 0 or gains[joiner] * spare_w[joiner] > gains[member] * spare_w[member]:
-                group[slot], joiner = joiner, member
-    group[1 : 1 + (group[1:] >= 0).sum()].sort()  # so that a change of rank is no handover
+        if each != group[0] and gains[each] > 0:
+            _admit(each, group, gains, spare_w)
     return BOOKED
+
+
+@kernel
+def _admit(joiner: int, group: Integers, gains: Floats, spare_w: Floats) -> None:
+    """As the last auxiliary, for the one that would echo least. So they keep the order of their rows."""
+    weakest, least = len(group), gains[joiner] * spare_w[joiner]
+    for slot in range(1, len(group)):
+        if group[slot] < 0:
+            group[slot] = joiner
+            return
+        if gains[group[slot]] * spare_w[group[slot]] < least:
+            weakest, least = slot, gains[group[slot]] * spare_w[group[slot]]
+    for slot in range(weakest, len(group)):
+        group[slot] = group[slot + 1] if slot + 1 < len(group) else joiner
 
 
 @kernel

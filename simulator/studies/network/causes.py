@@ -22,7 +22,7 @@ def site_cause(row: Mapping[str, Any], too_few_share: float) -> str:
         return f"blocked or weak links: even alone it has a fix only {alone:.0%} of the time"
     tails = row.get("position_error_p95_m", 0.0), row.get("alone_position_error_p95_m", 0.0)
     if not (has_lost_fixes or tails[0] >= LEAST_LOSS * tails[1]):
-        return "its own geometry and links: it does about as well as it would alone"
+        return "its own geometry and links: alone it would do little better"
     own, visits, withheld = row["power_share"], row["visits_power_share"], row["withheld_power_share"]
     losses = {
         f"sharing: each of its satellites serves {row['groups_per_satellite']:.1f} groups": (

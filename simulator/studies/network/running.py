@@ -9,14 +9,16 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from simulator.core.errors import InputError, log
+from simulator.core.types import Floats
 from simulator.results.files import sole_writer, writable
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import Scenario
 from simulator.studies.cluster import Cluster, Task, check_choice, connected
 from simulator.studies.network.batteries import bus_needs
 from simulator.studies.network.folder import Folder
-from simulator.studies.network.planning import Allotment, make_plan
+from simulator.studies.network.planning import make_plan
 from simulator.studies.network.schedules import ScheduleWriter
+from simulator.studies.network.sharing import Allotment
 from simulator.studies.network.site_runs import run_site
 from simulator.studies.network.study import Study, build_study
 from simulator.studies.network.tables import found
@@ -94,9 +96,9 @@ def write_plan(study: Study, folder: Folder, rule: Rule | None = None, progress:
         path.unlink()
     writer, usage = ScheduleWriter(folder.plan, study), Usage.empty(study)
 
-    def keep(allotment: Allotment) -> None:
+    def keep(allotment: Allotment, charge: Floats) -> None:
         writer.add(allotment)
-        usage.add(allotment, study)
+        usage.add(allotment, charge, study)
         bar.update()
 
     frames = study.scenario.time.frames

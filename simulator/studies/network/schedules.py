@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from simulator.results.files import named_in_errors, to_disk
-from simulator.studies.network.planning import Allotment
+from simulator.studies.network.sharing import Allotment
 from simulator.studies.network.study import Study
 
 WAITING_RECORDS = 200_000  # that are kept before they are written

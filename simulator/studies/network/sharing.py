@@ -1,14 +1,66 @@
 """The split of each satellite's power among its sites, and the frequency channels that sharing takes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.core.compiled import kernel
 from simulator.core.types import Floats, Integers, indices
+from simulator.studies.network.booking import Bookings
 
 NEED_ROUNDS = 12
 MOST_NEED = 1000.0  # by which a site's multiplier may rise or fall; its power goes with the root
+
+
+class Allotment(NamedTuple):
+    """One frame of the plan. Its groups are those of all sites, and then those of targets."""
+
+    frame: int
+    budget_w: Floats  # [satellite]
+    owners: Integers  # [group]: the site, or the number of sites plus the target
+    targets: Integers  # [group]: or −1
+    groups: Integers  # [group, slot]: rows of the constellation, or −1
+    power_w: Floats  # [group, slot]
+    sensing_w: Floats  # [satellite]: booked for visits
+    load_w: Floats  # [satellite]: allotted in all
+
+
+@kernel
+def allot(
+    site_groups: Integers,
+    variances: Floats,
+    weights: Floats,
+    by_need: bool,
+    budget_w: Floats,
+    visited: Integers,
+    bookings: Bookings,
+) -> tuple[Integers, Integers, Integers, Floats, Floats, Floats]:
+    """The fields of an `Allotment` from `owners` on. The sites share what the visits have left, by their
+    `weights` [site, slot]. One whose group holds a visit has that visit's power besides."""
+    (sites, slots), sensing_w, load_w = site_groups.shape, np.zeros(len(budget_w)), np.zeros(len(budget_w))
+    count = sites
+    for target in visited:
+        count += bookings.site[target] < 0
+    owners, targets = np.arange(count), np.full(count, -1)
+    groups, power_w, free_row = np.empty((count, slots), np.int64), np.zeros((count, slots)), sites
+    for target in visited:
+        row = bookings.site[target]
+        if row < 0:
+            row, owners[free_row], free_row = free_row, sites + target, free_row + 1
+        targets[row] = target
+        for slot, member in enumerate(bookings.group[target]):
+            groups[row, slot], power_w[row, slot] = member, bookings.power_w[target, slot]
+            sensing_w[member] += power_w[row, slot]  # an empty slot has 0 W
+    left_w = np.maximum(budget_w - sensing_w, 0.0)
+    claims = claims_by_need(site_groups, variances * weights, left_w) if by_need else weights
+    shared_w = split(site_groups, claims, left_w)
+    for row, slot in indices(groups.shape):
+        if row < sites:
+            groups[row, slot] = site_groups[row, slot]
+            power_w[row, slot] += shared_w[row, slot]
+        load_w[groups[row, slot]] += power_w[row, slot]
+    return owners, targets, groups, power_w, sensing_w, load_w
 
 
 @kernel

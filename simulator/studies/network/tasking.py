@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from simulator.core.constants import MICROSECONDS
 from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
-from simulator.studies.network.booking import BOOKED, REFUSALS, Bookings, book
+from simulator.studies.network.batteries import Batteries
+from simulator.studies.network.booking import REFUSALS, Bookings, book, open_bookings
 from simulator.studies.network.echo_budget import Radar
 from simulator.studies.network.skies import Places, Sky
 from simulator.studies.network.study import Study
@@ -45,16 +46,23 @@ class Tasks(NamedTuple):
 
 
 class Tasking:
-    """Takes each frame's sky and power budgets, and puts its visits in `tasks`."""
+    """Takes each frame's sky, and puts its visits in `tasks`."""
 
     def __init__(
-        self, env: simpy.Environment, study: Study, radar: Radar, budgets: simpy.Store, rule: Rule | None
+        self,
+        env: simpy.Environment,
+        study: Study,
+        radar: Radar,
+        skies: simpy.Store,
+        batteries: Batteries,
+        rule: Rule | None,
     ) -> None:
         scenario, count = study.scenario, len(study.targets.names)
         satellites, slots = len(study.orbits.satellites), scenario.group.size
         self.tasks = simpy.Store(env)
-        self.refusals = np.zeros((count, 1 + max(REFUSALS)), np.int64)  # frames, by outcome
-        self._env, self._study, self._radar, self._budgets, self._rule = env, study, radar, budgets, rule
+        self.refusals = np.zeros((count, 1 + max(REFUSALS)), np.int64)
+        self._env, self._study, self._radar, self._rule = env, study, radar, rule
+        self._skies, self._batteries = skies, batteries
         self._places = Places.of(study.targets.points_deg, scenario.site.height_m)
         self._receivers = [simpy.Resource(env, scenario.network.receivers) for _ in range(satellites)]
         self._free = np.full(satellites, scenario.network.receivers)
@@ -62,7 +70,7 @@ class Tasking:
         self._seen_us = np.zeros(count, np.int64)
         self._grants = [env.event() for _ in range(count)]
         self._bookings = Bookings(
-            outcome=np.zeros(count, np.int64),
+            refusals=self.refusals,
             site=np.zeros(count, np.int64),
             group=np.zeros((count, slots), np.int64),
             power_w=np.zeros((count, slots)),
@@ -76,11 +84,10 @@ class Tasking:
         syn_us, most = study.scenario.time.syn_us, study.scenario.network.sensing_share
         last_start = study.scenario.time.frames - (1 if study.has_own_areas else study.visit_frames)
         while True:
-            sky, budget_w = yield self._budgets.get()
+            sky: Sky = yield self._skies.get()
             yield env.timeout(syn_us)
-            serving = sky.groups[sky.groups >= 0]
-            bookings.spare_w[:], bookings.site_target[:] = budget_w, -1
-            bookings.spare_w[serving] = most * budget_w[serving]
+            budget_w = self._batteries.budget_w(sky)
+            open_bookings(sky.groups, budget_w, most, bookings.spare_w, bookings.site_target)
 
             going_on, lost = self._book((self._held >= 0).nonzero()[0], sky)
             if lost.size:
@@ -88,9 +95,8 @@ class Tasking:
                     self._visitors[target].interrupt()
                 yield env.timeout(0)  # in which they give up their receivers, and ask again
 
-            waiting = (self._is_waiting & (sky.frame <= last_start)).nonzero()[0]
-            granted, refused = self._book(self._ranked(waiting, sky.frame), sky)
-            self.refusals[refused, bookings.outcome[refused]] += 1
+            waiting = self._is_waiting.nonzero()[0] if sky.frame <= last_start else np.empty(0, np.int64)
+            granted, _ = self._book(self._ranked(waiting, sky.frame), sky)
             for target, receiver in zip(granted.tolist(), bookings.group[granted, 0].tolist(), strict=True):
                 self._grants[target].succeed(receiver)
             self.tasks.put(Tasks(sky, budget_w, np.concatenate([going_on, granted]), bookings))
@@ -120,9 +126,9 @@ class Tasking:
         """Those that got what they need in this frame, and those that did not."""
         if not order.size:
             return order, order
-        book(order, self._held, self._free, self._study.hosts, self._places, sky, self._radar, self._bookings)
-        is_booked = self._bookings.outcome[order] == BOOKED
-        return order[is_booked], order[~is_booked]
+        return book(
+            order, self._held, self._free, self._study.hosts, self._places, sky, self._radar, self._bookings
+        )
 
     def _ranked(self, waiting: Integers, frame: int) -> Integers:
         """Among equals the oldest goes first, and then the earlier row."""

@@ -9,8 +9,7 @@ from simulator.core.compiled import kernel
 from simulator.core.constants import LINKS_FOR_A_FIX, watts
 from simulator.core.types import Floats, Integers
 from simulator.results.files import staged
-from simulator.studies.network.planning import Allotment
-from simulator.studies.network.sharing import assign_channels
+from simulator.studies.network.sharing import Allotment, assign_channels
 from simulator.studies.network.study import Study
 
 MOST_STEPS = 720  # of a time series
@@ -55,14 +54,16 @@ class Usage:
         """On one satellite at once. No plan could do with fewer channels."""
         return int(self.steps[:, MOST_GROUPS].max())
 
-    def add(self, allotment: Allotment, study: Study) -> None:
+    def add(self, allotment: Allotment, charge: Floats, study: Study) -> None:
         scenario = study.scenario
         step = self.steps[allotment.frame * len(self.steps) // scenario.time.frames]
-        _add(allotment, watts(scenario.array.power_dbm), step, self.satellites, self.sites)
+        _add(allotment, charge, watts(scenario.array.power_dbm), step, self.satellites, self.sites)
 
 
 @kernel
-def _add(frame: Allotment, full_w: float, step: Floats, satellites: Floats, sites: Floats) -> None:
+def _add(
+    frame: Allotment, charge: Floats, full_w: float, step: Floats, satellites: Floats, sites: Floats
+) -> None:
     channels, groups = assign_channels(frame.groups, len(satellites))
     step[FRAMES] += 1
     step[CHANNELS] = max(step[CHANNELS], channels)
@@ -71,12 +72,12 @@ def _add(frame: Allotment, full_w: float, step: Floats, satellites: Floats, site
         row[POWER] += frame.load_w[each] / full_w
         row[SENSING] += frame.sensing_w[each] / full_w
         row[PEAK_GROUPS] = max(row[PEAK_GROUPS], groups[each])
-        row[LOWEST_CHARGE] = min(row[LOWEST_CHARGE], frame.charge[each])
+        row[LOWEST_CHARGE] = min(row[LOWEST_CHARGE], charge[each])
         step[MOST_GROUPS] = max(step[MOST_GROUPS], groups[each])
         step[GROUPS] += groups[each]
         step[BUSY] += groups[each] > 0
-        step[LEAST_CHARGE] = min(step[LEAST_CHARGE], frame.charge[each])
-        step[CHARGE] += frame.charge[each] / len(satellites)
+        step[LEAST_CHARGE] = min(step[LEAST_CHARGE], charge[each])
+        step[CHARGE] += charge[each] / len(satellites)
     for site, row in enumerate(sites):
         row[TOO_FEW] += frame.groups[site, LINKS_FOR_A_FIX - 1] < 0
         for slot, each in enumerate(frame.groups[site]):

@@ -1,0 +1,189 @@
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from benchmarks.network_yardsticks import table
+from helpers import NAVSENSE, assert_same_file, smoke, wait_until
+
+import simulator
+from simulator import InputError, load_scenario, network, open_result, run
+from simulator.studies.network import running
+from simulator.studies.network.folder import file_names
+from simulator.studies.network.tables import read_sites, read_targets
+
+SHORT = {"time.frame_s": 10, "time.duration_s": 120, "users.count": 2}
+NEIGHBOURS = [[45.46, 9.19], [45.07, 7.69], [47.38, 8.54]]
+PORTS = [[45.4, 9.3], [44.40, 8.90], [38.45, 15.90], [80, 0]]  # by a site, two far ones, one out of sight
+TABLES = ("sites.csv", "targets.csv", "visits.csv")
+
+
+def small(out="out", changes=None, **options):
+    sites, targets = table("cities.csv", NEIGHBOURS), table("ports.csv", PORTS)
+    return network(smoke(SHORT | {"network.revisit_s": 50} | (changes or {})), sites, targets, out, **options)
+
+
+def assert_same_study(one, other):
+    for name in TABLES:
+        assert Path(one, name).read_text() == Path(other, name).read_text()
+    for path in Path(one, "sites").glob("*.h5"):
+        assert_same_file(path, Path(other, "sites", path.name))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"network.sharing": "need"},
+        {"group.selection": "geometry", "constellation.failures": [{"satellite": 200}], "time.frame_s": 3},
+        {"site.mask_deg": 38, "time.frame_s": 7, "time.duration_s": 700, "sensing.duplex": "silent"},
+    ],
+    ids=str,
+)
+def test_one_site_alone_gives_the_result_of_run(changes, in_process, no_page):
+    scenario = smoke({"users.count": 2, "time.duration_s": 270} | changes)
+    result = network(scenario, table("one.csv", [[48.86, 2.35]]), out="out")
+    there = scenario.replace({"site.latitude_deg": 48.86, "site.longitude_deg": 2.35})
+    assert_same_file("out/sites/p0.h5", run(there, "run.h5"))
+    assert result.channels == 1 and result.sites["error_ratio"].item() == 1
+
+
+def test_the_sites_own_files_keep_every_limit_and_bear_out_the_tables(in_process, no_page):
+    result = small()
+    sites = [open_result(f"out/{name}") for name in result.sites["file"]]
+    load_w = np.zeros((12, 1297))
+    for site in sites:
+        power_w = site["sensing_power_w"] + site["navigation_power_w"]
+        np.add.at(load_w, (np.arange(12)[:, None], site["satellite_id"].values), power_w.values)
+    assert 0.99 < load_w.max() <= 1 + 1e-9
+    medians_m = [site["position_error_m"].median() for site in sites]
+    np.testing.assert_allclose(result.sites["position_error_median_m"], medians_m, rtol=1e-6)
+    assert (result.sites["error_ratio"] > 1.2).all() and result.sites["cause"].str.contains("sharing").all()
+
+    visits, targets = pd.read_csv("out/visits.csv"), pd.read_csv("out/targets.csv", index_col="name")
+    assert visits.columns.tolist() == ["target", "start_s", "end_s", "receiver"]
+    assert targets["visits"].tolist() == [3, 3, 3, 0] and targets["floor_met_share"].iloc[:3].eq(1).all()
+    assert targets["max_revisit_s"].tolist() == [40, 40, 40, 120]
+    assert targets.loc["p0", "mean_revisit_s"] == (40 + 40 + 10) / 3
+    assert "no satellite" in targets.loc["p3", "cause"]
+    own = visits[visits["target"] == "p0"]
+    frames = np.flatnonzero(sites[0]["sainr_db"] >= 9.999)
+    assert (own["start_s"] / 10).tolist() == frames.tolist()
+    assert own["receiver"].tolist() == sites[0]["satellite_id"].values[frames, 0].tolist()
+
+
+def test_alone_is_the_run_at_that_site(in_process, no_page):
+    scenario = smoke(SHORT | {"site.latitude_deg": 45.07, "site.longitude_deg": 7.69})
+    alone_m = network(scenario, table("cities.csv", NEIGHBOURS[:2]), out="out").sites[
+        "alone_position_error_p95_m"
+    ]
+    errors_m = open_result(run(scenario, "run.h5"))["position_error_m"]
+    assert alone_m[1] == pytest.approx(errors_m.quantile(0.95).item(), rel=1e-6)
+
+
+def test_a_visit_counts_only_if_its_beams_met_the_floor(in_process, no_page):
+    """The plan knows of no storm."""
+    storm = {"weather.attenuates_echo": True, "weather.model": "clear"}
+    storm["weather.storms"] = [{"start_s": 25, "duration_s": 60, "peak_db": 20}]
+    assert small(changes=storm, plan_only=True).targets["visits"].tolist() == [3, 3, 3, 0]
+    targets = small(changes=storm).targets
+    assert targets["visits"].tolist() == [2, 2, 2, 0]
+    assert targets["cause"][:3].str.contains("beams fell short").all()
+
+
+def test_a_stopped_study_goes_on_and_another_is_kept(in_process, no_page, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    small("whole")
+    for step in ("Usage.save", "run_visits"):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(f"{running.__name__}.{step}", stop)
+            small()
+    with monkeypatch.context() as patch:
+        patch.setattr(running, "run_site", stop)
+        patch.setattr(running, "make_plan", stop)
+        small()
+    assert_same_study("whole", "out")
+    small(tasking=lambda requests: -requests.row, plan_only=True)
+    assert_same_study("whole", "out/earlier.1")
+
+
+def test_a_dask_cluster_gives_the_same(scheduler_with_worker, no_page, request):
+    small("remote", scheduler=scheduler_with_worker.scheduler.address)
+    request.getfixturevalue("in_process")
+    small()
+    assert_same_study("out", "remote")
+
+
+@pytest.mark.long
+def test_the_example_resumes_after_a_kill_to_the_same_result():
+    command = [
+        *NAVSENSE,
+        "network",
+        "europe",
+        "--sites",
+        "europe_cities.csv",
+        "--targets",
+        "europe_ports.csv",
+    ]
+    subprocess.run([*command, "--workers", "1", "--out", "whole"], check=True)
+    with subprocess.Popen([*command, "--workers", "2", "--out", "out"]) as process:
+        wait_until(Path("out/sites/Berlin.h5").exists, "the fourth site")
+        process.kill()
+    assert not Path("out/sites.csv").exists()
+    subprocess.run([*command, "--out", "out"], check=True)
+    assert_same_study("whole", "out")
+
+
+def test_the_page_names_the_worst_and_keeps_names_as_text(in_process, navsense, page):
+    name = "=<img src=x onerror=alert(1)></script>"
+    Path("cities.csv").write_text(f"name,lat,lon\nMilan,45.46,9.19\n{name},75,10\n")
+    options = ["--sites", "cities.csv", "--targets", table("ports.csv", PORTS), "--out", "out"]
+    outcome = navsense("network", "europe", *options, "--set", "time.duration_s=40")
+    assert outcome.status == 0 and "channels " in outcome.out
+    assert pd.read_csv("out/sites.csv")["name"][1] == f"'{name}"
+    page.goto(Path("out/report.html").resolve().as_uri())
+    assert name in page.inner_text("#worst-site") and "too few satellites" in page.inner_text("#worst-site")
+    assert "p3. It is never visited" in page.inner_text("#worst-target")
+    assert page.locator(".js-plotly-plot").count() == 4 and not page.locator("img").count()
+    assert page.locator("#map .point").count() == 6
+
+
+def test_optional_columns_and_repeated_names():
+    Path("places.csv").write_text(
+        "Name;Lat;Lon;UEs;Weight;Priority;Wanted revisit (h)\nPort;1,5;2;3;0,5;2;0,5\nPort;3;4;;;;\n"
+    )
+    scenario = smoke({"network.revisit_s": 60})
+    sites, targets = (read(Path("places.csv"), scenario) for read in (read_sites, read_targets))
+    assert sites.names == ["Port", "Port (2)"] and sites.ues.tolist() == [3, 5]
+    assert sites.weights.tolist() == [0.5, 1] and targets.priorities.tolist() == [2, 1]
+    assert targets.revisit_s.tolist() == [1800, 60]
+    names = file_names(["../a/b", "Köln", "KÖLN", "nul", "..", "é" * 200])
+    assert names == ["_a_b", "Köln", "KÖLN (2)", "_nul", "site", "é" * 60]
+
+
+@pytest.mark.parametrize(
+    ("columns", "role", "changes", "message"),
+    [
+        ({"ues": [2.5]}, "sites", {}, "line 2: '2.5' is not a whole number from 1 to 1000"),
+        ({"weight": [0]}, "sites", {}, "line 2: '0' is not a number"),
+        ({"ues": [1], "users": [2]}, "sites", {}, "mean the same"),
+        ({"revisit": [1]}, "targets", {}, "call it revisit_s"),
+        ({"revisit_s": [-1]}, "targets", {}, "line 2"),
+        ({}, "targets", {"solver.design": "navigation_only"}, "needs the radar"),
+        ({}, "targets", {"network.visit_s": 200}, "longer than the run"),
+        ({}, "sites", {"sensing.latitude_deg": 30, "sensing.longitude_deg": 120}, "one place"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(columns, role, changes, message):
+    with pytest.raises(InputError, match=message):
+        network(smoke(changes), out="out", **{role: table("places.csv", [[1, 2]], **columns)})
+    assert not Path("out").exists()
+
+
+def test_a_table_is_not_replaced_by_the_study_of_it():
+    text = table("sites.csv", NEIGHBOURS).read_text()
+    with pytest.raises(InputError, match="is an input"):
+        network(load_scenario("smoke"), "sites.csv", out=".")
+    assert Path("sites.csv").read_text() == text and simulator.network is running.network
