@@ -18,6 +18,8 @@ WIDE = {"site.radius_km": 400, "users.count": 3, "array.nx": 8, "array.ny": 8, "
         {"solver.design": "zero_forcing"},
         {"solver.design": "zero_forcing", "users.count": 20},
         {"solver.design": "zero_forcing", "site.radius_km": 0.05},
+        {"solver.design": "zero_forcing", "navigation.codes": "shared"},
+        {"solver.design": "equal_split"},
         {"sensing.receiver": "uniform"},
         {"navigation.weighting": "equal"},
         {"array.pointing": "fixed"},
@@ -37,6 +39,15 @@ def test_algorithm_1_lies_between_navigation_only_and_zero_forcing(place):
         for each in ("navigation_only", "algorithm1", "zero_forcing")
     ]
     assert values == sorted(values)
+
+
+def test_the_equal_split_has_matched_beams_equal_powers_and_just_meets_the_floor():
+    solved = one_frame({"solver.design": "equal_split"})
+    problem, (w, v) = solved.problem, solved.solution[:2]
+    share = np.linalg.norm(w[0]) ** 2
+    np.testing.assert_allclose(w, unit(problem.h) * np.sqrt(share))
+    np.testing.assert_allclose(v, unit(problem.b) * np.sqrt((1 - share) / 5))
+    assert evaluate(problem, solved.solution).sainr_db == pytest.approx(10, abs=1e-6)
 
 
 def test_zero_forcing_nulls_both_ways_where_it_can():

@@ -15,6 +15,7 @@ CASES = [
     {"site.mask_deg": 36},
     {"sensing.min_sainr_db": 17.5},
     {"solver.design": "zero_forcing"},
+    {"solver.design": "interference_aware", "navigation.codes": "shared"},
     {"sensing.combining": "power", "sensing.min_sainr_db": 4, "sensing.code_rejection_db": 20},
     {"navigation.clock_drift": "estimated", "navigation.code_interference": "noise"},
     {"navigation.min_snr_db": 36, "group.size": 7},
@@ -92,7 +93,8 @@ def test_a_problem_of_release_1s_fields_in_any_layout_is_solved_and_a_broken_one
     problem = first_problem()
     own = Problem(*problem[:15])._replace(b=np.asfortranarray(problem.b), power_w=1, coherence=[1] * 5)
     assert evaluate(own, solve(own))[:2] == evaluate(problem, solve(problem))[:2]
-    for changes in ({"h": problem.h[:, :3]}, {"b": problem.b * np.nan}, {"floor": -3}):
+    broken = {"h": problem.h[:, :3], "b": problem.b * np.nan, "floor": -3, "clutter": [1], "margin": 0}
+    for changes in ({name: value} for name, value in broken.items()):
         with pytest.raises(InputError, match=next(iter(changes))):
             solve(problem._replace(**changes))
 
@@ -126,6 +128,21 @@ def test_starving_a_link_cannot_lower_the_error_and_the_other_links_still_give_a
 
     result = simulated(frames=2, beamformer=starving)
     assert np.isposinf(result["pvt_error"]).all() and np.isfinite(result["position_bound_m"]).all()
+
+
+@pytest.mark.parametrize("changes", [{}, {"navigation.min_snr_db": 0}], ids=str)
+def test_evaluate_shows_who_is_served(changes):
+    problem, logged = first_problem(changes), simulated(changes, frames=1)
+    solution = solve(problem)
+    whole = pickle.loads(pickle.dumps(evaluate(problem, solution)))
+    assert (
+        len(whole) == 4 and whole.available.all() and whole.ue_error.mean() == pytest.approx(whole.pvt_error)
+    )
+    assert whole.ue_error.argmax() == logged["position_bound_m"].values[0].argmax()
+    solution.v[:, 1:] = 0
+    one = evaluate(problem, solution)
+    assert one.available.tolist() == [True, False, False, False, False] and np.isnan(one.ue_error[1:]).all()
+    assert one.ue_error[0] == pytest.approx(whole.ue_error[0]) and not one.sinr[:, 1:].any()
 
 
 def test_a_beamformer_that_changes_its_problem_cannot_change_the_truth():

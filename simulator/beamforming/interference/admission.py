@@ -2,35 +2,45 @@
 
 import numpy as np
 
+from simulator.beamforming.interference.descent import Descent
+from simulator.beamforming.interference.reweighting import power_needs
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.scoring import geometry_of
-from simulator.beamforming.weights import objective_weights, with_position
 from simulator.core.compiled import kernel
 from simulator.core.types import Flags, Floats, Integers
 
+_SAFETY = 1.01  # on the links' needs, and more in each round
 
-def admitted(problem: Problem, candidates: Flags, needs: Floats) -> Flags:
+
+def first_links(problem: Problem, least_sinr: float) -> Flags:
+    """Those that would fit if there were no sensing and no interference."""
+    needs = _matched_needs(problem, least_sinr)
+    return _admitted(problem, problem.served, np.where(needs > 1, 2, 0.0) if problem.codes_shared else needs)
+
+
+def fewer_links(problem: Problem, links: Flags, found: Descent, least_sinr: float, attempt: int) -> Flags:
+    """After a descent on `links` that left some short. After the first, all served links compete again."""
+    needs = power_needs(found, least_sinr) * _SAFETY ** (1 + attempt) ** 2
+    if attempt or problem.codes_shared:
+        return _admitted(problem, links, needs)
+    guessed = _matched_needs(problem, least_sinr) * found.estimate.at.total
+    scale = needs.sum(axis=1) / np.maximum((guessed * links).sum(axis=1), 1e-300)
+    guessed *= np.where(links.any(axis=1), scale, scale.max())[:, None]
+    return _admitted(problem, problem.served, np.where(links, needs, guessed))
+
+
+def _matched_needs(problem: Problem, least_sinr: float) -> Floats:
+    gains = np.square(problem.b.view(float)).sum(axis=2)
+    return least_sinr / (np.where(problem.served, gains, 1.0) * problem.power_w)
+
+
+def _admitted(problem: Problem, candidates: Flags, needs: Floats) -> Flags:
     """The `candidates` [slot, ue] that fit, if each takes the share `needs` of its satellite's power."""
     if ((needs * candidates).sum(axis=1) <= 1).all():
         return candidates
     links, spare = problem.served.sum(axis=0), geometry_of(problem, problem.served).spare_links[0]
     fewest = np.where(spare >= 0, np.maximum(links - spare, 0), 0)  # a filter takes whatever it gets
     return _pack(candidates, needs, fewest if problem.fix_model else links)
-
-
-def serving(problem: Problem, links: Flags) -> Problem:
-    """The problem of these links alone. A fix from fewer links leans on each of them differently."""
-    if (links == problem.served).all():
-        return problem
-    omega, upsilon, model = problem.range_weight, problem.rate_weight, problem.fix_model
-    if model and not model.gnss:
-        weights, geometry = with_position(model.weights, model.precision), geometry_of(problem, links)
-        found, has_fix = (
-            objective_weights(links[None], geometry, model.precision, weights),
-            geometry.pdop[0] > 0,
-        )
-        omega, upsilon = np.where(has_fix, found.range_weight[0], omega), found.rate_weight[0]
-    return problem._replace(served=links, range_weight=omega * links, rate_weight=upsilon * links.any(axis=0))
 
 
 @kernel

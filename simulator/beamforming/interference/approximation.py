@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.objective import majorizing_weights
 from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, power
@@ -31,6 +32,13 @@ class Received(NamedTuple):
     amplitude: Complexes  # [slot, ue]: bᴴv of each link, so x is its square
     total: Floats  # [ue]: T
     echo: Complexes  # [slot]: hᴴw
+
+
+class Emphasis(NamedTuple):
+    """How the weights W differ from the links' parts ω in the mean error."""
+
+    ues: Floats  # [ue]: a factor on each UE's error
+    held: Floats  # [slot, ue]: the least weight of each link
 
 
 class Approximation(NamedTuple):
@@ -91,6 +99,20 @@ def sinrs(problem: Instance, codes: Codes, at: Received) -> Floats:
                 x = power(at.amplitude[k, m])
                 sinr[k, m] = x / max(at.total[m] - codes.interfere * x, 1.0)
     return sinr
+
+
+@kernel
+def link_weights(problem: Instance, emphasis: Emphasis, sinr: Floats) -> tuple[Floats, Floats]:
+    """ω with velocity folded in at these SINRs, and W. Both are 0 where not served."""
+    omega, weights = majorizing_weights(problem.weights, sinr), np.zeros(sinr.shape)
+    for k in range(len(sinr)):
+        for m in range(sinr.shape[1]):
+            if problem.weights.served[k, m]:
+                omega[k, m] = max(omega[k, m], 1e-100)
+                weights[k, m] = max(emphasis.ues[m] * omega[k, m], emphasis.held[k, m])
+            else:
+                omega[k, m] = 0.0
+    return omega, weights
 
 
 @kernel

@@ -13,21 +13,17 @@ import numpy as np
 from simulator.beamforming.interference.approximation import (
     Approximation,
     Codes,
+    Emphasis,
     Received,
     approximate,
+    link_weights,
+    received,
     sinrs,
     weighted_error,
 )
 from simulator.beamforming.interference.lagrangian import dual_function
 from simulator.beamforming.interference.line_search import Iterate, iterate_of, search
 from simulator.beamforming.interference.multipliers import LEAST_LAMBDA, first_multipliers, newton_step
-from simulator.beamforming.interference.reweighting import (
-    Emphasis,
-    favour_worst,
-    hold_links,
-    link_weights,
-    power_needs,
-)
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.reception import Reception, arrivals, illumination, receive
 from simulator.core.compiled import kernel
@@ -37,15 +33,15 @@ _FIRST_ECHO, _LEAST_ECHO = 0.03, 1e-3  # see `approximate`
 _ENOUGH = 0.1  # of the fall that the approximation promises
 _HALVINGS = 8
 _TRIES_OF_GUESS = 8
-_TRIES_OVERLOADED = 6
+_STEPS_OF_ROUGH = 4
 
 
 class Goal(NamedTuple):
     codes: Codes
-    serves_worst: bool
-    least_sinr: float
     tolerance: float  # on the fall that is still promised, against the error
     limit: int  # of iterations
+    is_rough: bool  # stop at the first step that does about what it promised, as the weights will move
+    starts_at_guess: bool  # take the first approximation at the estimate, and not at the beams
 
 
 class Estimate(NamedTuple):
@@ -60,10 +56,11 @@ class Descent(NamedTuple):
     w: Complexes
     v: Complexes
     estimate: Estimate
-    needs: Floats  # [slot, ue]: see `power_needs`
+    sinr: Floats  # [slot, ue]; 0 where not served
+    omega: Floats  # see `link_weights`
+    weights: Floats
     converged: bool
     iterations: int
-    is_better: bool  # its mean error is below the start's, and both track every link
 
 
 class _Step(NamedTuple):
@@ -75,53 +72,43 @@ class _Step(NamedTuple):
 
 @kernel
 def descend(problem: Instance, goal: Goal, w: Complexes, v: Complexes, guess: Estimate) -> Descent:
-    """The first approximation is taken at `guess`, whose emphasis is moved in place."""
+    """Lower Σ W/SINR from the beams w and v, which must give every served link some power."""
     codes, emphasis, arriving = goal.codes, guess.emphasis, arrivals(problem.r, problem.r_e)
     omega, weights = link_weights(problem, emphasis, sinrs(problem, codes, guess.at))
-    first = best = iterate_of(problem, codes, weights, w, v)
-    multipliers = first_multipliers(problem, codes, weights, first.at, w, v, guess.multipliers)
-    levels, ue_steps, judged = np.ones(len(w)), np.zeros(len(emphasis.ues)), weights
-    converged, iterations, overloads, waited = False, 0, 0, 0
-    while iterations < goal.limit and not converged and overloads < _TRIES_OVERLOADED:
-        is_guess, echo_power = iterations == 0, illumination(problem.h, problem.e, best.w)
+    best = iterate_of(problem, codes, weights, w, v)
+    multipliers = first_multipliers(problem, codes, weights, best.at, w, v, guess.multipliers)
+    converged, iterations, steps = False, 0, 0
+    while iterations < goal.limit and not converged:
+        is_guess, echo_power = goal.starts_at_guess and not steps, illumination(problem.h, problem.e, best.w)
         reception = receive(arriving, problem.clutter, echo_power, problem.receiver)
-        around = approximate(
-            problem,
-            codes,
-            guess.at if is_guess else best.at,
-            weights,
-            _FIRST_ECHO if is_guess else _LEAST_ECHO,
-        )
+        at, least_echo = (guess.at, _FIRST_ECHO) if is_guess else (best.at, _LEAST_ECHO)
+        around = approximate(problem, codes, at, weights, least_echo)
         limit = min(_TRIES_OF_GUESS, goal.limit) if is_guess else goal.limit - iterations
         step = _step(problem, goal, around, reception, weights, best, multipliers, is_guess, limit)
-        has_fallen, best, multipliers = step.best.error < best.error, step.best, step.multipliers
-        iterations += step.iterations
+        found, multipliers, has_fallen = step.best, step.multipliers, step.best.error < best.error
+        iterations, steps = iterations + step.iterations, steps + 1
         if is_guess and not (has_fallen or step.promised):  # its floor may have been out of reach
             multipliers = first_multipliers(problem, codes, weights, best.at, w, v, np.zeros(len(w) + 1))
         is_stuck = not has_fallen and iterations < goal.limit
         converged = not is_guess and (is_stuck or step.promised <= goal.tolerance * around.error)
+        omega, weights = link_weights(problem, emphasis, found.sinr)
+        best = Iterate(found.w, found.v, found.at, found.sinr, weighted_error(weights, found.sinr))
+        surprise = abs(found.error - around.error + step.promised)
+        is_as_promised = surprise <= max(0.3 * step.promised, 1e-3 * around.error)
+        if goal.is_rough and (is_as_promised or steps == _STEPS_OF_ROUGH):
+            break
+    estimate = Estimate(best.at, multipliers, emphasis)
+    return Descent(best.w, best.v, estimate, best.sinr, omega, weights, converged, iterations)
 
-        # The weights move only once the beams have answered their last move, or they would swing.
-        has_answered = abs(best.error - around.error + step.promised) <= max(
-            0.3 * step.promised, 1e-3 * around.error
-        )
-        omega, judged = link_weights(problem, emphasis, best.sinr)
-        waited = 0 if converged or has_answered or waited == 3 else waited + 1
-        if not waited and goal.least_sinr:
-            is_settled, load = hold_links(emphasis, omega, judged, best.sinr, goal.least_sinr, levels)
-            converged, overloads = converged and is_settled, (overloads + 1) * (load > 1)
-            for k in range(0 if codes.shared else len(w)):
-                multipliers[k] /= levels[k] ** 2
-        if not waited and goal.serves_worst:
-            converged &= favour_worst(emphasis, omega, best.sinr, ue_steps) <= 0.3 * math.sqrt(goal.tolerance)
-        weights = link_weights(problem, emphasis, best.sinr)[1]
-        best = Iterate(best.w, best.v, best.at, best.sinr, weighted_error(weights, best.sinr))
-    is_better = _error(problem, goal, emphasis, best) <= _error(problem, goal, emphasis, first)
-    estimate, needs = (
-        Estimate(best.at, multipliers, emphasis),
-        power_needs(judged, best.sinr, goal.least_sinr),
-    )
-    return Descent(best.w, best.v, estimate, needs, converged, iterations, is_better)
+
+@kernel
+def starting_point(problem: Instance, codes: Codes, w: Complexes, v: Complexes) -> Iterate:
+    """What these beams deliver, with their mean error."""
+    slots, ues, _ = problem.b.shape
+    at = received(problem, codes, w, v)
+    sinr = sinrs(problem, codes, at)
+    omega = link_weights(problem, Emphasis(np.ones(ues), np.zeros((slots, ues))), sinr)[0]
+    return Iterate(w, v, at, sinr, weighted_error(omega, sinr))
 
 
 @kernel
@@ -163,14 +150,3 @@ def _step(
         if found.error < best.error or is_solved or is_flat or is_hopeless:
             return _Step(found, multipliers, promised, iterations)
     return _Step(best, multipliers, promised, iterations)
-
-
-@kernel
-def _error(problem: Instance, goal: Goal, emphasis: Emphasis, beams: Iterate) -> float:
-    """The mean error itself; NaN if a link is not safely tracked."""
-    omega = link_weights(problem, emphasis, beams.sinr)[0]
-    for k in range(len(omega)):
-        for m in range(omega.shape[1]):
-            if problem.weights.served[k, m] and beams.sinr[k, m] < goal.least_sinr:
-                return math.nan
-    return weighted_error(omega, beams.sinr)

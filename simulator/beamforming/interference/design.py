@@ -11,17 +11,19 @@ from collections.abc import Callable
 import numpy as np
 
 from simulator.beamforming.baselines.equal_split import equal_split, matched_beams
-from simulator.beamforming.interference.admission import admitted, serving
-from simulator.beamforming.interference.approximation import Codes, received
-from simulator.beamforming.interference.descent import Descent, Goal, descend
+from simulator.beamforming.interference.admission import fewer_links, first_links
+from simulator.beamforming.interference.approximation import Codes
+from simulator.beamforming.interference.descent import Goal, starting_point
+from simulator.beamforming.interference.fix_weights import serving, with_gnss_weights
 from simulator.beamforming.interference.memory import recalled, remembered
+from simulator.beamforming.interference.reweighting import reweighted_descent
 from simulator.beamforming.interference.truncation import truncated
 from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.scoring import sainr_db, score_ues
 from simulator.beamforming.shared.ceiling import feasible_sensing
 from simulator.beamforming.shared.instance import instance_of
 from simulator.core.status import Status
-from simulator.core.types import Flags, Floats
+from simulator.core.types import Floats
 from simulator.scenario.solver import Solver
 from simulator.sensing.sainr import decibels
 
@@ -29,8 +31,7 @@ Design = Callable[[Problem, Solution | None], Solution | None]  # None where it 
 
 ITERATIONS = 100
 ROUNDS = 5  # of dropping links
-_SAFETY = 1.01  # on the links' needs, and once more in each round
-_LOOSENESS = 10  # on `solver.tolerance`
+_LOOSENESS = 50  # on `solver.tolerance`
 
 
 def interference_aware(
@@ -44,6 +45,7 @@ def interference_aware(
     start = _shared_start(problem) if problem.codes_shared else algorithm1(problem, None)
     if start is None:
         return None
+    problem = with_gnss_weights(problem, start)
     found, is_better = _improved(settings, problem, start, previous.prices if previous else None)
     if not (is_better and settings.objective == "mean" and _is_scored_by_weights(problem)):
         ours, theirs = (score_ues(problem, *each[:2]).rank(settings.objective) for each in (found, start))
@@ -74,44 +76,27 @@ def _shared_start(problem: Problem) -> Solution | None:
 def _improved(
     settings: Solver, problem: Problem, start: Solution, memory: Floats | None
 ) -> tuple[Solution, bool]:
-    """The new beams, and whether they beat `start` on its own links."""
-    goal = Goal(
-        Codes(bool(problem.codes_interfere), bool(problem.codes_shared)),
-        serves_worst=settings.objective == "worst",
-        least_sinr=float(problem.min_sinr * problem.tracking_margin),
-        tolerance=_LOOSENESS * settings.tolerance,
-        limit=settings.max_iterations or ITERATIONS,
-    )
-    at_start = received(instance_of(problem), goal.codes, start.w, start.v)
-    gains = np.maximum(np.square(problem.b.view(float)).sum(axis=2), 1e-300)
-    alone = goal.least_sinr / (gains * problem.power_w)  # a link's need with a matched beam, against noise
-    links = admitted(problem, problem.served, np.where(alone > 1, 2, 0.0) if problem.codes_shared else alone)
-    solution, is_better = start._replace(iterations=0, prices=None), False
+    """The new beams; and whether they and `start` track every link, and theirs is the lower mean error."""
+    codes = Codes(bool(problem.codes_interfere), bool(problem.codes_shared))
+    goal = Goal(codes, _LOOSENESS * settings.tolerance, settings.max_iterations or ITERATIONS, False, True)
+    least_sinr, serves_worst = problem.min_sinr * problem.tracking_margin, settings.objective == "worst"
+    first = starting_point(instance_of(problem), codes, start.w, start.v)
+    is_tracked = first.sinr[problem.served].min() >= least_sinr
+    links = problem.served if is_tracked else first_links(problem, least_sinr)
+    solution = start._replace(iterations=0, prices=None)
     for attempt in range(ROUNDS):
         if not links.any():
-            break
-        served = serving(problem, links)
+            return start._replace(iterations=solution.iterations, prices=None), False
+        served = problem if links is problem.served else serving(problem, links)
         v = start.v * (links.any(axis=1)[:, None] if problem.codes_shared else links)[..., None]
-        found = descend(
-            instance_of(served), goal, start.w, v, recalled(served, memory, at_start, goal.serves_worst)
-        )
-        memory = remembered(served, found.estimate, at_start)
+        guess = recalled(served, memory, first.at, serves_worst)
+        found = reweighted_descent(served, goal, start.w, v, guess, least_sinr, serves_worst)
+        memory = remembered(served, found.estimate, first.at)
         status = Status.CONVERGED if found.converged else Status.NOT_CONVERGED
         solution = Solution(found.w, found.v, status, solution.iterations + found.iterations, memory)
-        is_better = found.is_better and served is problem
-        if found.converged or (found.needs.sum(axis=1) <= 1).all():
-            break
-        links = _fewer_links(problem, links, found, alone, attempt)
+        if found.sinr[links].min() >= least_sinr:
+            is_whole = is_tracked and not attempt
+            return solution, is_whole and (found.omega[links] / found.sinr[links]).sum() <= first.error
+        links = fewer_links(problem, links, found, least_sinr, attempt)
         memory[1, :-1, :-1] = memory[0, :, -1] = np.nan  # an overload drove these up without bound
-    return solution, is_better
-
-
-def _fewer_links(problem: Problem, links: Flags, found: Descent, alone: Floats, attempt: int) -> Flags:
-    """After the first attempt all links compete again, with needs scaled to those that it measured."""
-    needs = found.needs * _SAFETY ** (1 + attempt) ** 2
-    if attempt or problem.codes_shared:
-        return admitted(problem, links, needs)
-    guessed = alone * found.estimate.at.total
-    scale = needs.sum(axis=1) / np.maximum((guessed * links).sum(axis=1), 1e-300)
-    guessed *= np.where(links.any(axis=1), scale, scale.max())[:, None]
-    return admitted(problem, problem.served, np.where(links, needs, guessed))
+    return solution, False

@@ -11,9 +11,8 @@ column, and one for each UE in its last row. NaN is unknown.
 
 import numpy as np
 
-from simulator.beamforming.interference.approximation import Received
+from simulator.beamforming.interference.approximation import Emphasis, Received
 from simulator.beamforming.interference.descent import Estimate
-from simulator.beamforming.interference.reweighting import Emphasis
 from simulator.beamforming.problem import Problem
 from simulator.core.types import Floats
 

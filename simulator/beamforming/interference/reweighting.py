@@ -5,125 +5,114 @@ the others'. A link under the threshold is held up by a larger weight than its p
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.shared.instance import Instance
-from simulator.beamforming.shared.objective import majorizing_weights
-from simulator.core.compiled import kernel
-from simulator.core.types import Floats
+from simulator.beamforming.interference.approximation import Emphasis
+from simulator.beamforming.interference.descent import Descent, Estimate, Goal, descend
+from simulator.beamforming.problem import Problem
+from simulator.beamforming.shared.instance import instance_of
+from simulator.core.types import Complexes, Floats
 
-HEADROOM = 1.005  # a held link aims this far above its least SINR, so that it ends on the right side
-_UE_STEP = 2.0  # the longest: against noise alone, a UE's error goes as its weight to the power of −1/2
+HEADROOM = 1.01  # a held link aims this far above its least SINR, so that it ends on the right side
+_TRIES_OVERLOADED = 4
+_UE_STEPS = 0.1, 2.0  # against noise alone, a UE's error goes as its weight to the power of −1/2
 _LEAST_UE_WEIGHT = 1e-6
-_MOST_LEVEL = 3.0
 
 
-class Emphasis(NamedTuple):
-    ues: Floats  # [ue]: a factor on each UE's error
-    held: Floats  # [slot, ue]: the least weight of each link
+def reweighted_descent(
+    problem: Problem,
+    goal: Goal,
+    w: Complexes,
+    v: Complexes,
+    estimate: Estimate,
+    least_sinr: float,
+    serves_worst: bool,
+) -> Descent:
+    """Descend and move the weights in turn. It gives up where a satellite's links need more than it has."""
+    instance, steps = instance_of(problem), np.zeros(len(estimate.emphasis.ues))
+    iterations, overloads, excess = 0, 0, math.inf
+    while True:
+        is_held = bool(estimate.emphasis.held.any())
+        turn = Goal(
+            goal.codes, goal.tolerance, goal.limit - iterations, is_held or serves_worst, not iterations
+        )
+        found = descend(instance, turn, w, v, estimate)
+        w, v, (at, multipliers, (ues, held)) = found[:3]
+        iterations, is_settled = iterations + found.iterations, found.converged
+        lowest = found.sinr[problem.served].min()
+        if is_held or lowest < least_sinr:
+            is_tight = found.sinr[found.weights > ues * found.omega] <= HEADROOM**2 * least_sinr
+            is_settled &= lowest >= least_sinr and bool(is_tight.all())
+            needs = power_needs(found, least_sinr)
+            before, excess = excess, needs.sum(axis=1).max() - HEADROOM
+            overloads = overloads + (excess > 0.8 * before) if excess > 0 else 0
+            held, multipliers = _held_weights(problem, found, needs, least_sinr)
+        if serves_worst:
+            errors = _over_sinr(found.omega, found).sum(axis=0)
+            ratios = np.where(errors > 0, errors * ues[errors > 0].sum() / (ues @ errors), 1.0)
+            is_settled &= ratios.max() - 1 <= 0.15 * math.sqrt(goal.tolerance)
+            ues, steps = _ue_weights(ues, ratios, steps)
+        estimate = Estimate(at, multipliers, Emphasis(ues, held))
+        if is_settled or iterations >= goal.limit or overloads == _TRIES_OVERLOADED:
+            return found._replace(estimate=estimate, converged=is_settled, iterations=iterations)
 
 
-@kernel
-def link_weights(problem: Instance, emphasis: Emphasis, sinr: Floats) -> tuple[Floats, Floats]:
-    """ω with velocity folded in at these SINRs, and W."""
-    omega, weights = majorizing_weights(problem.weights, sinr), np.zeros(sinr.shape)
-    for k in range(len(sinr)):
-        for m in range(sinr.shape[1]):
-            if problem.weights.served[k, m]:
-                omega[k, m] = max(omega[k, m], 1e-100)
-                weights[k, m] = max(emphasis.ues[m] * omega[k, m], emphasis.held[k, m])
-    return omega, weights
-
-
-@kernel
-def favour_worst(emphasis: Emphasis, omega: Floats, sinr: Floats, steps: Floats) -> float:
-    """Move the UEs' weights. Gives the share by which the worst error exceeds the weighted mean.
-
-    `steps` [ue] starts at 0 and keeps each UE's last step, which shrinks whenever it changes direction.
-    """
-    errors, weighted, total = np.zeros(sinr.shape[1]), 0.0, 0.0
-    for m in range(len(errors)):
-        for k in range(len(sinr)):
-            errors[m] += omega[k, m] / sinr[k, m] if sinr[k, m] > 0 else 0.0
-        weighted += emphasis.ues[m] * errors[m]
-        total += emphasis.ues[m] * (errors[m] > 0)
-    count, after, excess = 0, 0.0, 0.0
-    for m in range(len(errors)):
-        if errors[m] > 0:
-            ratio = errors[m] * total / weighted
-            has_turned = steps[m] * (ratio - 1) < 0
-            step = min(abs(steps[m]) * (0.7 if has_turned else 1.2), _UE_STEP) if steps[m] else 1.0
-            steps[m] = math.copysign(max(step, 0.1), ratio - 1)
-            emphasis.ues[m] *= min(max(ratio, 0.3), 3.0) ** abs(steps[m])
-            count, after, excess = count + 1, after + emphasis.ues[m], max(excess, ratio - 1)
-    for m in range(len(errors)):
-        emphasis.ues[m] = max(emphasis.ues[m] * count / after, _LEAST_UE_WEIGHT) if errors[m] > 0 else 1.0
-    return excess
-
-
-@kernel
-def power_needs(weights: Floats, sinr: Floats, least_sinr: float) -> Floats:
+def power_needs(found: Descent, least_sinr: float) -> Floats:
     """The share of its satellite's navigation power with which each link would just be tracked.
 
     At the optimum, a link's share of that power, at the multipliers' prices, is its share of Σ W/SINR.
     """
-    needs = np.zeros(sinr.shape)
-    for k in range(len(sinr)):
-        total = 0.0
-        for m in range(sinr.shape[1]):
-            total += weights[k, m] / sinr[k, m] if sinr[k, m] > 0 else 0.0
-        for m in range(sinr.shape[1]):
-            if sinr[k, m] > 0:
-                needs[k, m] = weights[k, m] / sinr[k, m] / total * (HEADROOM * least_sinr / sinr[k, m])
-    return needs
+    errors = _over_sinr(found.weights, found)
+    shares = errors / np.maximum(errors.sum(axis=1, keepdims=True), 1e-300)
+    return _over_sinr(shares * HEADROOM * least_sinr, found)
 
 
-@kernel
-def hold_links(
-    emphasis: Emphasis, omega: Floats, weights: Floats, sinr: Floats, least_sinr: float, levels: Floats
-) -> tuple[bool, float]:
-    """Move the links' least weights, by water-filling each satellite's power over the links that are free.
+def _over_sinr(values: Floats, found: Descent) -> Floats:
+    return np.divide(values, found.sinr, out=np.zeros_like(values), where=found.sinr > 0)
 
-    `levels` gets the factor on their power. Gives whether every link is tracked and none is held too high,
-    and the greatest sum of a satellite's needs.
+
+def _ue_weights(ues: Floats, ratios: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """From each UE's error against the weighted mean. A step shrinks whenever it changes direction."""
+    lengths = np.where(steps == 0, 1.0, np.abs(steps) * np.where(steps * (ratios - 1) < 0, 0.7, 1.2))
+    lengths = lengths.clip(*_UE_STEPS)
+    ues = ues * ratios.clip(0.3, 3.0) ** lengths
+    return np.maximum(ues / ues.mean(), _LEAST_UE_WEIGHT), np.copysign(lengths, ratios - 1)
+
+
+def _held_weights(
+    problem: Problem, found: Descent, needs: Floats, least_sinr: float
+) -> tuple[Floats, Floats]:
+    """The links' next least weights, and the multipliers that go with them.
+
+    A link's power goes as √(W/λ). So far as its satellite cannot find more power, λ must rise until the
+    links that are not held have made room.
     """
-    needs, aim = power_needs(weights, sinr, least_sinr), HEADROOM * least_sinr
-    free, is_settled, highest = np.zeros(sinr.shape[1]), True, 0.0
-    for k in range(len(sinr)):
-        load = needs[k].sum()
-        for m in range(len(free)):
-            free[m] = 0.0
-            if sinr[k, m] > 0:
-                free[m] = (
-                    needs[k, m] * sinr[k, m] / aim * math.sqrt(emphasis.ues[m] * omega[k, m] / weights[k, m])
-                )
-                is_held = weights[k, m] > emphasis.ues[m] * omega[k, m]
-                is_settled &= least_sinr <= sinr[k, m] and not (is_held and sinr[k, m] > HEADROOM**2 * aim)
-        level = min(_water_level(needs[k], free), load**-2) if load < 1 else load**-2
-        levels[k] = min(max(level, 1 / _MOST_LEVEL), _MOST_LEVEL) if load > 0 else 1.0
-        for m in range(len(free)):
-            if needs[k, m] > free[m] * levels[k]:
-                emphasis.held[k, m] = weights[k, m] * min(aim / sinr[k, m] / levels[k], 30.0) ** 2
-            else:
-                emphasis.held[k, m] = 0.0
-        highest = max(highest, load)
-    return is_settled, highest
+    _, multipliers, (ues, _) = found.estimate
+    shortfall = _over_sinr(np.full(needs.shape, HEADROOM * least_sinr), found)
+    free = (
+        needs / np.maximum(shortfall, 1e-300) * np.sqrt(ues * found.omega / np.maximum(found.weights, 1e-300))
+    )
+    loads = np.maximum(needs.sum(axis=1), 1e-3)
+    levels = np.minimum(np.where(loads < 1, _water_levels(needs, free), np.inf), loads**-2).clip(1 / 3, 3)
+    navigation_w = np.square(found.v.view(float)).sum(axis=(1, 2))
+    priced = (
+        multipliers[:-1] * navigation_w / np.maximum(_over_sinr(found.weights, found).sum(axis=1), 1e-300)
+    )
+    levels = (
+        levels ** (np.minimum(priced, 1) * navigation_w / problem.power_w * (not problem.codes_shared))
+    )[:, None]
+    held = np.where(needs > free * levels, found.weights * np.minimum(shortfall / levels, 30) ** 2, 0.0)
+    return held, multipliers / np.append(levels, 1.0) ** 2
 
 
-@kernel
-def _water_level(needs: Floats, free: Floats) -> float:
-    """The level at which Σ max(needs, level · free) = 1, for needs that add up to less."""
-    level = math.inf
-    for _ in range(len(needs)):
-        left, spread = 1.0, 0.0
-        for m in range(len(needs)):
-            if needs[m] > level * free[m]:
-                left -= needs[m]
-            else:
-                spread += free[m]
-        if not left / spread < level:
-            break
-        level = left / spread
-    return level
+def _water_levels(needs: Floats, free: Floats) -> Floats:
+    """The level at which Σ max(needs, level · free) = 1, for each satellite whose needs add up to less."""
+    is_held = np.zeros(needs.shape, bool)
+    while True:
+        left, spread = 1 - (needs * is_held).sum(axis=1), (free * ~is_held).sum(axis=1)
+        levels = left / np.maximum(spread, 1e-100)
+        more = is_held | (needs > levels[:, None] * free)
+        if (more == is_held).all():
+            return levels
+        is_held = more

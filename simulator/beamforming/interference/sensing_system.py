@@ -53,7 +53,8 @@ def sensing_system(
 def solve_sensing(system: SensingSystem, beams: Complexes) -> None:
     """In place, for a right side [slot, antenna]."""
     for k in range(len(beams)):
-        substitute(system.blocks[k], beams[k])
+        if energy(beams[k]) > 0:
+            substitute(system.blocks[k], beams[k])
     stacked, overlaps = beams.ravel(), np.empty(len(system.rows), np.complex128)
     for j in range(len(overlaps)):
         overlaps[j] = inner(system.rows[j], stacked)
