@@ -132,11 +132,11 @@ class Choices:
 
 def _crowd(folder, seed, count):
     rng = np.random.default_rng(seed)
-    points_deg = rng.uniform(-2, 2, (count, 2)) + [rng.uniform(35, 50), rng.uniform(-170, 170)]
+    points_deg = rng.uniform(-2, 2, (count, 2)) + rng.uniform([35, -170], [50, 170])
     return table(folder / "crowd.csv", points_deg, priority=rng.integers(1, 6, count))
 
 
-def priority_against_optimum(folder, seed, count=20, duration_s=200):
+def priority_against_optimum(folder, seed, count=20, duration_s=160):
     """The summed priority of the targets that are visited, ours and the best, where one visit will do."""
     changes = {"time.duration_s": duration_s, "network.tasking": "priority", "network.revisit_s": 1e6}
     study, visits, _ = planned_visits(CROWDED | changes, _crowd(folder, seed, count))

@@ -65,7 +65,7 @@ def book(
     for turn, target in enumerate(order):
         group, site, is_new = bookings.group[target], hosts[target], held[target] < 0
         group[:], bookings.power_w[target] = -1, 0.0
-        if not radar.has_own_areas and site >= 0 and sky.groups[site, radar.least_links - 1] < 0:
+        if not radar.has_own_areas and site >= 0 and sky.groups[site, radar.least_members - 1] < 0:
             site = -1
         if site < 0:
             outcome = _own_group(target, held[target], free, places, sky, radar, bookings, gains)
@@ -169,6 +169,9 @@ def _take_power(
         sends = member >= 0 and gains[member] > 0 and not (radar.is_silent and slot == 0)
         offered_w[slot], full_w[slot] = spare_w[member] * sends, radar.power_w * sends
     weigh_clutter(sky.state, group, row(places.position_m, target), full_w, radar, clutter)
+    for slot in range(len(group)):
+        if radar.power_combining and radar.aim * (radar.ambiguity + clutter[slot]) >= 1:
+            offered_w[slot] = full_w[slot] = 0.0  # it would add more interference than echo
     share = needed_share(group, gains, offered_w, clutter, radar)
     if share > 1:
         return WEAK_ECHO if needed_share(group, gains, full_w, clutter, radar) > 1 else NO_POWER

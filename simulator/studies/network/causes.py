@@ -18,7 +18,7 @@ def site_cause(row: Mapping[str, Any], too_few_share: float) -> str:
     has_lost_fixes = alone - fixes > max(1 - alone, 0.005)
     if not has_lost_fixes and alone < 0.99:
         if too_few_share >= (1 - alone) / 2:
-            return f"too few satellites: under four are in view in {too_few_share:.0%} of the frames"
+            return f"too few satellites: under four can send to it in {too_few_share:.0%} of the frames"
         return f"blocked or weak links: even alone it has a fix only {alone:.0%} of the time"
     tails = row.get("position_error_p95_m", 0.0), row.get("alone_position_error_p95_m", 0.0)
     if not (has_lost_fixes or tails[0] >= LEAST_LOSS * tails[1]):

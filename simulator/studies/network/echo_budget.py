@@ -30,7 +30,7 @@ class Radar(NamedTuple):
     power_combining: bool
     follows_cosine: bool
     is_silent: bool  # whether the receiver sends nothing
-    least_links: int  # with which a site's group runs its radar
+    least_members: int  # with which a site's group runs its radar
     has_own_areas: bool
 
 
@@ -41,6 +41,7 @@ def build_radar(world: World, has_own_areas: bool) -> Radar:
     timing_error = sensing.timing_error_ns * 1e-3 * scenario.link.bandwidth_mhz
     coherence = asynchronous_factor(timing_error, math.radians(sensing.phase_error_deg))
     weather = from_db(-2 * loss_db) if scenario.weather.attenuates_echo else 1.0
+    links = 1 if sensing.alone or world.receivers.uses_gnss else LINKS_FOR_A_FIX
     return Radar(
         echo_m4_per_w=radar.scene.reflection_m2**2 / radar.scene.noise_w * weather,
         ambiguity=sensing.ambiguity_areas * from_db(sensing.ambiguity_db),
@@ -53,7 +54,7 @@ def build_radar(world: World, has_own_areas: bool) -> Radar:
         power_combining=radar.processing.power_combining,
         follows_cosine=world.radio.array.follows_cosine,
         is_silent=sensing.is_silent,
-        least_links=1 if sensing.alone or world.receivers.uses_gnss else LINKS_FOR_A_FIX,
+        least_members=min(links + sensing.is_silent, scenario.group.size),
         has_own_areas=has_own_areas,
     )
 

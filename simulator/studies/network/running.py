@@ -73,17 +73,15 @@ def network(
         folder.claim([Path(each) for each in (site_path, target_path, *scenario.input_files) if each])
         if not folder.usage.exists():
             write_plan(study, folder, tasking, progress)
-        if missing := [owner for owner in folder.owners if not folder.is_done(owner)]:
-            if not plan_only:
-                with connected(workers, scheduler) as cluster:
-                    _run_beams(study, folder, missing, cluster, progress)
-        else:
-            plan_only = False
+        missing = [owner for owner in folder.owners if not folder.is_done(owner)]
+        if missing and not plan_only:
+            with connected(workers, scheduler) as cluster:
+                _run_beams(study, folder, missing, cluster, progress)
 
         from simulator.studies.network.findings import closing_lines, find  # these imports are slow
         from simulator.studies.network.page import write_page
 
-        findings = find(study, folder, has_beams=not plan_only)
+        findings = find(study, folder, has_beams=not (missing and plan_only))
         write_page(findings, page)
     return NetworkResult(
         folder.root, findings.sites, findings.targets, findings.usage.channels, closing_lines(findings)

@@ -21,6 +21,7 @@ class Policy(NamedTuple):
     margin_rad: float
     margin_m: float
     ratio: float
+    first_sender: int  # 1 if the central satellite only listens, else 0
 
 
 @kernel
@@ -64,7 +65,8 @@ def follow_policy(
         for each in chosen:
             if each >= 0:
                 kept[size], groups[f, size], size = each, rows[each], size + 1
-        _weigh_links(view, kept[:size], place_m, variances_m4[f])
+        first = policy.first_sender
+        _weigh_links(view, kept[first:size], place_m, variances_m4[f, first:])
         before = groups[f]
     return groups, variances_m4
 

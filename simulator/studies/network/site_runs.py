@@ -10,6 +10,8 @@ import numpy as np
 from simulator.analysis.statuses import FLOOR_TOLERANCE_DB
 from simulator.analysis.streaming import streamed_percentiles
 from simulator.analysis.target import limits_m, meets_target
+from simulator.core.constants import MICROSECONDS
+from simulator.core.earth import Place
 from simulator.engine.handovers import Assignment
 from simulator.engine.world import World
 from simulator.results.opening import opened
@@ -31,16 +33,22 @@ class SitePlan:
         self.__name__ = f"network {study.digest}"
         self._study, self._file, self._is_alone = study, file, is_alone
         self._kind, self._full_w = record_type(study.scenario.group.size), world.radio.power_w
-        self._own_area = world.radar.scene.target if study.has_own_areas else None
+        self._radar, self._timing = world.radar, study.scenario.time
 
     def __call__(self, frame: int) -> Assignment:
         self._file.seek(frame * self._kind.itemsize)
         _, target, ids, power_w = np.frombuffer(self._file.read(self._kind.itemsize), self._kind).item()
         ids, reason = ids[ids >= 0].tolist(), self._study.scenario.group.selection
         if self._is_alone:
-            return Assignment(ids, [self._full_w] * len(ids), self._own_area, reason)
-        place = None if target < 0 else self._own_area or self._study.target_place(target)
-        return Assignment(ids, power_w[: len(ids)], place, reason)
+            power_w, target = np.full(len(ids), self._full_w), 0 if self._study.has_own_areas else -1
+        return Assignment(
+            ids, power_w[: len(ids)], None if target < 0 else self._place(target, frame), reason
+        )
+
+    def _place(self, target: int, frame: int) -> Place:
+        if not self._study.has_own_areas:
+            return self._study.target_place(target)
+        return self._radar.target_at((frame * self._timing.frame_us + self._timing.design_us) / MICROSECONDS)
 
 
 def run_site(
@@ -73,8 +81,9 @@ def meets_floor(world: World, sainr_db: np.ndarray) -> np.ndarray:
 
 def _is_alone(study: Study, schedule: Schedule, world: World) -> bool:
     """Whether the plan gives the site just what it would have alone."""
+    senders = np.s_[:, int(world.radar.is_silent) :]
     return all(
-        ((records["power_w"] == world.radio.power_w) | (records["ids"] < 0)).all()
+        ((records["power_w"] == world.radio.power_w) | (records["ids"] < 0))[senders].all()
         and ((records["target"] >= 0) == study.has_own_areas).all()
         for records in schedule.slabs()
     )
@@ -85,7 +94,7 @@ def _bare(scenario: Scenario) -> Scenario:
 
 
 def _service(path: Path, world: World) -> tuple[dict[str, float], np.ndarray]:
-    """Its figures, and the frames under the floor that had a sensing beam or none. It is read in slabs."""
+    """A result's figures, and its frames that did not reach the floor. It is read in slabs."""
     service, frames = world.scenario.service, world.scenario.time.frames
     step = max(SLAB_VALUES // len(world.ues), 1)
     with opened(path) as file:

@@ -69,6 +69,7 @@ class Skies:
             margin_rad=math.radians(group.hysteresis_deg),
             margin_m=group.hysteresis_km * 1e3,
             ratio=group.hysteresis_ratio,
+            first_sender=int(scenario.sensing.is_silent),
         )
         sites = range(len(study.sites.names))
         self._groups = np.full((len(sites), group.size), -1)

@@ -57,12 +57,19 @@ class Usage:
     def add(self, allotment: Allotment, charge: Floats, study: Study) -> None:
         scenario = study.scenario
         step = self.steps[allotment.frame * len(self.steps) // scenario.time.frames]
-        _add(allotment, charge, watts(scenario.array.power_dbm), step, self.satellites, self.sites)
+        full_w, first_sender = watts(scenario.array.power_dbm), int(scenario.sensing.is_silent)
+        _add(allotment, charge, full_w, first_sender, step, self.satellites, self.sites)
 
 
 @kernel
 def _add(
-    frame: Allotment, charge: Floats, full_w: float, step: Floats, satellites: Floats, sites: Floats
+    frame: Allotment,
+    charge: Floats,
+    full_w: float,
+    first_sender: int,
+    step: Floats,
+    satellites: Floats,
+    sites: Floats,
 ) -> None:
     channels, groups = assign_channels(frame.groups, len(satellites))
     step[FRAMES] += 1
@@ -79,9 +86,9 @@ def _add(
         step[LEAST_CHARGE] = min(step[LEAST_CHARGE], charge[each])
         step[CHARGE] += charge[each] / len(satellites)
     for site, row in enumerate(sites):
-        row[TOO_FEW] += frame.groups[site, LINKS_FOR_A_FIX - 1] < 0
+        row[TOO_FEW] += (frame.groups[site, first_sender:] >= 0).sum() < LINKS_FOR_A_FIX
         for slot, each in enumerate(frame.groups[site]):
-            if each >= 0:
+            if each >= 0 and slot >= first_sender:
                 row[LINKS] += 1
                 row[OWN_POWER] += frame.power_w[site, slot] / full_w
                 row[SHARERS] += groups[each]
