@@ -26,6 +26,7 @@ from simulator.results.resuming import saved_state
 from simulator.results.writer import Writer
 from simulator.scenario.loading import load_scenario, read_inputs
 from simulator.scenario.schema import Scenario
+from simulator.scenario.unused_keys import warn_of_unused
 from simulator.users.motion import Motion
 
 GRACE_S = 2.0  # how long an interrupted run may take to finish its frame
@@ -52,6 +53,7 @@ def run(
     path = writable(out or default_result("run"))
     if any(path == Path(each).resolve() for each in scenario.input_files):
         raise InputError(f"{out}: is an input of this scenario; choose another --out")
+    warn_of_unused([scenario])
     simulate(scenario, read_inputs(scenario), path, resume, progress, beamformer, group_policy, motions)
     return path
 

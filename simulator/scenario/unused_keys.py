@@ -1,0 +1,115 @@
+"""Keys that have no effect, given the rest of a scenario."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from fnmatch import fnmatch
+from functools import cache
+from typing import Any
+
+from simulator.core.errors import InputError, log
+from simulator.scenario.constellation import Shell
+from simulator.scenario.schema import KEYS, Scenario
+
+Rule = tuple[Any, str, str]  # when it holds; its keys, as "section: patterns", less those after "-"; and why
+
+
+def unused_keys(scenario: Scenario, is_network: bool = False) -> dict[str, str]:
+    """The keys whose value does not matter, each with the reason."""
+    rules = [*_of_world(scenario), *_of_navigation(scenario), *_of_beams(scenario)]
+    rules += [(not is_network, f"{each}: *", "outside `navsense network`") for each in ("network", "energy")]
+    return {key: reason for holds, keys, reason in reversed(rules) if holds for key in _named(keys)}
+
+
+def warn_of_unused(scenarios: Sequence[Scenario], is_network: bool = False) -> None:
+    """Of the keys that are away from their defaults, and have no effect in any of these scenarios."""
+    unused, by_reason = [unused_keys(each, is_network) for each in scenarios], dict[str, list[str]]()
+    for section, table in scenarios[0].model_dump(exclude_defaults=True).items():
+        for key in (f"{section}.{name}" for name in table) if isinstance(table, dict) else ():
+            if all(key in each for each in unused):
+                by_reason.setdefault(unused[0][key], []).append(key)
+    for reason, keys in by_reason.items():
+        log.warning("%s %s no effect %s", ", ".join(keys), "have" if keys[1:] else "has", reason)
+
+
+def refuse_unused(varied: Iterable[str], scenarios: Sequence[Scenario]) -> None:
+    """A key that has no effect in any case of a sweep would give equal rows."""
+    unused = [unused_keys(each) for each in scenarios]
+    for key in varied:
+        if all(key in each for each in unused):
+            raise InputError(
+                f"--vary {key}: every row would be the same, as {key} has no effect {unused[0][key]}"
+            )
+
+
+@cache
+def _named(keys: str) -> list[str]:
+    section, *patterns = keys.replace(":", ".").split()
+    names = [key.removeprefix(section) for key in KEYS if key.startswith(section)]
+    chosen = [name for name in names if any(fnmatch(name, each) for each in patterns)]
+    return [section + name for name in chosen if f"-{name}" not in patterns]
+
+
+def _of_world(scenario: Scenario) -> Iterator[Rule]:
+    constellation, array, city, users = scenario.constellation, scenario.array, scenario.city, scenario.users
+    walker = f"constellation: {' '.join(Shell.model_fields)}"
+    yield constellation.shells, walker, "with constellation.shells; set it in each shell"
+    yield constellation.elements, walker, "with constellation.elements"
+    yield (
+        not (constellation.elements or scenario.gnss.elements),
+        "constellation: stale_days",
+        "with no elements",
+    )
+    yield scenario.group.selection != "nearest", "group: hysteresis_km", 'unless group.selection = "nearest"'
+    yield (
+        scenario.group.selection != "geometry",
+        "group: hysteresis_ratio",
+        'unless group.selection = "geometry"',
+    )
+    yield array.element_gain_dbi is not None, "array: gain_dbi", "with array.element_gain_dbi"
+    yield not array.pointing_error_deg, "array: beamwidth_deg", "without array.pointing_error_deg"
+    yield scenario.weather.model != "paper", "weather: rain_*", 'unless weather.model = "paper"'
+    is_clear = scenario.weather.model == "clear"
+    yield is_clear, "weather: cell_km", "in clear weather"
+    yield is_clear and scenario.sensing.surface != "sea", "weather: wind_mps", "in clear weather, with no sea"
+    yield is_clear and not scenario.weather.storms, "weather: attenuates_echo", "in clear weather"
+    yield city.buildings, "city: street_width_m built_share", "with city.buildings"
+    yield not city.buildings, "city: layers height_* ground_property", "without city.buildings"
+    is_open = not (city.buildings or city.building_height_m or city.preset != "open")
+    yield is_open, "city: street_width_m built_share", "under an open sky; set city.preset"
+    yield not city.reflections, "city: wall_loss_db clutter_share", "without city.reflections"
+    yield not (city.reflections or scenario.gnss.jammers), "city: diffuse_loss_db", "without city.reflections"
+    yield not users.count, "users: motions", "with users.count = 0"
+    has_tracks = users.tracks or scenario.sensing.track or any(ue.track for ue in users.single)
+    yield not has_tracks, "users: track_*", "with no track"
+    yield scenario.knowledge.is_exact, "knowledge: correlation_s", "with no knowledge error"
+
+
+def _of_navigation(scenario: Scenario) -> Iterator[Rule]:
+    navigation, gnss = scenario.navigation, scenario.gnss
+    yield not gnss.is_present, "gnss: * -systems -elements", "without gnss.systems or gnss.elements"
+    yield not gnss.elements, "gnss: other_error_m", "without gnss.elements"
+    for system in ("gps", "galileo", "beidou"):
+        is_absent = gnss.systems and system not in gnss.systems
+        yield is_absent, f"gnss: {system}_error_m", f'without "{system}" in gnss.systems'
+    errors = "navigation: *_error_m *_correlation_s ionosphere_tecu"
+    yield navigation.errors != "full", errors, 'unless navigation.errors = "full"'
+    is_filter = navigation.estimator == "filter"
+    yield not is_filter, "navigation: coast_s process_noise_m2ps3", 'unless navigation.estimator = "filter"'
+    uses_gnss = gnss.is_present and "gnss" in (navigation.sources or ["gnss"])
+    yield uses_gnss, "navigation: weighting", "with GNSS, where each range is weighted by its variance"
+
+
+def _of_beams(scenario: Scenario) -> Iterator[Rule]:
+    sensing, solver = scenario.sensing, scenario.solver
+    yield sensing.min_detection, "sensing: min_sainr_db", "with sensing.min_detection"
+    yield sensing.coherent_s, "sensing: processing_gain_db", "with sensing.coherent_s"
+    yield not sensing.ambiguity_areas, "sensing: ambiguity_db ambiguity_radius_km", "with no ambiguity areas"
+    yield sensing.combining == "power", "sensing: timing_error_ns phase_error_deg", "under power combining"
+    detects = sensing.min_detection or scenario.output.radar
+    yield not detects, "sensing: false_alarm fluctuation", "without sensing.min_detection or output.radar"
+    is_algorithm1 = solver.design == "algorithm1"
+    yield not is_algorithm1, "solver: form hold damping *penalty*", 'unless solver.design = "algorithm1"'
+    yield solver.form != "sdp", "solver: *penalty*", 'unless solver.form = "sdp"'
+    is_damped = solver.form != "dual" and solver.hold == "covariance"
+    yield not is_damped, "solver: damping", 'but for the convex forms under solver.hold = "covariance"'
+    has_threshold = scenario.navigation.min_snr_db is not None
+    yield not has_threshold, "solver: tracking_margin_db", "without navigation.min_snr_db"
