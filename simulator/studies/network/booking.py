@@ -7,7 +7,13 @@ import numpy as np
 from simulator.core.compiled import kernel
 from simulator.core.types import Floats, Integers
 from simulator.core.vectors import row
-from simulator.studies.network.echo_budget import Radar, needed_share, path_gain, weigh_clutter
+from simulator.studies.network.echo_budget import (
+    Radar,
+    interference_share,
+    needed_share,
+    net_share,
+    path_gain,
+)
 from simulator.studies.network.skies import Places, Sky
 
 BOOKED, NO_ACCESS, WEAK_ECHO, RECEIVER_BUSY, GROUP_BUSY, NO_POWER = range(6)
@@ -138,24 +144,33 @@ def _own_group(
             outcome = RECEIVER_BUSY
     if group[0] < 0:
         return outcome
+    place, senders, worths = (
+        row(places.position_m, target),
+        len(group) - radar.is_silent,
+        np.empty(len(group)),
+    )
     for each in nearby:
         if each != group[0] and gains[each] > 0:
-            _admit(each, group, gains, spare_w)
+            share = net_share(interference_share(sky.state, each, group[0], place, senders, radar), radar)
+            if share > 0:
+                _admit(each, share * gains[each] * spare_w[each], group, worths)
     return BOOKED
 
 
 @kernel
-def _admit(joiner: int, group: Integers, gains: Floats, spare_w: Floats) -> None:
-    """As the last auxiliary, for the one that would echo least. So they keep the order of their rows."""
-    weakest, least = len(group), gains[joiner] * spare_w[joiner]
+def _admit(joiner: int, worth: float, group: Integers, worths: Floats) -> None:
+    """As the last auxiliary, for the one of least worth. So they keep the order of their rows."""
+    weakest, least = len(group), worth
     for slot in range(1, len(group)):
         if group[slot] < 0:
-            group[slot] = joiner
+            group[slot], worths[slot] = joiner, worth
             return
-        if gains[group[slot]] * spare_w[group[slot]] < least:
-            weakest, least = slot, gains[group[slot]] * spare_w[group[slot]]
-    for slot in range(weakest, len(group)):
-        group[slot] = group[slot + 1] if slot + 1 < len(group) else joiner
+        if worths[slot] < least:
+            weakest, least = slot, worths[slot]
+    if weakest < len(group):
+        for slot in range(weakest, len(group) - 1):
+            group[slot], worths[slot] = group[slot + 1], worths[slot + 1]
+        group[-1], worths[-1] = joiner, worth
 
 
 @kernel
@@ -164,17 +179,17 @@ def _take_power(
 ) -> int:
     """Take the same share of each member's spare power."""
     group, spare_w = bookings.group[target], bookings.spare_w
-    offered_w, full_w, clutter = work[0], work[1], work[2]
+    offered_w, full_w, shares = work[0], work[1], work[2]
+    place, senders = row(places.position_m, target), (group >= 0).sum() - radar.is_silent
     for slot, member in enumerate(group):
         sends = member >= 0 and gains[member] > 0 and not (radar.is_silent and slot == 0)
+        if sends:
+            shares[slot] = interference_share(sky.state, member, group[0], place, senders, radar)
+            sends = net_share(shares[slot], radar) > 0
         offered_w[slot], full_w[slot] = spare_w[member] * sends, radar.power_w * sends
-    weigh_clutter(sky.state, group, row(places.position_m, target), full_w, radar, clutter)
-    for slot in range(len(group)):
-        if radar.power_combining and radar.aim * (radar.ambiguity + clutter[slot]) >= 1:
-            offered_w[slot] = full_w[slot] = 0.0  # it would add more interference than echo
-    share = needed_share(group, gains, offered_w, clutter, radar)
+    share = needed_share(group, gains, offered_w, shares, radar)
     if share > 1:
-        return WEAK_ECHO if needed_share(group, gains, full_w, clutter, radar) > 1 else NO_POWER
+        return WEAK_ECHO if needed_share(group, gains, full_w, shares, radar) > 1 else NO_POWER
     for slot, member in enumerate(group):
         bookings.power_w[target, slot] = share * offered_w[slot]
         spare_w[member] -= share * offered_w[slot]

@@ -29,7 +29,7 @@ def site_cause(row: Mapping[str, Any], too_few_share: float) -> str:
             1 - own - visits - withheld
         ),
         f"sensing: visits take {visits:.0%} of its satellites' power": visits,
-        f"energy: low batteries withhold {withheld:.0%} of its satellites' power": withheld,
+        f"energy: the batteries withhold {withheld:.0%} of its satellites' power": withheld,
     }
     cause = max(losses, key=losses.__getitem__)
     return f"{cause}, and it gets {own:.0%} of their power" if losses[cause] > 1e-3 else ""

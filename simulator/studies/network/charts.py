@@ -33,7 +33,9 @@ def _map(findings: Findings) -> tuple[go.Figure, str]:
     size = 12 if len(places) < 200 else 7
     squares = _markers(targets, longitude_deg[len(sites) :], "max_revisit_s", "longest gap, s", 0.24)
     figure.add_trace(squares.update(name="targets", marker={"symbol": "square", "colorscale": "Oranges"}))
-    figure.data[-1].marker.size = size * (1.7 if findings.study.has_own_areas else 0.8)
+    figure.data[-1].marker.size = size * np.where(
+        targets["site"] == "", 0.8, 1.4
+    )  # so that no site hides one
     if len(sites):
         column = "position_error_median_m" if findings.has_beams else "power_share"
         title = "median error, m" if findings.has_beams else "share of power"

@@ -71,30 +71,33 @@ def path_gain(state: Floats, satellite: int, places: Places, target: int, radar:
 
 
 @kernel
-def weigh_clutter(
-    state: Floats, group: Integers, place: Vector, power_w: Floats, radar: Radar, shares: Floats
-) -> None:
-    """Write the clutter that each member with power raises, against its own echo of the target."""
-    shares[:] = 0.0
+def interference_share(
+    state: Floats, sender: int, receiver: int, place: Vector, senders: int, radar: Radar
+) -> float:
+    """The ambiguities and clutter that one of some senders raises, against its own echo of the target."""
     if radar.clutter.surface == NONE:
-        return
-    receiver, filters = sight_of(state[group[0]], place), (power_w > 0).sum() if radar.power_combining else 1
-    for slot, member in enumerate(group):
-        if power_w[slot] > 0:
-            own = clutter_of(sight_of(state[member], place), receiver, vertical(place), radar.clutter)
-            shares[slot] = own.cell_share / filters + own.sidelobe_share
+        return radar.ambiguity
+    sights = sight_of(state[sender], place), sight_of(state[receiver], place)
+    own = clutter_of(sights[0], sights[1], vertical(place), radar.clutter)
+    return radar.ambiguity + own.sidelobe_share + own.cell_share / (senders if radar.power_combining else 1)
 
 
 @kernel
-def needed_share(group: Integers, gains: Floats, power_w: Floats, clutter: Floats, radar: Radar) -> float:
+def net_share(interference: float, radar: Radar) -> float:
+    """What is left of a sender's echo, where powers add, once it has made up for its own interference."""
+    return max(1 - radar.aim * interference, 0.0) if radar.power_combining else 1.0
+
+
+@kernel
+def needed_share(group: Integers, gains: Floats, power_w: Floats, shares: Floats, radar: Radar) -> float:
     """The share t of these watts at which SAINR = t·wanted / (1 + t·interference) meets the aim. Infinite if
-    there is none."""
+    there is none. `shares` are the members' `interference_share`."""
     amplitude, powers, interference = 0.0, 0.0, 0.0
     for slot, member in enumerate(group):
         if power_w[slot] > 0:
             snr = radar.echo_m4_per_w * power_w[slot] * gains[member] * gains[group[0]]
             coherence = radar.coherence if slot else 1.0
             amplitude, powers = amplitude + coherence * math.sqrt(snr), powers + snr
-            interference += (radar.ambiguity + clutter[slot] + 1 - coherence**2) * snr
+            interference += (shares[slot] + 1 - coherence**2) * snr
     surplus = (powers if radar.power_combining else amplitude**2) - radar.aim * interference
     return radar.aim / surplus if surplus > 0 else math.inf

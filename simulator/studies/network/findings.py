@@ -48,9 +48,9 @@ class Findings(NamedTuple):
 
     @property
     def ranked_targets(self) -> pd.DataFrame:
-        """Worst first: by how far the longest gap is over the wanted revisit."""
+        """Worst first: those never visited, and then by how far the longest gap is over what is wanted."""
         spare_s = self.targets["wanted_revisit_s"] - self.targets["max_revisit_s"]
-        return self.targets.iloc[spare_s.to_numpy().argsort(kind="stable")]
+        return self.targets.iloc[np.lexsort([spare_s, self.targets["visits"] > 0])]
 
 
 def find(study: Study, folder: Folder, has_beams: bool) -> Findings:
@@ -111,6 +111,7 @@ def _targets(study: Study, folder: Folder, usage: Usage, has_beams: bool, visits
         )
         gaps_s = gap_frames(visits, timing.frames).astype(np.int64) * timing.frame_us / MICROSECONDS
         longest_s = gaps_s.max(initial=0.0)
+        is_late = longest_s > wanted_s or not len(visits)
         rows.append(
             {
                 "name": name,
@@ -122,7 +123,7 @@ def _targets(study: Study, folder: Folder, usage: Usage, has_beams: bool, visits
                 **_place(point_deg),
                 "site": study.sites.names[host] if host >= 0 else "",
                 "floor_met_share": 1 - under / held if held and has_beams else np.nan,
-                "cause": target_cause(usage.refusals[target], held, under) if longest_s > wanted_s else "",
+                "cause": target_cause(usage.refusals[target], held, under) if is_late else "",
             }
         )
     return pd.DataFrame(rows)

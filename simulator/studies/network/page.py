@@ -22,7 +22,7 @@ def write_page(findings: Findings, path: Path) -> None:
         loader=jinja2.ChoiceLoader(loaders), autoescape=True, undefined=jinja2.StrictUndefined
     )
     words = wording.figure, wording.metres, wording.share, wording.seconds
-    templates.filters.update({each.__name__: _dash_for_nan(each) for each in words})
+    templates.filters.update({each.__name__: _dash_for_nan(each) for each in words}, counted=wording.counted)
     charts, credit = draw(findings)
     sites, targets = findings.ranked_sites, findings.ranked_targets
     page = templates.get_template("network_page.html").render(

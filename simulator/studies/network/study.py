@@ -14,7 +14,7 @@ from simulator import __version__
 from simulator.analysis.statuses import is_meant_to_sense
 from simulator.core.constants import MICROSECONDS
 from simulator.core.earth import Place, to_ecef
-from simulator.core.errors import InputError
+from simulator.core.errors import InputError, log
 from simulator.core.types import Floats, Integers
 from simulator.engine.world import World, build_world
 from simulator.engine.world.orbits import Orbits, load_orbits
@@ -110,6 +110,11 @@ def _check(scenario: Scenario, has_tables: bool, has_targets: bool) -> None:
         raise InputError(
             f"network.visit_s ({scenario.network.visit_s:g} s) is longer than the run; shorten it, or "
             "raise time.duration_s"
+        )
+    if has_targets and not scenario.knowledge.is_exact and not scenario.sensing.margin_db:
+        log.warning(
+            "with errors in [knowledge], beams that aim at the floor itself mostly fall just short of it, "
+            "and their visits do not count; give sensing.margin_db, such as 0.5"
         )
 
 
