@@ -24,6 +24,7 @@ class Measured(NamedTuple):
     """For each transmitter: what the run logs, and what its image shows."""
 
     satellite_id: Any
+    echo_snr_db: Floats
     range_resolution_m: Floats
     measured_range_m: Floats
     azimuth_resolution_m: Floats
@@ -78,6 +79,7 @@ def _measure(echoes: FrameEchoes, ground: Ground, images: Images) -> Measured:
     is_clear = (distances_m > 0.2 * np.ptp(pixels_m[0, :, 0])).all(axis=2)
     return Measured(
         satellite_id=echoes.satellite_ids,
+        echo_snr_db=10 * np.log10(acquisition.snr_per_m2) + echoes.scenario.sensing.rcs_dbsm,
         range_resolution_m=range_m,
         measured_range_m=widths_m[0],
         azimuth_resolution_m=azimuth_m,
@@ -101,14 +103,16 @@ def _arrays(ground: Ground, images: Images) -> dict[str, Any]:
 
 
 def _table(measured: Measured) -> str:
-    row = "{:<10d}{:9.3g}{:10.3g}{:12.3g}{:10.3g}{:10.1f}{:11.1f}{:16.1f}"
-    header = "satellite  range, m  measured  azimuth, m  measured  NESZ, dB  noise, dB  background, dB"
+    row = "{:<10d}{:8.1f}{:10.3g}{:10.3g}{:12.3g}{:10.3g}{:10.1f}{:11.1f}{:16.1f}"
+    header = (
+        "satellite  SNR, dB  range, m  measured  azimuth, m  measured  NESZ, dB  noise, dB  background, dB"
+    )
     return "\n".join([header, *(row.format(*each) for each in zip(*measured, strict=True))])
 
 
 def _figure(title: str, ground: Ground, images: Images, measured: Measured) -> Figure:
-    """The combined image, and beside it those of the transmitters with the least NESZ."""
-    shown = np.argsort(measured.nesz_db)[:MOST_PANELS]
+    """The combined image, and beside it those of the transmitters with the strongest echoes."""
+    shown = np.argsort(-measured.echo_snr_db)[:MOST_PANELS]
     columns = (len(shown) + 1) // 2
     figure = Figure((6.2 + 2.5 * columns, 5.4), layout="constrained")
     figure.suptitle(title)

@@ -32,7 +32,7 @@ from simulator.sensing.resolution import sight_of, vertical
 LOOK_AHEAD_S = 40.0
 ONE_PLACE_KM = 50.0  # a smaller site is judged at its centre, and a larger one at three places around it
 SENSING_EXPONENT = 4  # the error grows about as (1 − floor/ceiling) to minus this power
-CEILING_STEPS = 6  # with clutter
+CEILING_STEPS = 30  # at most, with clutter
 BLOCKAGE_EXPONENT = 4  # a link's variance counts as divided by its chance of line of sight to this power
 
 
@@ -149,9 +149,10 @@ def _best_sainr(echoes: Floats, power_combining: bool, steps: int) -> float:
             amplitude += math.sqrt(snr)
             powers += snr
             interference += share * snr
-        if amplitude == 0:
+        reached = (powers if power_combining else amplitude**2) / interference
+        if not reached > 1.001 * sainr:
             break
-        sainr, level = (powers if power_combining else amplitude**2) / interference, interference / amplitude
+        sainr, level = reached, interference / amplitude
     return sainr
 
 

@@ -9,7 +9,7 @@ from scipy.constants import Boltzmann, speed_of_light
 
 from simulator import load_scenario, open_result, problems, run
 from simulator.studies.paper.geometries import geometry
-from simulator.studies.paper.realism import walk
+from simulator.studies.paper.realism import cumulative_changes
 
 PAGE = (ROOT / "docs" / "physical.md").read_text("utf-8").replace("−", "-")
 BUDGET = {
@@ -54,7 +54,9 @@ def test_the_budget_follows_from_physics_and_is_the_scenarios():
 
 
 def test_a_satellite_overhead_gives_the_budgets_two_snrs(tmp_path):
-    changes = {key: value for key, value in walk()[-1].items() if not key.startswith("knowledge.")}
+    changes = {
+        key: value for key, value in cumulative_changes()[-1].items() if not key.startswith("knowledge.")
+    }
     overhead = geometry(1, changes | {"site.radius_km": 0.01, "weather.model": "clear"})
     problem, result = next(problems(overhead)), open_result(run(overhead, tmp_path / "overhead.h5"))
     line_m = result["satellite_position_m"].values[0, 0] - result["ue_position_m"].values[0, 0]

@@ -1,0 +1,81 @@
+"""The radar's part of a summary, and the verdict on it."""
+
+from typing import Any
+
+import numpy as np
+
+from simulator.analysis.wording import figure, share
+from simulator.core.types import Flags, Floats
+from simulator.results.reader import Result
+from simulator.scenario.schema import Scenario
+
+USUAL_DETECTION = 0.9  # what is wanted where `sensing.min_detection` is unset
+DETECTION_TOLERANCE = 1e-4  # covers that of the SAINR floor
+ENOUGH_FRAMES = 0.9  # the share in which a radar that does its job detects
+IMAGING_NESZ_DB = -15.0  # about what an image of land needs
+OF_STRONGEST = ["range_resolution_m", "azimuth_resolution_m", "nesz_db"]
+RADAR_SERIES = ["detection_probability", "echo_snr_db", *OF_STRONGEST]
+
+
+def wanted_detection(scenario: Scenario) -> float:
+    return scenario.sensing.min_detection or USUAL_DETECTION
+
+
+def detects(scenario: Scenario, probability: Floats) -> Flags:
+    return probability >= wanted_detection(scenario) - DETECTION_TOLERANCE
+
+
+def of_strongest(values: Floats, snr_db: Floats) -> Floats:
+    """From series [time, slot], each frame's value for the transmitter of the strongest echo, or NaN."""
+    frames, best = np.arange(len(values)), np.nan_to_num(snr_db, nan=-np.inf).argmax(axis=1)
+    return np.where(np.isnan(snr_db[frames, best]), np.nan, values[frames, best])
+
+
+def radar_figures(result: Result) -> dict[str, Any]:
+    """Over the frames that have a sensing area. All None unless `output.radar` is set."""
+    scenario, probability, medians = result.scenario, np.empty(0), dict.fromkeys(OF_STRONGEST)
+    if "detection_probability" in result.frames:
+        probability = _finite(result["detection_probability"].values)
+        for name in medians:
+            best = _finite(of_strongest(result[name].values, result["echo_snr_db"].values))
+            medians[name] = float(np.median(best)) if best.size else None
+    figures = {"wanted_detection": None, "false_alarm": None, "share_detecting": None, "mean_detection": None}
+    if not probability.size:
+        return figures | medians
+    return {
+        "wanted_detection": wanted_detection(scenario),
+        "false_alarm": scenario.sensing.false_alarm,
+        "share_detecting": float(detects(scenario, probability).mean()),
+        "mean_detection": float(probability.mean()),
+    } | medians
+
+
+def _finite(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
+
+
+def detection_text(scenario: Scenario, share_detecting: float) -> str:
+    return (
+        f"probability {wanted_detection(scenario):g} or more in {share(share_detecting)} of frames, "
+        f"at a false-alarm probability of {scenario.sensing.false_alarm:g}"
+    )
+
+
+def radar_verdict(scenario: Scenario, figures: dict[str, Any]) -> tuple[bool, str]:
+    """Whether the radar did its job, and that in words. They are empty where there are no `radar_figures`."""
+    if (detecting := figures["share_detecting"]) is None:
+        return True, ""
+    did_its_job = detecting >= ENOUGH_FRAMES
+    words = (
+        f"The radar {'did' if did_its_job else 'did not do'} its job: it detected its "
+        f"{scenario.sensing.rcs_dbsm:g} dBsm target with {detection_text(scenario, detecting)}"
+        f"{'' if did_its_job else f', short of {ENOUGH_FRAMES:.0%}'}. "
+        f"The mean probability was {figure(figures['mean_detection'])}."
+    )
+    if (nesz_db := figures["nesz_db"]) is not None:
+        words += (
+            f" In the median frame its strongest transmitter resolved {figure(figures['range_resolution_m'])} × "
+            f"{figure(figures['azimuth_resolution_m'])} m at an NESZ of {nesz_db:z.1f} dB, which is "
+            f"{'enough' if nesz_db <= IMAGING_NESZ_DB else 'too high'} for an image of land."
+        )
+    return did_its_job, words
