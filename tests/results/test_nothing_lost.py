@@ -115,14 +115,14 @@ def test_a_running_file_can_be_read_but_not_written_by_another_and_stops_cleanly
 @pytest.mark.long
 def test_a_failure_at_each_write_of_a_batch_loses_nothing(monkeypatch):
     scenario = smoke(
-        {"city.preset": "urban", "group.selection": "geometry", "navigation.errors": "full"}, frames=600
+        {"city.preset": "urban", "group.selection": "geometry", "navigation.errors": "full"}, frames=900
     )
     whole = run(scenario, "whole.h5")
     broken_run(scenario, monkeypatch)
-    for writes in range(50, 100):
+    for writes in range(90, 140):
         broken_run(scenario, monkeypatch, writes)
         assert_written_rows_are_right(whole)
-    assert 200 < frames_written() < 600
+    assert 256 < frames_written() < 900
     assert_same_file(run(scenario, "run.h5", resume=True), whole)
 
 
