@@ -74,8 +74,9 @@ def radar_verdict(scenario: Scenario, figures: dict[str, Any]) -> tuple[bool, st
     )
     if (nesz_db := figures["nesz_db"]) is not None:
         words += (
-            f" In the median frame its strongest transmitter resolved {figure(figures['range_resolution_m'])} × "
-            f"{figure(figures['azimuth_resolution_m'])} m at an NESZ of {nesz_db:z.1f} dB, which is "
+            f" In the median frame its strongest transmitter resolved "
+            f"{figure(figures['range_resolution_m'])} × {figure(figures['azimuth_resolution_m'])} m "
+            f"at an NESZ of {nesz_db:z.1f} dB, which is "
             f"{'enough' if nesz_db <= IMAGING_NESZ_DB else 'too high'} for an image of land."
         )
     return did_its_job, words
