@@ -36,8 +36,12 @@ def best_split(
     strongest: Complexes,
     previous: Solution | None,
     tolerance: float,
+    cutoff: float,
 ) -> Split | None:
-    """With the amplitudes `strongest` [slot, 1], the sensing beams alone reach the floor."""
+    """With the amplitudes `strongest` [slot, 1], the sensing beams alone reach the floor.
+
+    The slow, damped attempt is spared where the others leave the objective above `cutoff`.
+    """
     accelerated = Options(
         holds_receiver=True, tolerance=tolerance, limit=ACCELERATED_ITERATIONS, damped=False
     )
@@ -45,6 +49,8 @@ def best_split(
     attempts = [(cold, accelerated), (cold, Options(True, tolerance, DAMPED_ITERATIONS, damped=True))]
     iterations, best = 0, None
     for start, options in [(previous, accelerated), *attempts] if previous else attempts:
+        if options.damped and (best.value if best else math.inf) > cutoff:
+            break
         found = attempt(problem, start, options, directions)
         iterations += found.iterations
         value = math.inf if found.status == FAILED else weighted_error(problem, found.w, found.v)

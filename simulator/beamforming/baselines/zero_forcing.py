@@ -21,6 +21,7 @@ from simulator.core.types import Complexes
 # A link is nulled towards the area only if it keeps this share of its gain. The first is the exact form's.
 KEPT_SHARES = (1e-2, 1e-3, 1e-9)
 LEAST_HEADROOM = 2.0  # the exact nulls must leave a ceiling this many times the floor
+FAR_WORSE = 4.0  # a choice with this many times the least error so far is not pursued
 
 
 def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) -> Solution | None:
@@ -35,31 +36,36 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
         np.abs(np.einsum("jkn,kn->jk", sensing, previous.w.conj())).sum(axis=1).argmax() if previous else -1
     )
 
-    def splits(nulls: int, choices: list[Complexes], margin: float) -> list[Split]:
+    def splits(
+        nulls: int, choices: list[Complexes], margin: float, best: float = math.inf
+    ) -> list[Split | None]:
         narrow, needed = along(instance, sensing[nulls]), margin * instance.floor
         ceiling, strongest = highest_sainr(narrow, enough=needed, needed=needed)
-        start = previous if nulls == nearest else None
-        found = (
-            best_split(
-                instance,
-                Directions(sensing[nulls], v, narrow.b, narrow.h, narrow.e),
-                strongest,
-                start,
-                tolerance,
-            )
-            for v in (choices if ceiling >= needed else [])
-        )
-        return [each for each in found if each]
+        start, found = previous if nulls == nearest else None, []
+        for v in choices if ceiling >= needed else []:
+            directions = Directions(sensing[nulls], v, narrow.b, narrow.h, narrow.e)
+            found.append(best_split(instance, directions, strongest, start, tolerance, FAR_WORSE * best))
+            best = min(best, _value(found[-1]))
+        return found
 
-    if nulls_area and nulls_ues and (exact := splits(len(sensing) - 1, navigation[:1], LEAST_HEADROOM)):
+    exact = splits(len(sensing) - 1, navigation[:1], LEAST_HEADROOM) if nulls_area and nulls_ues else []
+    if exact and exact[0]:
         return exact[0].solution
     best = None
     for nulls in range(len(sensing)):
-        if not (found := splits(nulls, navigation, MARGIN)):
+        if not any(found := splits(nulls, navigation, MARGIN, _value(best))):
             break  # more nulls only cost more
-        for each in found:
-            best = each if each.value < (best.value if best else math.inf) else best
+        best = min([best, *found], key=_value)
+        navigation = [
+            v for v, each in zip(navigation, found, strict=True) if _value(each) < FAR_WORSE * _value(best)
+        ]
+        if not navigation:
+            break
     return best.solution if best else None
+
+
+def _value(split: Split | None) -> float:
+    return split.value if split else math.inf
 
 
 def _navigation_choices(problem: Instance) -> tuple[list[Complexes], bool]:

@@ -49,10 +49,8 @@ def allocate_echoes(
         weighted_w += multipliers.power[k] * (sensing_w + scaling.navigation_w[k])
         multiplier_sum += multipliers.power[k]
     reference_w = max(weighted_w / multiplier_sum, problem.power_w)  # λ mends an excess that all have
-    penalty, wanted = (
-        PowerPenalty(multipliers.power, scaling.navigation_w, log_slope, reference_w),
-        scaling.size * sensing.wanted,
-    )
+    penalty = PowerPenalty(multipliers.power, scaling.navigation_w, log_slope, reference_w)
+    wanted = scaling.size * sensing.wanted
     if problem.coherent:
         allocate_coherently(problem.h, subspace, system, penalty, wanted, c)
     else:

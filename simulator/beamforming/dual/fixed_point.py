@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.beamforming.dual.broyden import Broyden, broyden_step, fold, new_broyden, restart
-from simulator.beamforming.dual.iteration import LONGEST_STEP, LOWEST_MULTIPLIER, iterate_once
+from simulator.beamforming.dual.iteration import LONGEST_STEP, iterate_once
 from simulator.beamforming.dual.majorization import majorized_navigation
 from simulator.beamforming.dual.optimality import LinkGains, Multipliers
 from simulator.beamforming.dual.warm_start import extrapolate, update_trend
@@ -93,7 +93,7 @@ def find_multipliers(problem: Instance, links: LinkGains, start: Start, options:
         if stalled == PATIENCE and not options.damped:
             stalled, least_gap, damping = 0, gap, max(0.6 * damping, 0.1)
             restart(broyden, damping)
-        _advance(y, iterate.step, slots, broyden, damping, options.damped)
+        _advance(y, iterate.step, broyden, damping, options.damped)
         if not gap > options.tolerance or iteration == options.limit or y[slots] > expected[slots] + DIVERGED:
             fold(broyden)
             update_trend(problem.weights.served, start.state, expected, has_trend)
@@ -106,13 +106,8 @@ def find_multipliers(problem: Instance, links: LinkGains, start: Start, options:
 
 
 @kernel
-def _advance(y: Floats, step: Floats, slots: int, broyden: Broyden, damping: float, is_damped: bool) -> None:
-    """Move y by the accelerated step, within the lowest multiplier and the longest step."""
-    lowest = -math.inf
-    for k in range(slots):
-        lowest = max(lowest, y[k] + math.log(LOWEST_MULTIPLIER))
-    for k in range(slots):
-        step[k] = max(step[k], lowest - y[k])
+def _advance(y: Floats, step: Floats, broyden: Broyden, damping: float, is_damped: bool) -> None:
+    """Move y by Broyden's step, within the longest one."""
     if is_damped or _largest(step) > 1:  # too far out for the secant equations to hold
         restart(broyden, damping)
     step = broyden_step(broyden, y, step)

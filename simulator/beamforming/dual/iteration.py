@@ -59,26 +59,23 @@ def iterate_once(
 
     step, value, leak, gap, load = np.zeros(slots + 1 + count), 0.0, 0.0, 0.0, 0.0
     for m in range(count):
-        value, leak = (
-            value + scaling.growth[m] * navigation.error[m],
-            leak + scaling.growth[m] * navigation.leak[m],
-        )
+        value += scaling.growth[m] * navigation.error[m]
+        leak += scaling.growth[m] * navigation.leak[m]
         if navigation.error[m] > 0:
             at_ue = scaling.size * sensing.interference[m]
             wanted = navigation.error[m] / (scaling.scale * math.sqrt(1 + at_ue))
             step[slots + 1 + m] = math.log(wanted / multipliers.interference[m])
             gap += wanted * at_ue * step[slots + 1 + m] ** 2
-    highest = 0.0
+    lowest = 0.0
     for k in range(slots):
-        highest = max(highest, multipliers.power[k])
+        lowest = max(lowest, LOWEST_MULTIPLIER * multipliers.power[k])
     for k in range(slots):
         sensing_w, own_w = scaling.size * sensing.power_w[k], scaling.navigation_w[k]
         total_w = sensing_w + own_w + 1e-30
         log_slope = power_log_slope(problem, sensing_w, own_w, scaling.slope_w[k])
         step[k] = max(math.log(total_w / limit_w) / log_slope, -LONGEST_STEP) - 2 * math.log(scaling.scale)
-        if (
-            total_w > limit_w or multipliers.power[k] > 2 * LOWEST_MULTIPLIER * highest
-        ):  # complementary slackness
+        step[k] = max(step[k], math.log(lowest / multipliers.power[k]))
+        if total_w > limit_w or multipliers.power[k] > 2 * lowest:  # else complementary slackness holds
             gap += multipliers.power[k] * _power_gap(total_w - limit_w, own_w if own_w > 0 else limit_w)
         load = max(load, total_w / limit_w)
     cluttered = clutter(reception, sensing.echo_power)

@@ -133,10 +133,8 @@ def sensing_size(sensing: Sensing, leak: Floats, reception: Reception, floor: fl
         excess, slope = size * margin - reception.noise, margin
         for m in range(len(leak)):
             growth = math.sqrt(1 + size * sensing.interference[m])
-            excess, slope = (
-                excess - leak[m] * growth,
-                slope - leak[m] * sensing.interference[m] / (2 * growth),
-            )
+            excess -= leak[m] * growth
+            slope -= leak[m] * sensing.interference[m] / (2 * growth)
         size -= excess / slope
         if not excess / slope > 1e-7 * size:
             break

@@ -8,7 +8,7 @@ from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.shared.ceiling import feasible_sensing, matched_sainr
 from simulator.beamforming.shared.constraints import highest_power_w
 from simulator.beamforming.shared.instance import Instance, instance_of
-from simulator.beamforming.shared.objective import weighted_error
+from simulator.beamforming.shared.objective import interference, weighted_error
 from simulator.core.errors import log
 from simulator.core.status import Status
 from simulator.core.types import Complexes
@@ -17,6 +17,7 @@ from simulator.scenario.solver import Solver
 ACCELERATED_ITERATIONS = 100
 DAMPED_ITERATIONS = 1000
 ROUGH_TOLERANCE = 1e-3
+WEAK_INTERFERENCE = 2.0  # against the noise
 CLEAR_OF_CEILING = 0.999  # of the power limit: sensing that takes less needs no look at the ceiling
 
 # A form gets the problem, a w that reaches the floor on its own, and the warm start.
@@ -46,7 +47,7 @@ class DualForm:
         instance, tried = instance_of(problem), []
         if previous is not None:
             tried.append(attempt(instance, previous, self._accelerated))
-            is_settled = tried[0].status == Status.CONVERGED and not instance.power_combining
+            is_settled = tried[0].status == Status.CONVERGED and not _may_be_poor_minimum(instance, tried[0])
             if is_settled and highest_power_w(tried[0].w) < CLEAR_OF_CEILING * instance.power_w:
                 return tried[0]  # its beams show that the floor can be reached
         if (sensing := feasible_sensing(instance)) is None:
@@ -89,11 +90,12 @@ class DualForm:
         self, problem: Instance, sensing: Complexes, previous: Solution | None
     ) -> Iterator[Solution]:
         cold = cold_start(problem, sensing)
-        yield attempt(problem, cold, self._accelerated)
+        has_limit = self._accelerated.holds_receiver or matched_sainr(problem) >= problem.floor
+        if has_limit or previous is None:
+            yield attempt(problem, cold, self._accelerated)
         if self._accelerated.holds_receiver:
             yield attempt(problem, cold, self._damped)
             return
-        has_limit = matched_sainr(problem) >= problem.floor
         if not has_limit:
             self._warn_of_no_limit()
         elif previous is None or previous.status == Status.CONVERGED:  # it seldom helps just after it failed
@@ -112,6 +114,13 @@ class DualForm:
                 "in some frames only beams that avoid the ambiguity areas reach the SAINR floor, and "
                 'solver.hold = "covariance" never forms those; such frames are solved with the receiver held'
             )
+
+
+def _may_be_poor_minimum(problem: Instance, solution: Solution) -> bool:
+    """Power combining has local minima where the echoes' phases can cancel interference, or it is strong."""
+    if not problem.power_combining:
+        return False
+    return problem.coherent or interference(problem.b, solution.w, False).max() > WEAK_INTERFERENCE
 
 
 def _error(problem: Instance, solution: Solution) -> float:
