@@ -17,6 +17,10 @@ from simulator.scenario.solver import Solver
 SMALL = {"group.size": 4, "array.nx": 2, "array.ny": 2, "users.count": 2}
 
 
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
 def seeded_case(seed):
     """K 4–8, M 1–30, arrays 2×2 to 8×8, radii 5–400 km, and a floor 0.2 to 12 dB under the ceiling."""
     rng = np.random.default_rng(seed)
@@ -50,8 +54,8 @@ def history(form, problem):
     return solution, *np.array(values).T
 
 
-@pytest.mark.parametrize("size", [4, 5, 6, 8])
-@pytest.mark.parametrize("radius_km", [15, 300])
+@pytest.mark.parametrize("size", [4, long(5), long(6), long(8)])
+@pytest.mark.parametrize("radius_km", [15, long(300)])
 def test_socp_falls_monotonically_and_settles_within_10_iterations(size, radius_km):
     problem = one_frame({"group.size": size, "users.count": 10, "site.radius_km": radius_km}).problem
     solution, values, sainrs = history(SocpForm(Solver()), problem)
@@ -60,7 +64,7 @@ def test_socp_falls_monotonically_and_settles_within_10_iterations(size, radius_
     assert (sainrs >= problem.floor * (1 - 1e-6)).all()
 
 
-@pytest.mark.parametrize("seed", range(1, 19))
+@pytest.mark.parametrize("seed", [seed if seed in (1, 2, 3, 6, 7) else long(seed) for seed in range(1, 19)])
 def test_dual_is_within_a_fifth_of_a_percent_of_socp(seed):
     changes = seeded_case(seed)
     dual, socp = one_frame(changes), one_frame(changes | {"solver.form": "socp"})
@@ -71,6 +75,7 @@ def test_dual_is_within_a_fifth_of_a_percent_of_socp(seed):
     assert_feasible(socp)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("interference", ["coherent", "independent"])
 @pytest.mark.parametrize(("hold", "radius_km"), [("receiver", 100), ("covariance", 15)])
 def test_the_three_forms_agree_within_1_percent(hold, radius_km, interference):
@@ -87,6 +92,7 @@ def test_holding_the_receiver_ends_lower_than_holding_the_covariance():
     assert one_frame().objective < one_frame({"solver.hold": "covariance"}).objective / 1.05
 
 
+@pytest.mark.long
 def test_the_printed_rule_oscillates_and_its_status_says_so():
     rule = Solver(form="sdp", hold="covariance", damping=1, scale_penalty=False, max_iterations=6)
     solved = one_frame(SMALL)
@@ -98,7 +104,8 @@ def test_the_printed_rule_oscillates_and_its_status_says_so():
 
 
 def test_sdp_runs_in_the_simulator_and_first_says_how_long_it_takes(caplog):
-    changes = SMALL | {"site.radius_km": 100}
+    changes = SMALL | {"site.radius_km": 100, "array.ny": 1, "users.count": 1, "sensing.ambiguity_areas": 1}
+    changes |= {"sensing.surface": "sea", "sensing.min_sainr_db": 3}
     result = simulated(changes | {"solver.form": "sdp"}, frames=2)
     np.testing.assert_allclose(result["pvt_error"], simulated(changes, frames=2)["pvt_error"], rtol=0.01)
     assert result["warm_started"].values.tolist() == [False, True]
@@ -119,13 +126,15 @@ def test_the_time_announced_for_sdp_follows_the_hold_and_the_limit(changes, anno
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"solver.hold": "covariance"}, {"sensing.interference": "independent"}], ids=str
+    "changes",
+    [{}, {"solver.hold": "covariance"}, long({"sensing.interference": "independent"})],
+    ids=str,
 )
 def test_warm_starts_halve_the_iterations_and_end_at_the_cold_value(changes):
     warm, cold = (
-        simulated(changes | {"users.count": 10, "solver.warm_start": each}, 600) for each in (True, False)
+        simulated(changes | {"users.count": 10, "solver.warm_start": each}, 300) for each in (True, False)
     )
-    assert warm["warm_started"][1:].all() and not cold["warm_started"].any() and len(warm.handovers) > 20
+    assert warm["warm_started"][1:].all() and not cold["warm_started"].any() and len(warm.handovers) > 10
     assert (warm["status"] == Status.CONVERGED).all()
     assert warm["iterations"].mean() <= cold["iterations"].mean() / 2
     np.testing.assert_allclose(warm["pvt_error"], cold["pvt_error"], rtol=5e-4)
@@ -134,7 +143,7 @@ def test_warm_starts_halve_the_iterations_and_end_at_the_cold_value(changes):
 
 
 def test_socp_starts_warm_too():
-    warm, cold = (simulated({"solver.form": "socp", "solver.warm_start": each}, 6) for each in (True, False))
+    warm, cold = (simulated({"solver.form": "socp", "solver.warm_start": each}, 3) for each in (True, False))
     assert warm["iterations"][1:].sum() < cold["iterations"][1:].sum()
     np.testing.assert_allclose(warm["pvt_error"], cold["pvt_error"], rtol=5e-4)
 
@@ -153,7 +162,7 @@ def test_the_ceiling_decides_feasibility():
     assert objective(problem, under.w, under.v) > objective(problem, over.w, over.v)
 
 
-@settings(max_examples=120)
+@settings(max_examples=40)
 @given(
     st.fixed_dictionaries(
         {

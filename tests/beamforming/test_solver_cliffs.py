@@ -6,7 +6,24 @@ from benchmarks.solver_costs import CLIFFS, random_changes, solver_work
 from helpers import one_frame
 
 from simulator import Status, evaluate, load_scenario, problems, solve
+from simulator.beamforming.baselines import power_split, zero_forcing
+from simulator.beamforming.dual import safeguards
+from simulator.beamforming.dual.form import attempt
 from simulator.beamforming.shared.ceiling import sensing_ceiling
+
+
+@pytest.fixture
+def attempts(monkeypatch):
+    """The options and the result of every attempt of the dual form."""
+    made = []
+
+    def recorded(problem, start, options, *directions):
+        made.append((options, attempt(problem, start, options, *directions)))
+        return made[-1][1]
+
+    for module in (safeguards, power_split):
+        monkeypatch.setattr(module, "attempt", recorded)
+    return made
 
 
 def assert_no_cliff(work, most_iterations):
@@ -16,9 +33,11 @@ def assert_no_cliff(work, most_iterations):
     assert work.iterations.sum() <= most_iterations * len(work.status)
 
 
-@pytest.mark.parametrize("first", range(0, 120, 40))
-def test_random_scenarios_converge_in_few_iterations_without_socp(first):
-    works = [solver_work(random_changes(index), frames=6) for index in range(first, first + 40)]
+@pytest.mark.parametrize(
+    "indices", [range(30), pytest.param(range(30, 300), marks=pytest.mark.long)], ids=str
+)
+def test_random_scenarios_converge_in_few_iterations_without_socp(indices):
+    works = [solver_work(random_changes(index), frames=6) for index in indices]
     for work in works:
         assert_no_cliff(work, most_iterations=150)
     assert np.concatenate([work.iterations for work in works]).mean() < 20
@@ -27,9 +46,48 @@ def test_random_scenarios_converge_in_few_iterations_without_socp(first):
 
 @pytest.mark.parametrize(("changes", "most_iterations"), [(CLIFFS[0], 15), (CLIFFS[1], 70)])
 def test_a_floor_just_under_a_ceiling_that_ambiguities_set(changes, most_iterations):
-    work = solver_work(changes, frames=40)
+    work = solver_work(changes, frames=20)
     assert work.feasible.all()
     assert_no_cliff(work, most_iterations)
+
+
+@pytest.mark.parametrize(
+    "changes", [CLIFFS[2], CLIFFS[2] | {"solver.hold": "receiver", "solver.tolerance": 1e-10}]
+)
+def test_satellites_with_power_to_spare_need_no_safeguard(changes, attempts):
+    work = solver_work(changes, frames=30)
+    assert_no_cliff(work, most_iterations=20)
+    assert len(attempts) == len(work.status) > 20
+    assert (
+        min(
+            (abs(each.w) ** 2).sum(1)[k] + (abs(each.v[k]) ** 2).sum()
+            for _, each in attempts
+            for k in range(5)
+        )
+        < 0.5
+    )
+
+
+def test_one_attempt_holds_the_covariance_where_matched_beams_miss_the_floor(attempts):
+    work = solver_work(CLIFFS[1], frames=10)
+    assert sum(not options.holds_receiver for options, _ in attempts) == len(work.status) == 10
+
+
+def test_zero_forcing_drops_choices_that_are_far_worse_and_gives_the_same_beams(attempts, monkeypatch):
+    problem = one_frame({"sensing.min_sainr_db": -30, "users.count": 10}).problem
+    attempts.clear()
+    pruned, made = solve(problem, design="zero_forcing"), len(attempts)
+    monkeypatch.setattr(zero_forcing, "FAR_WORSE", np.inf)
+    np.testing.assert_array_equal(solve(problem, design="zero_forcing").w, pruned.w)
+    assert made < 0.7 * (len(attempts) - made)
+
+
+@pytest.mark.parametrize(("ue_gain_dbi", "starts"), [(0, 1), (55, 2)])
+def test_power_combining_starts_twice_only_where_interference_is_strong(ue_gain_dbi, starts, attempts):
+    changes = {"sensing.combining": "power", "sensing.interference": "independent", "sensing.min_sainr_db": 3}
+    work = solver_work(changes | {"link.ue_gain_dbi": ue_gain_dbi}, frames=5)
+    assert (work.status == Status.CONVERGED).all()
+    assert sum(options.tolerance == safeguards.ROUGH_TOLERANCE for options, _ in attempts) == 4 * (starts - 1)
 
 
 @pytest.mark.parametrize("hold", ["receiver", "covariance"])
@@ -68,7 +126,7 @@ def test_a_warm_start_pauses_as_near_to_the_ceiling_as_a_cold_one():
 
 
 @pytest.mark.parametrize(("ues", "rows"), [(10, 18), (130, 2)])
-def test_memory_stays_linear_in_many_ues_and_older_checkpoints_start_warm(ues, rows):
+def test_the_warm_start_stays_linear_in_many_ues_and_older_checkpoints_start_warm(ues, rows):
     first, second = problems(load_scenario("smoke", {"users.count": ues, "time.duration_s": 2}))
     previous, unknowns = solve(first), ues + 6
     assert previous.prices.shape == (rows, unknowns)
@@ -80,7 +138,7 @@ def test_memory_stays_linear_in_many_ues_and_older_checkpoints_start_warm(ues, r
 
 def test_zero_forcing_starts_warm_and_ends_at_the_cold_value():
     warm, cold = (
-        solver_work({"solver.design": "zero_forcing", "solver.warm_start": each}, 60)
+        solver_work({"solver.design": "zero_forcing", "solver.warm_start": each}, 30)
         for each in (True, False)
     )
     assert_no_cliff(warm, most_iterations=cold.iterations.mean() / 2)

@@ -52,15 +52,9 @@ def test_every_solver_meets_the_floor_in_clutter_and_dual_agrees_with_socp(combi
         assert error_on_the_floor(problem._replace(**{name: None})) < 0.999 * best
 
 
-@pytest.mark.parametrize(
-    ("combining", "hold"),
-    [
-        ("coherent", "receiver"),
-        pytest.param("coherent", "covariance", marks=pytest.mark.long),
-        pytest.param("power", "receiver", marks=pytest.mark.long),
-        pytest.param("power", "covariance", marks=pytest.mark.long),
-    ],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("hold", ["receiver", "covariance"])
+@pytest.mark.parametrize("combining", ["coherent", "power"])
 def test_sdp_agrees_in_clutter_with_a_silent_satellite(combining, hold):
     problem = cluttered(combining, is_silent=True)
     dual = error_on_the_floor(problem, hold=hold)

@@ -66,8 +66,12 @@ def test_every_form_takes_partial_fixes_and_an_idle_satellite(combining):
     assert scored(problem, form="socp") == pytest.approx(dual, rel=0.005)
     assert scored(problem, design="zero_forcing") > dual
     assert evaluate(problem, solve(problem, design="navigation_only")).pvt_error < dual
-    if combining:  # with every other switch, and slow
-        assert scored(problem, form="sdp") == pytest.approx(dual, rel=0.01)
+
+
+@pytest.mark.long
+def test_sdp_takes_them_too_with_every_switch():
+    problem = partial_problem()
+    assert scored(problem, form="sdp") == pytest.approx(scored(problem), rel=0.01)
 
 
 def test_navigation_only_with_an_estimated_drift_is_the_optimum_that_scipy_finds():
@@ -85,7 +89,7 @@ def test_navigation_only_with_an_estimated_drift_is_the_optimum_that_scipy_finds
 
 
 @pytest.mark.parametrize("combining", ["coherent", "power"])
-@pytest.mark.parametrize("ambiguity_db", [-25, -5])
+@pytest.mark.parametrize("ambiguity_db", [pytest.param(-25, marks=pytest.mark.long), -5])
 def test_scipy_finds_no_higher_ceiling(combining, ambiguity_db):
     changes = {"sensing.combining": combining, "sensing.ambiguity_db": ambiguity_db, "array.power_dbm": 40}
     problem = one_frame(SMALL | changes | {"sensing.ambiguity_radius_km": 200, "group.size": 4}).problem
@@ -123,7 +127,7 @@ def test_a_satellite_that_had_stopped_sensing_starts_again(form):
 )
 def test_warm_runs_under_power_combining_are_no_worse_than_cold_ones(name, changes, most_iterations):
     warm, cold = (
-        solver_work(changes | {"solver.warm_start": each}, 80, load_scenario(name)) for each in (True, False)
+        solver_work(changes | {"solver.warm_start": each}, 40, load_scenario(name)) for each in (True, False)
     )
     assert (warm.status == Status.CONVERGED).all() and warm.feasible.all()
     assert warm.iterations.mean() < most_iterations

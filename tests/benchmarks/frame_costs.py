@@ -8,11 +8,11 @@ import numpy as np
 from benchmarks.city_files import write_city
 from benchmarks.measuring import FOLDER, frame_s, in_turns
 from benchmarks.solver_costs import CLIFFS, random_changes
-from simulator import Scenario
+from simulator import load_scenario
 from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
 
-RANDOM_SCENARIOS, THEIR_FRAMES = 400, 40
+RANDOM_SCENARIOS, THEIR_FRAMES = 600, 40
 
 
 def default_s():
@@ -47,13 +47,15 @@ def features(_):
 
 
 def cliffs(_):
-    """A short run's frames, with its cold start and its first propagation. The slowest are timed again,
-    as one of them may have compiled a kernel or met a pause of the machine."""
+    """A short run's frames, with its cold start and its first propagation, by CPU time. The slowest are timed
+    again, as one of them may have compiled a kernel."""
 
-    def cost_s(changes):
-        simulation = Engine(build_world(Scenario().replace(changes | {"time.duration_s": THEIR_FRAMES}), {}))
-        began = time.perf_counter()
-        return (max(time.perf_counter() for _ in simulation.run()) - began) / THEIR_FRAMES
+    def cost_s(changes, frames=THEIR_FRAMES):
+        simulation = Engine(
+            build_world(load_scenario("urban_24h", changes | {"time.duration_s": frames}), {})
+        )
+        began = time.process_time()
+        return (max(time.process_time() for _ in simulation.run()) - began) / frames
 
     cases = [*CLIFFS, *map(random_changes, range(RANDOM_SCENARIOS))]
     costs_s = np.array([cost_s(each) for each in cases])
@@ -61,5 +63,5 @@ def cliffs(_):
         costs_s[index] = np.median([cost_s(cases[index]) for _ in range(3)])
     slowest = cases[costs_s.argmax()]
     measure = f"slowest of {len(cases)} random scenarios / default"
-    in_turns(measure, lambda: cost_s(slowest), default_s, 30, unit="µs")
+    in_turns(measure, lambda: cost_s(slowest), lambda: cost_s({}, 3600), 30, unit="µs")
     print(f"  median {np.median(costs_s) * 1e6:.0f} µs; the slowest is {slowest}")

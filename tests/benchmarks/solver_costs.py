@@ -1,4 +1,4 @@
-"""Random plausible scenarios near the default sizes, for finding those that are hard on the solver."""
+"""Random scenarios near the default sizes, for finding those that are hard on the solver."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from simulator import Scenario, Status, evaluate, problems, solve
 
-# Each key is changed with the chance CHANGED, to one of its values.
-CHANGED = 0.3
 CHOICES = {
     "users.count": [1, 2, 3, 5, 16, 20],
     "group.size": [4, 6, 8],
@@ -32,13 +30,45 @@ CHOICES = {
     "sensing.code_rejection_db": [20, 70],
     "sensing.receiver": ["mvdr", "uniform"],
     "sensing.phase_error_deg": [0, 15],
+    "sensing.surface": ["sea", "land"],
+    "sensing.duplex": ["silent"],
     "solver.hold": ["covariance"],
     "city.preset": ["suburban", "urban"],
     "solver.design": ["algorithm1", "algorithm1", "zero_forcing"],
     "knowledge.link_phase_deg": [0, 10],
     "knowledge.ue_position_m": [0, 100],
 }
-# Two that once fell back on socp in frame after frame.
+# Towards the ends of the valid ranges.
+EXTREMES = {
+    "array.power_dbm": [0, 15, 60, 80],
+    "site.radius_km": [0.01, 1500],
+    "link.ue_gain_dbi": [-10, 75],
+    "navigation.position_weight": [0, 1e-6, 1e9],
+    "navigation.velocity_weight": [1e12],
+    "sensing.min_sainr_db": [-50, -20, 20, 30],
+    "sensing.ambiguity_db": [-100, 0, 20],
+    "sensing.ambiguity_radius_km": [0, 100, 1000],
+    "sensing.rcs_dbsm": [50, 90, 120],
+    "sensing.receiver": ["unsteered"],
+    "sensing.phase_error_deg": [90],
+    "sensing.code_rejection_db": [150],
+    "solver.warm_start": [False],
+}
+# Together, these leave satellites with power to spare, under the hold that needs the finest multipliers.
+SPARE_POWER = {
+    "solver.hold": ["covariance"],
+    "navigation.time_weight": [1e18, 1e22, 1e30],
+    "sensing.min_sainr_db": [-50, -30, -20, -10, 0],
+    "users.count": [1, 2, 3],
+    "city.preset": ["suburban", "urban", "dense"],
+}
+# Tables, with the chance that each of their keys is changed. Scenarios take these families in turn.
+FAMILIES = [
+    [(CHOICES, 0.3)],
+    [(CHOICES, 0.2), (EXTREMES, 0.2)],
+    [(CHOICES, 0.2), (EXTREMES, 0.1), (SPARE_POWER, 0.7)],
+]
+# Hard cases. In the first two, ambiguities set a ceiling just over the floor; the third has power to spare.
 CLIFFS = [
     {
         "seed": 208804,
@@ -60,6 +90,13 @@ CLIFFS = [
         "constellation.altitude_km": 450,
         "sensing.ambiguity_db": -10,
     },
+    {
+        "users.count": 3,
+        "solver.hold": "covariance",
+        "navigation.time_weight": 1e22,
+        "sensing.min_sainr_db": -20,
+        "city.preset": "urban",
+    },
 ]
 
 
@@ -67,9 +104,14 @@ def random_changes(index):
     """The keys in which random scenario `index` differs from the defaults."""
     rng = np.random.default_rng(index)
     changes = {"seed": int(rng.integers(1_000_000))}
-    for key, values in CHOICES.items():
-        if rng.random() < CHANGED:
-            changes[key] = values[rng.integers(len(values))]
+    for table, chance in FAMILIES[index % len(FAMILIES)]:
+        for key, values in table.items():
+            if rng.random() < chance:
+                changes[key] = values[rng.integers(len(values))]
+    if changes.get("navigation.position_weight") == 0 == changes.get("navigation.velocity_weight"):
+        del changes["navigation.position_weight"]  # some weight must be left
+    if changes.get("sensing.duplex") == "silent" and changes.get("group.size") == 4:
+        del changes["group.size"]  # and four transmitters
     return changes
 
 
