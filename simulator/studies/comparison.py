@@ -11,7 +11,7 @@ from simulator.results.files import staged
 from simulator.studies.cases import Case
 from simulator.studies.comparison_figure import draw_comparison
 
-_NOT_IN_TABLE = ("file", "frames_planned", "sources", "ues", "handovers")
+_NOT_IN_TABLE = ("file", "frames_planned", "sources", "reflections", "ues", "handovers")
 
 
 def write_comparison(cases: list[Case], table_path: Path) -> pd.DataFrame:
@@ -46,4 +46,6 @@ def _typed(column: pd.Series) -> pd.Series:
     kinds = set(map(type, column.dropna()))
     if kinds <= {int, float}:
         return column.astype(float) if column.isna().any() else pd.to_numeric(column)
-    return column.astype(bool if kinds == {bool} else str)
+    if kinds == {bool}:
+        return column if column.isna().any() else column.astype(bool)  # a gap would become True
+    return column.astype(str)
