@@ -37,7 +37,7 @@ def _from_text(data: bytes, source: str) -> Floats:
     lines = {
         number: line
         for number, line in enumerate(decode(data, source).split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip(' "').lower().startswith(("#", "sep="))
+        if line.strip(' \t,;"') and not line.lstrip(' "').lower().startswith(("# ", "sep="))
     }
     first = next(iter(lines.values()), "")
     separator = next((each for each in ";\t," if each in first), None)

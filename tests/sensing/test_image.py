@@ -126,6 +126,7 @@ def test_rasters_are_read_as_people_save_them():
     for text, words in [
         ("1,2\n3", "line 2: 1 values"),
         ("a,b\n1,2\n3,4", "line 1"),
+        ("#N/A,2\n1,2\n3,4", "line 1"),
         ("1,2\n3,255", "over 60"),
     ]:
         with pytest.raises(InputError, match=words):
