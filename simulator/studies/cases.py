@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from simulator.core.errors import InputError
 from simulator.scenario.loading import read_inputs
 from simulator.scenario.schema import Scenario, check_key, resolve_paths
+from simulator.scenario.unused_keys import refuse_unused, warn_of_unused
 from simulator.studies.portable import Portable
 from simulator.studies.worker_warnings import kept_warnings
 
@@ -72,6 +73,9 @@ def plan(
             case.error = str(error)
     if all(case.error for case in cases):
         raise InputError(cases[0].error)
+    scenarios = [case.scenario for case in cases if case.scenario]
+    refuse_unused([key for key, values in grid.items() if len(values) > 1], scenarios)
+    warn_of_unused(scenarios)
     return cases
 
 

@@ -19,6 +19,7 @@ from simulator.results.files import set_aside, sole_writer, staged, writable
 from simulator.results.provenance import provenance
 from simulator.scenario.loading import load_scenario, read_inputs
 from simulator.scenario.schema import Scenario
+from simulator.scenario.unused_keys import warn_of_unused
 from simulator.studies.cases import settings_digest
 from simulator.studies.cluster import Task, check_choice, connected
 from simulator.studies.coverage.journal import Journal
@@ -58,6 +59,7 @@ def coverage_map(
     """
     check_choice(workers, scheduler)
     given = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    warn_of_unused([given])
     scenario = relocatable(given)
     places, inputs = _places(step, sites, region), read_inputs(scenario)
     world = build_world(scenario, inputs)

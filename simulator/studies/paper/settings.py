@@ -27,6 +27,7 @@ _REFUSED = {
         "city.buildings",
         "sensing.latitude_deg",
         "sensing.longitude_deg",
+        "sensing.track",
     ),
     _ONE_FRAME: (
         "time.start",
@@ -40,6 +41,10 @@ _REFUSED = {
     ),
     _LEO: ("gnss.", "navigation.sources"),
     _NO_RESULT: ("output.", "service.", "navigation.signal_frames"),
+    "the experiments vary the SAINR floor and the processing gain themselves": (
+        "sensing.min_detection",
+        "sensing.coherent_s",
+    ),
     "the experiments compare the designs themselves": ("solver.design",),
     "the experiments take some 100,000 solves, which only `dual` does in minutes": (
         "solver.form",
