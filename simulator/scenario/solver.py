@@ -25,7 +25,7 @@ class Solver(Section):
     tracking_margin_db: float | None = setting(
         None,
         "How far above `navigation.min_snr_db` a link counts as safe, for `interference_aware` and "
-        "`priority`. Unset: twice `knowledge.gain_db`.",
+        "`priority`. Unset: 0 with exact knowledge, else twice `knowledge.gain_db` and at least 1.",
         "dB",
         0,
         30,

@@ -7,7 +7,7 @@ from benchmarks.measuring import in_turns, show, simulated
 FRAMES = 600
 
 
-def measure_designs():
+def designs(_):
     results = {}
 
     def solve_s(design):

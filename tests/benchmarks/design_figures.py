@@ -1,0 +1,62 @@
+"""The manual's comparisons of designs. `python -m benchmarks.design_figures`, from tests/, prints them."""
+
+import logging
+from itertools import product
+
+import numpy as np
+
+from benchmarks.measuring import simulated
+
+SAMPLED = {"time.frame_s": 20, "time.syn_s": 19.1}  # 180 frames of the hour, with its data subframe
+DESIGNS = [
+    ("equal_split", "per_ue"),
+    ("algorithm1", "per_ue"),
+    ("interference_aware", "per_ue"),
+    ("zero_forcing", "per_ue"),
+    ("equal_split", "shared"),
+    ("interference_aware", "shared"),
+]
+FLOORS = {7: (38.0, 46.0), -50: (16.0, 48.0)}  # in dB, with the dBm to search; the second costs no power
+
+
+def hour(design, codes, changes):
+    changes = SAMPLED | {"solver.design": design, "navigation.codes": codes} | changes
+    return simulated(3600, changes, "urban_physical")[1]
+
+
+def holds_a_metre(result):
+    """With a fix, and with sensing on, 95% of the time. No fix counts as an infinite error."""
+    error_m = np.nan_to_num(result["position_error_m"].values, nan=np.inf)
+    is_serving = min(np.isfinite(error_m).mean(), (result["status"].values < 2).mean()) >= 0.95
+    return is_serving and np.median(error_m) <= 1
+
+
+def least_power(design, codes, floor_db, seed):
+    """In watts, to half a decibel, and the greatest flux there: NaN if no power was enough."""
+    (low_dbm, high_dbm), flux = FLOORS[floor_db], np.nan
+    while high_dbm - low_dbm > 0.5:
+        middle_dbm = (low_dbm + high_dbm) / 2
+        changes = {"array.power_dbm": middle_dbm, "sensing.min_sainr_db": floor_db, "seed": seed}
+        result = hour(design, codes, changes)
+        if holds_a_metre(result):
+            high_dbm, flux = middle_dbm, float(result["flux_dbw_m2_mhz"].max())
+        else:
+            low_dbm = middle_dbm
+    return 10 ** (high_dbm / 10 - 3), flux
+
+
+def own_over_shared(changes):
+    """The median ratio of `pvt_error` with a code for each UE to that with shared codes."""
+    own, shared = (hour("interference_aware", codes, changes) for codes in ("per_ue", "shared"))
+    return float((own["pvt_error"] / shared["pvt_error"]).median())
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    for radius_km in (15, 500):
+        for ues in (1, 2, 10, 100):
+            changes = {"site.radius_km": radius_km, "users.count": ues, "time.duration_s": 600}
+            print(f"{ues} UEs within {radius_km} km: {own_over_shared(changes):.2f}", flush=True)
+    for seed, floor_db, (design, codes) in product((1, 2), FLOORS, DESIGNS):
+        power_w, flux = least_power(design, codes, floor_db, seed)
+        print(f"seed {seed}, {floor_db} dB, {design}, {codes}: {power_w:.2f} W, flux {flux:.1f}", flush=True)
