@@ -16,7 +16,7 @@ from pkgutil import resolve_name
 from unittest.mock import patch
 
 import numpy as np
-from benchmarks import frame_costs, map_costs
+from benchmarks import design_costs, frame_costs, map_costs
 from benchmarks.measuring import (
     FOLDER,
     SCRATCH,
@@ -232,7 +232,7 @@ def sweep(_):
     print(f"{'  two plain runs at once / one':<44}{2 * alone_s / pair_s:>12.2f}{'':<25}{detail}")
 
 
-OF_FRAMES = frame_costs.scale, frame_costs.features, frame_costs.cliffs
+OF_FRAMES = design_costs.designs, frame_costs.scale, frame_costs.features, frame_costs.cliffs
 OF_MAPS = world_map, map_growth, map_medians
 MEASURES = {
     each.__name__: each

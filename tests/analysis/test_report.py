@@ -134,7 +134,7 @@ def test_many_runs_are_named_by_what_differs_and_fit_the_page(shown):
             datasets(path)["horizontal_error_m"],
             f"{n + 1}. seed={seed}, sources=[{','.join(sources)}]",
         )
-        assert rows(page, "errors")[n][:2] == [name, f"{np.nanmedian(error_m):.3g}"]
+        assert rows(page, "errors")[n][:3:2] == [name, f"{np.nanmedian(error_m):.3g}"]
         assert column(page, "causes", 2)[name] == (error_m <= 3).sum()
     assert rows(page, "differences")[8][:3] == ["9", "3", "[leo, gnss]"]
     assert page.evaluate("new Set(position_error_m_cdf.data.map(curve => curve.line.color)).size") == 9

@@ -52,6 +52,8 @@ def build_radio(scenario: Scenario, ues: Ues, orbits: Orbits, blockage: Blockage
     )
     is_large = scenario.array.antennas > 2 * vectors and sensing.receiver != "unsteered"
     margin_db = scenario.solver.tracking_margin_db
+    if margin_db is None:
+        margin_db = 0.0 if scenario.knowledge.is_exact else max(2 * scenario.knowledge.gain_db, 1.0)
     return Radio(
         site=scenario.site.place,
         array=array,
@@ -64,7 +66,7 @@ def build_radio(scenario: Scenario, ues: Ues, orbits: Orbits, blockage: Blockage
         coherent=sensing.interference == "coherent",
         codes_interfere=scenario.navigation.code_interference == "noise",
         codes_shared=scenario.navigation.codes == "shared",
-        tracking_margin=from_db(2 * scenario.knowledge.gain_db if margin_db is None else margin_db),
+        tracking_margin=from_db(margin_db),
         uses_beamspace=is_large,
         span_m=span_m,
     )
