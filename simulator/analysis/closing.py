@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from simulator.analysis.radar_summary import detection_text, detects
 from simulator.analysis.statuses import by_pause, is_under_floor, sources_of, status_names
 from simulator.analysis.streaming import streamed_percentiles
 from simulator.analysis.target import gap_frames, limits_m, meets_target, target_text
@@ -54,6 +55,7 @@ def closing_lines(path: Path) -> str:
             "target": _target(slabs) if slabs.scenario.service.is_set else "",
             "protection": _protection(slabs) if slabs.scenario.city.reflections else "",
             "sensing": _sensing(slabs),
+            "detection": _detection(slabs) if "detection_probability" in file else "",
             "handovers": f"{written(file)['event']:,}" if "leo" in sources else "",
             "decayed": counted(decayed, "satellite") if decayed else "",
         }
@@ -122,3 +124,11 @@ def _sensing(slabs: _Slabs) -> str:
         return "none"
     shortfall = f", under the floor in {share(under / slabs.frames)} of frames" if under else ""
     return f"lowest SAINR {lowest_db:.3f} dB{shortfall}"
+
+
+def _detection(slabs: _Slabs) -> str:
+    detecting = areas = 0
+    for slab in slabs.of("detection_probability"):
+        detecting += int(detects(slabs.scenario, slab["detection_probability"]).sum())
+        areas += int(np.isfinite(slab["detection_probability"]).sum())
+    return detection_text(slabs.scenario, detecting / areas) if areas else ""

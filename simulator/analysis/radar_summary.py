@@ -1,9 +1,10 @@
 """The radar's part of a summary, and the verdict on it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.analysis.statuses import is_meant_to_sense
 from simulator.analysis.wording import figure, share
 from simulator.core.types import Flags, Floats
 from simulator.results.reader import Result
@@ -15,6 +16,11 @@ ENOUGH_FRAMES = 0.9  # the share in which a radar that does its job detects
 IMAGING_NESZ_DB = -15.0  # about what an image of land needs
 OF_STRONGEST = ["range_resolution_m", "azimuth_resolution_m", "nesz_db"]
 RADAR_SERIES = ["detection_probability", "echo_snr_db", *OF_STRONGEST]
+
+
+class Verdict(NamedTuple):
+    did_its_job: bool
+    words: str
 
 
 def wanted_detection(scenario: Scenario) -> float:
@@ -61,10 +67,10 @@ def detection_text(scenario: Scenario, share_detecting: float) -> str:
     )
 
 
-def radar_verdict(scenario: Scenario, figures: dict[str, Any]) -> tuple[bool, str]:
-    """Whether the radar did its job, and that in words. They are empty where there are no `radar_figures`."""
-    if (detecting := figures["share_detecting"]) is None:
-        return True, ""
+def radar_verdict(scenario: Scenario, figures: dict[str, Any]) -> Verdict:
+    """From `radar_figures`. It has no words where there are none, or where the design does not sense."""
+    if (detecting := figures["share_detecting"]) is None or not is_meant_to_sense(scenario):
+        return Verdict(True, "")
     did_its_job = detecting >= ENOUGH_FRAMES
     words = (
         f"The radar {'did' if did_its_job else 'did not do'} its job: it detected its "
@@ -79,4 +85,4 @@ def radar_verdict(scenario: Scenario, figures: dict[str, Any]) -> tuple[bool, st
             f"at an NESZ of {nesz_db:z.1f} dB, which is "
             f"{'enough' if nesz_db <= IMAGING_NESZ_DB else 'too high'} for an image of land."
         )
-    return did_its_job, words
+    return Verdict(did_its_job, words)

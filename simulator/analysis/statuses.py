@@ -3,6 +3,7 @@
 from simulator.core.status import Status
 from simulator.core.types import Flags, Floats, Integers
 from simulator.scenario.schema import Scenario
+from simulator.sensing.detection import floor_db
 
 FLOOR_TOLERANCE_DB = 0.001
 
@@ -13,8 +14,13 @@ def sources_of(scenario: Scenario) -> list[str]:
     return [source for source in present if source in (scenario.navigation.sources or present)]
 
 
+def uses_group(scenario: Scenario) -> bool:
+    """Whether the LEO satellites send at all."""
+    return "leo" in sources_of(scenario) or scenario.sensing.alone
+
+
 def is_meant_to_sense(scenario: Scenario) -> bool:
-    return "leo" in sources_of(scenario) and scenario.solver.design != "navigation_only"
+    return uses_group(scenario) and scenario.solver.design != "navigation_only"
 
 
 def status_names(sources: list[str]) -> dict[Status, str]:
@@ -37,4 +43,4 @@ def by_pause(status: Integers) -> dict[str, Flags]:
 
 def is_under_floor(scenario: Scenario, sainr_db: Floats) -> Flags:
     """False in a frame that does not sense."""
-    return sainr_db < scenario.sensing.min_sainr_db - FLOOR_TOLERANCE_DB
+    return sainr_db < floor_db(scenario) - FLOOR_TOLERANCE_DB

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from simulator.analysis.statuses import by_pause, is_under_floor, sources_of, status_names
+from simulator.analysis.radar_summary import RADAR_SERIES, radar_figures
+from simulator.analysis.statuses import by_pause, is_under_floor, sources_of, status_names, uses_group
 from simulator.analysis.target import gap_frames, meets_target
 from simulator.core.constants import LINKS_FOR_A_FIX
 from simulator.core.status import FixStatus
 from simulator.core.types import Flags, Floats, Integers
 from simulator.results.reader import Result, open_result, series_in
+from simulator.sensing.detection import floor_db
 
 Summary = dict[str, Any]
 
@@ -31,6 +33,7 @@ ERRORS = [
 ]
 _READ = {
     *ERRORS,
+    *RADAR_SERIES,
     "status",
     "available",
     "fix_status",
@@ -74,6 +77,7 @@ def summary_of(result: Result) -> Summary:
         "reflections": result.scenario.city.reflections,
         "ues": [{"ue": m, "name": name, **users.figures(slice(m, m + 1))} for m, name in enumerate(names)],
         "sainr": _sensing(result),
+        "radar": radar_figures(result),
         "handovers": _handovers(result),
         "iterations": {start: _iterations(result, frames) for start, frames in by_start(result).items()},
     }
@@ -165,15 +169,15 @@ def _sensing(result: Result) -> Summary:
         return {"min": _over(np.min, values_db), "median": _over(np.median, values_db)}
 
     scenario = result.scenario
-    sainr_db = result["sainr_db"].values if "leo" in sources_of(scenario) else np.empty(0)
-    floor_db, under = scenario.sensing.min_sainr_db, is_under_floor(scenario, sainr_db)
+    sainr_db = result["sainr_db"].values if uses_group(scenario) else np.empty(0)
+    least_db, under = floor_db(scenario), is_under_floor(scenario, sainr_db)
     return {
-        "floor_db": floor_db,
+        "floor_db": least_db,
         "share_meeting_floor": _over(np.mean, ~under & ~np.isnan(sainr_db)),
         "share_under_floor": _over(np.mean, under),
         "share_not_sensing": _over(np.mean, np.isnan(sainr_db)),
-        "margin_db": least_and_median("sainr_db", less_db=floor_db),
-        "edge_margin_db": least_and_median("sainr_edge_db", less_db=floor_db),
+        "margin_db": least_and_median("sainr_db", less_db=least_db),
+        "edge_margin_db": least_and_median("sainr_edge_db", less_db=least_db),
         "ceiling_db": least_and_median("sainr_ceiling_db", less_db=0.0),
     }
 

@@ -42,7 +42,7 @@ def as_text(summaries: list[Summary]) -> str:
     names = names if len(set(names)) == len(names) else [each["file"] for each in summaries]
     parts = parts_to_show(summaries)
     sections: list[Callable[[Summary], Rows]] = [partial(_accuracy, part=p, name=n) for p, n in parts.items()]
-    sections += [_service, _frames, _sensing, _solver]
+    sections += [_service, _frames, _sensing, _radar, _solver]
     overview = [["", *names]]
     for section in sections:
         overview += _side_by_side([section(each) for each in summaries], absent="-")
@@ -101,15 +101,16 @@ def _frames(summary: Summary) -> Rows:
     counts = {f"  {name}": "-" for name in _STATUS_ROWS} | {
         f"  {name}": f"{summary['status'][code.name.lower()]:,}"
         for code, name in status_names(summary["sources"]).items()
-        if "leo" in summary["sources"] or code == Status.OUTAGE
+        if "leo" in summary["sources"] or code == Status.OUTAGE or summary["status"][code.name.lower()]
     }
     return {"frames": f"{frames:,}" + (f" of {planned:,}" if frames < planned else "")} | counts
 
 
 def _sensing(summary: Summary) -> Rows:
     sainr = summary["sainr"]
+    has_floor = "leo" in summary["sources"] or sainr["share_meeting_floor"] is not None
     rows = {
-        "SAINR floor, dB": f"{sainr['floor_db']:g}" if "leo" in summary["sources"] else "-",
+        "SAINR floor, dB": f"{sainr['floor_db']:.4g}" if has_floor else "-",
         "  frames that meet it": share(sainr["share_meeting_floor"]),
         "  frames under it": share(sainr["share_under_floor"]),
         "  frames that do not sense": share(sainr["share_not_sensing"]),
@@ -117,6 +118,19 @@ def _sensing(summary: Summary) -> Rows:
     for label, key in [("margin", "margin_db"), ("edge margin", "edge_margin_db"), ("ceiling", "ceiling_db")]:
         rows[f"  {label}, dB: least, median"] = ", ".join(map(decibels, sainr[key].values()))
     return rows
+
+
+def _radar(summary: Summary) -> Rows:
+    radar = summary["radar"]
+    wanted = ", ".join(figure(radar[name]) for name in ("wanted_detection", "false_alarm"))
+    widths = ", ".join(figure(radar[f"{each}_resolution_m"]) for each in ("range", "azimuth"))
+    return {
+        "detection wanted, false alarms": wanted,
+        "  frames that reach it": share(radar["share_detecting"]),
+        "  mean probability": figure(radar["mean_detection"]),
+        "  range, azimuth resolution, m: median": widths,
+        "  NESZ, dB: median": decibels(radar["nesz_db"]),
+    }
 
 
 def _solver(summary: Summary) -> Rows:

@@ -24,6 +24,11 @@ TARGET_PANELS = {
     "service_longest_gap_s": "longest gap, paused or not, s",
     "horizontal_error_m_p95": "95th percentile of horizontal error, m",
 }
+RADAR_PANELS = {
+    "radar_share_detecting": "share of frames with the wanted detection",
+    "radar_range_resolution_m": "median range resolution, m",
+    "radar_nesz_db": "median NESZ, dB",
+}
 PAUSED_STYLE: dict[str, Any] = {"marker": "s", "markerfacecolor": "white"}
 MOST_IN_LEGEND = 12
 _COLOURS = [colormaps["tab20"](n) for n in (*range(0, 20, 2), *range(1, 20, 2))]
@@ -38,6 +43,7 @@ def draw_comparison(table: pd.DataFrame, keys: list[str], path: Path) -> None:
         line=[", ".join(f"{key}={row[key]}" for key in others) for row in table.to_dict("records")],
     )
     titles = PANELS | (TARGET_PANELS if table["service_share_met"].notna().any() else {})
+    titles |= RADAR_PANELS if table["radar_share_detecting"].notna().any() else {}
     figure, panels = new_figure(len(titles) // 3, 3, "Mean over the seeds, with their range")
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         axes.set(xlabel=along, title=title)
@@ -46,7 +52,7 @@ def draw_comparison(table: pd.DataFrame, keys: list[str], path: Path) -> None:
             axes.set_ylim(-0.03, 1.03)
         elif column.endswith("gap_s"):
             axes.set_ylim(bottom=0)
-        elif (table[column] > 0).any():
+        elif (table[column] > 0).any() and not column.endswith("_db"):
             axes.set_yscale("log")
     if entries := _legend_entries(table):
         figure.legend(handles=entries, loc="outside lower center", ncols=2, frameon=False)

@@ -10,6 +10,7 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from simulator.analysis import wording
+from simulator.analysis.radar_summary import radar_verdict
 from simulator.analysis.report import side_by_side
 from simulator.analysis.report.beam_maps import beam_maps
 from simulator.analysis.report.distributions import distribution_charts
@@ -21,7 +22,7 @@ from simulator.analysis.report.series import over_time
 from simulator.analysis.report.serving import group_charts
 from simulator.analysis.report.shortfalls import DEGRADED, longest_shortfalls, shortfall_kinds
 from simulator.analysis.report.tracks import Tracks
-from simulator.analysis.statuses import is_meant_to_sense, sources_of, status_names
+from simulator.analysis.statuses import is_meant_to_sense, sources_of, status_names, uses_group
 from simulator.analysis.summary import summary_of
 from simulator.analysis.summary_text import parts_to_show
 from simulator.analysis.target import limits_m, target_text
@@ -69,6 +70,7 @@ def _one_run(result: Result) -> tuple[dict[str, Any], Charts]:
         "start": time_text(result, 0),
         "summary": summary,
         "parts": parts_to_show([summary]),
+        "radar": radar_verdict(result.scenario, summary["radar"]),
         "misses": misses,
         "stretches": misses.longest_stretches(),
         "worst_fix": worst_fix(result, misses.causes),
@@ -91,8 +93,7 @@ def _one_run(result: Result) -> tuple[dict[str, Any], Charts]:
 def _settings(result: Result) -> str:
     """The scenario as it is stored, less the tables that GNSS alone has no use for."""
     tables = re.split(r"(?m)^(?=\[)", result.frames.attrs["scenario"])
-    uses_leo = "leo" in sources_of(result.scenario)
-    return "".join(table for table in tables if uses_leo or not LEO_TABLE.match(table))
+    return "".join(table for table in tables if uses_group(result.scenario) or not LEO_TABLE.match(table))
 
 
 def _render(template: str, values: dict[str, Any], charts: Charts) -> str:

@@ -6,14 +6,16 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from simulator.analysis.radar_summary import of_strongest, wanted_detection
 from simulator.analysis.report import drawing
 from simulator.analysis.report.drawing import DOTTED, dates, frames_a_step, log_axis, styled, time_line
 from simulator.analysis.report.misses import Misses
 from simulator.analysis.report.shortfalls import shortfall_kinds
-from simulator.analysis.statuses import by_pause, sources_of
+from simulator.analysis.statuses import by_pause, sources_of, uses_group
 from simulator.analysis.target import limits_m
 from simulator.core.types import Integers
 from simulator.results.reader import Result
+from simulator.sensing.detection import floor_db
 
 MOST_HANDOVER_MARKS = 6000
 PANEL_PIXELS, LANE_PIXELS = 130, 30
@@ -40,7 +42,7 @@ class Panel(NamedTuple):
 
 def over_time(result: Result, misses: Misses) -> go.Figure:
     events = _events(result, misses)
-    group = [_objective(result), _sainr(result)] if "leo" in sources_of(result.scenario) else []
+    group = [_objective(result), _sainr(result), *_radar(result)] if uses_group(result.scenario) else []
     panels = [each for each in (*_errors(result), events, *group) if each.traces]
     frames = result.frames.sizes["time"]
     span = np.array([-1, 1]) * max(frames / 200, 0.5) + [0, frames - 1]
@@ -118,7 +120,26 @@ def _objective(result: Result) -> Panel:
 
 
 def _sainr(result: Result) -> Panel:
-    return Panel(_lines(result, _SAINR), {"title": "SAINR, dB"}, result.scenario.sensing.min_sainr_db)
+    return Panel(_lines(result, _SAINR), {"title": "SAINR, dB"}, floor_db(result.scenario))
+
+
+def _radar(result: Result) -> list[Panel]:
+    """Detection, and the resolutions and NESZ of each frame's strongest transmitter."""
+    if "detection_probability" not in result.frames:
+        return []
+
+    def strongest(name: str, label: str, colour: str) -> list[go.Scatter]:
+        values = of_strongest(result[name].values, result["echo_snr_db"].values)
+        return [time_line(result, values, label, colour)] if np.isfinite(values).any() else []
+
+    detection = _lines(result, {"detection_probability": ("probability of detection", drawing.GREEN)})
+    widths = strongest("range_resolution_m", "range resolution", drawing.NAVY)
+    widths += strongest("azimuth_resolution_m", "azimuth resolution", drawing.ORANGE)
+    return [
+        Panel(detection, {"title": "detection", "range": [-0.05, 1.05]}, wanted_detection(result.scenario)),
+        _logarithmic(widths, "resolution, m"),
+        Panel(strongest("nesz_db", "NESZ", drawing.BLUE), {"title": "NESZ, dB"}),
+    ]
 
 
 def _events(result: Result, misses: Misses) -> Panel:

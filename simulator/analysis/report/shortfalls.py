@@ -15,6 +15,7 @@ from simulator.core.constants import LINKS_FOR_A_FIX
 from simulator.core.status import FixStatus, Status
 from simulator.core.types import Flags, Floats
 from simulator.results.reader import Result
+from simulator.sensing.detection import floor_db
 
 DEGRADED = 9.0  # times the median PVT error, which is three times the usual position error
 
@@ -105,16 +106,19 @@ def _why_infeasible(result: Result, frames: slice) -> str:
     limit_w = 10 ** (result.scenario.array.power_dbm / 10 - 3)
     if power_w > limit_w and not np.isclose(power_w, limit_w, rtol=1e-6, atol=0):
         return f"the beams radiate up to {power_w:.6g} W a satellite, over the limit of {limit_w:.6g} W"
-    return f"the beams miss the floor of {result.scenario.sensing.min_sainr_db:g} dB"
+    return f"the beams miss the floor of {floor_db(result.scenario):.4g} dB"
 
 
 def _why_paused(result: Result, frames: slice) -> str:
-    floor_db = result.scenario.sensing.min_sainr_db
-    return f"even at full power the echo is too weak for the floor of {floor_db:g} dB"
+    sensing = result.scenario.sensing
+    against = "" if sensing.surface == "none" else f", against the noise and the {sensing.surface},"
+    margin = f" and its margin of {sensing.margin_db:g} dB" if sensing.margin_db else ""
+    floor = f"the floor of {floor_db(result.scenario):.4g} dB{margin}"
+    return f"even at full power the echo is too weak{against} for {floor}"
 
 
 def _why_under_floor(result: Result, frames: slice) -> str:
-    short_db = result.scenario.sensing.min_sainr_db - result["sainr_db"].values[frames].min()
+    short_db = floor_db(result.scenario) - result["sainr_db"].values[frames].min()
     is_misled = any(result.scenario.knowledge.model_dump(exclude_defaults=True).values())
     return f"by up to {short_db:.3g} dB" + (
         ", with beams designed on imperfect knowledge" if is_misled else ""

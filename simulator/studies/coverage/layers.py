@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from simulator.analysis.statuses import sources_of
+from simulator.analysis.statuses import sources_of, uses_group
 from simulator.core.types import Flags, Floats
 from simulator.results.provenance import stored_scenario
 from simulator.studies.coverage.dataset import edges_of
 from simulator.studies.coverage.places import Region
-from simulator.studies.coverage.quantities import QUANTITIES
+from simulator.studies.coverage.quantities import OF_ECHOES, QUANTITIES
 
 NO_FIX = "#c9c9c9"
 _OF_FIXES = ("availability", "service_share")  # which are 0 where the errors are missing
-_OF_LEO = ("sensing_share", "satellites_in_view")
+_OF_LEO = ("sensing_share", "satellites_in_view", "detection_share", *OF_ECHOES)
 OUTLIERS_PERCENT = 2  # the worst places are beyond the end of a logarithmic scale, or they would fill it
 _TICK_STEPS = {
     300: (1,),
@@ -31,7 +31,9 @@ class Layer:
     title: str
     meaning: str
     unit: str
-    is_log: bool  # then less is better, and its colours run the other way, so that bright is always good
+    is_log: bool
+    less_is_better: bool  # then its colours run the other way, so that bright is always good
+    source: str  # of its values: a "fix" or an "echo"
     values: Floats  # [latitude, longitude] or [site], in its unit
     no_fix: Flags  # likewise: the places that are drawn in grey
     limits: tuple[float, float]  # of its colours
@@ -42,7 +44,7 @@ class Layer:
 
     def text(self, value: float) -> str:
         if math.isnan(value):
-            return "no fix"
+            return f"no {self.source}"
         number = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
         return f"{number}{self.unit}" if self.unit in ("", "%") else f"{number} {self.unit}"
 
@@ -52,7 +54,8 @@ class Layer:
             return "anywhere"
         if self.defined_share < 1 - 1e-9:
             whole = "area" if self.on_grid else "sites"
-            return f"mean over the {100 * self.defined_share:.3g}% of the {whole} with a fix"
+            source = "a fix" if self.source == "fix" else "an echo"
+            return f"mean over the {100 * self.defined_share:.3g}% of the {whole} with {source}"
         return "mean by area" if self.on_grid else "mean of the sites"
 
     @property
@@ -69,7 +72,7 @@ def is_grid(dataset: xr.Dataset) -> bool:
 
 
 def uses_leo(dataset: xr.Dataset) -> bool:
-    return "leo" in sources_of(stored_scenario(dataset.attrs))
+    return uses_group(stored_scenario(dataset.attrs))
 
 
 def layers_of(dataset: xr.Dataset) -> list[Layer]:
@@ -91,6 +94,8 @@ def _layer(dataset: xr.Dataset, name: str) -> Layer:
         meaning=quantity.long_name,
         unit="%" if is_share else quantity.units.replace("1", ""),
         is_log=quantity.scale == "log",
+        less_is_better=quantity.scale in ("log", "level"),
+        source="echo" if name in OF_ECHOES else "fix",
         values=values.values,
         no_fix=(values.isnull() | ((dataset["availability"] == 0) & (name in _OF_FIXES))).values,
         limits=_limits(values.values, quantity.scale),
@@ -112,6 +117,9 @@ def _weights(dataset: xr.Dataset) -> xr.DataArray:
 
 
 def _limits(values: Floats, scale: str) -> tuple[float, float]:
+    if scale == "level":
+        finite = values[np.isfinite(values)]
+        return (math.floor(finite.min()) - 1.0, math.ceil(finite.max()) + 1.0) if finite.size else (0.0, 1.0)
     if scale != "log":
         return 0.0, 100.0 if scale == "share" else max(float(values.max()), 1.0)
     if not (finite := values[values > 0]).size:

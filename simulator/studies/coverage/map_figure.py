@@ -71,12 +71,12 @@ class _Panel:
         chart, profile = part.subplots(1, 2, sharey=True, width_ratios=[5, 1])
         colours = ScalarMappable(
             (LogNorm if layer.is_log else Normalize)(*layer.limits),
-            colormaps["viridis_r" if layer.is_log else "viridis"].with_extremes(bad=NO_FIX),
+            colormaps["viridis_r" if layer.less_is_better else "viridis"].with_extremes(bad=NO_FIX),
         )
         self._draw_values(layer, chart, colours)
         self._draw_profile(layer, profile)
         if layer.no_fix.any():
-            key = Patch(facecolor=NO_FIX, edgecolor=_INK, linewidth=0.5, label="no fix")
+            key = Patch(facecolor=NO_FIX, edgecolor=_INK, linewidth=0.5, label=layer.text(math.nan))
             place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
             chart.legend(handles=[key], fontsize=8, frameon=False, **place)
         mean = f"{layer.text(layer.mean)}, {layer.how_averaged}"
@@ -139,7 +139,7 @@ class _Panel:
             axes.set_xticks(layer.ticks[:: math.ceil(len(layer.ticks) / 3)])
             axes.xaxis.set_minor_locator(NullLocator())
         else:
-            axes.set_xlim(-0.06 * high, 1.06 * high)
+            axes.set_xlim(low - 0.06 * (high - low), high + 0.06 * (high - low))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.set_title("by latitude", fontsize=8)
         axes.grid(alpha=0.25)

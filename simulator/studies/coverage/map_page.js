@@ -63,14 +63,14 @@ function colours(layer) {
   const [cmin, cmax] = layer.limits.map(shade);
   return {
     shades: deep(layer.values, (value, ...at) => at.reduce((part, n) => part[n], layer.noFix) ? null : shade(value)),
-    axis: { cmin, cmax, colorscale: "Viridis", reversescale: layer.isLog, colorbar: { thickness: 14, ...marks } },
+    axis: { cmin, cmax, colorscale: "Viridis", reversescale: layer.lessIsBetter, colorbar: { thickness: 14, ...marks } },
   };
 }
 
 function places(layer, shades) {
   const customdata = deep(layer.values, (each, row, column = row) => {
     const place = `${angle(map.latitudes[row], "NS")}, ${angle(map.longitudes[column], "EW")}`;
-    return `${map.names ? `${plain(map.names[row])}<br>` : ""}${place}: ${each === null ? "no fix" : each + suffix(layer)}`;
+    return `${map.names ? `${plain(map.names[row])}<br>` : ""}${place}: ${each === null ? "no " + layer.source : each + suffix(layer)}`;
   });
   const shared = { customdata, hovertemplate: "%{customdata}<extra></extra>" };
   const coast = { x: map.coast[0], y: map.coast[1], mode: "lines", hoverinfo: "skip" };
@@ -121,7 +121,7 @@ for (const layer of map.layers) {
       domain: [0.83, 1], anchor: "y", zeroline: false, title: { text: "by latitude", standoff: 6 }, tickangle: 0,
       ...(layer.isLog
         ? { type: "log", tickvals: layer.ticks.filter((_, n, all) => n % Math.ceil(all.length / 3) === 0), tickformat: "~g" }
-        : { range: [-0.06 * layer.limits[1], 1.06 * layer.limits[1]] }),
+        : { range: layer.limits.map((limit, n, both) => limit + 0.06 * (limit - both[1 - n])) }),
     },
   }, { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] }).then(follow);
 }

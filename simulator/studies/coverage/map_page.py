@@ -8,10 +8,12 @@ import jinja2
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
+from simulator.analysis.radar_summary import wanted_detection
 from simulator.analysis.target import target_text
 from simulator.core.types import Floats
 from simulator.results.files import staged
 from simulator.results.provenance import stored_scenario
+from simulator.sensing.detection import floor_db
 from simulator.studies.coverage.coastlines import coastlines
 from simulator.studies.coverage.dataset import NO_COMPETITION, edges_of
 from simulator.studies.coverage.layers import (
@@ -45,6 +47,8 @@ def write_page(dataset: xr.Dataset, path: Path) -> None:
         sites=[] if is_grid(dataset) else _site_rows(dataset),
         most_rows=MOST_ROWS,
         scenario=scenario,
+        floor_db=floor_db(scenario),
+        detection=wanted_detection(scenario),
         target=target_text(scenario.service),
         settings=dataset.attrs["scenario"],
         credit=coast.credit,
@@ -83,6 +87,8 @@ def _chart(layer: Layer) -> dict[str, Any]:
         "name": layer.name,
         "unit": layer.unit,
         "isLog": layer.is_log,
+        "lessIsBetter": layer.less_is_better,
+        "source": layer.source,
         "values": _listed(layer.values),
         "noFix": layer.no_fix.astype(int).tolist(),
         "profile": _listed(layer.profile),

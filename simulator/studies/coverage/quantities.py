@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from simulator.analysis.radar_summary import detects, of_strongest
 from simulator.analysis.statuses import FLOOR_TOLERANCE_DB
 from simulator.analysis.target import meets_target
 from simulator.core.parts import HORIZONTAL, POSITION, VERTICAL
 from simulator.core.types import Floats
 from simulator.scenario.schema import Scenario
+from simulator.sensing.detection import floor_db
 
 if TYPE_CHECKING:
     from simulator.engine.steps.score import Score
@@ -23,6 +25,9 @@ class Samples:
         self.available, self.bound_m, self.pdop = np.empty((3, frames, ues))
         self.error_m, self.horizontal_m, self.vertical_m = np.empty((3, frames, ues))
         self.sainr_db, self.in_view = np.empty((2, frames))
+        self.detection, self.range_m, self.azimuth_m, self.nesz_db = np.empty(
+            (4, frames)
+        )  # with output.radar
 
     def keep(self, frame: int, score: "Score", in_view: int) -> None:
         """`score` is that of one frame."""
@@ -37,13 +42,19 @@ class Samples:
             score.navigation.errors[VERTICAL],
         )
         self.sainr_db[row], self.in_view[row] = score.radar.sainr_db, in_view
+        if radar := score.radar.performance:
+            self.detection[row] = radar.detection_probability
+            self.range_m[row], self.azimuth_m[row], self.nesz_db[row] = (
+                of_strongest(each, radar.snr_db) if each.size else math.nan
+                for each in (radar.range_resolution_m, radar.azimuth_resolution_m, radar.nesz_db)
+            )
 
 
 class Quantity(NamedTuple):
     title: str
     units: str
     long_name: str
-    scale: str  # of its colours: "share", "log" (where less is better) or "count"
+    scale: str  # of its colours: "share", "count", or "log" or "level" where less is better
     rule: Callable[[Samples, Scenario], float]
 
 
@@ -53,7 +64,7 @@ def _percentile(values: Floats, percent: float) -> float:
 
 
 def _sensing_share(samples: Samples, scenario: Scenario) -> float:
-    return float(np.mean(samples.sainr_db >= scenario.sensing.min_sainr_db - FLOOR_TOLERANCE_DB))
+    return float(np.mean(samples.sainr_db >= floor_db(scenario) - FLOOR_TOLERANCE_DB))
 
 
 def _service_share(samples: Samples, scenario: Scenario) -> float:
@@ -107,6 +118,34 @@ QUANTITIES = {
     "sensing_share": Quantity(
         "Sensing", "1", "share of the frames whose SAINR meets the floor", "share", _sensing_share
     ),
+    "detection_share": Quantity(
+        "Detection",
+        "1",
+        "share of the frames with the wanted probability of detection",
+        "share",
+        lambda samples, scenario: detects(scenario, samples.detection).mean(),
+    ),
+    "range_resolution_median_m": Quantity(
+        "Range resolution, median",
+        "m",
+        "median ground range resolution of the strongest transmitter",
+        "log",
+        lambda samples, _: _percentile(samples.range_m, 50),
+    ),
+    "azimuth_resolution_median_m": Quantity(
+        "Azimuth resolution, median",
+        "m",
+        "median azimuth resolution of the strongest transmitter",
+        "log",
+        lambda samples, _: _percentile(samples.azimuth_m, 50),
+    ),
+    "nesz_median_db": Quantity(
+        "NESZ, median",
+        "dB",
+        "median noise-equivalent sigma zero of the strongest transmitter",
+        "level",
+        lambda samples, _: _percentile(samples.nesz_db, 50),
+    ),
     "satellites_in_view": Quantity(
         "Satellites in view",
         "1",
@@ -120,8 +159,13 @@ QUANTITIES = {
 }
 
 
+OF_ECHOES = ("range_resolution_median_m", "azimuth_resolution_median_m", "nesz_median_db")
+
+
 def mapped(scenario: Scenario) -> list[str]:
-    return [name for name in QUANTITIES if name != "service_share" or scenario.service.is_set]
+    wanted = dict.fromkeys(("detection_share", *OF_ECHOES), scenario.output.radar)
+    wanted["service_share"] = scenario.service.is_set
+    return [name for name in QUANTITIES if wanted.get(name, True)]
 
 
 def measure(samples: Samples, scenario: Scenario) -> list[float]:
