@@ -11,7 +11,7 @@ from simulator.results.reader import Result
 from simulator.scenario.schema import Scenario
 
 USUAL_DETECTION = 0.9  # what is wanted where `sensing.min_detection` is unset
-DETECTION_TOLERANCE = 1e-4  # covers that of the SAINR floor
+ODDS_TOLERANCE = 0.005  # on the odds of detection; it covers the tolerance of the SAINR floor
 ENOUGH_FRAMES = 0.9  # the share in which a radar that does its job detects
 IMAGING_NESZ_DB = -15.0  # about what an image of land needs
 OF_STRONGEST = ["range_resolution_m", "azimuth_resolution_m", "nesz_db"]
@@ -28,7 +28,8 @@ def wanted_detection(scenario: Scenario) -> float:
 
 
 def detects(scenario: Scenario, probability: Floats) -> Flags:
-    return probability >= wanted_detection(scenario) - DETECTION_TOLERANCE
+    wanted = wanted_detection(scenario)
+    return probability >= wanted - ODDS_TOLERANCE * wanted * (1 - wanted)
 
 
 def of_strongest(values: Floats, snr_db: Floats) -> Floats:
