@@ -20,7 +20,7 @@ from simulator.sensing.resolution import Look, resolution_cells
 
 # East and north as shares of the scene's width, and the cross-section in dB over the target's.
 POINTS = np.array([[0, 0, 0], [-0.3, 0.25, 10], [0.25, 0.3, 5], [0.3, -0.2, -5], [-0.2, -0.3, -10]])
-USUAL_PIXELS = 400  # along a side
+SIDE_PIXELS = (400, 1000)  # of the scene of points, the fewest and the most
 MOST_PIXELS = 20_000_000  # over all transmitters and looks
 MOST_IMAGES = 1000
 
@@ -64,8 +64,10 @@ class Images(NamedTuple):
 
 def point_targets(acquisition: Acquisition, sigma0: Floats, rcs_m2: float) -> Ground:
     """`POINTS` on a uniform surface, which has a σ⁰ for each transmitter."""
-    side = min(USUAL_PIXELS, math.isqrt(_most_pixels(acquisition)))
-    step_m = acquisition.cells[:2].min() / 3
+    widths_m = acquisition.cells[:2]
+    step_m = widths_m.min() / 3
+    wanted = np.clip(8 * np.median(widths_m.max(axis=0)) / step_m, *SIDE_PIXELS)
+    side = min(int(wanted), math.isqrt(_most_pixels(acquisition)))
     points_m, points_m2 = POINTS[:, :2] * side * step_m, rcs_m2 * 10 ** (POINTS[:, 2] / 10)
     return Ground(_grid(side, side, step_m), sigma0[:, None, None], points_m, points_m2)
 

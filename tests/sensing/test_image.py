@@ -42,7 +42,7 @@ def test_the_fourier_transform_is_back_projection_over_the_exact_paths():
 def test_a_points_width_and_the_noise_are_those_that_are_logged(harbour, navsense, monkeypatch):
     """The widths are read off the arrays, along the axes that the logged states give."""
     monkeypatch.setattr(frame_image, "POINTS", np.array([[0.0, 0.0, 40.0]]))
-    monkeypatch.setattr(frame_image, "USUAL_PIXELS", 251)
+    monkeypatch.setattr(frame_image, "SIDE_PIXELS", (251, 251))
     assert navsense("image", harbour, "--frame", 1, "--out", "ship.png").status == 0
     arrays, row = np.load("ship.npz"), open_result(harbour).frames.isel(time=1)
     assert Path("ship.png").read_bytes().startswith(b"\x89PNG") and len(arrays["slot"]) >= 3
