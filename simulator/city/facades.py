@@ -7,10 +7,10 @@ import numpy as np
 from simulator.city.rays import meets_wall
 from simulator.city.walls import EAST_1, EAST_2, NORTH_1, NORTH_2, ROOF, Walls, cell_at
 from simulator.core.compiled import inlined, kernel
-from simulator.core.types import Floats
+from simulator.core.types import Floats, Integers, indices
 from simulator.core.vectors import Vector, dot, moved
 
-REACH_M = 150.0  # walls further away are taken to reflect nothing
+REACH_M = 100.0  # walls further away are taken to reflect nothing
 CLEARANCE_M = 0.01  # keeps a ray off the wall that it starts or ends on
 
 # The columns of a table of facades. The normal points to the place. The ends are measured along the wall, to
@@ -21,49 +21,70 @@ NORMAL_EAST, NORMAL_NORTH, DISTANCE, LOW_END, HIGH_END, HEIGHT = range(6)
 @kernel
 def facades_around(walls: Walls, place: Vector, least_slope: float) -> Floats:
     """The walls within reach whose roof stands at least this steeply over the place."""
-    table, cells = walls.table, math.ceil(REACH_M / walls.cell_m)
-    facades, count = np.empty((256, 6)), 0
-    middle_column, middle_row = math.floor(place[0] / walls.cell_m), math.floor(place[1] / walls.cell_m)
-    for row in range(middle_row - cells, middle_row + cells + 1):
-        for column in range(middle_column - cells, middle_column + cells + 1):
-            cell = cell_at(walls.side, column, row)
-            for entry in range(walls.first[cell], walls.first[cell + 1]):
-                wall = walls.listed[entry]
-                east_m, north_m = table[wall, EAST_1], table[wall, NORTH_1]
-                x, y, height_m = east_m - place[0], north_m - place[1], table[wall, ROOF] - place[2]
-                away_m = math.sqrt(x * x + y * y)
-                if away_m > REACH_M or height_m <= least_slope * max(away_m - walls.cell_m, 0.0):
-                    continue
-                if math.floor(east_m / walls.cell_m) != column or math.floor(north_m / walls.cell_m) != row:
-                    continue  # it is taken in the cell of its first end alone
-                if count == len(facades):
-                    facades = np.concatenate((facades, facades))
-                dx, dy = table[wall, EAST_2] - east_m, table[wall, NORTH_2] - north_m
-                scale = math.copysign(1 / math.sqrt(dx * dx + dy * dy), y * dx - x * dy)
-                east, north = dy * scale, -dx * scale
-                first_m, second_m = y * east - x * north, (y + dy) * east - (x + dx) * north
-                found, count = facades[count], count + 1
-                found[NORMAL_EAST], found[NORMAL_NORTH], found[HEIGHT] = east, north, height_m
-                found[DISTANCE] = -x * east - y * north
-                found[LOW_END], found[HIGH_END] = min(first_m, second_m), max(first_m, second_m)
+    table, first, listed, cell_m = walls.table, walls.first, walls.listed, walls.cell_m
+    cells, most = _cells_around(walls, place, least_slope)
+    facades, count = np.empty((most, 6)), 0
+    for n in range(len(cells)):
+        column, row, cell = cells[n, 0], cells[n, 1], cells[n, 2]
+        for entry in range(first[cell], first[cell + 1]):
+            wall = listed[entry]
+            east_m, north_m = table[wall, EAST_1], table[wall, NORTH_1]
+            x, y, height_m = east_m - place[0], north_m - place[1], table[wall, ROOF] - place[2]
+            dx, dy = table[wall, EAST_2] - east_m, table[wall, NORTH_2] - north_m
+            nearer_m2 = min(x * x + y * y, (x + dx) ** 2 + (y + dy) ** 2)
+            if (
+                height_m <= 0
+                or height_m**2 < least_slope**2 * (nearer_m2 - cell_m**2)
+                or nearer_m2 > REACH_M**2
+            ):
+                continue
+            if math.floor(east_m / cell_m) != column or math.floor(north_m / cell_m) != row:
+                continue  # it is taken in the cell of its first end alone
+            scale = math.copysign(1 / math.sqrt(dx * dx + dy * dy), y * dx - x * dy)
+            east, north = dy * scale, -dx * scale
+            first_m, second_m = y * east - x * north, (y + dy) * east - (x + dx) * north
+            facades[count, NORMAL_EAST], facades[count, NORMAL_NORTH] = east, north
+            facades[count, DISTANCE], facades[count, HEIGHT] = -x * east - y * north, height_m
+            facades[count, LOW_END], facades[count, HIGH_END] = min(first_m, second_m), max(first_m, second_m)
+            count += 1
     return facades[:count]
 
 
+@kernel
+def _cells_around(walls: Walls, place: Vector, least_slope: float) -> tuple[Integers, int]:
+    """The column, row and index of each cell that may hold such a wall, and how many walls they list."""
+    span = math.ceil(REACH_M / walls.cell_m) + 1
+    cells, count, most = np.empty(((2 * span + 1) ** 2, 3), np.int64), 0, 0
+    for across, down in indices(2 * span + 1, 2 * span + 1):
+        column = math.floor(place[0] / walls.cell_m) + across - span
+        row = math.floor(place[1] / walls.cell_m) + down - span
+        cell = cell_at(walls.side, column, row)
+        centre_m = math.hypot((column + 0.5) * walls.cell_m - place[0], (row + 0.5) * walls.cell_m - place[1])
+        nearest_m = max(centre_m - 1.71 * walls.cell_m, 0.0)  # half a diagonal, and a wall's length
+        if nearest_m < REACH_M and walls.top_m[cell] - place[2] > least_slope * nearest_m:
+            cells[count, 0], cells[count, 1], cells[count, 2], count = column, row, cell, count + 1
+            most += walls.first[cell + 1] - walls.first[cell]
+    return cells[:count], most
+
+
 @inlined
-def _range_to(facades: Floats, n: int, way: Vector) -> float:
-    """The range at which a rising ray from the place meets a facade; infinite if it misses."""
-    east, north = facades[n, NORMAL_EAST], facades[n, NORMAL_NORTH]
-    range_m = -facades[n, DISTANCE] / (way[0] * east + way[1] * north)
-    along_m = range_m * (way[1] * east - way[0] * north)
-    is_on_it = (facades[n, LOW_END] <= along_m) & (along_m <= facades[n, HIGH_END])
-    return range_m if is_on_it & (range_m > 0) & (range_m * way[2] < facades[n, HEIGHT]) else math.inf
+def _is_met(facades: Floats, n: int, closing: float, along: float, rising: float) -> bool:
+    """Whether a ray from the place meets a facade, given how fast it nears it, runs along it and rises."""
+    distance_m = facades[n, DISTANCE]
+    is_beside = (facades[n, LOW_END] * closing <= distance_m * along) & (
+        distance_m * along <= facades[n, HIGH_END] * closing
+    )
+    return bool(is_beside & (distance_m * rising < facades[n, HEIGHT] * closing))
 
 
 @kernel
 def range_to_facade(facades: Floats, way: Vector) -> float:
     least_m = math.inf
     for n in range(len(facades)):
-        least_m = min(least_m, _range_to(facades, n, way))
+        east, north = facades[n, NORMAL_EAST], facades[n, NORMAL_NORTH]
+        closing = -way[0] * east - way[1] * north
+        if _is_met(facades, n, closing, way[1] * east - way[0] * north, way[2]):
+            least_m = min(least_m, facades[n, DISTANCE] / closing)
     return least_m
 
 
@@ -73,17 +94,23 @@ def shortest_reflection(walls: Walls, facades: Floats, place: Vector, way: Vecto
 
     By the image method, with both legs clear of other walls. NaN if there is none.
     """
-    least_m, offset_m = math.inf, (math.nan, math.nan)
-    for n in range(len(facades)):
+    least_m, offset_m, n = math.inf, (math.nan, math.nan), _next_mirror(facades, way, 0)
+    while n < len(facades):
         normal, distance_m = (facades[n, NORMAL_EAST], facades[n, NORMAL_NORTH], 0.0), facades[n, DISTANCE]
-        cosine = dot(way, normal)
-        arrival = moved(way, normal, -2 * cosine)
-        range_m = _range_to(facades, n, arrival)
-        if range_m < math.inf and distance_m * cosine < least_m:
-            bounce = moved(moved(place, arrival, range_m), normal, CLEARANCE_M)
-            if not (
-                meets_wall(walls, bounce, way, math.inf)
-                or meets_wall(walls, place, arrival, range_m - CLEARANCE_M)
-            ):
-                least_m, offset_m = distance_m * cosine, (distance_m * normal[0], distance_m * normal[1])
+        cosine, n = dot(way, normal), _next_mirror(facades, way, n + 1)
+        arrival, range_m = moved(way, normal, -2 * cosine), distance_m / cosine
+        if distance_m * cosine >= least_m or meets_wall(walls, place, arrival, range_m - CLEARANCE_M):
+            continue
+        if not meets_wall(walls, moved(moved(place, arrival, range_m), normal, CLEARANCE_M), way, math.inf):
+            least_m, offset_m = distance_m * cosine, (distance_m * normal[0], distance_m * normal[1])
     return offset_m
+
+
+@kernel
+def _next_mirror(facades: Floats, way: Vector, first: int) -> int:
+    """The next facade on which the source's ray would bounce to the place; past the last, if none."""
+    for n in range(first, len(facades)):
+        east, north = facades[n, NORMAL_EAST], facades[n, NORMAL_NORTH]
+        if _is_met(facades, n, way[0] * east + way[1] * north, way[1] * east - way[0] * north, way[2]):
+            return n
+    return len(facades)

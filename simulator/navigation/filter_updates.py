@@ -190,7 +190,8 @@ def _screen(own: Filter, equations: Equations) -> None:
         if slopes[n, i] != 0:
             for other in range(len(values)):
                 covariance[n, other] += slopes[n, i] * spread[i, other]
-    for n, added in enumerate(outlier_variances(covariance, innovations, len(values))):
+    is_range = np.arange(len(values)) % 2 == 0
+    for n, added in enumerate(outlier_variances(covariance, innovations, is_range, len(values))):
         variances[n] += added
 
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Floats
+from simulator.core.types import Flags, Floats
 from simulator.navigation.bounds import Noise
 
 FADING_M, FADING_MPS = 0.5, 0.05  # the RMS errors allowed for in a signal that has lost half of its power
 OUTLIER_SIGMAS = 2.5
+TOO_SHORT_SIGMAS = 6.0
 
 
 def variances_from_cn0(shortfall_db: Floats) -> Noise:
@@ -19,12 +20,13 @@ def variances_from_cn0(shortfall_db: Floats) -> Noise:
 
 
 @kernel
-def outlier_variances(covariance: Floats, innovations: Floats, most: int) -> Floats:
+def outlier_variances(covariance: Floats, innovations: Floats, is_range: Flags, most: int) -> Floats:
     """The variance to add to each of at most `most` measurements. Their covariance is overwritten.
 
     This is Baarda's data snooping with a soft exclusion. With W the covariance's inverse, the others predict
     measurement i with a miss of (Wy)ᵢ/Wᵢᵢ and a variance of 1/Wᵢᵢ. The worst outlier is given the variance
-    that its miss suggests, and the test is repeated.
+    that its miss suggests, and the test is repeated. Multipath can shorten a range a little, and no path
+    shortens it much. So a far too short range is believed, which frees a filter that settled on reflections.
     """
     count, added, inverse = len(innovations), np.zeros(len(innovations)), covariance
     _invert(inverse)
@@ -34,9 +36,10 @@ def outlier_variances(covariance: Floats, innovations: Floats, most: int) -> Flo
             weighted = 0.0
             for j in range(count):
                 weighted += inverse[i, j] * innovations[j]
-            sigmas = abs(weighted) / np.sqrt(inverse[i, i])
-            if added[i] == 0 and worst_sigmas < sigmas < math.inf:
-                worst, worst_sigmas = i, sigmas
+            sigmas = weighted / np.sqrt(inverse[i, i])
+            is_believed = is_range[i] and sigmas < -TOO_SHORT_SIGMAS
+            if added[i] == 0 and not is_believed and worst_sigmas < abs(sigmas) < math.inf:
+                worst, worst_sigmas = i, abs(sigmas)
         if worst < 0:
             break
         added[worst] = (worst_sigmas**2 - 1) / inverse[worst, worst]

@@ -139,9 +139,12 @@ def outliers_of_fixes(observed: Observations, fixes: Fixes) -> Noise:
                 covariances[1, i, j] = covariances[1, j, i] = FREE_M2PS2 * (alike + observed.drift_estimated)
             covariances[0, i, i] += 1 / weighting.ranges[f, k, m]
             covariances[1, i, i] += weighting.rate_m2ps2[f, k, m]
+        every = np.ones(count, np.bool_)
         # It takes two spare measurements to tell which one is wrong.
-        ranges_m2 = outlier_variances(covariances[0], misses[0], count - 4 - clocks)
-        rates_m2ps2 = outlier_variances(covariances[1], misses[1], count - 4 - observed.drift_estimated)
+        ranges_m2 = outlier_variances(covariances[0], misses[0], every, count - 4 - clocks)
+        rates_m2ps2 = outlier_variances(
+            covariances[1], misses[1], ~every, count - 4 - observed.drift_estimated
+        )
         for i, k in enumerate(links):
             added.range_m2[f, k, m], added.rate_m2ps2[f, k, m] = ranges_m2[i], rates_m2ps2[i]
     return added

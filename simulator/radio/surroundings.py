@@ -14,7 +14,7 @@ from simulator.core.vectors import Vector, cell, dot, in_axes, moved, scaled
 from simulator.radio.canyon import Canyon, canyon_reflection, is_blocked, range_across
 from simulator.radio.shadows import place_on_map, way_on_map
 
-FAN_RAYS, FAN_ELEVATION_RAD = 32, math.radians(15)
+FAN_RAYS, FAN_ELEVATION_RAD = 24, math.radians(15)
 
 
 class Surroundings(NamedTuple):

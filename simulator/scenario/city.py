@@ -49,7 +49,7 @@ class City(Section):
         18.0, "Median loss of the diffuse path, with walls all round; also a hidden jammer's.", "dB", 0, 100
     )
     clutter_share: float = setting(
-        0.35, "`reflections`: direct paths lost to trees and traffic, with walls all round.", "", 0, 1
+        0.4, "`reflections`: direct paths lost to trees and traffic, with walls all round.", "", 0, 1
     )
 
     @property

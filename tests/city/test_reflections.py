@@ -64,7 +64,7 @@ def test_a_bounce_is_the_shortest_that_shapely_finds_by_images():
         np.array([3.0, 2.0, 1.5]),
         sky_m(150, np.random.default_rng(1)),
     )
-    buildings = [each for each in buildings if abs(each[0][0]).max() < 140 and abs(each[0][0].mean()) > 30]
+    buildings = [each for each in buildings if abs(each[0][0]).max() < 95 and abs(each[0][0].mean()) > 30]
     rings = [np.column_stack([rings[0].real, rings[0].imag]) for rings, _ in buildings]
     areas, roof_m = (
         np.array([shapely.Polygon(ring) for ring in rings]),

@@ -103,17 +103,18 @@ def test_its_bound_at_the_subframes_ends_is_there_with_every_fix_and_never_lower
 
 def test_screening_finds_what_leaving_each_measurement_out_finds():
     rng = np.random.default_rng(1)
-    slopes = rng.normal(size=(12, 4))
+    slopes, is_range = rng.normal(size=(12, 4)), np.arange(12) != 3
     covariance, values = (
         1e4 * slopes @ slopes.T + np.eye(12),
         slopes @ rng.normal(0, 50, 4) + rng.normal(0, 0.5, 12),
     )
-    assert not outlier_variances(covariance.copy(), values, 12).any()
-    values[[3, 8]] += [20, 90]
-    added, rest = outlier_variances(covariance.copy(), values, 12), np.arange(12) != 8
+    assert not outlier_variances(covariance.copy(), values, is_range, 12).any()
+    values[[3, 8]] += [-20, 90]
+    added, rest = outlier_variances(covariance.copy(), values, is_range, 12), np.arange(12) != 8
     gain = np.linalg.solve(covariance[np.ix_(rest, rest)], covariance[rest, 8])
     miss, variance = values[8] - gain @ values[rest], covariance[8, 8] - gain @ covariance[rest, 8]
     assert np.flatnonzero(added).tolist() == [3, 8] and added[8] == pytest.approx(miss**2 - variance)
+    assert not outlier_variances(np.eye(2), np.array([-20.0, 0]), is_range, 2).any()  # no path is that short
 
 
 def test_it_goes_on_with_one_link_coasts_for_the_stated_time_and_starts_again():

@@ -115,9 +115,7 @@ def test_a_building_weakens_a_jammer_but_one_beyond_it_or_under_the_path_does_no
     assert clear_db - hidden_db == pytest.approx(18, abs=0.01) and clear_db - over_db < 0.2
 
 
-def test_a_jammer_needs_gnss():
-    with pytest.raises(InputError, match="jam GNSS alone"):
-        simulated({"gnss.jammers": [HERE | {"power_dbm": 0}]})
+def test_a_threshold_above_every_signal_is_refused():
     with pytest.raises(InputError, match="not even a clear path"):
         smoke({"gnss.min_cn0_dbhz": 50})
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from simulator.beamforming.weights import with_position
 from simulator.core.constants import from_db
-from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
 from simulator.engine.world.orbits import Orbits
 from simulator.engine.world.ues import Ues
@@ -74,8 +73,6 @@ def build_receivers(scenario: Scenario, ues: Ues, orbits: Orbits) -> Receivers:
     navigation, tracker = scenario.navigation, None
     uses_leo = "leo" in (navigation.sources or ["leo"])
     uses_gnss = scenario.gnss.is_present and "gnss" in (navigation.sources or ["gnss"])
-    if scenario.gnss.jammers and not scenario.gnss.is_present:
-        raise InputError("gnss.jammers jam GNSS alone, and there is none; set gnss.systems or gnss.elements")
     if navigation.estimator == "filter":
         first_system = 0 if uses_leo else 1 + min(map(SYSTEMS.index, orbits.gnss_systems))
         tracker = build_tracker(scenario, list(ues.members), first_system)

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.core.draws import stream
 from simulator.core.earth import MEAN_RADIUS_M
-from simulator.core.errors import InputError, log
+from simulator.core.errors import InputError
 from simulator.core.types import Integers
 from simulator.radio.blockage import Blockage
 from simulator.scenario.schema import Scenario
@@ -48,8 +48,6 @@ def build_streets(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[list
     from simulator.city.district import load_district  # shapely is slow to import
     from simulator.users.mismatches import warn_of_mismatches
 
-    if scenario.city.street_width_m is not None or scenario.city.built_share is not None:
-        log.warning("city.street_width_m and city.built_share have no effect with city.buildings")
     district = load_district(scenario, inputs)
     ues = populate(scenario, inputs, Outdoors(district.walls, scenario.site.radius_km * 1e3), district.roofs)
     warn_of_mismatches(ues, district, scenario)
