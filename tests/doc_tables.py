@@ -23,7 +23,7 @@ REPEATED_TABLES = ("constellation.shells", "users.single.columns", "sensing.colu
 # The words of the error messages, and their short forms.
 SHORT_FORMS = {
     r"a whole number from": "whole,",
-    r"a number from |one of |\ba (?=table|date)": "",
+    r"a number from |one of |\ba (?=table|date|number$)": "",
     r"a list, each (a )?": "list: ",
     r'"': "`",
     r"true or false": "boolean",
