@@ -34,7 +34,8 @@ def _row(case: Case, folder: Path) -> dict[str, Any]:
     summary = summarize(folder / case.file_name)
     figures = {key: value for key, value in summary.items() if key not in _NOT_IN_TABLE}
     flat = pd.json_normalize(figures, sep="_").to_dict("records")[0]
-    return row | {"file": case.file_name, "error": "", **flat, "handovers": summary["handovers"]["events"]}
+    row |= {"file": case.file_name, "error": "", "availability": flat["availability"]}  # first of the figures
+    return row | {**flat, "handovers": summary["handovers"]["events"]}
 
 
 def _as_cells(row: dict[str, Any]) -> dict[str, Any]:

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from simulator.studies.figures import literal, new_figure, save
 
 PANELS = {
+    "availability": "share of the time with a fix",
     "position_error_m_median": "median position error, m",
     "position_error_m_p95": "95th percentile of position error, m",
     "pvt_error_median": "median PVT error",
-    "availability": "share of the time with a fix",
     "sainr_share_meeting_floor": "share of frames that meet the SAINR floor",
     "share_paused": "share of frames with sensing paused",
 }
