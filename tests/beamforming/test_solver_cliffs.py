@@ -30,7 +30,8 @@ def assert_no_cliff(work, most_iterations):
     senses = work.status != Status.SAINR_OUT_OF_REACH
     assert (work.status[senses] == Status.CONVERGED).all() and work.feasible[senses].all()
     assert not work.used_socp.any()
-    assert work.iterations.sum() <= most_iterations * len(work.status)
+    assert work.iterations[senses].sum() <= most_iterations * senses.sum()
+    assert (work.iterations[~senses] < 1000).all()  # of navigation alone, which solve no linear system
 
 
 @pytest.mark.parametrize(

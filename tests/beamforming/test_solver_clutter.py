@@ -1,6 +1,7 @@
 """Clutter, and a central satellite that only listens, in every solver. The literal SAINR is the judge."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -79,3 +80,15 @@ def test_the_ceiling_in_clutter_is_the_one_that_scipy_finds(combining, is_silent
     assert 0.97 * ceiling < found < ceiling * (1 + 1e-4)
     under, over = (solve(problem._replace(floor=share * ceiling)).status for share in (0.98, 1.02))
     assert (under, over) == (Status.CONVERGED, Status.SAINR_OUT_OF_REACH)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_ceiling_of_powers_in_clutter_is_that_of_the_best_subset_of_satellites(seed):
+    rng, problem = np.random.default_rng(seed), cluttered("power")
+    echo, clutter = 10 ** rng.uniform(1, 3, 5), 10 ** rng.uniform(-3, 0, 5)
+    h = unit(problem.h) * np.sqrt(echo / problem.power_w)[:, None]
+    problem = problem._replace(h=h, e=0 * problem.e, clutter=clutter)
+    best = max(echo @ sends / (1 + (clutter * echo) @ sends) for sends in product([0, 1], repeat=5))
+    assert sensing_ceiling(problem, np.inf)[0] == pytest.approx(best, rel=1e-4)
+    for design in ("algorithm1", "zero_forcing"):
+        assert solve(problem._replace(floor=0.8 * best), design=design).status == Status.CONVERGED

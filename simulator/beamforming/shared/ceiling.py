@@ -94,7 +94,7 @@ def _ascend(problem: Instance, w: Complexes, enough: float, needed: float) -> tu
         _normalize(multiplier, reception.noise / limit_w)
         w = solve_loaded(subspace, loaded(subspace, multiplier, reception.gains), c)
         if problem.power_combining:
-            _all_or_nothing(problem, reception, w, multiplier)
+            _all_or_nothing(problem, reception, value, w, multiplier)
         else:
             _up_to_the_limit(limit_w, w, multiplier)
     return best, best_w
@@ -128,12 +128,18 @@ def _up_to_the_limit(limit_w: float, w: Complexes, multiplier: Floats) -> None:
 
 
 @kernel
-def _all_or_nothing(problem: Instance, reception: Reception, w: Complexes, multiplier: Floats) -> None:
-    """Powers: a satellite sends all it can if its echo beats the SAINR times its clutter, by the margin λ."""
+def _all_or_nothing(
+    problem: Instance, reception: Reception, reached: float, w: Complexes, multiplier: Floats
+) -> None:
+    """Powers: a satellite sends all it can if its echo beats the SAINR times its clutter, by the margin λ.
+
+    That is Dinkelbach's step, from the SAINR `reached` or that of all at full power, whichever is higher.
+    """
     for k in range(len(w)):
         rescale(w[k], math.sqrt(problem.power_w / max(energy(w[k]), 1e-300)))
     echo_power = illumination(problem.h, problem.e, w)
     sainr = combining_weights(problem, w)[1] / (clutter(reception, echo_power) + reception.noise)
+    sainr = max(sainr, reached)
     for k in range(len(w)):
         margin = echo_power[k, 0] / sainr
         for j in range(echo_power.shape[1]):
