@@ -87,7 +87,7 @@ def network_workers(_):
 def network_tatc(_):
     cities = largest("cities", 100)
     yardsticks.against_tatc({"time.duration_s": 3600}, cities)  # compiles the kernels of both
-    rounds = [yardsticks.against_tatc({}, cities) for _ in range(3)]
+    rounds = [yardsticks.against_tatc({}, cities) for _ in range(5)]
     ratios = [ours_s / theirs_s for _, ours_s, theirs_s in rounds]
     detail = "{:.2f} to {:.2f}; {:.1f} s against {:.1f} s".format(min(ratios), max(ratios), *rounds[-1][1:])
     at_most("plan / TAT-C", np.median(ratios), 1, detail)
@@ -159,7 +159,8 @@ def network_revisit(_, name="urban_24h", changes=None):
         detail = (
             f"95th percentile {np.nanmean(p95):.3f}, at most {np.nanmax(p95):.2f}; visits take "
             f"{used.sites[:, usage.TO_VISITS].sum() / used.sites[:, usage.LINKS].sum():.2%} of the power; "
-            f"{on_time(study, folder)} ports on time; {misses[:, 2].sum()} of {misses[:, 1].sum()} frames short"
+            f"{on_time(study, folder)} ports on time; "
+            f"{misses[:, 2].sum()} of {misses[:, 1].sum()} frames short"
         )
         at_most(f"ports every {revisit_s} s: median error / none", np.nanmean(median), None, detail)
 

@@ -52,6 +52,8 @@ def tatc_gaps_s(study):
     from tatc.schemas import GeneralPerturbationsOrbit, Instrument, Satellite
     from tatc.schemas.orbit.gp_elements import GeneralPerturbationsElements
 
+    regard_deg = study.scenario.network.field_of_regard_deg
+
     def satellite(own):
         elements = GeneralPerturbationsElements(
             epoch=own.epoch,
@@ -62,7 +64,7 @@ def tatc_gaps_s(study):
             arg_of_pericenter=own.perigee_deg,
             mean_anomaly=own.anomaly_deg,
         )
-        radar = Instrument(field_of_regard=study.scenario.network.field_of_regard_deg)
+        radar = Instrument(field_of_regard=regard_deg, nadir_reference="geocentric")
         orbit = GeneralPerturbationsOrbit(elements=[elements])
         return Satellite(name=str(own.satellite_id), orbit=orbit, instruments=[radar])
 

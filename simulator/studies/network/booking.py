@@ -69,7 +69,11 @@ def book(
     free, slots, is_booked = free.copy(), bookings.group.shape[1], np.zeros(len(order), np.bool_)
     gains, work = np.zeros(len(sky.state)), np.empty((3, slots))
     for turn, target in enumerate(order):
-        group, site, is_new = bookings.group[target], hosts[target], held[target] < 0
+        site, is_new = hosts[target], held[target] < 0
+        if sky.firsts[target] == sky.firsts[target + 1] and not radar.has_own_areas:
+            bookings.refusals[target, NO_ACCESS] += is_new
+            continue
+        group = bookings.group[target]
         group[:], bookings.power_w[target] = -1, 0.0
         if not radar.has_own_areas and site >= 0 and sky.groups[site, radar.least_members - 1] < 0:
             site = -1

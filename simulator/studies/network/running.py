@@ -93,10 +93,11 @@ def write_plan(study: Study, folder: Folder, rule: Rule | None = None, progress:
     for path in folder.plan.iterdir():
         path.unlink()
     writer, usage = ScheduleWriter(folder.plan, study), Usage.empty(study)
+    add_usage = usage.adder(study.scenario)
 
     def keep(allotment: Allotment, charge: Floats) -> None:
         writer.add(allotment)
-        usage.add(allotment, charge, study)
+        add_usage(allotment, charge)
         bar.update()
 
     frames = study.scenario.time.frames

@@ -71,6 +71,7 @@ class Skies:
             ratio=group.hysteresis_ratio,
             first_sender=int(scenario.sensing.is_silent),
         )
+        self._regard_rad = _lowest_in_regard_rad(study)
         sites = range(len(study.sites.names))
         self._groups = np.full((len(sites), group.size), -1)
         self._forecasts: list[Any] = [None] * len(sites)
@@ -93,8 +94,11 @@ class Skies:
         if self._orbits_ahead:
             last_state = self._propagate(self._orbits_ahead, frames + self._ahead)[0]
         middle, within_s = state[len(frames) // 2], len(frames) // 2 * self._scenario.time.frame_s
-        reach = reach_rad(middle, within_s, LOWEST_GROUND_M, math.radians(self._scenario.site.mask_deg))
+        mask_rad = math.radians(self._scenario.site.mask_deg)
+        reach = reach_rad(middle, within_s, LOWEST_GROUND_M, mask_rad)
         groups, variances_m4 = self._follow_sites(state, working, *_nearby(self._sites, middle, reach))
+        if self._regard_rad > mask_rad:
+            reach = reach_rad(middle, within_s, LOWEST_GROUND_M, self._regard_rad)
         nearby, firsts = _nearby(self._targets, middle, reach)
         centrals = groups[:, :, 0].copy()
         for f, frame in enumerate(frames.tolist()):
@@ -124,8 +128,17 @@ class Skies:
         return groups, variances_m4
 
 
+def _lowest_in_regard_rad(study: Study) -> float:
+    """An elevation under which no satellite has a target within its field of regard."""
+    highest_km = max(each.semi_major_axis_km * (1 + each.eccentricity) for each in study.orbits.satellites)
+    sine = math.sin(math.radians(study.scenario.network.field_of_regard_deg) / 2)
+    return math.acos(min(sine * 1.01e3 * highest_km / LOWEST_GROUND_M, 1))
+
+
 def _nearby(places: Places, state: Floats, reach: Floats) -> tuple[Integers, Integers]:
     """As `nearby` and `firsts` of a `Sky`, for satellites with these reaches."""
+    if not len(places.up):
+        return np.empty(0, np.int64), np.zeros(1, np.int64)
     with np.errstate(invalid="ignore"):  # dead satellites
         outward = state[:, :3].T / np.linalg.norm(state[:, :3], axis=1)
     radial = places.position_m / np.linalg.norm(places.position_m, axis=1, keepdims=True)

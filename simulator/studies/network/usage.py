@@ -1,5 +1,6 @@
 """How a plan uses the constellation. Its size does not depend on the duration."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from simulator.core.compiled import kernel
 from simulator.core.constants import LINKS_FOR_A_FIX, watts
 from simulator.core.types import Floats, Integers
 from simulator.results.files import staged
+from simulator.scenario.schema import Scenario
 from simulator.studies.network.sharing import Allotment, assign_channels
 from simulator.studies.network.study import Study
 
@@ -54,11 +56,16 @@ class Usage:
         """On one satellite at once. No plan could do with fewer channels."""
         return int(self.steps[:, MOST_GROUPS].max())
 
-    def add(self, allotment: Allotment, charge: Floats, study: Study) -> None:
-        scenario = study.scenario
-        step = self.steps[allotment.frame * len(self.steps) // scenario.time.frames]
-        full_w, first_sender = watts(scenario.array.power_dbm), int(scenario.sensing.is_silent)
-        _add(allotment, charge, full_w, first_sender, step, self.satellites, self.sites)
+    def adder(self, scenario: Scenario) -> Callable[[Allotment, Floats], None]:
+        """Of a frame, and the batteries' charge after it."""
+        frames, full_w = scenario.time.frames, watts(scenario.array.power_dbm)
+        first_sender = int(scenario.sensing.is_silent)
+
+        def add(allotment: Allotment, charge: Floats) -> None:
+            step = self.steps[allotment.frame * len(self.steps) // frames]
+            _add(allotment, charge, full_w, first_sender, step, self.satellites, self.sites)
+
+        return add
 
 
 @kernel
