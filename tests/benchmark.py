@@ -16,7 +16,7 @@ from pkgutil import resolve_name
 from unittest.mock import patch
 
 import numpy as np
-from benchmarks import design_costs, frame_costs, map_costs
+from benchmarks import design_costs, frame_costs, map_costs, network_costs
 from benchmarks.measuring import (
     FOLDER,
     SCRATCH,
@@ -249,6 +249,7 @@ MEASURES = {
         report,
         sweep,
         *OF_MAPS,
+        *network_costs.MEASURES,
     )
 }
 
