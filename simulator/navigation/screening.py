@@ -8,9 +8,9 @@ from simulator.core.compiled import kernel
 from simulator.core.types import Flags, Floats
 from simulator.navigation.bounds import Noise
 
-FADING_M, FADING_MPS = 0.5, 0.05  # the RMS errors allowed for in a signal that has lost half of its power
+FADING_M, FADING_MPS = 0.35, 0.035  # the RMS errors allowed for in a signal that has lost half of its power
 OUTLIER_SIGMAS = 2.5
-TOO_SHORT_SIGMAS = 6.0
+TOO_SHORT_SIGMAS = 9.0
 
 
 def variances_from_cn0(shortfall_db: Floats) -> Noise:
