@@ -71,7 +71,7 @@ def _by_link_weights(problem: Problem, sinr: Floats) -> UeScore:
         covariance = velocity_covariance(problem.toward, variances, int(m), problem.drift_estimated)
         shares[m] += problem.rate_weight[m] * trace(covariance)
     shares[(served & ~powered).any(axis=0)] = math.inf
-    is_served, tracked = served.any(axis=0), powered & (sinr >= problem.min_sinr)
+    is_served, tracked = served.sum(axis=0) > 0, powered & (sinr >= problem.min_sinr)
     available = is_served if (tracked == served).all() else geometry_of(problem, tracked).pdop[0] > 0
     pvt_error = float(shares[is_served].sum()) if is_served.any() else math.nan
     return UeScore(pvt_error, available, np.where(available, shares * max(is_served.sum(), 1), np.nan), sinr)

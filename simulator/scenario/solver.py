@@ -34,7 +34,11 @@ class Solver(Section):
     hold: Literal["receiver", "covariance"] = setting("receiver", "What one iteration keeps fixed.")
     warm_start: bool = setting(True, "Start each frame from the one before.")
     tolerance: float = setting(
-        1e-5, "Relative accuracy of the objective at which an iteration stops.", "", 1e-10, 0.01
+        1e-5,
+        "Relative accuracy of the objective at which to stop; `interference_aware` takes 50 times it.",
+        "",
+        1e-10,
+        0.01,
     )
     max_iterations: int | None = setting(
         None,

@@ -46,7 +46,7 @@ def compared(monkeypatch):
 
 def test_the_table_is_typed_and_is_the_csv_even_with_a_failed_case(compared):
     table, panels = compared({"array.nx": [2, 0], "solver.warm_start": [True], "users.motions": [["fixed"]]})
-    assert list(table)[3:6] == ["file", "error", "availability"] and "with a fix" in next(iter(panels))
+    assert list(table)[4:7] == ["file", "error", "availability"] and "with a fix" in next(iter(panels))
     assert set(RELEASE_1_COLUMNS) < set(table) and table["status_infeasible"][0] == 0
     assert [table[key].dtype.kind for key in ("array.nx", "solver.warm_start", "frames")] == list("ibf")
     assert set(table.select_dtypes(exclude=["number", "bool"])) == {"users.motions", "file", "error"}

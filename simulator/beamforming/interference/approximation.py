@@ -92,9 +92,10 @@ def _add_codes(b: Complexes, v: Complexes, total: Floats) -> None:
 @kernel
 def sinrs(problem: Instance, codes: Codes, at: Received) -> Floats:
     """[slot, ue]; 0 where not served."""
-    sinr = np.zeros(at.amplitude.shape)
-    for k in range(len(sinr)):
-        for m in range(sinr.shape[1]):
+    slots, ues, _ = problem.b.shape
+    sinr = np.zeros((slots, ues))
+    for k in range(slots):
+        for m in range(ues):
             if problem.weights.served[k, m]:
                 x = power(at.amplitude[k, m])
                 sinr[k, m] = x / max(at.total[m] - codes.interfere * x, 1.0)

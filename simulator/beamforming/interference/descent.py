@@ -138,8 +138,8 @@ def _step(
         excess = dual.gradient[-1] * problem.floor / around.wanted if problem.floor else 0.0
         for k in range(len(weights)):
             excess = max(excess, dual.gradient[k] / problem.power_w)
-            is_priced = multipliers[k] * problem.power_w > 1e-3 * around.error
-            wants_power[k] = is_priced and multipliers[k] > 0.5 * sound[k]
+            is_binding = multipliers[k] * problem.power_w > 1e-3 * around.error
+            wants_power[k] = is_binding and multipliers[k] > 0.5 * sound[k]
         is_close = rise <= _ENOUGH * max(promised, negligible) and excess < 0.03
         is_solved = rise <= 1e-3 * max(promised, negligible) and excess < 1e-4
         is_flat = not is_guess and promised <= negligible

@@ -78,7 +78,8 @@ def _improved(
 ) -> tuple[Solution, bool]:
     """The new beams; and whether they and `start` track every link, and theirs is the lower mean error."""
     codes = Codes(bool(problem.codes_interfere), bool(problem.codes_shared))
-    goal = Goal(codes, _LOOSENESS * settings.tolerance, settings.max_iterations or ITERATIONS, False, True)
+    tolerance, limit = _LOOSENESS * settings.tolerance, settings.max_iterations or ITERATIONS
+    goal = Goal(codes, tolerance, limit, is_rough=False, starts_at_guess=True)
     least_sinr, serves_worst = problem.min_sinr * problem.tracking_margin, settings.objective == "worst"
     first = starting_point(instance_of(problem), codes, start.w, start.v)
     is_tracked = first.sinr[problem.served].min() >= least_sinr
@@ -88,7 +89,7 @@ def _improved(
         if not links.any():
             return start._replace(iterations=solution.iterations, prices=None), False
         served = problem if links is problem.served else serving(problem, links)
-        v = start.v * (links.any(axis=1)[:, None] if problem.codes_shared else links)[..., None]
+        v = start.v * (links.any(axis=1, keepdims=True) if problem.codes_shared else links)[..., None]
         guess = recalled(served, memory, first.at, serves_worst)
         found = reweighted_descent(served, goal, start.w, v, guess, least_sinr, serves_worst)
         memory = remembered(served, found.estimate, first.at)

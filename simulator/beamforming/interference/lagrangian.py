@@ -161,7 +161,7 @@ def _sensing_beams(
     dual: Dual,
 ) -> float:
     """Likewise, for w. `blocks` holds B, and is used up."""
-    w, (gains, noise), slots, mu = dual.w, reception, len(blocks), multipliers[-1]
+    w, gains, slots, mu = dual.w, reception.gains, len(blocks), multipliers[-1]
     system = sensing_system(problem, around.phi, gains, multipliers, blocks)
     for k in range(slots):
         accumulate(w[k], problem.h[k], around.tangent[k] * (mu / problem.floor))
@@ -183,6 +183,6 @@ def _sensing_beams(
         solve_sensing(system, solved)
         for j in range(slots + 1):
             dual.curvature[i, j] += 2 * inner(pulls[j].ravel(), solved.ravel()).real
-    constant = noise + around.wanted / problem.floor
+    constant = reception.noise + around.wanted / problem.floor
     dual.gradient[slots] += clutter + constant - 2 * along_tangent
     return mu * (constant - along_tangent)

@@ -30,15 +30,16 @@ def reweighted_descent(
     serves_worst: bool,
 ) -> Descent:
     """Descend and move the weights in turn. It gives up where a satellite's links need more than it has."""
-    instance, steps = instance_of(problem), np.zeros(len(estimate.emphasis.ues))
+    instance, steps = instance_of(problem), np.zeros_like(estimate.emphasis.ues)
     iterations, overloads, excess = 0, 0, math.inf
     while True:
         is_held = bool(estimate.emphasis.held.any())
-        turn = Goal(
-            goal.codes, goal.tolerance, goal.limit - iterations, is_held or serves_worst, not iterations
+        turn = goal._replace(
+            limit=goal.limit - iterations, is_rough=is_held or serves_worst, starts_at_guess=not iterations
         )
         found = descend(instance, turn, w, v, estimate)
-        w, v, (at, multipliers, (ues, held)) = found[:3]
+        w, v, multipliers = found.w, found.v, found.estimate.multipliers
+        ues, held = estimate.emphasis.ues, estimate.emphasis.held
         iterations, is_settled = iterations + found.iterations, found.converged
         lowest = found.sinr[problem.served].min()
         if is_held or lowest < least_sinr:
@@ -53,7 +54,7 @@ def reweighted_descent(
             ratios = np.where(errors > 0, errors * ues[errors > 0].sum() / (ues @ errors), 1.0)
             is_settled &= ratios.max() - 1 <= 0.15 * math.sqrt(goal.tolerance)
             ues, steps = _ue_weights(ues, ratios, steps)
-        estimate = Estimate(at, multipliers, Emphasis(ues, held))
+        estimate = Estimate(found.estimate.at, multipliers, Emphasis(ues, held))
         if is_settled or iterations >= goal.limit or overloads == _TRIES_OVERLOADED:
             return found._replace(estimate=estimate, converged=is_settled, iterations=iterations)
 
@@ -61,7 +62,7 @@ def reweighted_descent(
 def power_needs(found: Descent, least_sinr: float) -> Floats:
     """The share of its satellite's navigation power with which each link would just be tracked.
 
-    At the optimum, a link's share of that power, at the multipliers' prices, is its share of Σ W/SINR.
+    At the optimum, a link's share of that power, with the interference that it causes, is its share of Σ W/SINR.
     """
     errors = _over_sinr(found.weights, found)
     shares = errors / np.maximum(errors.sum(axis=1, keepdims=True), 1e-300)
@@ -88,22 +89,24 @@ def _held_weights(
     A link's power goes as √(W/λ). So far as its satellite cannot find more power, λ must rise until the
     links that are not held have made room.
     """
-    _, multipliers, (ues, _) = found.estimate
+    multipliers, own_weights = found.estimate.multipliers, found.estimate.emphasis.ues * found.omega
     shortfall = _over_sinr(np.full(needs.shape, HEADROOM * least_sinr), found)
-    free = (
-        needs / np.maximum(shortfall, 1e-300) * np.sqrt(ues * found.omega / np.maximum(found.weights, 1e-300))
-    )
+    shares = needs / np.maximum(shortfall, 1e-300)
+    free = shares * np.sqrt(own_weights / np.maximum(found.weights, 1e-300))  # each share, were it not held
     loads = np.maximum(needs.sum(axis=1), 1e-3)
     levels = np.minimum(np.where(loads < 1, _water_levels(needs, free), np.inf), loads**-2).clip(1 / 3, 3)
-    navigation_w = np.square(found.v.view(float)).sum(axis=(1, 2))
-    priced = (
-        multipliers[:-1] * navigation_w / np.maximum(_over_sinr(found.weights, found).sum(axis=1), 1e-300)
-    )
-    levels = (
-        levels ** (np.minimum(priced, 1) * navigation_w / problem.power_w * (not problem.codes_shared))
-    )[:, None]
+    levels = (levels ** _rigidity(problem, found))[:, None]
     held = np.where(needs > free * levels, found.weights * np.minimum(shortfall / levels, 30) ** 2, 0.0)
     return held, multipliers / np.append(levels, 1.0) ** 2
+
+
+def _rigidity(problem: Problem, found: Descent) -> Floats:
+    """1 for a satellite whose navigation power is fixed, and 0 for one that has more to spare or to take
+    from sensing. A shared beam has no power to move between links."""
+    navigation_w = np.square(found.v.view(float)).sum(axis=(1, 2))
+    errors = np.maximum(_over_sinr(found.weights, found).sum(axis=1), 1e-300)
+    limited = np.minimum(found.estimate.multipliers[:-1] * navigation_w / errors, 1)
+    return limited * navigation_w / problem.power_w * (not problem.codes_shared)
 
 
 def _water_levels(needs: Floats, free: Floats) -> Floats:
