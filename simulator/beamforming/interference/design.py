@@ -89,7 +89,8 @@ def _improved(
         if not links.any():
             return start._replace(iterations=solution.iterations, prices=None), False
         served = problem if links is problem.served else serving(problem, links)
-        v = start.v * (links.any(axis=1, keepdims=True) if problem.codes_shared else links)[..., None]
+        is_sent = links.sum(axis=1, keepdims=True) > 0 if problem.codes_shared else links
+        v = start.v * is_sent[..., None]
         guess = recalled(served, memory, first.at, serves_worst)
         found = reweighted_descent(served, goal, start.w, v, guess, least_sinr, serves_worst)
         memory = remembered(served, found.estimate, first.at)

@@ -62,7 +62,8 @@ def reweighted_descent(
 def power_needs(found: Descent, least_sinr: float) -> Floats:
     """The share of its satellite's navigation power with which each link would just be tracked.
 
-    At the optimum, a link's share of that power, with the interference that it causes, is its share of Σ W/SINR.
+    At the optimum, a link's share of that power, counting the interference that it causes,
+    is its share of Σ W/SINR.
     """
     errors = _over_sinr(found.weights, found)
     shares = errors / np.maximum(errors.sum(axis=1, keepdims=True), 1e-300)
