@@ -60,7 +60,8 @@ def test_gnss_lib_py_reproduces_our_single_fixes(navsense, changes):
         "gnss_lib_py", reason="gnss_lib_py needs older pandas, xarray and plotly than ours"
     )
     result, _ = exported(navsense, changes)
-    solved = glp.solve_wls(glp.NavData(csv_path="a.csv").where("ue", 1), weight_type="weights")
+    with pd.option_context("future.infer_string", False):  # it predates pandas 3
+        solved = glp.solve_wls(glp.NavData(csv_path="a.csv").where("ue", 1), weight_type="weights")
     found_m = solved[["x_rx_wls_m", "y_rx_wls_m", "z_rx_wls_m"]].T
     np.testing.assert_allclose(found_m, result["estimated_position_m"][:, 1], atol=0.005, rtol=0)
 

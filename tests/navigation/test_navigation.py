@@ -118,10 +118,10 @@ def test_velocity_errors_match_their_bound_at_the_true_position():
 
 
 def test_full_errors_raise_the_errors_and_leave_the_bounds():
-    noise, full = (simulated({"navigation.errors": each}) for each in ("noise", "full"))
+    noise, full = (simulated({"navigation.errors": each}, 20) for each in ("noise", "full"))
     np.testing.assert_array_equal(noise["position_bound_m"], full["position_bound_m"])
     assert rms(full["position_error_m"].values) > 3 * rms(noise["position_error_m"].values)
-    silent = simulated({"navigation.errors": "full"} | {f"navigation.{name}": 0 for name in SOURCES})
+    silent = simulated({"navigation.errors": "full"} | {f"navigation.{name}": 0 for name in SOURCES}, 20)
     np.testing.assert_array_equal(noise["position_error_m"], silent["position_error_m"])
 
 

@@ -38,15 +38,13 @@ def test_the_full_fisher_matrix_of_a_window_is_the_diagonal_one():
     np.testing.assert_allclose(fisher / np.outer(root, root), np.eye(10), atol=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [
         {},
-        pytest.param({"navigation.clock_drift": "estimated"}, marks=pytest.mark.long),
-        pytest.param(
-            {"navigation.code_interference": "noise", "navigation.integration_s": 8192 / 20e6},
-            marks=pytest.mark.long,
-        ),
+        {"navigation.clock_drift": "estimated"},
+        {"navigation.code_interference": "noise", "navigation.integration_s": 8192 / 20e6},
     ],
     ids=str,
 )
