@@ -1,1 +1,1 @@
-"""Real buildings on the site's map: their walls, rays against them, and the room between them."""
+"""Real buildings on the site's map: their walls, rays and reflections, and the clearance from them."""

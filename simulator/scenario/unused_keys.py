@@ -95,6 +95,9 @@ def _of_navigation(scenario: Scenario) -> Iterator[Rule]:
     is_filter = navigation.estimator == "filter"
     yield not is_filter, "navigation: coast_s process_noise_m2ps3", 'unless navigation.estimator = "filter"'
     uses_gnss = gnss.is_present and "gnss" in (navigation.sources or ["gnss"])
+    is_robust, has_fades = navigation.screening == "robust", scenario.city.reflections or gnss.jammers
+    yield is_robust, "navigation: weighting", "with screening, which weights each range by its variance"
+    yield not has_fades, "gnss: min_cn0_dbhz", "without city.reflections or gnss.jammers"
     yield uses_gnss, "navigation: weighting", "with GNSS, where each range is weighted by its variance"
 
 

@@ -28,7 +28,7 @@ def waypoints_round(
         waits = rng.random() < gait.stop_chance * abs(way_in) / BLOCK_M
         cut_m, through, radius_m = 0.0, 0.0, 0.0
         if not waits and turn_rad <= _SHARPEST_CURVE_RAD:
-            cut_m = min(gait.corner_m, corner.room_m, abs(way_in) / 3, abs(way_out) / 3)
+            cut_m = min(gait.corner_m, corner.clearance_m, abs(way_in) / 3, abs(way_out) / 3)
             radius_m = cut_m / math.tan(max(turn_rad, 1e-6) / 2)
             reach_m = speed**2 / (2 * ACCELERATION_MPS2) + abs(corner.place - place) - cut_m
             brake_m = abs(way_out) - cut_m - min(gait.corner_m, abs(way_out) / 3)
