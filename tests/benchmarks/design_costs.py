@@ -8,14 +8,17 @@ FRAMES = 600
 
 
 def designs(_):
-    results = {}
-
     def solve_s(design):
-        results[design] = simulated(FRAMES, {"solver.design": design}, "urban_physical")[1]
-        return float(results[design]["solve_time_s"].mean())
+        return float(simulated(FRAMES, {"solver.design": design}, "urban_physical")[1]["solve_time_s"].mean())
 
-    for design in ("interference_aware", "algorithm1"):
-        simulated(2, {"solver.design": design}, "urban_physical")  # loads the kernels
+    def errors(design):
+        """At every tenth second of the hour."""
+        changes = {"solver.design": design, "time.frame_s": 10, "time.syn_s": 9.1}
+        return simulated(3600, changes, "urban_physical")[1]["pvt_error"].values
+
+    gains = errors("algorithm1") / errors("interference_aware")  # first, as it loads the kernels
+    gain, detail = np.median(gains), f"{gains.min():.2f} to {gains.max():.2f}, on the true channels"
+    show("Algorithm 1 / interference_aware, error", f"{gain:.3f}", "≥ 1.43", gain >= 1.43, detail)
     in_turns(
         "interference_aware / Algorithm 1, time",
         lambda: solve_s("interference_aware"),
@@ -23,6 +26,3 @@ def designs(_):
         limit=3,
         unit="µs",
     )
-    gains = (results["algorithm1"]["pvt_error"] / results["interference_aware"]["pvt_error"]).values
-    gain, detail = np.median(gains), f"{gains.min():.2f} to {gains.max():.2f}, on the true channels"
-    show("Algorithm 1 / interference_aware, error", f"{gain:.2f}", "≥ 1.43", gain >= 1.43, detail)
