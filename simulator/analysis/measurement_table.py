@@ -49,7 +49,7 @@ def _table(frames: xr.Dataset, is_single: bool) -> dict[str, np.ndarray]:
         column("range_weight").astype(float),
         column("link_system"),
     )
-    bias_m = np.zeros(len(range_m))
+    bias_m: Floats = np.zeros(len(range_m))
     if is_single:
         fix = at["time"] * frames.sizes["ue"] + at["ue"]
         bias_m = _intersystem_bias_m(range_m - _range_m(sent_m, fix_m), weight, fix, system)

@@ -12,6 +12,7 @@ from simulator.core.vectors import (
     cell,
     dot,
     length,
+    row,
 )
 from simulator.navigation.assessment import Weighting
 from simulator.navigation.bounds import Noise
@@ -110,41 +111,41 @@ def single_fixes(observed: Observations) -> Fixes:
 @kernel
 def outliers_of_fixes(observed: Observations, fixes: Fixes) -> Noise:
     """The variances to add to the measurements that disagree with the rest, from the residuals of fixes."""
-    measured, weighting = observed.measured, observed.weighting
+    weighting = observed.weighting
     added = Noise(np.zeros(weighting.ranges.shape), np.zeros(weighting.ranges.shape))
     for f, m in indices(observed.pdop.shape):
         if math.isnan(fixes.bias_m[f, m]):
             continue
-        links, position_m = np.flatnonzero(weighting.ranges[f, :, m]), cell(fixes.position_m, f, m)
-        count, clocks = len(links), 0
-        toward, misses, covariances = (
-            np.empty((1, count, 3)),
-            np.empty((2, count)),
-            np.empty((2, count, count)),
-        )
+        links = np.flatnonzero(weighting.ranges[f, :, m])
+        toward, misses_m, misses_mps = _residuals(observed.measured, fixes, f, m, links)
+        count, clocks, systems = len(links), 0, observed.systems[links]
+        of_ranges, of_rates = np.empty((count, count)), np.empty((count, count))
+        for i, j in indices(count, count):
+            alike = dot(row(toward, i), row(toward, j))
+            of_ranges[i, j] = FREE_M2 * (alike + (systems[i] == systems[j]))
+            of_rates[i, j] = FREE_M2PS2 * (alike + observed.drift_estimated)
         for i, k in enumerate(links):
-            at_rest_mps, line = closing_rate(measured.sent[f, m], k, position_m)
-            toward[0, i, 0], toward[0, i, 1], toward[0, i, 2] = line
-            misses[0, i] = (
-                measured.range_m[f, m, k] - sight(measured.sent[f, m], k, position_m)[0] - fixes.bias_m[f, m]
-            )
-            misses[1, i] = measured.rate_mps[f, m, k] - at_rest_mps
-            clocks += i == 0 or observed.systems[k] != observed.systems[links[i - 1]]
-            for j in range(i + 1):
-                alike, is_same = (
-                    dot(line, cell(toward, 0, j)),
-                    observed.systems[k] == observed.systems[links[j]],
-                )
-                covariances[0, i, j] = covariances[0, j, i] = FREE_M2 * (alike + is_same)
-                covariances[1, i, j] = covariances[1, j, i] = FREE_M2PS2 * (alike + observed.drift_estimated)
-            covariances[0, i, i] += 1 / weighting.ranges[f, k, m]
-            covariances[1, i, i] += weighting.rate_m2ps2[f, k, m]
-        every = np.ones(count, np.bool_)
+            of_ranges[i, i] += 1 / weighting.ranges[f, k, m]
+            of_rates[i, i] += weighting.rate_m2ps2[f, k, m]
+            clocks += i == 0 or systems[i] != systems[i - 1]
         # It takes two spare measurements to tell which one is wrong.
-        ranges_m2 = outlier_variances(covariances[0], misses[0], every, count - 4 - clocks)
-        rates_m2ps2 = outlier_variances(
-            covariances[1], misses[1], ~every, count - 4 - observed.drift_estimated
-        )
+        every = np.ones(count, np.bool_)
+        ranges_m2 = outlier_variances(of_ranges, misses_m, every, count - 4 - clocks)
+        rates_m2ps2 = outlier_variances(of_rates, misses_mps, ~every, count - 4 - observed.drift_estimated)
         for i, k in enumerate(links):
             added.range_m2[f, k, m], added.rate_m2ps2[f, k, m] = ranges_m2[i], rates_m2ps2[i]
     return added
+
+
+@kernel
+def _residuals(
+    measured: Measurements, fixes: Fixes, f: int, m: int, links: Integers
+) -> tuple[Floats, Floats, Floats]:
+    """The links' directions, and what a UE at rest at the fix leaves of their ranges and rates."""
+    toward, misses_m, misses_mps = np.empty((len(links), 3)), np.empty(len(links)), np.empty(len(links))
+    sent, position_m = measured.sent[f, m], cell(fixes.position_m, f, m)
+    for i, k in enumerate(links):
+        range_m, (toward[i, 0], toward[i, 1], toward[i, 2]) = sight(sent, int(k), position_m)
+        misses_m[i] = measured.range_m[f, m, k] - range_m - fixes.bias_m[f, m]
+        misses_mps[i] = measured.rate_mps[f, m, k] - closing_rate(sent, int(k), position_m)[0]
+    return toward, misses_m, misses_mps

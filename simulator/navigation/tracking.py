@@ -16,7 +16,8 @@ from simulator.core.vectors import (
     Vector,
     row,
 )
-from simulator.navigation.filter_updates import Decays, FilterInput, forget_lost_links, take_measurements
+from simulator.navigation.filter_equations import Decays, FilterInput
+from simulator.navigation.filter_updates import forget_lost_links, take_measurements
 from simulator.navigation.kalman import (
     AT_BIAS,
     AT_DRIFT,

@@ -54,16 +54,33 @@ def test_scipy_finds_our_single_fixes_in_the_exported_table(navsense, changes):
         np.testing.assert_allclose(rows["az_sv_deg"], np.degrees(np.arctan2(east, north)) % 360, atol=0.1)
 
 
-@pytest.mark.parametrize("changes", RECEIVERS, ids=["leo", "both", "robust"])
-def test_gnss_lib_py_reproduces_our_single_fixes(navsense, changes):
-    glp = pytest.importorskip(
+@pytest.fixture
+def glp():
+    return pytest.importorskip(
         "gnss_lib_py", reason="gnss_lib_py needs older pandas, xarray and plotly than ours"
     )
-    result, _ = exported(navsense, changes)
-    with pd.option_context("future.infer_string", False):  # it predates pandas 3
-        solved = glp.solve_wls(glp.NavData(csv_path="a.csv").where("ue", 1), weight_type="weights")
+
+
+@pytest.mark.parametrize(
+    "changes", [{"gnss.systems": ["gps", "galileo", "beidou"]}, RECEIVERS[2]], ids=["both", "robust"]
+)
+def test_gnss_lib_py_reproduces_our_single_fixes(glp, navsense, changes):
+    result, table = exported(navsense, changes)
+    measured = glp.NavData(pandas_df=table.select_dtypes("number"))  # it cannot take the text of pandas 3
+    solved = glp.solve_wls(measured.where("ue", 1), weight_type="weights")
     found_m = solved[["x_rx_wls_m", "y_rx_wls_m", "z_rx_wls_m"]].T
     np.testing.assert_allclose(found_m, result["estimated_position_m"][:, 1], atol=0.005, rtol=0)
+
+
+def test_gnss_lib_py_reproduces_a_leo_fix_from_a_start_at_the_site(glp, navsense):
+    """`solve_wls` starts at Earth's centre, from where LEO ranges alone diverge."""
+    result, table = exported(navsense, {})
+    rows, start = table[:5], np.r_[result.scenario.site.place.position_m, 0][:, None]
+    satellites_m, ranges_m, weights = (
+        np.array(rows[each]) for each in (["x_sv_m", "y_sv_m", "z_sv_m"], ["corr_pr_m"], ["weights"])
+    )
+    found_m = glp.wls(start, satellites_m, ranges_m, weights)[:3, 0]
+    np.testing.assert_allclose(found_m, result["estimated_position_m"][0, 0], atol=0.005, rtol=0)
 
 
 def test_a_table_gives_latitude_longitude_and_height_as_proj_does(navsense):

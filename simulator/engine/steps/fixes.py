@@ -16,7 +16,7 @@ from simulator.navigation.accuracy import error_sizes, fix_covariances, uncertai
 from simulator.navigation.assessment import Assessment, Weighting, assess
 from simulator.navigation.availability import causes_of_no_fix, keep_finite
 from simulator.navigation.bounds import Noise
-from simulator.navigation.filter_updates import FilterInput
+from simulator.navigation.filter_equations import FilterInput
 from simulator.navigation.impairments import Residuals
 from simulator.navigation.measurements import draw_measurements
 from simulator.navigation.screening import variances_from_cn0
