@@ -11,7 +11,7 @@ from PIL import Image
 
 from simulator import load_scenario, open_result, run
 from simulator.analysis.image import write_image
-from simulator.analysis.radar_summary import radar_figures
+from simulator.analysis.radar_summary import ENOUGH_FRAMES, radar_figures
 
 DOCS = Path(__file__).parents[1] / "docs"
 SPARSE = {"time.frame_s": 20, "time.syn_s": 19.1}
@@ -19,6 +19,7 @@ SEEDS = range(1, 6)
 CASES = {
     "As shipped, at 52° N": {},
     "At 30° N": {"site.latitude_deg": 30},
+    "At 30° N, with 800 W": {"site.latitude_deg": 30, "array.power_dbm": 59},
     "At 1° N": {"site.latitude_deg": 1},
     "At 1° N, with 800 W": {"site.latitude_deg": 1, "array.power_dbm": 59},
     "200 W": {"array.power_dbm": 53},
@@ -61,20 +62,20 @@ def draw_designs(path):
     for design, codes in DESIGNS:
         chosen = {"solver.design": design, "navigation.codes": codes}
         results = [harbour(chosen | {"sensing.min_detection": wanted}) for wanted in WANTED]
-        detection = [each["detection_probability"].mean().item() for each in results]
+        figures = [radar_figures(each) for each in results]
+        detection = np.array([each["mean_detection"] for each in figures])
+        is_met = np.array([each["share_detecting"] >= ENOUGH_FRAMES for each in figures])
+        marker, dashes = ("o", "-") if codes == "per_ue" else ("s", "--")
         for name, axes in panels.items():
-            medians_m = [each[name].median().item() for each in results]
-            axes.plot(
-                detection, medians_m, "o-" if codes == "per_ue" else "s--", ms=4, label=f"{design}, {codes}"
-            )
-        print(
-            design, codes, np.round([detection, *([each[n].median() for each in results] for n in panels)], 3)
-        )
+            medians_m = np.array([each[name].median().item() for each in results])
+            met_m = np.where(is_met, medians_m, np.nan)
+            (line,) = axes.plot(detection, met_m, marker + dashes, ms=4, label=f"{design}, {codes}")
+            axes.plot(detection[~is_met], medians_m[~is_met], marker, ms=5, mfc="none", mec=line.get_color())
     alone = harbour({"solver.design": "navigation_only"})
     for (name, axes), title in zip(panels.items(), ["bound, of noise alone", "error made"], strict=True):
         axes.axhline(alone[name].median().item(), color="grey", ls=":", label="navigation_only, shared")
         axes.set(xlabel="mean probability of detection", ylabel=f"median position {title}, m", xlim=(0, 1))
-        axes.grid(alpha=0.25, which="both")
+        axes.grid(color="0.9", which="both")
     bound = panels["position_bound_m"]
     bound.set_yscale("log")
     bound.set_yticks([0.005, 0.01, 0.02, 0.05, 0.1], minor=False)
@@ -85,8 +86,8 @@ def draw_designs(path):
 
 def draw_image(path):
     with tempfile.TemporaryDirectory() as folder:
-        result = run(load_scenario("harbour", {"time.duration_s": 61}), Path(folder) / "harbour.h5")
-        print(write_image(result, 60, result.with_suffix(".png")))
+        result = run(load_scenario("harbour", {"time.duration_s": 41}), Path(folder) / "harbour.h5")
+        print(write_image(result, 40, result.with_suffix(".png")))
         path.write_bytes(result.with_suffix(".png").read_bytes())
 
 
@@ -94,5 +95,5 @@ if __name__ == "__main__":
     logging.getLogger("navsense").setLevel(logging.ERROR)
     for draw, path in [(draw_image, DOCS / "harbour.png"), (draw_designs, DOCS / "detection.png")]:
         draw(path)
-        Image.open(path).convert("RGB").quantize(48, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+        Image.open(path).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
     print_table()

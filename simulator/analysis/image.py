@@ -18,6 +18,7 @@ from simulator.sensing import frame_image
 from simulator.sensing.frame_image import Ground, Images
 
 MOST_PANELS = 6  # of single transmitters
+PANEL_RANGE_DB = 25.0  # an echo this far under the strongest gets none
 
 
 class Measured(NamedTuple):
@@ -113,6 +114,7 @@ def _table(measured: Measured) -> str:
 def _figure(title: str, ground: Ground, images: Images, measured: Measured) -> Figure:
     """The combined image, and beside it those of the transmitters with the strongest echoes."""
     shown = np.argsort(-measured.echo_snr_db)[:MOST_PANELS]
+    shown = shown[measured.echo_snr_db[shown] > measured.echo_snr_db.max() - PANEL_RANGE_DB]
     columns = (len(shown) + 1) // 2
     figure = Figure((6.2 + 2.5 * columns, 5.4), layout="constrained")
     figure.suptitle(title)

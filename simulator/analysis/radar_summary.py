@@ -4,14 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.analysis.statuses import is_meant_to_sense
+from simulator.analysis.statuses import FLOOR_TOLERANCE_DB, is_meant_to_sense
 from simulator.analysis.wording import figure, share
+from simulator.core.constants import from_db
 from simulator.core.types import Flags, Floats
 from simulator.results.reader import Result
 from simulator.scenario.schema import Scenario
+from simulator.sensing.detection import build_detector, required_sainr_db
 
 USUAL_DETECTION = 0.9  # what is wanted where `sensing.min_detection` is unset
-ODDS_TOLERANCE = 0.005  # on the odds of detection; it covers the tolerance of the SAINR floor
 ENOUGH_FRAMES = 0.9  # the share in which a radar that does its job detects
 IMAGING_NESZ_DB = -15.0  # about what an image of land needs
 OF_STRONGEST = ["range_resolution_m", "azimuth_resolution_m", "nesz_db"]
@@ -28,8 +29,10 @@ def wanted_detection(scenario: Scenario) -> float:
 
 
 def detects(scenario: Scenario, probability: Floats) -> Flags:
-    wanted = wanted_detection(scenario)
-    return probability >= wanted - ODDS_TOLERANCE * wanted * (1 - wanted)
+    """With the tolerance of the SAINR floor."""
+    detector, transmitters = build_detector(scenario), scenario.group.size - scenario.sensing.is_silent
+    least_db = required_sainr_db(detector, wanted_detection(scenario), transmitters) - FLOOR_TOLERANCE_DB
+    return probability >= detector.probability(from_db(least_db), transmitters)
 
 
 def of_strongest(values: Floats, snr_db: Floats) -> Floats:
