@@ -62,15 +62,14 @@ def draw_designs(path):
     for design, codes in DESIGNS:
         chosen = {"solver.design": design, "navigation.codes": codes}
         results = [harbour(chosen | {"sensing.min_detection": wanted}) for wanted in WANTED]
-        figures = [radar_figures(each) for each in results]
-        detection = np.array([each["mean_detection"] for each in figures])
-        is_met = np.array([each["share_detecting"] >= ENOUGH_FRAMES for each in figures])
+        detection = np.array([radar_figures(each)["mean_detection"] for each in results])
+        is_met = np.array([each["sainr_db"].notnull().mean() >= ENOUGH_FRAMES for each in results])
         marker, dashes = ("o", "-") if codes == "per_ue" else ("s", "--")
         for name, axes in panels.items():
             medians_m = np.array([each[name].median().item() for each in results])
             met_m = np.where(is_met, medians_m, np.nan)
             (line,) = axes.plot(detection, met_m, marker + dashes, ms=4, label=f"{design}, {codes}")
-            axes.plot(detection[~is_met], medians_m[~is_met], marker, ms=5, mfc="none", mec=line.get_color())
+            axes.plot(detection[~is_met], medians_m[~is_met], marker, ms=5, mfc="none", c=line.get_color())
     alone = harbour({"solver.design": "navigation_only"})
     for (name, axes), title in zip(panels.items(), ["bound, of noise alone", "error made"], strict=True):
         axes.axhline(alone[name].median().item(), color="grey", ls=":", label="navigation_only, shared")

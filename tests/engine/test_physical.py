@@ -8,14 +8,18 @@ from helpers import ROOT
 from scipy.constants import Boltzmann, speed_of_light
 
 from simulator import load_scenario, open_result, problems, run
+from simulator.engine.world import build_world
 from simulator.studies.paper.geometries import geometry
 from simulator.studies.paper.realism import cumulative_changes
 
-PAGE = (ROOT / "docs" / "physical.md").read_text("utf-8").replace("−", "-")
-BUDGET = {
-    name: float(value)
-    for name, value in re.findall(r"^\| ([\w ]+) \|[^|]+\| (-?[\d.]+) dB\w* \|$", PAGE, flags=re.MULTILINE)
-}
+
+def budget_in(page):
+    text = (ROOT / "docs" / page).read_text("utf-8").replace("−", "-")
+    rows = re.findall(r"^\| ([\w ]+) \|[^|]+\| (-?[\d.]+) dB\w* \|$", text, flags=re.MULTILINE)
+    return {name: float(value) for name, value in rows}
+
+
+BUDGET = budget_in("physical.md")
 SPARSE = {"time.frame_s": 60, "time.syn_s": 59.1}  # the usual data subframe, once a minute
 
 
@@ -82,3 +86,14 @@ def test_frames_across_the_hour_converge_and_give_fixes(seed):
 def test_consecutive_frames_converge_from_warm_starts():
     result = open_result(run(load_scenario("urban_physical", {"time.duration_s": 60}), "physical.h5"))
     assert (result["status"] == 0).all() and result["available"].all()
+
+
+def test_harbours_budget_adds_up_and_is_the_simulators():
+    own, world = budget_in("radar.md"), build_world(load_scenario("harbour"), {})
+    gains_db = own["Power"] + 2 * own["Array gain"] + BUDGET["Target"] + own["Processing gain"]
+    losses_db = BUDGET["Echo loss"] + own["Radar noise"] + own["Weather"]
+    assert gains_db - losses_db == pytest.approx(own["Echo SNR"], abs=0.06)
+    scene = world.radar.scene
+    overhead_db = db(world.radio.power_w * scene.reflection_m2**2 / 550e3**4 / scene.noise_w)
+    assert overhead_db - 2 * world.radio.rain.mean_loss_db == pytest.approx(own["Echo SNR"], abs=0.11)
+    assert db(world.radar.floor) == pytest.approx(own["Floor"], abs=0.05)
