@@ -87,16 +87,17 @@ def network_workers(_):
 def network_tatc(_):
     cities = largest("cities", 100)
     yardsticks.against_tatc({"time.duration_s": 3600}, cities)  # compiles the kernels of both
-    rounds = [yardsticks.against_tatc({}, cities) for _ in range(5)]
-    ratios = [ours_s / theirs_s for _, ours_s, theirs_s in rounds]
-    detail = "{:.2f} to {:.2f}; {:.1f} s against {:.1f} s".format(min(ratios), max(ratios), *rounds[-1][1:])
-    at_most("plan / TAT-C", np.median(ratios), 1, detail)
-    fine = yardsticks.against_tatc({"time.frame_s": 1, "network.visit_s": 1}, cities)
-    for frame_s, (mean, longest) in ((10, rounds[0][0].T), (1, fine[0].T)):
+    for frame_s in (10, 20):
+        rounds = [yardsticks.against_tatc({"time.frame_s": frame_s}, cities) for _ in range(5)]
+        ratios, (mean, longest) = [ours_s / theirs_s for _, ours_s, theirs_s in rounds], rounds[0][0].T
+        detail = "{:.2f} to {:.2f}; {:.1f} s against {:.1f} s".format(
+            min(ratios), max(ratios), *rounds[-1][1:]
+        )
+        at_most(f"plan at {frame_s} s frames / TAT-C", np.median(ratios), 1, detail)
         within = [np.count_nonzero(abs(each - 1) <= 0.02) for each in (mean, longest)]
         detail = "mean gap within 2% in {} cities, longest in {}".format(*within)
         error = abs(mean.mean() - 1)
-        show(f"  mean revisit, at {frame_s} s frames, off by", f"{error:.2%}", "≤ 2%", error <= 0.02, detail)
+        show("  its mean revisit is off by", f"{error:.2%}", "≤ 2%", error <= 0.02, detail)
 
 
 def network_optimum(_):

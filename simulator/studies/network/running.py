@@ -13,6 +13,7 @@ from simulator.core.types import Floats
 from simulator.results.files import sole_writer, writable
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import Scenario
+from simulator.scenario.unused_keys import warn_of_unused
 from simulator.studies.cluster import Cluster, Task, check_choice, connected
 from simulator.studies.network.batteries import bus_needs
 from simulator.studies.network.folder import Folder
@@ -63,6 +64,7 @@ def network(
     """
     check_choice(workers, scheduler)
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    warn_of_unused([scenario], is_network=True)
     site_path, target_path = (None if each is None else found(each) for each in (sites, targets))
     study = build_study(scenario, site_path, target_path, _digest_of(tasking))
     if scenario.energy:
