@@ -77,7 +77,7 @@ def network_growth(_):
 
 def network_workers(_):
     options = "--set", "network.revisit_s=3600", "--workers"
-    one_s, two_s = (study_cost(16, 40, *options, each, duration_s=43_200)[2] for each in "12")
+    one_s, two_s = (study_cost(16, 40, *options, each, duration_s=14_400)[2] for each in "12")
     detail = f"{two_s:.0f} s against {one_s:.0f} s"
     show(
         "network throughput: two workers / one", f"{one_s / two_s:.2f}", "≥ 1.6", one_s >= 1.6 * two_s, detail

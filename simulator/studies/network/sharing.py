@@ -10,7 +10,9 @@ from simulator.core.types import Floats, Integers, indices
 from simulator.studies.network.booking import Bookings
 
 NEED_ROUNDS = 12
-MOST_NEED = 1000.0  # by which a site's multiplier may rise or fall; its power goes with the root
+# The factor by which a site's multiplier may rise or fall. With more, a site whose geometry is poor takes its
+# neighbours' power and gains little by it.
+MOST_NEED = 2.0
 
 
 class Allotment(NamedTuple):
