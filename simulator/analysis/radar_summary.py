@@ -43,7 +43,8 @@ def of_strongest(values: Floats, snr_db: Floats) -> Floats:
 
 def radar_figures(result: Result) -> dict[str, Any]:
     """Over the frames that have a sensing area. All None unless `output.radar` is set."""
-    scenario, probability, medians = result.scenario, np.empty(0), dict.fromkeys(OF_STRONGEST)
+    scenario, medians = result.scenario, dict.fromkeys(OF_STRONGEST)
+    probability: Floats = np.empty(0)
     if "detection_probability" in result.frames:
         probability = _finite(result["detection_probability"].values)
         for name in medians:

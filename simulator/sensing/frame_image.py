@@ -83,7 +83,9 @@ def raster_ground(acquisition: Acquisition, sigma0: Floats, pixel_m: float) -> G
             f"this frame can image {math.sqrt(most) * pixel_m / parts:,.0f} m square; crop it"
         )
     fine = sigma0[::-1].repeat(parts, axis=0).repeat(parts, axis=1)
-    return Ground(_grid(*fine.shape, pixel_m / parts), fine[None], np.empty((0, 2)), np.empty(0))
+    return Ground(
+        _grid(fine.shape[0], fine.shape[1], pixel_m / parts), fine[None], np.empty((0, 2)), np.empty(0)
+    )
 
 
 def _most_pixels(acquisition: Acquisition) -> int:

@@ -43,6 +43,7 @@ def test_a_radar_beside_gnss_alone_is_summarised(navsense):
     )
 
 
+@pytest.mark.long
 def test_sweeps_and_maps_carry_the_radar():
     table = sweep(smoke(RADAR, 2), {"sensing.min_detection": [0.5, 0.9]}, "sweep", workers=1)
     assert table["radar_mean_detection"].tolist() == pytest.approx([0.5, 0.9], abs=1e-3)
