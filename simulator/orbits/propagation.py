@@ -90,7 +90,7 @@ class Propagator:
         nodes, sound = self.states(nodes_s, rows)
         self._mark_decays(np.arange(len(self.ids)) if rows is None else rows, nodes_s, sound)
         weights = chebyshev.chebvander((elapsed_s - middle_s) / half_s, len(NODES) - 1) @ _TO_COEFFICIENTS
-        return nodes, sound.all(axis=1), weights
+        return nodes, np.asarray(sound.all(axis=1)), weights
 
     def _mark_decays(self, rows: Integers, elapsed_s: Floats, sound: Flags) -> None:
         """A failure before a set's epoch is no decay: the satellite was there to be measured later."""

@@ -45,9 +45,9 @@ def open_bookings(
     site_target[:] = -1
     for each in range(len(spare_w)):
         spare_w[each] = budget_w[each]
-    for each in site_groups.ravel():
-        if each >= 0:
-            spare_w[each] = most * budget_w[each]
+    for serving in site_groups.ravel():
+        if serving >= 0:
+            spare_w[serving] = most * budget_w[serving]
 
 
 @kernel

@@ -37,7 +37,7 @@ class Radar(NamedTuple):
 def build_radar(world: World, has_own_areas: bool) -> Radar:
     scenario, radar, rain = world.scenario, world.radar, world.radio.rain
     sensing, network = scenario.sensing, scenario.network
-    loss_db = rain.mean_loss_db + (np.median(rain.table_db) if rain.table_db.size else 0.0)
+    loss_db = rain.mean_loss_db + (float(np.median(rain.table_db)) if rain.table_db.size else 0.0)
     timing_error = sensing.timing_error_ns * 1e-3 * scenario.link.bandwidth_mhz
     coherence = asynchronous_factor(timing_error, math.radians(sensing.phase_error_deg))
     weather = from_db(-2 * loss_db) if scenario.weather.attenuates_echo else 1.0

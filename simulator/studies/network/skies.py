@@ -120,9 +120,9 @@ class Skies:
         shape = len(state), *self._groups.shape
         groups, variances_m4 = np.empty(shape, np.int64), np.empty(shape)
         for site, forecast in enumerate(self._forecasts):
-            rows, place = nearby[firsts[site] : firsts[site + 1]], (each[site] for each in self._sites)
+            rows, (place_m, up) = nearby[firsts[site] : firsts[site + 1]], self._sites
             groups[:, site], variances_m4[:, site] = follow_policy(
-                state, working, rows, *place, self._groups[site], self._policy, forecast
+                state, working, rows, place_m[site], up[site], self._groups[site], self._policy, forecast
             )
         self._groups = groups[-1]
         return groups, variances_m4

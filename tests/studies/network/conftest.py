@@ -3,6 +3,7 @@ from contextlib import nullcontext
 
 import pytest
 
+from simulator.studies.network import page as study_page
 from simulator.studies.network import running
 
 
@@ -17,12 +18,15 @@ class InProcess:
             yield task.key, outcome
 
 
-@pytest.fixture
-def in_process(monkeypatch):
-    monkeypatch.setattr(running, "connected", lambda workers, scheduler: nullcontext(InProcess()))
+@pytest.fixture(scope="module")
+def shortcuts():
+    """Local work stays in this process, and no page is drawn. It gives the function that draws one."""
+    connected, write_page = running.connected, study_page.write_page
 
+    def without_workers(workers, scheduler):
+        return connected(workers, scheduler) if scheduler else nullcontext(InProcess())
 
-@pytest.fixture
-def no_page(monkeypatch):
-    """The page is most of a small study's time."""
-    monkeypatch.setattr("simulator.studies.network.page.write_page", lambda findings, path: None)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(running, "connected", without_workers)
+        patch.setattr(study_page, "write_page", lambda findings, path: None)
+        yield write_page

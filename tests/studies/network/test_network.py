@@ -1,4 +1,5 @@
 import subprocess
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +15,22 @@ from simulator.studies.network.folder import file_names
 from simulator.studies.network.tables import read_sites, read_targets
 
 SHORT = {"time.frame_s": 10, "time.duration_s": 120, "users.count": 2}
-NEIGHBOURS = [[45.46, 9.19], [45.07, 7.69], [47.38, 8.54]]
+NEIGHBOURS = [[45.46, 9.19], [45.07, 7.69]]
 PORTS = [[45.4, 9.3], [44.40, 8.90], [38.45, 15.90], [80, 0]]  # by a site, two far ones, one out of sight
 TABLES = ("sites.csv", "targets.csv", "visits.csv")
+
+pytestmark = pytest.mark.usefixtures("shortcuts")
 
 
 def small(out="out", changes=None, **options):
     sites, targets = table("cities.csv", NEIGHBOURS), table("ports.csv", PORTS)
     return network(smoke(SHORT | {"network.revisit_s": 50} | (changes or {})), sites, targets, out, **options)
+
+
+@pytest.fixture(scope="module")
+def whole(shortcuts, tmp_path_factory):
+    with chdir(tmp_path_factory.mktemp("network")):
+        return small()
 
 
 def assert_same_study(one, other):
@@ -40,7 +49,7 @@ def assert_same_study(one, other):
     ],
     ids=str,
 )
-def test_one_site_alone_gives_the_result_of_run(changes, in_process, no_page):
+def test_one_site_alone_gives_the_result_of_run(changes):
     scenario = smoke({"users.count": 2, "time.duration_s": 270} | changes)
     result = network(scenario, table("one.csv", [[48.86, 2.35]]), out="out")
     there = scenario.replace({"site.latitude_deg": 48.86, "site.longitude_deg": 2.35})
@@ -48,19 +57,19 @@ def test_one_site_alone_gives_the_result_of_run(changes, in_process, no_page):
     assert result.channels == 1 and result.sites["error_ratio"].item() == 1
 
 
-def test_the_sites_own_files_keep_every_limit_and_bear_out_the_tables(in_process, no_page):
-    result = small()
-    sites = [open_result(f"out/{name}") for name in result.sites["file"]]
+def test_the_sites_own_files_keep_every_limit_and_bear_out_the_tables(whole):
+    sites = [open_result(whole.folder / name) for name in whole.sites["file"]]
     load_w = np.zeros((12, 1297))
     for site in sites:
         power_w = site["sensing_power_w"] + site["navigation_power_w"]
         np.add.at(load_w, (np.arange(12)[:, None], site["satellite_id"].values), power_w.values)
     assert 0.99 < load_w.max() <= 1 + 1e-9
     medians_m = [site["position_error_m"].median() for site in sites]
-    np.testing.assert_allclose(result.sites["position_error_median_m"], medians_m, rtol=1e-6)
-    assert (result.sites["error_ratio"] > 1.2).all() and result.sites["cause"].str.contains("sharing").all()
+    np.testing.assert_allclose(whole.sites["position_error_median_m"], medians_m, rtol=1e-6)
+    assert (whole.sites["error_ratio"] > 1.2).all() and whole.sites["cause"].str.contains("sharing").all()
 
-    visits, targets = pd.read_csv("out/visits.csv"), pd.read_csv("out/targets.csv", index_col="name")
+    visits = pd.read_csv(whole.folder / "visits.csv")
+    targets = pd.read_csv(whole.folder / "targets.csv", index_col="name")
     assert visits.columns.tolist() == ["target", "start_s", "end_s", "receiver"]
     assert targets["visits"].tolist() == [3, 3, 3, 0] and targets["floor_met_share"].iloc[:3].eq(1).all()
     assert targets["max_revisit_s"].tolist() == [40, 40, 40, 120]
@@ -72,16 +81,16 @@ def test_the_sites_own_files_keep_every_limit_and_bear_out_the_tables(in_process
     assert own["receiver"].tolist() == sites[0]["satellite_id"].values[frames, 0].tolist()
 
 
-def test_alone_is_the_run_at_that_site(in_process, no_page):
+def test_alone_is_the_run_at_that_site():
     scenario = smoke(SHORT | {"site.latitude_deg": 45.07, "site.longitude_deg": 7.69})
-    alone_m = network(scenario, table("cities.csv", NEIGHBOURS[:2]), out="out").sites[
+    alone_m = network(scenario, table("cities.csv", NEIGHBOURS), out="out").sites[
         "alone_position_error_p95_m"
     ]
     errors_m = open_result(run(scenario, "run.h5"))["position_error_m"]
     assert alone_m[1] == pytest.approx(errors_m.quantile(0.95).item(), rel=1e-6)
 
 
-def test_a_visit_counts_only_if_its_beams_met_the_floor(in_process, no_page):
+def test_a_visit_counts_only_if_its_beams_met_the_floor():
     """The plan knows of no storm."""
     storm = {"weather.attenuates_echo": True, "weather.model": "clear"}
     storm["weather.storms"] = [{"start_s": 25, "duration_s": 60, "peak_db": 20}]
@@ -91,11 +100,10 @@ def test_a_visit_counts_only_if_its_beams_met_the_floor(in_process, no_page):
     assert targets["cause"][:3].str.contains("beams fell short").all()
 
 
-def test_a_stopped_study_goes_on_and_another_is_kept(in_process, no_page, monkeypatch):
+def test_a_stopped_study_goes_on_and_another_is_kept(whole, monkeypatch):
     def stop(*_):
         raise KeyboardInterrupt
 
-    small("whole")
     for step in ("Usage.save", "run_visits"):
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
             patch.setattr(f"{running.__name__}.{step}", stop)
@@ -104,16 +112,14 @@ def test_a_stopped_study_goes_on_and_another_is_kept(in_process, no_page, monkey
         patch.setattr(running, "run_site", stop)
         patch.setattr(running, "make_plan", stop)
         small()
-    assert_same_study("whole", "out")
+    assert_same_study(whole.folder, "out")
     small(tasking=lambda requests: -requests.row, plan_only=True)
-    assert_same_study("whole", "out/earlier.1")
+    assert_same_study(whole.folder, "out/earlier.1")
 
 
-def test_a_dask_cluster_gives_the_same(scheduler_with_worker, no_page, request):
+def test_a_dask_cluster_gives_the_same(whole, scheduler_with_worker):
     small("remote", scheduler=scheduler_with_worker.scheduler.address)
-    request.getfixturevalue("in_process")
-    small()
-    assert_same_study("out", "remote")
+    assert_same_study(whole.folder, "remote")
 
 
 @pytest.mark.long
@@ -136,7 +142,8 @@ def test_the_example_resumes_after_a_kill_to_the_same_result():
     assert_same_study("whole", "out")
 
 
-def test_the_page_names_the_worst_and_keeps_names_as_text(in_process, navsense, page):
+def test_the_page_names_the_worst_and_keeps_names_as_text(shortcuts, monkeypatch, navsense, page):
+    monkeypatch.setattr("simulator.studies.network.page.write_page", shortcuts)
     name = "=<img src=x onerror=alert(1)></script>"
     Path("cities.csv").write_text(f"name,lat,lon\nMilan,45.46,9.19\n{name},75,10\n")
     options = ["--sites", "cities.csv", "--targets", table("ports.csv", PORTS), "--out", "out"]
