@@ -31,6 +31,14 @@ def reordered(function: Function) -> Function:
     return _compiled(function, forceinline=True, fastmath={"reassoc", "contract"})
 
 
+def part_of_caller(function: Function) -> Function:
+    """A kernel with one caller, also a kernel, into which it is inlined before either is compiled.
+
+    Numba optimises each kernel with its own copy of all that it calls, so each level of a deep tree costs.
+    """
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function

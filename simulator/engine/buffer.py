@@ -17,22 +17,12 @@ from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 from simulator.radio.beamspace import Beamspace
 
-MOST_WEIGHTS = (
-    50_000  # in the beams of the frames scored together, so that they stay in the processor's cache
-)
+MOST_WEIGHTS = 50_000  # in the beams that are scored together, so that they stay in the processor's cache
 LONGEST_WAIT_S = 0.1  # of wall-clock time, so that a slow run can be stopped and saved
 
 # The fields within a `Truth` that have no axis of frames. Those of the first frame stand for all.
-_UNJOINED = {
-    "group",
-    "last_phase_rad",
-    "tracked_until",
-    "ids",
-    "systems",
-    "broadcast_m",
-    "link_keys",
-    "weights",
-}
+_UNJOINED = {"group", "ids", "systems", "link_keys", "broadcast_m", "weights"}
+_UNJOINED |= {"last_phase_rad", "tracked_until"}
 
 
 class Sent(NamedTuple):

@@ -8,9 +8,9 @@ import h5py
 import pytest
 from element_files import almanac, as_csv, as_rinex, as_yuma, ephemeris, fields
 from helpers import smoke
-from simulator.engine.catalogues import load_orbits
 
 from simulator import InputError, load_scenario, run
+from simulator.engine.world.orbits import load_orbits
 from simulator.scenario.loading import read_inputs
 from simulator.scenario.typed import parse_changes
 

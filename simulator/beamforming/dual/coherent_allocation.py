@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.beamforming.shared.cholesky import factorize, substitute
-from simulator.beamforming.shared.inlining import part_of_caller
 from simulator.beamforming.shared.subspace import Loaded, Subspace, solve_loaded
-from simulator.core.compiled import kernel
+from simulator.core.compiled import kernel, part_of_caller
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import accumulate, energy, inner, rescale, times
 

@@ -18,11 +18,10 @@ from simulator.beamforming.dual.optimality import (
     power_log_slope,
     sensing_direction,
 )
-from simulator.beamforming.shared.inlining import part_of_caller
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.reception import Reception
 from simulator.beamforming.shared.subspace import Loaded, Subspace, solve_loaded
-from simulator.core.compiled import kernel
+from simulator.core.compiled import kernel, part_of_caller
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, rescale
 

@@ -10,12 +10,11 @@ from simulator.beamforming.dual.iteration import LONGEST_STEP, iterate_once
 from simulator.beamforming.dual.majorization import majorized_navigation
 from simulator.beamforming.dual.optimality import LinkGains, Multipliers
 from simulator.beamforming.dual.warm_start import extrapolate, update_trend
-from simulator.beamforming.shared.inlining import part_of_caller
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.objective import majorizing_weights
 from simulator.beamforming.shared.reception import Reception, arrivals, receive, stack
 from simulator.beamforming.shared.subspace import subspace_of
-from simulator.core.compiled import kernel
+from simulator.core.compiled import kernel, part_of_caller
 from simulator.core.types import Complexes, Floats
 from simulator.sensing.sainr import MVDR
 

@@ -17,11 +17,10 @@ from simulator.beamforming.dual.optimality import (
     sensing_direction,
     sensing_system,
 )
-from simulator.beamforming.shared.inlining import part_of_caller
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.reception import Reception, clutter
 from simulator.beamforming.shared.subspace import Subspace
-from simulator.core.compiled import kernel
+from simulator.core.compiled import kernel, part_of_caller
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import rescale
 

@@ -15,10 +15,9 @@ from simulator.beamforming.dual.optimality import (
     navigation_powers,
     power_log_slope,
 )
-from simulator.beamforming.shared.inlining import part_of_caller
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.objective import majorizing_weights
-from simulator.core.compiled import kernel
+from simulator.core.compiled import kernel, part_of_caller
 from simulator.core.types import Floats
 from simulator.core.vectors import rescale
 

@@ -14,12 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.shared.inlining import part_of_caller
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.objective import interference
 from simulator.beamforming.shared.reception import Reception, clutter, illumination
 from simulator.beamforming.shared.subspace import Loaded, Subspace, loaded, solve_loaded
-from simulator.core.compiled import kernel
+from simulator.core.compiled import kernel, part_of_caller
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import energy, inner, rescale
 
