@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,13 +57,13 @@ def read_sites(path: Path, scenario: Scenario) -> Sites:
     table, others = read_site_table(read_with_companions(path), str(path)), len(scenario.users.single)
     least, most = int(not others), MAX_UES - others
     ues = _numbers(table, _column(table, _UES), scenario.users.count, least, most, is_whole=True)
-    weights = _numbers(table, _column(table, "weight"), 1.0, 1 / MOST_WEIGHT, MOST_WEIGHT)
+    weights = _numbers(table, _column(table, "weights?"), 1.0, 1 / MOST_WEIGHT, MOST_WEIGHT)
     return Sites(_own_names(table), table.points_deg, ues.astype(np.int64), weights)
 
 
 def read_targets(path: Path, scenario: Scenario) -> Targets:
     table = read_site_table(read_with_companions(path), str(path))
-    priorities = _numbers(table, _column(table, "priority"), 1.0, -MOST_WEIGHT, MOST_WEIGHT)
+    priorities = _numbers(table, _column(table, "priorit(y|ies)"), 1.0, -MOST_WEIGHT, MOST_WEIGHT)
     column = _column(table, ".*revisit.*")
     unit_s = _unit_s(column) if column else 1
     revisit = _numbers(table, column, scenario.network.revisit_s / unit_s, 0, MAX_SECONDS / unit_s)
@@ -91,20 +92,17 @@ def _own_names(table: SiteTable, noun: str = "site") -> list[str]:
     return names
 
 
-def _letters(column: Column) -> str:
-    return "".join(column.words)
-
-
 def _column(table: SiteTable, pattern: str) -> Column | None:
-    columns = [each for each in table.columns if re.fullmatch(pattern, _letters(each))]
+    columns = [each for each in table.columns if re.fullmatch(pattern, "".join(replace(each, unit="").words))]
     if columns[1:]:
         raise InputError(f"{table.source}: {listed(columns)} mean the same; keep one")
     return columns[0] if columns else None
 
 
 def _unit_s(column: Column) -> int:
+    """From its name, a row of units, or both."""
     for unit, seconds in _UNITS_S.items():
-        if re.fullmatch(f"{_REVISIT}(in)?({unit})", _letters(column)):
+        if re.fullmatch(f"{_REVISIT}(in)?({unit}){{1,2}}", "".join(column.words)):
             return seconds
     raise InputError(
         f"{column.source}: {column.label} is not a wanted revisit with its unit; "

@@ -166,6 +166,9 @@ def test_optional_columns_and_repeated_names():
     assert sites.names == ["Port", "Port (2)"] and sites.ues.tolist() == [3, 5]
     assert sites.weights.tolist() == [0.5, 1] and targets.priorities.tolist() == [2, 1]
     assert targets.revisit_s.tolist() == [1800, 60]
+    Path("units.csv").write_text("name,lat,lon,priority,revisit_min\n,deg,deg,rank,min\nA,1.5,2.5,4,2\n")
+    targets = read_targets(Path("units.csv"), scenario)
+    assert (targets.priorities.item(), targets.revisit_s.item()) == (4, 120)
     names = file_names(["../a/b", "Köln", "KÖLN", "nul", "..", "é" * 200])
     assert names == ["_a_b", "Köln", "KÖLN (2)", "_nul", "site", "é" * 60]
 
