@@ -1,6 +1,6 @@
 """The radar's part of a summary, and the verdict on it."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -8,9 +8,11 @@ from simulator.analysis.statuses import FLOOR_TOLERANCE_DB, is_meant_to_sense
 from simulator.analysis.wording import figure, share
 from simulator.core.constants import from_db
 from simulator.core.types import Flags, Floats
-from simulator.results.reader import Result
 from simulator.scenario.schema import Scenario
 from simulator.sensing.detection import build_detector, required_sainr_db
+
+if TYPE_CHECKING:  # a run closes without xarray, which is slow to import
+    from simulator.results.reader import Result
 
 USUAL_DETECTION = 0.9  # what is wanted where `sensing.min_detection` is unset
 ENOUGH_FRAMES = 0.9  # the share in which a radar that does its job detects
@@ -41,7 +43,7 @@ def of_strongest(values: Floats, snr_db: Floats) -> Floats:
     return np.where(np.isnan(snr_db[frames, best]), np.nan, values[frames, best])
 
 
-def radar_figures(result: Result) -> dict[str, Any]:
+def radar_figures(result: "Result") -> dict[str, Any]:
     """Over the frames that have a sensing area. All None unless `output.radar` is set."""
     scenario, medians = result.scenario, dict.fromkeys(OF_STRONGEST)
     probability: Floats = np.empty(0)

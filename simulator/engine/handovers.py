@@ -61,7 +61,7 @@ class Handovers:
         self.services = simpy.Store(env)
         self._env, self._world, self._skies, self._serving = env, world, skies, serving
         self._policy, self._plan = policy or build_policy(world), plan
-        self._swap_reason = "policy" if policy else world.scenario.group.selection
+        self._swap_reason: str = "policy" if policy else world.scenario.group.selection
         self._size = world.scenario.group.size
 
     def run(self) -> Generator[simpy.Event, Any, None]:

@@ -23,7 +23,7 @@ BOUNDS = "position_bound_m", "velocity_bound_mps", "time_bound_s"
 Observation = dict[str, Floats]
 
 
-class BeamEnvironment(gymnasium.Env[Observation, Floats]):
+class BeamEnvironment(gymnasium.Env[Any, Any]):
     """`simulation` is the episode's, and `row` what its last step returned."""
 
     def __init__(self, scenario: Scenario, action: Literal["power", "beams"]) -> None:
