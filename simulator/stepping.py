@@ -8,10 +8,7 @@ from simulator.beamforming.validation import own_copy, valid_solution
 from simulator.core.errors import InputError
 from simulator.engine.frame_warnings import FrameWarnings
 from simulator.engine.simulation import Engine
-from simulator.engine.steps.csi_errors import believe
 from simulator.engine.steps.design import Designer
-from simulator.engine.steps.knowledge import pose_problem
-from simulator.engine.steps.truth import find_truth
 from simulator.engine.world import build_world
 from simulator.results.batch import Batch
 from simulator.results.datasets import DATASETS
@@ -25,7 +22,7 @@ class Simulation:
 
     def __init__(self, scenario: Scenario | str | Path) -> None:
         scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-        self._world = world = build_world(scenario, read_inputs(scenario))
+        self._scenario, world = scenario, build_world(scenario, read_inputs(scenario))
         self._engine, self._designer = Engine(world), Designer(scenario.solver)
         self._warnings, self._shapes = FrameWarnings(world), dataset_shapes(world)
         self._row = Batch(DATASETS[name] for name in self._shapes if DATASETS[name].axes[:1] == ("time",))
@@ -39,10 +36,8 @@ class Simulation:
     @property
     def problem(self) -> Problem | None:
         """The present frame's, as a beamformer is given it. None in an outage, and when done."""
-        if self._problem is None and (frame := self._engine.cadence.frame):
-            world = self._world
-            parts = world.radio.by_antenna, world.radar, world.receivers
-            problem = pose_problem(believe(find_truth(frame, *parts), *parts, world.csi_errors), *parts)
+        if self._problem is None and not self.done:
+            _, (problem, _) = self._engine.cadence.pose(by_antenna=True)
             self._problem = problem and own_copy(problem)
         return self._problem
 
@@ -65,4 +60,4 @@ class Simulation:
         if self.problem is None:
             raise InputError("this frame is an outage, in which no beams are sent; call step() without any")
         beams = valid_solution(self.problem, solution)
-        return Designer(self._world.scenario.solver, lambda problem, previous: beams)
+        return Designer(self._scenario.solver, lambda problem, previous: beams)

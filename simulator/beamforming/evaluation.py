@@ -8,7 +8,7 @@ import numpy as np
 from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.scoring import sainr_db, score_ues
 from simulator.beamforming.validation import valid_problem, valid_solution
-from simulator.core.types import Flags, Floats
+from simulator.core.types import Complexes, Flags, Floats
 from simulator.sensing.sainr import decibels
 
 POWER_TOLERANCE = 1e-6
@@ -37,16 +37,19 @@ def evaluate(problem: Problem, solution: Solution) -> Evaluation:
     """What a run would log for these beams, if the problem's channels are the true ones."""
     problem = valid_problem(problem)
     w, v = valid_solution(problem, solution)[:2]
-    power_w = (np.abs(w) ** 2).sum(axis=1) + (np.abs(v) ** 2).sum(axis=(1, 2))
-    reached_db, ues = sainr_db(problem, w, v), score_ues(problem, w, v)
-    least_db = decibels(problem.floor / problem.margin) - FLOOR_TOLERANCE_DB
-    meets_floor = least_db == -math.inf or reached_db >= least_db
+    ues = score_ues(problem, w, v)
     evaluation = Evaluation(
-        ues.pvt_error, reached_db, power_w, feasible=is_within_power(problem, power_w) and meets_floor
+        ues.pvt_error, sainr_db(problem, w, v), _power_w(w, v), is_feasible(problem, w, v)
     )
     evaluation.available, evaluation.ue_error, evaluation.sinr = ues.available, ues.ue_error, ues.sinr
     return evaluation
 
 
-def is_within_power(problem: Problem, power_w: Floats) -> bool:
-    return bool((power_w <= problem.power_w * (1 + POWER_TOLERANCE)).all())
+def is_feasible(problem: Problem, w: Complexes, v: Complexes) -> bool:
+    least_db = decibels(problem.floor / problem.margin) - FLOOR_TOLERANCE_DB
+    meets_floor = least_db == -math.inf or sainr_db(problem, w, v) >= least_db
+    return bool(meets_floor and (_power_w(w, v) <= problem.power_w * (1 + POWER_TOLERANCE)).all())
+
+
+def _power_w(w: Complexes, v: Complexes) -> Floats:
+    return (np.abs(w) ** 2).sum(axis=1) + (np.abs(v) ** 2).sum(axis=(1, 2))

@@ -11,10 +11,9 @@ from simulator.engine.frame import Frame
 from simulator.engine.handovers import Service
 from simulator.engine.record import Timing
 from simulator.engine.state import State
-from simulator.engine.steps.csi_errors import believe
 from simulator.engine.steps.design import NO_BEAMS
-from simulator.engine.steps.knowledge import pose_problem
-from simulator.engine.steps.truth import find_truth
+from simulator.engine.steps.knowledge import Knowledge, pose_problem
+from simulator.engine.steps.truth import Truth, find_truth
 from simulator.engine.world import World
 
 
@@ -34,20 +33,17 @@ class Cadence:
         self.opened, self.designers = env.event(), simpy.Store(env)
         self.frame: Frame | None = None
         self.problem: Problem | None = None  # of the frame that was sent last
+        self._posed: dict[bool, tuple[Truth, Knowledge]] = {}
         self._env, self._world, self._state = env, world, state
         self._services, self._ue_states, self._buffer = services, ue_states, buffer
 
     def run(self) -> Generator[simpy.Event, Any, None]:
-        env, world, timing = self._env, self._world, self._world.scenario.time
+        env, timing = self._env, self._world.scenario.time
         end_us, syn_us, data_us = timing.end_us, timing.syn_us, timing.frame_us - timing.syn_us
         while env.now < end_us:
-            frame, service = yield from self._open()
+            service = yield from self._open()
             designer = yield self.designers.get()
-            radio = world.radio.by_antenna if designer and designer.is_own else world.radio
-
-            truth = find_truth(frame, radio, world.radar, world.receivers)
-            belief = believe(truth, radio, world.radar, world.receivers, world.csi_errors)
-            self.problem = pose_problem(belief, radio, world.radar, world.receivers)
+            truth, (self.problem, space) = self.pose(by_antenna=bool(designer and designer.is_own))
             design = designer(self.problem, self._state.solution) if designer else NO_BEAMS
 
             start_us = int(env.now)
@@ -57,10 +53,20 @@ class Cadence:
 
             times = Timing(start_us, data_start_us, design_us=(data_start_us + int(env.now)) // 2)
             self._state = self._state.after(truth, design, len(service.events), service.sky.dead)
-            self._buffer.add(Sent(truth, belief.channels.space, design, times, service.events, self._state))
+            self._buffer.add(Sent(truth, space, design, times, service.events, self._state))
         self._announce(None)
 
-    def _open(self) -> Generator[simpy.Event, Any, tuple[Frame, Service]]:
+    def pose(self, by_antenna: bool) -> tuple[Truth, Knowledge]:
+        """The open frame's truth, and the problem that the group makes of it. Each is worked out once."""
+        assert self.frame
+        if by_antenna not in self._posed:
+            world = self._world
+            parts = world.radio.by_antenna if by_antenna else world.radio, world.radar, world.receivers
+            truth = find_truth(self.frame, *parts)
+            self._posed[by_antenna] = truth, pose_problem(truth, *parts, world.csi_errors)
+        return self._posed[by_antenna]
+
+    def _open(self) -> Generator[simpy.Event, Any, Service]:
         """Gather what the other processes have for this frame."""
         service = yield self._services.get()
         design_s, terminals, pvt = yield self._ue_states.get()
@@ -79,8 +85,9 @@ class Cadence:
             tracked_until=state.tracked_until,
         )
         self._announce(frame)
-        return frame, service
+        return service
 
     def _announce(self, frame: Frame | None) -> None:
         self.frame, opened, self.opened = frame, self.opened, self._env.event()
+        self._posed.clear()
         opened.succeed()

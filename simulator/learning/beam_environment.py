@@ -63,7 +63,8 @@ class BeamEnvironment(gymnasium.Env[Any, Any]):
         problem = self.simulation.problem
         beams = None if action is None or problem is None else self._beams(problem, np.asarray(action, float))
         self.row = row = self.simulation.step(beams)
-        info = {name: float(np.mean(row[name])) for name in ("available", "pvt_error", "sainr_db")}
+        info = {name: float(row[name]) for name in ("pvt_error", "sainr_db")}
+        info["available"] = np.count_nonzero(row["available"]) / len(row["available"])
         reward = self._reward(row) if problem else 0.0
         return self._observe(self.simulation.problem), reward, False, self.simulation.done, info
 
@@ -87,10 +88,9 @@ class BeamEnvironment(gymnasium.Env[Any, Any]):
     def _reward(self, row: dict[str, Any]) -> float:
         """Decades of error under that of no fix, averaged over the UEs, less the decibels under the floor."""
         errors = sum(weight * row[name] ** 2 for weight, name in zip(self._weights.T, BOUNDS, strict=True))
-        decades = np.log10(NO_FIX_ERROR / np.clip(np.nan_to_num(errors, nan=np.inf), 1e-30, NO_FIX_ERROR))
-        return float(
-            decades.mean() - np.fmin(np.maximum(self._floor_db - row["sainr_db"], 0), MOST_SHORTFALL_DB)
-        )
+        decades = np.log10(NO_FIX_ERROR / np.maximum(np.fmin(errors, NO_FIX_ERROR), 1e-30))
+        shortfall_db = np.fmin(np.maximum(self._floor_db - row["sainr_db"], 0), MOST_SHORTFALL_DB)
+        return float(decades.mean() - shortfall_db)
 
     def _observe(self, problem: Problem | None) -> Observation:
         """An empty slot, or an outage, has the lowest SNR and zeros."""

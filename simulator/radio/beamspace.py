@@ -97,37 +97,58 @@ def _project_in_closed_form(array: PlanarArray, space: Beamspace, cosines: Float
 def _project_by_antenna(
     array: PlanarArray, space: Beamspace, calibration: Complexes, cosines: Floats
 ) -> Complexes:
-    """The inner product of two steering vectors is xᵀDy, for the calibration D and lines x, y of antennas."""
+    """The inner product of two steering vectors is xᵀDy, for the calibration D and lines x, y of antennas.
+
+    With Hartley's cas = cos + sin in place of each phasor, x and y are real, which halves the work.
+    """
     count, others = space.root.shape[2], cosines.shape[2]
-    coordinates = np.empty((len(cosines), cosines.shape[1], others, count), np.complex128)
-    along_x, along_y = (
-        np.empty((array.nx, others * count), np.complex128),
-        np.empty((array.ny, others * count), np.complex128),
-    )
+    coordinates = np.zeros((len(cosines), cosines.shape[1], others, count), np.complex128)
+    along_x, along_y = np.empty((array.nx, others, count)), np.empty((array.ny, others, count))
     for f, k in indices(cosines.shape[:2]):
         _line_products(along_x, space.cosines[f, k, :, 0], cosines[f, k, :, 0])
         _line_products(along_y, space.cosines[f, k, :, 1], cosines[f, k, :, 1])
-        summed_y = np.conj(calibration[f, k]).reshape(array.nx, array.ny) @ along_y
-        products = coordinates[f, k].reshape(-1)
-        products[:] = 0
+        summed_y = _hartley_weights(calibration[f, k], array) @ along_y.reshape(array.ny, -1)
+        products, lines = coordinates[f, k].reshape(-1), along_x.reshape(array.nx, -1)
         for n in range(array.nx):
             for pair in range(len(products)):
-                products[pair] += along_x[n, pair] * summed_y[n, pair]
+                real, imaginary = summed_y[2 * n, pair], summed_y[2 * n + 1, pair]
+                products[pair] += complex(lines[n, pair] * real, lines[n, pair] * imaginary)
         for other in range(others):
             _forward(space.root[f, k], coordinates[f, k, other], count)
     return coordinates
 
 
 @kernel
-def _line_products(out: Complexes, first: Floats, second: Floats) -> None:
-    """Write ā_j·a_i at each antenna of a centred line, as [antenna, (i, j)], for two sets of cosines."""
-    antennas, steps = len(out), np.empty(out.shape[1], np.complex128)
-    for i, j in indices(len(second), len(first)):
-        steps[i * len(first) + j] = phasor(math.pi * (second[i] - first[j]))
-        out[0, i * len(first) + j] = phasor(math.pi / 2 * (1 - antennas) * (second[i] - first[j])) / antennas
-    for n in range(1, antennas):
-        for pair in range(len(steps)):
-            out[n, pair] = out[n - 1, pair] * steps[pair]
+def _hartley_weights(calibration: Complexes, array: PlanarArray) -> Floats:
+    """D for real lines, by exp(jθ) = ((1 + j)·cas θ + (1 − j)·cas(−θ))/2, as [(x, real or imaginary), y]."""
+    phasors, weights = calibration.reshape(array.nx, array.ny), np.empty((2 * array.nx, array.ny))
+    for x, y in indices(array.nx, array.ny):
+        far_x, far_y = array.nx - 1 - x, array.ny - 1 - y
+        twice = phasors[far_x, y] + phasors[x, far_y] - 1j * (phasors[x, y] - phasors[far_x, far_y])
+        weights[2 * x, y], weights[2 * x + 1, y] = twice.real / 2, -twice.imag / 2
+    return weights
+
+
+@kernel
+def _line_products(out: Floats, first: Floats, second: Floats) -> None:
+    """Write cas of the phase of ā_j·a_i on a centred line, as [antenna, i, j], for two sets of cosines."""
+    antennas, (cos_i, sin_i), (cos_j, sin_j) = len(out), _line(len(out), second), _line(len(out), first)
+    for n in range(antennas):
+        for i in range(len(second)):
+            even, odd = (sin_i[n, i] + cos_i[n, i]) / antennas, (sin_i[n, i] - cos_i[n, i]) / antennas
+            for j in range(len(first)):
+                out[n, i, j] = even * cos_j[n, j] + odd * sin_j[n, j]
+
+
+@kernel
+def _line(antennas: int, cosines: Floats) -> tuple[Floats, Floats]:
+    """The real and imaginary parts of the phasors [antenna, direction] of a centred line."""
+    real, imaginary = np.empty((antennas, len(cosines))), np.empty((antennas, len(cosines)))
+    for i in range(len(cosines)):
+        entry, step = phasor(math.pi / 2 * (1 - antennas) * cosines[i]), phasor(math.pi * cosines[i])
+        for n in range(antennas):
+            real[n, i], imaginary[n, i], entry = entry.real, entry.imag, entry * step
+    return real, imaginary
 
 
 def with_phases(

@@ -29,8 +29,10 @@ class Batch:
         records, total = self._records, self.rows
         self._records, self.rows = [], 0
         for dataset in self._datasets if records else ():
-            rows, first = np.full((total, *shapes[dataset.name][1:]), dataset.missing, dataset.dtype), 0
+            rows, first = np.empty((total, *shapes[dataset.name][1:]), dataset.dtype), 0
             has_slots, slot_axis = dataset.axes[1:2] == ("slot",), 1 - rows.ndim
+            if has_slots:
+                rows.fill(dataset.missing)
             for count, values in records:
                 value = (
                     values[dataset.source] if dataset.part is ... else values[dataset.source][dataset.part]

@@ -11,6 +11,7 @@ from simulator.scenario.schema import Scenario
 FORMAT_VERSION = 3
 CLOCK = "microseconds since the start"  # the file states the start itself, so that the axis decodes to dates
 TEXT = "O"
+_MISSING = {"i": -1, "f": math.nan, "c": complex(math.nan, math.nan)}
 
 
 class Dataset(NamedTuple):
@@ -32,9 +33,7 @@ class Dataset(NamedTuple):
     @property
     def missing(self) -> Any:
         """What stands for a value that does not exist."""
-        return {"i": -1, "f": math.nan, "c": complex(math.nan, math.nan)}.get(
-            self.dtype[0], np.zeros((), self.dtype)
-        )
+        return _MISSING[self.dtype[0]] if self.dtype[0] in _MISSING else np.zeros((), self.dtype)
 
     def is_in(self, scenario: Scenario, version: int = FORMAT_VERSION) -> bool:
         return self.since <= version and bool(not self.needs or attrgetter(self.needs)(scenario))

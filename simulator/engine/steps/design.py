@@ -4,7 +4,7 @@ import time
 from typing import NamedTuple
 
 from simulator.beamforming.designs import build_beamformer
-from simulator.beamforming.evaluation import evaluate, is_within_power
+from simulator.beamforming.evaluation import is_feasible
 from simulator.beamforming.problem import Beamformer, Problem, Solution
 from simulator.beamforming.validation import own_copy, valid_solution
 from simulator.core.status import PAUSED, Status
@@ -47,7 +47,6 @@ class Designer:
 
 def _breaks_limits(problem: Problem, solution: Solution) -> bool:
     """A beamformer that says it has paused sensing, and has, answers to the power limit alone."""
-    evaluation = evaluate(problem, solution)
-    if solution.status in PAUSED and not solution.w.any():
-        return not is_within_power(problem, evaluation.power_w)
-    return not evaluation.feasible
+    w, v = solution[:2]
+    has_paused = solution.status in PAUSED and not w.any()
+    return not is_feasible(problem._replace(floor=0.0) if has_paused else problem, w, v)

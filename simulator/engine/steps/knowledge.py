@@ -1,19 +1,32 @@
 """Step 2: the problem, as the group believes it to be. It knows nothing of the beams."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.weights import LinkWeights, assisted_weights, objective_weights
 from simulator.core.constants import MICROSECONDS
+from simulator.engine.steps.csi_errors import believe
 from simulator.engine.steps.truth import Truth
+from simulator.engine.world.csi import CsiErrors
 from simulator.engine.world.radar import RadarSystem
 from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
+from simulator.radio.beamspace import Beamspace
 
 
-def pose_problem(belief: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Problem | None:
-    """Of one frame. None in an outage, when the group can serve no UE and does not sense alone."""
-    return problems_of(belief, radio, radar, receivers)[0]
+class Knowledge(NamedTuple):
+    problem: Problem | None  # None in an outage, when the group can serve no UE and does not sense alone
+    space: Beamspace | None  # in which it is posed
+
+
+def pose_problem(
+    truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers, csi: CsiErrors | None
+) -> Knowledge:
+    """Of one frame."""
+    belief = believe(truth, radio, radar, receivers, csi)
+    return Knowledge(problems_of(belief, radio, radar, receivers)[0], belief.channels.space)
 
 
 def problems_of(

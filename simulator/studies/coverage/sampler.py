@@ -18,7 +18,7 @@ from simulator.core.types import Floats
 from simulator.engine.frame import Frame, form_group
 from simulator.engine.mobility import move_ues
 from simulator.engine.state import State
-from simulator.engine.steps.csi_errors import as_beams_meet_it, believe
+from simulator.engine.steps.csi_errors import as_beams_meet_it
 from simulator.engine.steps.design import Designer
 from simulator.engine.steps.knowledge import pose_problem
 from simulator.engine.steps.score import score_beams
@@ -66,9 +66,9 @@ class Sampler:
         parts, statuses = (world.radio, world.radar, world.receivers), Counter[int]()
         for index, (frame, in_view) in enumerate(self._sampled(world)):
             truth = find_truth(frame, *parts)
-            belief = believe(truth, *parts, world.csi_errors)
-            design = design_beams(pose_problem(belief, *parts), None)
-            truth = as_beams_meet_it(truth, belief.channels.space, world.radio, world.radar, world.csi_errors)
+            problem, space = pose_problem(truth, *parts, world.csi_errors)
+            design = design_beams(problem, None)
+            truth = as_beams_meet_it(truth, space, world.radio, world.radar, world.csi_errors)
             samples.keep(index, score_beams(truth, [design.solution], *parts), in_view)
             statuses[design.status] += 1
         if infeasible := statuses[Status.INFEASIBLE]:

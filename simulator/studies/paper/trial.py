@@ -16,7 +16,6 @@ from simulator.core.status import Status
 from simulator.core.types import Floats
 from simulator.engine.frame import Frame, form_group
 from simulator.engine.simulation import Engine
-from simulator.engine.steps.csi_errors import believe
 from simulator.engine.steps.design import Designer
 from simulator.engine.steps.knowledge import pose_problem
 from simulator.engine.steps.score import score_beams
@@ -120,8 +119,7 @@ class Trial:
             self._orbits[scenario.constellation] = world.orbits
             parts = world.radio, world.radar, world.receivers
             truth = find_truth(self._frame(world), *parts)
-            belief = believe(truth, *parts, world.csi_errors)
-            self._stages[key] = Stage(world, truth, pose_problem(belief, *parts))
+            self._stages[key] = Stage(world, truth, pose_problem(truth, *parts, world.csi_errors).problem)
         return self._stages[key]
 
     def _frame(self, world: World) -> Frame:
