@@ -131,4 +131,4 @@ def _detection(slabs: _Slabs) -> str:
     for slab in slabs.of("detection_probability"):
         detecting += int(detects(slabs.scenario, slab["detection_probability"]).sum())
         areas += int(np.isfinite(slab["detection_probability"]).sum())
-    return detection_text(slabs.scenario, detecting / areas) if areas else ""
+    return detection_text(slabs.scenario, detecting / areas, areas / slabs.frames) if areas else ""

@@ -52,12 +52,13 @@ def radar_figures(result: "Result") -> dict[str, Any]:
         for name in medians:
             best = _finite(of_strongest(result[name].values, result["echo_snr_db"].values))
             medians[name] = float(np.median(best)) if best.size else None
-    figures = {"wanted_detection": None, "false_alarm": None, "share_detecting": None, "mean_detection": None}
     if not probability.size:
-        return figures | medians
+        names = "wanted_detection", "false_alarm", "share_with_target", "share_detecting", "mean_detection"
+        return dict.fromkeys(names) | medians
     return {
         "wanted_detection": wanted_detection(scenario),
         "false_alarm": scenario.sensing.false_alarm,
+        "share_with_target": probability.size / result.frames.sizes["time"],
         "share_detecting": float(detects(scenario, probability).mean()),
         "mean_detection": float(probability.mean()),
     } | medians
@@ -67,9 +68,15 @@ def _finite(values: Floats) -> Floats:
     return values[np.isfinite(values)]
 
 
-def detection_text(scenario: Scenario, share_detecting: float) -> str:
+def detection_text(scenario: Scenario, share_detecting: float, share_with_target: float) -> str:
+    """Under a network's plan, only some frames have a target."""
+    frames = (
+        "frames"
+        if share_with_target == 1
+        else f"the frames with a target ({share(share_with_target)} of all)"
+    )
     return (
-        f"probability {wanted_detection(scenario):g} or more in {share(share_detecting)} of frames, "
+        f"probability {wanted_detection(scenario):g} or more in {share(share_detecting)} of {frames}, "
         f"at a false-alarm probability of {scenario.sensing.false_alarm:g}"
     )
 
@@ -79,9 +86,10 @@ def radar_verdict(scenario: Scenario, figures: dict[str, Any]) -> Verdict:
     if (detecting := figures["share_detecting"]) is None or not is_meant_to_sense(scenario):
         return Verdict(True, "")
     did_its_job = detecting >= ENOUGH_FRAMES
+    detection = detection_text(scenario, detecting, figures["share_with_target"])
     words = (
         f"The radar {'did' if did_its_job else 'did not do'} its job: it detected its "
-        f"{scenario.sensing.rcs_dbsm:g} dBsm target with {detection_text(scenario, detecting)}"
+        f"{scenario.sensing.rcs_dbsm:g} dBsm target with {detection}"
         f"{'' if did_its_job else f', short of {ENOUGH_FRAMES:.0%}'}. "
         f"The mean probability was {figure(figures['mean_detection'])}."
     )

@@ -1,5 +1,7 @@
 """What a frame's status and SAINR mean in a given scenario."""
 
+import numpy as np
+
 from simulator.core.status import Status
 from simulator.core.types import Flags, Floats, Integers
 from simulator.scenario.schema import Scenario
@@ -39,6 +41,11 @@ def by_pause(status: Integers) -> dict[str, Flags]:
     """The frames in which sensing is not paused, and those in which navigation has all the power."""
     paused = status == Status.SAINR_OUT_OF_REACH
     return {"not_paused": ~paused, "paused": paused}
+
+
+def has_no_target(status: Integers, sainr_db: Floats) -> Flags:
+    """The frames with beams and no echo, in which sensing did not pause: a network's plan gave them none."""
+    return np.isnan(sainr_db) & np.isin(status, [Status.CONVERGED, Status.NOT_CONVERGED])
 
 
 def is_under_floor(scenario: Scenario, sainr_db: Floats) -> Flags:

@@ -126,7 +126,8 @@ def _radar(summary: Summary) -> Rows:
     widths = ", ".join(figure(radar[f"{each}_resolution_m"]) for each in ("range", "azimuth"))
     return {
         "detection wanted, false alarms": wanted,
-        "  frames that reach it": share(radar["share_detecting"]),
+        "  frames with a target": share(radar["share_with_target"]),
+        "  of those, frames that reach it": share(radar["share_detecting"]),
         "  mean probability": figure(radar["mean_detection"]),
         "  range, azimuth resolution, m: median": widths,
         "  NESZ, dB: median": decibels(radar["nesz_db"]),

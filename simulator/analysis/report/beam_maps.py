@@ -4,6 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from simulator.analysis.report.drawing import LEGEND_BELOW, ORANGE, Charts, plain, styled
+from simulator.analysis.statuses import has_no_target
 from simulator.core.types import Floats
 from simulator.radio.arrays import build_array, flux_density
 from simulator.results.reader import Result
@@ -27,7 +28,9 @@ def beam_maps(result: Result) -> Charts:
     axis_km = np.linspace(-1.15, 1.15, PIXELS) * max(site.radius_km, abs(ues_km).max(), abs(area_km).max())
     ground_m = site.place.ground(1e3 * np.stack(np.meshgrid(axis_km, axis_km), axis=-1)).reshape(-1, 3)
     array, name = build_array(result.scenario.array, site.place), plain(result["ue_name"].values[ue])
-    marks = [_mark("UEs", ues_km, "circle", "white"), _mark("sensing area", area_km, "star", ORANGE)]
+    marks = [_mark("UEs", ues_km, "circle", "white")]
+    if not has_no_target(frame["status"].values, frame["sainr_db"].values):
+        marks.append(_mark("sensing area", area_km, "star", ORANGE))
     is_shared = result.scenario.navigation.codes == "shared"
     maps = {
         "sensing_beams": ("sensing beams", w[snapshot, serving], marks),

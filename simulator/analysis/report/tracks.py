@@ -11,7 +11,7 @@ from simulator.analysis.report.city_map import buildings_near
 from simulator.analysis.report.drawing import GREY, LEGEND_BELOW, plain, styled
 from simulator.analysis.report.misses import Misses
 from simulator.analysis.report.moments import describe, times_the_limit
-from simulator.analysis.statuses import is_meant_to_sense
+from simulator.analysis.statuses import has_no_target, is_meant_to_sense
 from simulator.analysis.target import limits_m
 from simulator.core.types import Flags, Floats, Integers
 from simulator.results.reader import Result
@@ -58,10 +58,10 @@ class Tracks:
             tops_m = np.array([own[own[:, 1].argmax()] for own in np.split(path_m, gaps)])
             labels = {"mode": "text", "textposition": "top center", "hoverinfo": "skip", "showlegend": False}
             figure.add_scatter(x=tops_m[:, 0], y=tops_m[:, 1], text=list(map(plain, names)), **labels)
-        if result.beams.sizes["snapshot"] and is_meant_to_sense(result.scenario):
-            east_m, north_m, _ = result.scenario.site.place.local(result.beams["target_position_m"].values[0])
+        if len(areas_m := _sensing_areas_m(result)):
+            east_m, north_m, _ = result.scenario.site.place.local(areas_m).T
             star = {"symbol": "star", "size": 14, "color": "black"}
-            figure.add_scatter(x=[east_m], y=[north_m], name="sensing area", mode="markers", marker=star)
+            figure.add_scatter(x=east_m, y=north_m, name="sensing area", mode="markers", marker=star)
         low_m, high_m = path_m.min(axis=0), path_m.max(axis=0)
         margin_m = MARGIN_M + 0.06 * (high_m - low_m).max()
         east_m, north_m = np.column_stack([low_m - margin_m, high_m + margin_m]).tolist()
@@ -164,3 +164,12 @@ def _colour_scale(error_m: Floats, title: str) -> dict[str, Any]:
     bar = {"title": title, "thickness": 12, "tickvals": decades, "ticktext": labels}
     limits = {"cmin": decades[0], "cmax": decades[-1]}
     return {"color": shades.astype(np.float32), "colorscale": "Viridis", "colorbar": bar, **limits}
+
+
+def _sensing_areas_m(result: Result) -> Floats:
+    """The target's places in the snapshots that have one, each once."""
+    if not (result.beams.sizes["snapshot"] and is_meant_to_sense(result.scenario)):
+        return np.empty((0, 3))
+    frames = result.beams["frame"].values
+    has_none = has_no_target(result["status"].values[frames], result["sainr_db"].values[frames])
+    return np.unique(result.beams["target_position_m"].values[~has_none], axis=0)[:MOST_POINTS]

@@ -16,13 +16,16 @@ from simulator.studies.network.echo_budget import (
 )
 from simulator.studies.network.skies import Places, Sky
 
-BOOKED, NO_ACCESS, WEAK_ECHO, RECEIVER_BUSY, GROUP_BUSY, NO_POWER = range(6)
+BOOKED, NO_ACCESS, WEAK_ECHO, RECEIVER_BUSY, GROUP_BUSY, NO_POWER, NO_HOLD, PASSED_OVER, TOO_LATE = range(9)
 REFUSALS = {
     NO_ACCESS: "no satellite has it in view for a whole visit",
     WEAK_ECHO: "the floor is out of reach even at full power",
     RECEIVER_BUSY: "its receivers are busy with other targets",
     GROUP_BUSY: "its site's group is busy with another target",
     NO_POWER: "its satellites have too little power to spare",
+    NO_HOLD: "its site's receiver cannot hold it for a whole visit (see network.reach_km)",
+    PASSED_OVER: "the tasking rule passes it over",
+    TOO_LATE: "the run ends too soon for a whole visit",
 }
 
 
@@ -116,7 +119,7 @@ def _site_group(
         lasts = sky.last_centrals[site] == central
         lasts = lasts and path_gain(sky.last_state, central, places, target, radar) > 0
         if gains[central] == 0 or (held < 0 and not lasts):
-            return NO_ACCESS
+            return NO_HOLD
     if bookings.site_target[site] >= 0:
         return GROUP_BUSY
     return RECEIVER_BUSY if held < 0 and free[central] <= 0 else BOOKED

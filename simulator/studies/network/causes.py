@@ -7,6 +7,8 @@ from simulator.core.types import Integers
 from simulator.studies.network.booking import REFUSALS
 
 LEAST_LOSS = 1.1  # of the error, against the site alone, that is laid to the network
+LEAST_SENSING_LOSS = 0.1  # likewise, of the frames. A site that senses less may navigate better than alone.
+RADAR_OFF = "solver.design or navigation.sources turns the radar off"
 
 
 def site_cause(row: Mapping[str, Any], too_few_share: float) -> str:
@@ -22,6 +24,9 @@ def site_cause(row: Mapping[str, Any], too_few_share: float) -> str:
         return f"blocked or weak links: even alone it has a fix only {alone:.0%} of the time"
     tails = row.get("position_error_p95_m", 0.0), row.get("alone_position_error_p95_m", 0.0)
     if not (has_lost_fixes or tails[0] >= LEAST_LOSS * tails[1]):
+        senses, senses_alone = row.get("sensing_share", 0.0), row.get("alone_sensing_share", 0.0)
+        if senses_alone - senses > LEAST_SENSING_LOSS:
+            return f"lost sensing: at the floor in {senses:.0%} of the frames; alone, {senses_alone:.0%}"
         return "its own geometry and links: alone it would do little better"
     own, visits, withheld = row["power_share"], row["visits_power_share"], row["withheld_power_share"]
     losses = {
@@ -35,12 +40,11 @@ def site_cause(row: Mapping[str, Any], too_few_share: float) -> str:
     return f"{cause}, and it gets {own:.0%} of their power" if losses[cause] > 1e-3 else ""
 
 
-def target_cause(refusals: Integers, held: float, under: float) -> str:
-    """From the frames in which it was refused, by refusal; those in which it was held; and those of them in
-    which the beams fell short."""
+def target_cause(refusals: Integers, held: int, planned: int, visited: int) -> str:
+    """From the frames in which it was refused, by refusal; those in which it was held; those of them that
+    the plan made whole visits of; and those of the visits that counted."""
     frames = {text: refusals[code] for code, text in REFUSALS.items()}
-    frames["the beams fell short of the floor"] = under
+    frames["its visits break off before network.visit_s is over"] = held - planned
+    frames["the beams fell short of the floor"] = planned - visited
     cause, total = max(frames, key=frames.__getitem__), sum(frames.values())
-    if not total:
-        return "its receiver changes before a visit is over" if held else "the tasking rule passes it over"
-    return f"{cause}, in {frames[cause] / total:.0%} of the frames that it lost"
+    return f"{cause}, in {frames[cause] / total:.0%} of the frames that it lost" if total else ""

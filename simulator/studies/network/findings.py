@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from simulator.analysis.statuses import is_meant_to_sense
 from simulator.analysis.tidy import as_cell
 from simulator.analysis.wording import counted, figure, seconds, share
 from simulator.core.constants import MICROSECONDS
 from simulator.results.files import staged
 from simulator.studies.network import usage as used
-from simulator.studies.network.causes import site_cause, target_cause
+from simulator.studies.network.causes import RADAR_OFF, site_cause, target_cause
 from simulator.studies.network.folder import Folder
-from simulator.studies.network.revisit import VISIT, gap_frames
+from simulator.studies.network.revisit import VISIT, frames_of, gap_frames
 from simulator.studies.network.study import Study
 from simulator.studies.network.usage import Usage
 
@@ -95,7 +96,8 @@ def _sites(study: Study, folder: Folder, usage: Usage, has_beams: bool) -> pd.Da
 
 def _targets(study: Study, folder: Folder, usage: Usage, has_beams: bool, visits_file: Any) -> pd.DataFrame:
     """A target's visits are its own groups' and its site's. They are written as they are found."""
-    timing, owners, rows = study.scenario.time, set(folder.owners), []
+    timing, senses, rows = study.scenario.time, is_meant_to_sense(study.scenario), []
+    owners = set(folder.owners if senses else [])
     outcome_of = lru_cache(maxsize=4)(lambda owner: folder.outcome(owner, has_beams))
     visits_file.writerow(["target", "start_s", "end_s", "receiver"])
     for target, (name, point_deg, priority, wanted_s) in enumerate(zip(*study.targets, strict=True)):
@@ -103,8 +105,8 @@ def _targets(study: Study, folder: Folder, usage: Usage, has_beams: bool, visits
         outcomes = [outcome_of(owner) for owner in {host, len(study.sites.names) + target} & owners]
         visits = np.concatenate([np.empty(0, VISIT), *(each.visits for each in outcomes)])
         visits = np.sort(visits[visits["target"] == target], order="start")
-        misses = np.concatenate([np.empty((0, 3)), *(each.misses for each in outcomes)])
-        held, under = misses[misses[:, 0] == target, 1:].sum(axis=0)
+        misses = np.concatenate([np.empty((0, 4), np.int64), *(each.misses for each in outcomes)])
+        held, under, planned = misses[misses[:, 0] == target, 1:].sum(axis=0)
         visits_file.writerows(
             (as_cell(name), start * timing.frame_us / MICROSECONDS, end * timing.frame_us / MICROSECONDS, by)
             for _, start, end, by in visits.tolist()
@@ -112,6 +114,7 @@ def _targets(study: Study, folder: Folder, usage: Usage, has_beams: bool, visits
         gaps_s = gap_frames(visits, timing.frames).astype(np.int64) * timing.frame_us / MICROSECONDS
         longest_s = gaps_s.max(initial=0.0)
         is_late = longest_s > wanted_s or not len(visits)
+        cause = target_cause(usage.refusals[target], held, planned, frames_of(visits, target))
         rows.append(
             {
                 "name": name,
@@ -123,14 +126,14 @@ def _targets(study: Study, folder: Folder, usage: Usage, has_beams: bool, visits
                 **_place(point_deg),
                 "site": study.sites.names[host] if host >= 0 else "",
                 "floor_met_share": 1 - under / held if held and has_beams else np.nan,
-                "cause": target_cause(usage.refusals[target], held, under) if is_late else "",
+                "cause": (cause if senses else RADAR_OFF) if is_late else "",
             }
         )
     return pd.DataFrame(rows)
 
 
 def closing_lines(findings: Findings) -> str:
-    _, usage, sites, targets, has_beams = findings
+    study, usage, sites, targets, has_beams = findings
     lines = {}
     if len(sites):
         power = f"{share(sites['power_share'].fillna(0).mean())} of their satellites' power"
@@ -139,11 +142,14 @@ def closing_lines(findings: Findings) -> str:
         shared_m, alone_m = (sites[f"{each}position_error_median_m"].dropna() for each in ("", "alone_"))
         errors = (f"{figure(each.median())} m" if len(each) else "no fix" for each in (shared_m, alone_m))
         lines["navigation"] = "position error of the median site: {}; alone, {}".format(*errors)
+    if has_beams and study.has_own_areas and is_meant_to_sense(study.scenario):
+        met = (share(sites[f"{each}sensing_share"].mean()) for each in ("", "alone_"))
+        lines["sensing"] = "at the floor in {} of the sites' frames; alone, {}".format(*met)
     visits = counted(int(targets["visits"].sum()), "visit") + ("" if has_beams else " planned")
     lines["targets"] = f"{len(targets):,}, with {visits}; {(targets['visits'] == 0).sum():,} never visited"
     longest_s = targets["max_revisit_s"]
     lines["revisit"] = f"longest gap: median {seconds(longest_s.median())}, worst {seconds(longest_s.max())}"
     lines["channels"] = f"{usage.channels:,}, for up to {counted(usage.most_groups, 'group')} on a satellite"
-    if findings.study.scenario.energy:
+    if study.scenario.energy:
         lines["batteries"] = f"lowest charge {share(usage.satellites[:, used.LOWEST_CHARGE].min())}"
     return "\n".join(f"{label:<12}{text}" for label, text in lines.items())

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.results.files import staged
-from simulator.studies.network.revisit import visits_in
+from simulator.studies.network.revisit import frames_of, visits_in
 from simulator.studies.network.schedules import Schedule
 
 
 class Outcome(NamedTuple):
     visits: np.ndarray  # of type `VISIT`
-    misses: np.ndarray  # [target, frames held, of which under the floor]: for each target that it held
+    # For each target that it held: [target, frames held, frames under the floor, frames of planned visits]
+    misses: np.ndarray
     service: dict[str, float]  # a site's columns in sites.csv
 
     @classmethod
@@ -30,8 +31,9 @@ class Outcome(NamedTuple):
             return records, ~is_under
 
         visits = visits_in(map(judged, schedule.slabs()), least_frames)
-        misses = np.array([[target, *own] for target, own in counts.items()], np.int64).reshape(-1, 3)
-        return cls(visits, misses, service)
+        planned = visits_in(((each, each["target"] >= 0) for each in schedule.slabs()), least_frames)
+        misses = [[target, *own, frames_of(planned, target)] for target, own in counts.items()]
+        return cls(visits, np.array(misses, np.int64).reshape(-1, 4), service)
 
     @classmethod
     def load(cls, path: Path) -> "Outcome":

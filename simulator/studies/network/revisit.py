@@ -21,6 +21,10 @@ def visits_in(slabs: Iterable[tuple[np.ndarray, Flags]], least_frames: int) -> n
     return visits[visits["end"] - visits["start"] >= least_frames]
 
 
+def frames_of(visits: np.ndarray, target: int) -> int:
+    return int((visits["end"] - visits["start"])[visits["target"] == target].sum())
+
+
 def gap_frames(visits: np.ndarray, frames: int) -> Integers:
     """Of one target's visits, in order. The run's two ends count, and visits that touch leave no gap."""
     gaps = np.append(visits["start"], frames) - np.insert(visits["end"], 0, 0)

@@ -46,8 +46,10 @@ class Study:
         return {each.satellite_id: row for row, each in enumerate(self.orbits.satellites)}
 
     def site_scenario(self, site: int) -> Scenario:
-        count = {"users.count": int(self.sites.ues[site])}
-        return self.scenario.replace(_at(self.sites.points_deg[site]) | count)
+        """A visit to a target of the table goes ahead whether or not any UE is served."""
+        changes = {"users.count": int(self.sites.ues[site])}
+        changes |= {} if self.has_own_areas else {"sensing.alone": True}
+        return self.scenario.replace(_at(self.sites.points_deg[site]) | changes)
 
     def site_world(self, site: int) -> World:
         with kept_warnings():
@@ -71,6 +73,8 @@ def build_study(scenario: Scenario, sites: Path | None, targets: Path | None, ru
     if targets:
         sensed = read_targets(targets, scenario)
         hosts = _hosts(served, sensed, scenario.network.reach_km * 1e3)
+        if np.ptp(sensed.priorities) and not rule and scenario.network.tasking != "priority":
+            log.warning('%s: its priorities have no effect unless network.tasking = "priority"', targets)
     else:
         hosts = np.arange(len(served.names))
         sensed = Targets(served.names, served.points_deg, served.weights, np.zeros(len(hosts)))
@@ -111,7 +115,7 @@ def _check(scenario: Scenario, has_tables: bool, has_targets: bool) -> None:
             f"network.visit_s ({scenario.network.visit_s:g} s) is longer than the run; shorten it, or "
             "raise time.duration_s"
         )
-    if has_targets and not scenario.knowledge.is_exact and not scenario.sensing.margin_db:
+    if is_meant_to_sense(scenario) and not scenario.knowledge.is_exact and not scenario.sensing.margin_db:
         log.warning(
             "with errors in [knowledge], beams that aim at the floor itself mostly fall just short of it, "
             "and their visits do not count; give sensing.margin_db, such as 0.5"
@@ -122,7 +126,7 @@ def _hosts(sites: Sites, targets: Targets, reach_m: float) -> Integers:
     if not sites.names:
         return np.full(len(targets.names), -1)
     distance_m, nearest = KDTree(positions_m(sites.points_deg)).query(positions_m(targets.points_deg))
-    return np.where(distance_m <= reach_m, nearest, -1)
+    return np.where(distance_m < reach_m, nearest, -1)
 
 
 def _digest(study: Study, rule: str) -> str:

@@ -1,5 +1,6 @@
 """The tables of sites and targets, with their optional columns."""
 
+import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -43,6 +44,10 @@ NO_SITES = Sites([], np.empty((0, 2)), np.empty(0, np.int64), np.empty(0))
 
 def found(source: str | Path) -> Path:
     """A file of the user's, or else the shipped table of that name."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"sites and targets take a file's name, not a {type(source).__name__}; save it as CSV"
+        )
     path = Path(source).expanduser()
     shipped = next(iter(shipped_scenarios().values())).parent / path.name
     return shipped if not path.exists() and str(source) == path.name and shipped.is_file() else path
@@ -56,15 +61,21 @@ def own_site(scenario: Scenario) -> Sites:
 def read_sites(path: Path, scenario: Scenario) -> Sites:
     table, others = read_site_table(read_with_companions(path), str(path)), len(scenario.users.single)
     least, most = int(not others), MAX_UES - others
-    ues = _numbers(table, _column(table, _UES), scenario.users.count, least, most, is_whole=True)
-    weights = _numbers(table, _column(table, "weights?"), 1.0, 1 / MOST_WEIGHT, MOST_WEIGHT)
+    ues = _numbers(
+        table, _column(table, "ues", _UES, "ues?|users?"), scenario.users.count, least, most, is_whole=True
+    )
+    weights = _numbers(
+        table, _column(table, "weight", "weights?", "weight.*"), 1.0, 1 / MOST_WEIGHT, MOST_WEIGHT
+    )
     return Sites(_own_names(table), table.points_deg, ues.astype(np.int64), weights)
 
 
 def read_targets(path: Path, scenario: Scenario) -> Targets:
     table = read_site_table(read_with_companions(path), str(path))
-    priorities = _numbers(table, _column(table, "priorit(y|ies)"), 1.0, -MOST_WEIGHT, MOST_WEIGHT)
-    column = _column(table, ".*revisit.*")
+    priorities = _numbers(
+        table, _column(table, "priority", "priorit(y|ies)", "prio|priorit.*"), 1.0, -MOST_WEIGHT, MOST_WEIGHT
+    )
+    column = _column(table, "revisit_s", f"{_REVISIT}.*") or _column(table, "revisit_s", ".*revisit.*")
     unit_s = _unit_s(column) if column else 1
     revisit = _numbers(table, column, scenario.network.revisit_s / unit_s, 0, MAX_SECONDS / unit_s)
     return Targets(_own_names(table, "target"), table.points_deg, priorities, revisit * unit_s)
@@ -92,11 +103,16 @@ def _own_names(table: SiteTable, noun: str = "site") -> list[str]:
     return names
 
 
-def _column(table: SiteTable, pattern: str) -> Column | None:
+def _column(table: SiteTable, name: str, pattern: str, hint: str = "") -> Column | None:
+    """Failing it, warns of the columns with a word like `hint`."""
     columns = [each for each in table.columns if re.fullmatch(pattern, "".join(replace(each, unit="").words))]
     if columns[1:]:
         raise InputError(f"{table.source}: {listed(columns)} mean the same; keep one")
-    return columns[0] if columns else None
+    if columns:
+        return columns[0]
+    if near := [each for each in table.columns if any(re.fullmatch(hint, word) for word in each.words)]:
+        log.warning("%s: %s is not used; to use it, call it %s", table.source, near[0].label, name)
+    return None
 
 
 def _unit_s(column: Column) -> int:

@@ -15,7 +15,7 @@ from simulator.core.constants import MICROSECONDS
 from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
 from simulator.studies.network.batteries import Batteries
-from simulator.studies.network.booking import REFUSALS, Bookings, book, open_bookings
+from simulator.studies.network.booking import PASSED_OVER, REFUSALS, TOO_LATE, Bookings, book, open_bookings
 from simulator.studies.network.echo_budget import Radar
 from simulator.studies.network.skies import Places, Sky
 from simulator.studies.network.study import Study
@@ -95,7 +95,10 @@ class Tasking:
                     self._visitors[target].interrupt()
                 yield env.timeout(0)  # in which they give up their receivers, and ask again
 
-            waiting = self._is_waiting.nonzero()[0] if sky.frame <= last_start else np.empty(0, np.int64)
+            waiting = self._is_waiting.nonzero()[0]
+            if sky.frame > last_start:
+                self.refusals[waiting, TOO_LATE] += 1
+                waiting = waiting[:0]
             granted, _ = self._book(self._ranked(waiting, sky.frame), sky)
             for target, receiver in zip(granted.tolist(), bookings.group[granted, 0].tolist(), strict=True):
                 self._grants[target].succeed(receiver)
@@ -142,6 +145,7 @@ class Tasking:
             age_s, revisit_s = (now_us - self._seen_us[waiting]) / MICROSECONDS, targets.revisit_s[waiting]
             given = self._rule(Requests(now_us / MICROSECONDS, waiting.copy(), age_s, scores, revisit_s))
             scores = _checked(given, len(waiting))
+            self.refusals[waiting[np.isnan(scores)], PASSED_OVER] += 1
         return waiting[(-scores).argsort(kind="stable")[: np.count_nonzero(~np.isnan(scores))]]
 
 
