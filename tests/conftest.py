@@ -1,4 +1,5 @@
 import logging
+import os
 import signal
 
 import pytest
@@ -27,12 +28,12 @@ FIRST_COMPILED = {
 
 
 @pytest.fixture(scope="session", autouse=True)
-def smoke_file(tmp_path_factory, worker_id):
+def smoke_file(tmp_path_factory):
     """Every test process starts with it, so the kernels are compiled before a subprocess needs them.
 
     Two workers first compile different kernels, and then find each other's in the cache.
     """
-    if changes := FIRST_COMPILED.get(worker_id):
+    if changes := FIRST_COMPILED.get(os.environ.get("PYTEST_XDIST_WORKER")):
         Simulation(load_scenario("smoke", changes)).step()
     return run(load_scenario("smoke"), tmp_path_factory.mktemp("smoke") / "smoke.h5")
 
