@@ -4,14 +4,12 @@ import argparse
 import logging
 import os
 import platform
-import subprocess
 import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cache, partial
-from pathlib import Path
 from pkgutil import resolve_name
 from unittest.mock import patch
 
@@ -19,6 +17,7 @@ import numpy as np
 from benchmarks import design_costs, frame_costs, map_costs, network_costs
 from benchmarks.measuring import (
     FOLDER,
+    ROOT,
     SCRATCH,
     at_most,
     command,
@@ -27,6 +26,7 @@ from benchmarks.measuring import (
     plain_sgp4_s,
     show,
     simulated,
+    source_at,
 )
 
 from simulator import Simulation, environment, load_scenario
@@ -171,18 +171,15 @@ def start(_):
 
 
 def first_run(_):
-    """With nothing compiled, against release 1, which is taken from the repository's history."""
-    root, old = Path(__file__).parents[1], FOLDER / "release_1"
-    archive = subprocess.run(["git", "archive", RELEASE_1], cwd=root, capture_output=True, check=True).stdout
-    old.mkdir()
-    subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    """With nothing compiled."""
+    old = source_at(RELEASE_1)
 
     def cold_s(source):
         return command(
             "run", "smoke", env={"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=FOLDER)}
         )[0]
 
-    in_turns("first run of smoke / release 1's", lambda: cold_s(root), lambda: cold_s(old), 1)
+    in_turns("first run of smoke / release 1's", lambda: cold_s(ROOT), lambda: cold_s(old), 1)
 
 
 def world_map(_):
@@ -232,7 +229,13 @@ def sweep(_):
     print(f"{'  two plain runs at once / one':<44}{2 * alone_s / pair_s:>12.2f}{'':<25}{detail}")
 
 
-OF_FRAMES = design_costs.designs, frame_costs.scale, frame_costs.features, frame_costs.cliffs
+OF_FRAMES = (
+    design_costs.designs,
+    frame_costs.scale,
+    frame_costs.features,
+    frame_costs.physical,
+    frame_costs.cliffs,
+)
 OF_MAPS = world_map, map_growth, map_medians
 MEASURES = {
     each.__name__: each

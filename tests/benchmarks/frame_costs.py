@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from benchmarks.city_files import write_city
-from benchmarks.measuring import FOLDER, frame_s, in_turns
+from benchmarks.measuring import FOLDER, ROOT, command, frame_s, in_turns, source_at
 from benchmarks.solver_costs import CLIFFS, random_changes
 from simulator import load_scenario
 from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
 
+RELEASE_2 = "c7e877e"
 RANDOM_SCENARIOS, THEIR_FRAMES = 600, 40
 
 
@@ -39,11 +40,23 @@ def features(_):
     compare("zero-forcing / default", 5, 3600, {"solver.design": "zero_forcing"})
     tracking = {"gnss.systems": ["gps", "galileo", "beidou"], "navigation.estimator": "filter"}
     compare("three GNSS and the filter / default", 4, 3600, tracking)
-    compare("urban_physical / default", None, 1200, {}, "urban_physical")
     write_city(city := FOLDER / "city.geojson", 50_000)
     built = 14_400, {"city.buildings": city, "city.preset": "open"}, "urban_canyon"
     preset_s = partial(frame_s, 14_400, {}, "urban_canyon")
     compare("50,000 buildings / a preset canyon", 2, *built, yardstick=preset_s)
+
+
+def physical(_):
+    def hour_s(source, duration_s=3600):
+        options = "--set", f"time.duration_s={duration_s}"
+        return command("run", "urban_physical", *options, env={"PYTHONPATH": str(source)})[0]
+
+    sources = ROOT, source_at(RELEASE_2)
+    setup_s = {source: min(hour_s(source, 1) for _ in range(2)) for source in sources}
+    ours, theirs = (partial(lambda source: hour_s(source) - setup_s[source], each) for each in sources)
+    in_turns("urban_physical / release 2's", ours, theirs, 0.33)
+    compare("urban_physical / default", 30, 1200, {}, "urban_physical")
+    compare("  with 1,000 UEs", None, 20, {"users.count": 1000}, "urban_physical")
 
 
 def cliffs(_):

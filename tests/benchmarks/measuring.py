@@ -17,6 +17,15 @@ from simulator.orbits.teme import julian_date
 
 SCRATCH = tempfile.TemporaryDirectory(prefix="navsense-bench-")
 FOLDER = Path(SCRATCH.name)
+ROOT = Path(__file__).parents[2]
+
+
+def source_at(commit):
+    """A folder with an earlier release, from the repository's history."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
+    (FOLDER / commit).mkdir()
+    subprocess.run(["tar", "-x", "-C", FOLDER / commit], input=archive, check=True)
+    return FOLDER / commit
 
 
 def show(measure, value, target, is_met, detail):
