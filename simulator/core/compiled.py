@@ -2,6 +2,8 @@
 
 Called from Python, such a function is a cached `njit`. Called from another, it is compiled into its caller,
 as under `register_jitable`. Division by zero gives infinity or NaN, as in numpy.
+
+None uses `fastmath`: with it, a kernel just compiled and the same one read from the cache round differently.
 """
 
 import pickle
@@ -24,11 +26,6 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel so small that a call would cost more than its body."""
     return _compiled(function, forceinline=True)
-
-
-def reordered(function: Function) -> Function:
-    """An inlined loop whose sums the compiler may reorder and fuse, so that it uses vector instructions."""
-    return _compiled(function, forceinline=True, fastmath={"reassoc", "contract"})
 
 
 def part_of_caller(function: Function) -> Function:

@@ -2,7 +2,7 @@
 
 import math
 
-from simulator.core.compiled import inlined, reordered
+from simulator.core.compiled import inlined
 from simulator.core.types import Complexes, Floats
 
 Vector = tuple[float, float, float]
@@ -112,7 +112,7 @@ def phasor(angle_rad: float) -> complex:
     return complex(math.cos(angle_rad), math.sin(angle_rad))
 
 
-@reordered
+@inlined
 def inner(a: Complexes, b: Complexes) -> complex:
     """aᴴb"""
     real, imaginary = 0.0, 0.0
@@ -122,7 +122,7 @@ def inner(a: Complexes, b: Complexes) -> complex:
     return complex(real, imaginary)
 
 
-@reordered
+@inlined
 def energy(a: Complexes) -> float:
     """‖a‖²"""
     total = 0.0
@@ -131,21 +131,21 @@ def energy(a: Complexes) -> float:
     return total
 
 
-@reordered
+@inlined
 def copy_multiplied(out: Complexes, a: Complexes, factor: complex) -> None:
     """Write factor · a at the start of `out`."""
     for n in range(len(a)):
         out[n] = factor * a[n]
 
 
-@reordered
+@inlined
 def accumulate(total: Complexes, a: Complexes, factor: complex) -> None:
     """total += factor · a"""
     for n in range(len(a)):
         total[n] += factor * a[n]
 
 
-@reordered
+@inlined
 def add_combination(total: Complexes, rows: Complexes, factors: Complexes, first: int) -> None:
     """total += Σ_j factors[j] · rows[j], from entry `first` on."""
     for n in range(first, len(total)):

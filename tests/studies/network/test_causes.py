@@ -20,7 +20,9 @@ pytestmark = pytest.mark.usefixtures("shortcuts")
 
 def test_a_target_that_the_rule_passes_over_is_told_so():
     targets = table("ports.csv", NEARBY)
-    study = network(smoke(SHORT), None, targets, "out", tasking=lambda asked: asked.row * np.nan, plan_only=True)
+    study = network(
+        smoke(SHORT), None, targets, "out", tasking=lambda asked: asked.row * np.nan, plan_only=True
+    )
     assert study.targets["cause"].item().startswith("the tasking rule passes it over, in 100%")
 
 
@@ -42,7 +44,7 @@ def test_a_site_is_judged_on_its_frames_with_a_target(navsense):
 
 
 def test_a_visit_goes_ahead_where_no_ue_is_served():
-    scenario = smoke(SHORT | {"users.mask_deg": 89})
+    scenario = smoke(SHORT | {"navigation.min_snr_db": 60})
     study = network(scenario, table("cities.csv", MILAN), table("ports.csv", NEARBY), "out")
     assert (study.sites["availability"].item(), study.targets["visits"].item()) == (0, 3)
 
