@@ -37,14 +37,14 @@ def test_a_site_is_judged_on_its_frames_with_a_target(navsense):
     study = network(scenario, table("cities.csv", MILAN), table("ports.csv", NEARBY), "out")
     assert study.targets["visits"].item() == 3
     row = next(each for each in navsense("summary", "out/sites/p0.h5").out.splitlines() if "a target" in each)
-    assert row.split()[-1] == "25%"
+    assert row.split()[-1] == "25.00%"
     (area_m,) = _sensing_areas_m(open_result("out/sites/p0.h5"))
     there = scenario.replace({"site.latitude_deg": 45.4, "site.longitude_deg": 9.3}).site.place
     np.testing.assert_allclose(there.local(area_m), 0, atol=1e-3)
 
 
 def test_a_visit_goes_ahead_where_no_ue_is_served():
-    scenario = smoke(SHORT | {"navigation.min_snr_db": 60})
+    scenario = smoke(SHORT | {"navigation.min_snr_db": 100})
     study = network(scenario, table("cities.csv", MILAN), table("ports.csv", NEARBY), "out")
     assert (study.sites["availability"].item(), study.targets["visits"].item()) == (0, 3)
 
