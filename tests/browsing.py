@@ -21,7 +21,7 @@ def browser():
 def page(browser):
     """Offline. It must fetch and throw nothing."""
     page, faults = browser.new_page(offline=True, timezone_id="Asia/Shanghai"), []
-    page.set_default_timeout(180_000)
+    page.set_default_timeout(60_000)
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
     yield page

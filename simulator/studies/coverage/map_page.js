@@ -21,7 +21,7 @@ function ticks([low, high], sides) {
 // The names in view that cover no other name and no site. Zooming in makes room for more.
 function labels(chart) {
   const [west, east] = chart.layout.xaxis.range, [south, north] = chart.layout.yaxis.range;
-  const width = (chart.clientWidth - 140) * MAP_SHARE, height = chart.layout.height - MARGIN.t - MARGIN.b;
+  const width = (chart.clientWidth - 140) * MAP_SHARE, height = chart.clientHeight - MARGIN.t - MARGIN.b;
   const sites = (map.names ?? []).map((name, n) => ({
     name: name.slice(0, 30), longitude: map.longitudes[n], latitude: map.latitudes[n],
     x: width * (map.longitudes[n] - west) / (east - west), y: height * (map.latitudes[n] - south) / (north - south),
@@ -107,8 +107,9 @@ for (const layer of map.layers) {
   const { south, west, north, east } = map.view, { shades, axis } = colours(layer);
   const frame = (range, sides) => ({ range, ...ticks(range, sides), showgrid: false, zeroline: false, showline: true, mirror: true, linecolor: "#9aa4ad" });
   const ground = { type: "rect", layer: "below", x0: west, x1: east, y0: south, y1: north, fillcolor: map.noFix, line: { width: 0 } };
-  Plotly.newPlot(document.querySelector(`#${layer.name} .chart`), [...places(layer, shades), ...profile(layer)], {
-    height: 78 + 780 * map.aspect,
+  const chart = document.querySelector(`#${layer.name} .chart`);
+  chart.style.height = `${78 + 780 * map.aspect}px`;  // a responsive chart forgets its layout's height
+  Plotly.newPlot(chart, [...places(layer, shades), ...profile(layer)], {
     margin: { ...MARGIN },
     font: { family: "system-ui, sans-serif", size: 12 },
     showlegend: false,
