@@ -38,7 +38,7 @@ def stated_convention(text: str) -> Convention:
     if not origin and (_SOUTH.search(words) or re.search(r"\bh_hor\b", words) or is_from_pvgis):
         origin = "south"
     is_mirrored = _ANTICLOCKWISE.search(words) or (origin == "south" and _EAST_AT_90.search(words))
-    has_steps = re.search(r"rtkplot|rtklib|(?m:^% ?az ?\(deg\) el ?\(deg\) ?$)", words)
+    has_steps = re.search(r"rtkplot|rtklib|(?m:^%+ ?az ?\(deg\) el ?\(deg\) ?$)", words)
     return Convention(origin, bool(is_mirrored), bool(has_steps))
 
 

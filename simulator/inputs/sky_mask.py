@@ -22,10 +22,13 @@ from simulator.inputs.text import decode
 MAX_ROWS = 100_000
 
 _UNIT = "(?:angle)?(?:in)?(?:deg|degs|degrees?|rad|radians?)?"
-_AZIMUTH = re.compile(f"(?:az|azi|azim|azimuth|bearing){_UNIT}(?:(?:from|0)(?:north|south|n|s))?{_UNIT}")
+_AZIMUTH = re.compile(
+    f"(?:horizon)?(?:az|azi|azim|azimuth?|bearing){_UNIT}(?:(?:from|0)(?:north|south|n|s))?{_UNIT}"
+)
 _ELEVATION = re.compile(
     f"(?:min|mask|horizon)?(?:el|ele|elev|elevation|alt|altitude|mask|horizon|hhor)(?:mask|height)?{_UNIT}"
 )
+_TITLE = re.compile(r"(?i)(?!.*(zenith|\baz|rad)).*(horizon|skyline|mask|pvsyst|meteonorm)")
 _ADVICE = "give it the columns azimuth_deg and elevation_deg"
 
 
@@ -75,6 +78,8 @@ def _from_pvgis(text: str, source: str) -> str:
         except (ValueError, LookupError, TypeError, RecursionError):
             raise InputError(f"{source}: is not PVGIS's JSON with a horizon_profile; get it again") from None
         return "\n".join(["azimuth\tH_hor", *rows])
+    if re.match(r"\s*-180\.0(\t\t[-\d.]+){5}\n", text):  # its `basic` output has no header
+        text = "A\tH_hor\tA_sun(w)\tH_sun(w)\tA_sun(s)\tH_sun(s)\n" + text
     if header := re.search(r"(?m)^\W?A(?=\W{1,9}H_hor\b)", text):
         lines = re.sub("\t+", "\t", text[header.end() :]).split("\n")
         table = [lines[0], *(line if re.match(r"\W{0,9}\d", line) else "" for line in lines[1:])]
@@ -97,7 +102,9 @@ def _checked_table(text: str, source: str) -> Table:
 
 
 def _is_header(names: list[str]) -> bool:
-    return any(map(_AZIMUTH.fullmatch, names)) and any(map(_ELEVATION.fullmatch, names))
+    """A receiver's log has both angles too, but they are those of its satellites."""
+    has_angles = any(map(_AZIMUTH.fullmatch, names)) and any(map(_ELEVATION.fullmatch, names))
+    return has_angles and not {"prn", "sv", "svid", "sat", "satid", "satellite"}.intersection(names)
 
 
 def _table(text: str, source: str) -> Table:
@@ -105,13 +112,13 @@ def _table(text: str, source: str) -> Table:
     if table := find_table(text, source, _is_header):
         return table
     lines = [
-        re.sub(r" \([^()]*\)| \[[^][]*\]|^[#%] ", "", " ".join(line.split())) for line in text.split("\n")
+        re.sub(r" \([^()]*\)| \[[^][]*\]|^[#%]+ ", "", " ".join(line.split())) for line in text.split("\n")
     ]
     if table := find_table("\n".join(lines).replace(" ", ";"), source, _is_header):
         return table
-    rows = []
+    rows: list[tuple[int, list[str]]] = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if line.strip(",;") and line[0] not in "#%":
+        if line.strip(",;") and line[0] not in "#%" and (rows or not _TITLE.match(line)):
             cells = line.replace(";", " ").replace(", ", " ").split()
             cells = [cell.strip('"') for cell in (cells if len(cells) > 1 else line.split(","))]
             if len(cells) != 2 or not re.match(r"[-+.\d]", cells[0]):

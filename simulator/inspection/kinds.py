@@ -38,6 +38,7 @@ def describer_of(data: bytes, source: str, scenario: Scenario) -> Callable[[], d
         "sky mask": partial(of_places.describe_mask, data, source),
         "scenario": lambda: {"kind": "scenario", "goes_to": "navsense run, map or sweep"},
         "HDF5": lambda: {"kind": "HDF5", "goes_to": "navsense summary, if it is a result"},
+        "NumPy": lambda: {"kind": "NumPy array", "goes_to": "navsense image --scene, if it is a raster"},
         None: partial(_as_a_last_resort, data, source, scenario),
     }
     has_columns = scenario.users.track_columns != Scenario().users.track_columns
@@ -48,6 +49,8 @@ def kind_of(data: bytes, source: str) -> str | None:
     """What a file is meant to hold, however damaged. An archive goes by its content."""
     if data.startswith(b"\x89HDF\r\n"):
         return "HDF5"
+    if data.startswith(b"\x93NUMPY"):
+        return "NumPy"
     files = unpacked(data, source)
     formats = formats_in(files)
     names = {each.name for each in formats.values()}
@@ -65,12 +68,29 @@ def kind_of(data: bytes, source: str) -> str | None:
         return "track"
     if _is_scenario(text):
         return "scenario"
-    has_places = bool(re.search(r"(?i)(?<![a-z])lat|latitude", text) and re.search("(?i)lon|lng", text))
-    if "H_hor" in text or _is_mask(content, text, has_places):
+    columns = _columns_with_places(text, source)
+    if not columns and _is_mask(content, text):
         return "sky mask"
-    if len(content) <= _LARGEST_SITES_BYTES and _is_sites(data, source):
+    if len(content) <= _LARGEST_SITES_BYTES and _is_sites(data, source, columns):
         return "sites"
-    return "track" if has_places or "KML" in names or '"coordinates"' in text else None
+    return "track" if columns or "KML" in names or ("JSON" in names and '"coordinates"' in text) else None
+
+
+def _columns_with_places(text: str, source: str) -> list[Column]:
+    """Of a table with mostly numbers under a latitude and a longitude. Prose may name them too."""
+    with _silence(), suppress(InputError):
+        columns = headed_columns(text.rpartition("\n")[0], source) or []
+        angles = [each for role in ("latitude", "longitude") for each in candidates(columns, role)[:1]]
+        cells = [cell for each in angles for cell in each.cells]
+        if "\n" not in text.strip() or _mostly(r"[NSEW]? ?[-+]?\.?\d[^a-z]*$", cells):
+            return columns
+    return []
+
+
+def _mostly(pattern: str, lines: list[str]) -> bool:
+    """Whether half or more of them start so, comments aside."""
+    lines = [line[:500] for line in map(str.strip, lines) if line.strip(",;") and line[0] not in "#%"]
+    return sum(bool(re.match(pattern, line)) for line in lines) >= max(len(lines) / 2, 1)
 
 
 def _by_shapes(content: bytes, source: str) -> str | None:
@@ -96,27 +116,31 @@ def _holds_only_points(data: bytes, files: dict[str, bytes], source: str) -> boo
     wanted = Wanted(source, "features", AREAS, 0, "", "")
     layers = [layer for name, each in formats_in(files).items() for layer in each.layers(name, files, wanted)]
     if layers and all(layer.dimension is None for layer in layers):
-        return _is_sites(data, source)
+        return _is_sites(data, source, [])
     return bool(layers) and all(layer.dimension == POINTS for layer in layers)
 
 
 def _is_scenario(text: str) -> bool:
     sections = "|".join(Scenario.model_fields)
-    return bool(re.search(rf"(?im)^ *(\[+({sections})[].]|({sections})\.\w+ *=|seed *= *\d)", text))
+    has_key = re.search(rf"(?im)^ *(\[+({sections})[].]|({sections})\.\w+ *=|seed *= *\d)", text)
+    return bool(has_key) and _mostly(r"""[][{}"'\d]|[\w.]+ *=""", text.split("\n"))
 
 
-def _is_mask(content: bytes, text: str, has_places: bool) -> bool:
+def _is_mask(content: bytes, text: str) -> bool:
     """With no header, its first column must go a good way round."""
     if is_named_mask(text):
-        return not has_places or not re.search(r"(?im)^(?=.*\baz)(?=.*lat).*lon", text)
+        return text.lstrip().startswith("{") or _mostly(r"\W*\d|.*\d[,;\t|]\W*\d", text.split("\n"))
     with _silence(), suppress(InputError):
         azimuth_rad = read_sky_mask(content, "")[:, 0]
         return bool(np.ptp(azimuth_rad[: len(azimuth_rad) // 4]) >= np.pi / 2)
     return False
 
 
-def _is_sites(data: bytes, source: str) -> bool:
-    """Points with names of their own and no times, or that lie too far apart for a track."""
+def _is_sites(data: bytes, source: str, columns: list[Column]) -> bool:
+    """Points with names of their own and no times, or that lie too far apart for a track.
+
+    A damaged table goes by its `columns`.
+    """
     with _silence(), suppress(InputError):
         table = read_site_table(data, source)
         names = set(table.name_column.cells if table.name_column else ())
@@ -125,10 +149,7 @@ def _is_sites(data: bytes, source: str) -> bool:
         steps_m = np.linalg.norm(np.diff(to_ecef(latitude_rad, longitude_rad, 0.0), axis=0), axis=1)
         is_scattered = len(steps_m) > 0 and np.median(steps_m) > _FAR_APART_M
         return bool(is_named + (not _is_timed(table.columns)) + is_scattered >= 2)
-    with _silence(), suppress(InputError):  # a damaged table goes by its header
-        columns = headed_columns(opening(data).rpartition("\n")[0], source) or []
-        return not _is_timed(columns) and any("name" in each.plain for each in columns)
-    return False
+    return not _is_timed(columns) and any("name" in each.plain for each in columns)
 
 
 def _is_timed(columns: list[Column]) -> bool:
@@ -149,8 +170,8 @@ def _as_a_last_resort(data: bytes, source: str, scenario: Scenario) -> dict[str,
         if data
         else "it is empty"
     )
-    has_numbers = len(re.findall(r"(?m)^.{0,200}?\d[.,]\d.{1,200}?\d[.,]\d", text)) > 1
-    advice = f". If it is a track: {reason}" if has_numbers and "track_columns" in reason else ""
+    has_numbers = _mostly(r".*?\d[.,]\d.+?\d[.,]\d", text.split("\n"))
+    advice = f". If it is a track: {reason}" if has_numbers else ""
     raise InputError(f"{source}: cannot tell whether it holds {_KINDS} ({found}){advice}")
 
 

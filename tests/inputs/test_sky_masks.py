@@ -83,8 +83,12 @@ def rows(line, turn=0, sign=1):
         json.dumps({"outputs": {"horizon_profile": [{"A": a, "H_hor": h} for a, h in FROM_SOUTH]}}),
         "% for RTKPLOT\n0 0\n60 40\n120 0\n360 0\n",
         "% Elevation Mask\n% AZ(deg) EL(deg)\n60 40\n120 5\n",
+        "%% Elevation Mask\n%% AZ(deg) EL(deg)\n60 40\n120 0\n",
+        rows("{}.0\t\t{}\t\t1.0\t\t2.0\t\t3.0\t\t4.0\n"),
+        "horizon_azimuth,horizon_elevation\n" + rows("{},{}\n", 180),
+        "Horizon, with 0 = south\n" + rows("{} {}\n"),
     ],
-    ids=range(9),
+    ids=range(13),
 )
 def test_each_convention_gives_a_wall_in_the_east(text, caplog):
     points_deg = np.degrees(read_sky_mask(text.encode(), "mask"))

@@ -59,6 +59,12 @@ def test_gps_time_is_shown_as_utc(navsense):
     assert found(navsense, SAMPLES / "solution.pos")["vehicles"][0]["start"] == "2026-03-02T06:15:36Z"
 
 
+@pytest.mark.parametrize("day", [46083, 61101, 2461101.5], ids=["spreadsheet", "MJD", "Julian"])
+def test_a_count_of_days_is_shown_as_its_date(navsense, day):
+    Path("file").write_text(f"time (days),lat,lon\n{day},30.27,120.16\n{day + 0.0005},30.275,120.16\n")
+    assert found(navsense, "file")["vehicles"][0]["start"] == "2026-03-02T00:00:00Z"
+
+
 def test_the_flag_in_a_refusal_works_for_inspect(navsense):
     Path("xy.csv").write_text("t,X,Y\n" + Drive().text("{t},{lon},{lat}"))
     status, _, err = navsense("inspect", "xy.csv")
@@ -92,11 +98,32 @@ def test_the_kind_is_told_from_the_content(navsense, text, kind):
         assert "track_columns = { time = 1, latitude = 2, longitude = 3 }" in navsense("inspect", "file").err
 
 
-@pytest.mark.parametrize("data", [b"", b"Dear all,\nhello", b"\x89PNG\0\0", b"<html/>", b'{"a": 1}'])
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(b"", b"Dear all,\nhello", b"\x89PNG\0\0", b"<html/>", b'{"a": 1}'),
+        b"file\tholds\na.csv\tname, latitude, longitude\nb.csv\tone, two, three\n",
+        b"Write a mask so:\naz,el\n0,5\nThen name it\nunder\n[users]\nand run.\n",
+        b"time;prn;az;el\n0;1;10;30\n0;2;200;50\n",
+    ],
+    ids=range(8),
+)
 def test_a_file_of_no_known_kind_is_said_to_be_so(navsense, data):
     Path("file").write_bytes(data)
     status, _, err = navsense("inspect", "file")
     assert status == 2 and "cannot tell whether it holds" in err and "If it is a track" not in err
+
+
+@pytest.mark.parametrize("first", ["time", "name"])
+def test_a_damaged_table_of_places_is_refused_by_its_line(navsense, first):
+    Path("file").write_text(f"{first},lat,lon\n0,30.27,120.16\n1,3o.27,120.16\n2,30.27,120.16\n")
+    assert "file, line 3: '3o.27' is not an angle" in navsense("inspect", "file").err
+
+
+def test_a_companion_of_a_shapefile_points_to_it(navsense):
+    for name in ("city.shp", "city.prj"):
+        Path(name).write_text("PROJCS[]")
+    assert "name the .shp" in navsense("inspect", "city.prj").err
 
 
 def test_the_flags_in_a_question_about_heights_work(navsense):

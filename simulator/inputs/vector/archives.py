@@ -19,10 +19,12 @@ _MAX_MEMBERS = 10_000
 def read_with_companions(path: Path) -> bytes:
     """An input file's content. A shapefile and its companions come as one zip, with no dates in it."""
     data = read_bytes(path)
+    if path.suffix.lower() in COMPANIONS:
+        part = "the index" if path.suffix.lower() == ".shx" else "a companion"
+        if data.startswith(SHAPEFILE_MARK) or path.with_suffix(".shp").exists():
+            raise InputError(f"{path}: is {part} of a shapefile; name the .shp")
     if not data.startswith(SHAPEFILE_MARK):
         return data
-    if path.suffix.lower() == ".shx":
-        raise InputError(f"{path}: is the index of a shapefile; name the .shp")
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         archive.writestr(zipfile.ZipInfo("shapes.shp"), data)

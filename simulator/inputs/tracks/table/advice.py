@@ -69,7 +69,7 @@ def unknown_columns(columns: list[Column] | None, source: str, choice: Choice) -
     found = (
         f"its columns are {listed(columns)}" if has_names else f"it has {len(columns)} columns and no header"
     )
-    grid = " The values are not degrees, so put in their map grid's code." * (keys.get("crs") == "EPSG:CODE")
+    grid = " Unless they are degrees, put in their map grid's code." * (keys.get("crs") == "EPSG:CODE")
     return InputError(
         f"{source}: no CSV header names a latitude and a longitude column; {found}.{grid} Say which is "
         f"which, by name or by number from 1. Check this guess, then {choice.cure(**keys)}"

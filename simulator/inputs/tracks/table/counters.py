@@ -15,6 +15,7 @@ from simulator.inputs.tracks.track import STRIDE, makes_headway
 
 UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": float(DAY_S)}
 SLOWEST_MPS, FASTEST_MPS = 0.05, 350.0  # from a drifting buoy to an airliner with the wind behind it
+_UNIX_EPOCH_DAY = {"sheet": 25_569, "mjd": 40_587, "jd": 2_440_587.5}  # a spreadsheet's 55,000 is in 2050
 _TICKS = ("s", "ms", "us", "ns")
 _ROUND_STEPS = np.array([100, 125, 200, 250, 500, 1000, 2000, 5000, 10_000])  # of a logger's milliseconds
 
@@ -76,7 +77,11 @@ def counted_times(column: Column, unit: str | None, travel: Travel, choice: Choi
     for period_s in (DAY_S, WEEK_S):  # seconds of the day or of the week
         if 0.99 * period_s < np.nanmax(times_s) <= period_s:
             times_s = travel.unwrapped(times_s, period_s, 0.98)
-    return Clock(times_s, unit) if unit else _by_speed(times_s, column, travel, choice)
+    clock = Clock(times_s, unit) if unit else _by_speed(times_s, column, travel, choice)
+    if clock.unit == "d" and latest > 20_000:
+        count = "jd" if latest > 2.4e6 else "mjd" if latest > 55_000 or "mjd" in column.plain else "sheet"
+        return clock._replace(times_s=clock.times_s - DAY_S * _UNIX_EPOCH_DAY[count])
+    return clock
 
 
 def _is_hhmmss(digits: Floats, clock_s: Floats, column: Column, travel: Travel) -> bool:
