@@ -139,6 +139,8 @@ def test_a_kmz_gives_the_placemarks_of_all_its_files_and_folders():
         ({"building": "demolished"}, "demolished"),
         ({"demolished:building": "yes"}, "demolished"),
         ({"last_status_type": "Demolition"}, "demolished"),
+        ({"bldg_statu": "DEMOLISHED"}, "demolished"),
+        ({"lststatype": "Marked for Construction"}, "proposed"),
         ({"DEMOL_YEAR": 2009}, "demolished"),
         ({"other_tags": '"building"=>"proposed"'}, "proposed"),
         ({"ETAT": "En projet"}, "proposed"),

@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -19,6 +20,8 @@ def heights_m(*properties, side=6, **choice):
         *((text, 12.192) for text in ["40'", "40 ft", "40 feet", "40′", "40’"]),
         *((text, 12.3444) for text in ["40'6\"", "40' 6''", "40 ft 6 in", "40′6″"]),
         *((text, 15) for text in [None, True, -1, 0, "", "tall", "1,200", "nan", "12;18", 1e9, "3 floors"]),
+        ("1,250.0 ft", 381),
+        (999, 15),
     ],
 )
 def test_a_height_is_read_in_its_unit_or_else_from_the_floors(height, expected_m):
@@ -37,6 +40,8 @@ LEVELS = {"top": 72.5, "base": 12.5}
         ({"b3_h_maaiveld": -2.5, "b3_h_dak_70p": 57.5, "b3_h_dak_max": 59}, {}),
         ({"other_tags": '"name"=>"a \\"b\\"","height"=>"60"'}, {}),
         ({"height_ft": 196.85}, {}),
+        ({"numberOfFloorsAboveGround": 20}, {}),
+        ({"hgt_maxcm": 6000}, {"height_property": "hgt_maxcm"}),
         ({"HEIGHT": 196.85, "STORIES": 20}, {"height_unit": "ft"}),
         ({"HEIGHT": 60, "STORIES": 5}, {"height_unit": "m"}),
         ({"height": "60 m"}, {"height_unit": "ft"}),
@@ -66,6 +71,17 @@ def test_heights_are_found_by_name_or_by_setting(properties, choice):
 def test_an_unsafe_guess_becomes_a_question(properties, choice, message):
     with pytest.raises(InputError, match=re.escape(message)):
         heights_m(properties, **choice)
+
+
+def test_a_named_height_with_no_unit_is_said_to_be_in_metres(caplog):
+    assert heights_m({"HGT": 31}, height_property="HGT", height_unit="m") == [31] and not caplog.text
+    assert heights_m({"HGT": 31}, height_property="HGT") == [31]
+    assert "'HGT' is taken to be in metres" in caplog.text
+
+
+def test_the_rows_of_an_open_data_portal_are_features():
+    rows = [{"the_geom": feature([square(0, 0, 6)])["geometry"], "height": "60"}]
+    assert [height_m for height_m, _ in solids(json.dumps(rows))] == [60]
 
 
 def test_numbers_that_cannot_be_heights_raise_no_question():

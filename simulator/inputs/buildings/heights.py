@@ -15,6 +15,7 @@ from simulator.inputs.vector.features import Features, key_of
 
 FLOOR_M = 3.0
 TALLEST_M = 1000.0
+_UNKNOWN_M = 999.0  # as registers write it
 
 # Each height's property, with that of the ground where it is the roof's level. Those of the 3D BAG come last.
 _HEIGHTS: dict[str, str | None] = dict.fromkeys(
@@ -25,14 +26,9 @@ _HEIGHTS: dict[str, str | None] = dict.fromkeys(
 ) | dict.fromkeys(["b3hdak70p", "b3h70p", "b3hdak50p", "b3hdakmax"], "b3hmaaiveld")
 _IN_METRES = ("hauteur", "b3hdak70p", "b3h70p", "b3hdak50p", "b3hdakmax", "renderheight")
 _FLOORS = (
-    "buildinglevels",
-    "levels",
-    "floors",
-    "numfloors",
-    "storeys",
-    "stories",
-    "nbetages",
-    "nombredetages",
+    *("buildinglevels", "levels", "floors", "numfloors", "storeys", "stories", "nbetages", "nombredetages"),
+    *("numberoffloorsaboveground", "storeysaboveground", "numabovegroundstoreys", "numberoffloors"),
+    *("numstories", "b3bouwlagen", "floor"),
 )
 _NOT_THE_HEIGHT = ("minheight", "maxheight", "roofheight", "renderminheight")
 
@@ -58,7 +54,9 @@ def read_heights(features: Features, area_m2: Floats, choice: Choice, source: st
         is_open = is_needed & np.isnan(metres) & (own_m > 0)
         if unit_m is None and (rows := is_open & ~np.isnan(bare) & ~_follows_osm(features, key)).any():
             questions.check_metres(bare[rows], floors[rows], area_m2[rows], features.is_in_feet, name, source)
-        if (is_taken := is_open & (own_m <= TALLEST_M)).any():
+            if choice.height_property:
+                log.warning("%s: %.60r is taken to be in metres (city.height_unit sets it)", source, name)
+        if (is_taken := is_open & (own_m <= TALLEST_M) & (own_m != _UNKNOWN_M)).any():
             metres[is_taken] = own_m[is_taken]
             used.append(name + (f" less {features.names[ground]}" if ground else ""))
     is_missing = is_needed & np.isnan(metres)
@@ -99,6 +97,8 @@ def _properties(features: Features, choice: Choice, source: str) -> dict[str, st
 
 def _unit_m(name: str, choice: Choice) -> float | None:
     """Of bare numbers; None where nothing states it. A name such as `height_ft` does."""
+    if re.search(r"(?i)cm\W*$", name):
+        return 0.01
     stated = None
     if re.search(r"(?i)(ft|feet)\W*$", name):
         stated = FOOT_M

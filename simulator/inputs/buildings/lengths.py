@@ -11,7 +11,7 @@ from simulator.core.types import Floats
 
 FOOT_M = 0.3048
 
-_NUMBER = r"(-?(?:\d+(?:\.\d*|,\d\d?)?|\.\d+)(?:[eE][-+]?\d\d?)?)"
+_NUMBER = r"(-?(?:\d+(?:(?:,\d{3})?\.\d*|,\d\d?)?|\.\d+)(?:[eE][-+]?\d\d?)?)"
 _LENGTH = re.compile(
     rf"{_NUMBER} ?(?:(m\.?|met(?:er|re)s?)|(['’′]|ft\.?|feet|foot) ?(?:{_NUMBER} ?(?:\"|”|''|′′|in))?)?"
 )
@@ -40,4 +40,6 @@ def _length_m(text: str, unit_m: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _number(text: str) -> float:
-    return float(text.replace(",", ".")) if len(text) < 40 and re.fullmatch(_NUMBER, text) else math.nan
+    if len(text) >= 40 or not re.fullmatch(_NUMBER, text):
+        return math.nan
+    return float(text.replace(",", "" if "." in text else "."))

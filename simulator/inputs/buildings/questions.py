@@ -111,7 +111,8 @@ def check_metres(
     if clue:
         raise InputError(
             f"{source}: {name!r:.60} (median {np.median(heights):g}) would be read as metres, but {clue}. "
-            "Say which it is, with --set city.height_unit=ft or --set city.height_unit=m"
+            "Say which it is, with --set city.height_unit=ft or --set city.height_unit=m; "
+            "if it is the roof's level, name the ground's in city.ground_property"
         )
 
 

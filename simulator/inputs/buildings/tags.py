@@ -22,9 +22,13 @@ _TO_COME = ("proposed", "planned")
 _STATES = (
     *("building", "buildingpart", "status", "state", "lifecycle", "bldgstatus", "buildingstatus"),
     *("lststatype", "lstatype", "laststatustype", "conditionofconstruction", "etat", "etatdelobjet"),
+    *("bldgstatu", "laststatu", "conditiono"),  # cut to a shapefile's ten characters
 )
 _GONE_STATE = "demolished|demolition|destroyed|razed|removed|pand gesloopt"
-_TO_COME_STATE = "proposed|planned|projected|en projet|bouwvergunning verleend|niet gerealiseerd pand"
+_TO_COME_STATE = (
+    "proposed|planned|projected|marked for construction|en projet|"
+    "bouwvergunning verleend|niet gerealiseerd pand"
+)
 _DEMOLITION_DATES = ("demolyear", "demolitionyear", "demolitiondate", "dateofdemolition", "yeardemolished")
 
 

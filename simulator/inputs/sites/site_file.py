@@ -20,7 +20,7 @@ MAX_SITES = 2_000_000
 # For the column of names, from the surest to the least sure.
 _NAMES = (
     "name",
-    ".*name.*|nom|nombre|nome|naam|名称|title|label|site|city|place|station|location|town|port|airport",
+    ".*name.*|nom|nombre|nome|naam|名称|城市|title|label|site|city|place|station|location|town|port|airport",
     ".*id|.*code",
 )
 _OF_SOMETHING_ELSE = re.compile(

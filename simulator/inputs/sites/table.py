@@ -18,7 +18,8 @@ from simulator.inputs.tracks.table.names import candidates
 _ANGLES = ("latitude", "longitude")
 _ADVICE = "begin with name,latitude,longitude"
 _TOTALS = re.compile(
-    r"(grand |sub)?totals?\b[\W\d]*|(sum|summe|gesamt|count|average|mean|合计|合計)\W*", re.I
+    r"(grand |sub)?totaa?l[eis]{0,2}\b[\W\d]*|(sum|summe|gesamt|count|average|mean|итого|[合总總][计計])\W*",
+    re.I,
 )
 _ANGLE = re.compile(r"([NSEW]?) ?[-+]?(\d{1,3})([.,°º][\d.,°º'′\"″ ]*)?([NSEW]?)")
 
@@ -41,8 +42,8 @@ def read_table(text: str, source: str) -> tuple[Floats, list[Column]]:
     parts = [angle_columns(columns, _InDegrees(), role) for role in _ANGLES]
     comma = uses_decimal_comma(cell for angle in parts for part in angle for cell in part.cells)
     columns = [replace(column, decimal_comma=comma) for column in columns]
-    if _ends_in_totals(columns, [columns[angle[0].number - 1] for angle in parts]):
-        log.warning("%s: line %d, the last, holds totals and is left out", source, columns[0].lines[-1])
+    while _ends_in_totals(columns, [columns[angle[0].number - 1] for angle in parts]):
+        log.warning("%s: line %d holds totals and is left out", source, columns[0].lines[-1])
         columns = [column.part([True] * (len(column.cells) - 1)) for column in columns]
     north, east = ([columns[part.number - 1] for part in angle] for angle in parts)
     latitude_deg, longitude_deg, _ = degrees(north, east, columns, _InDegrees())

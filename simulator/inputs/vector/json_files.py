@@ -94,11 +94,13 @@ def _are_features(listed: list[Any] | None) -> bool:
 
 
 def _regular_features(text: str, source: str) -> Iterator[str]:
-    """From a list or a sequence of collections, features or bare geometries."""
+    """From a list or a sequence of collections, features or bare geometries, or a Socrata portal's rows."""
     for document in _documents(text, source):
         listed = document.get("features", [document]) if isinstance(document, dict) else document
         for each in listed if isinstance(listed, list) else ():
-            if isinstance(each, dict):
+            if isinstance(each, dict) and "the_geom" in each:
+                yield json.dumps(_FEATURE | {"geometry": each.pop("the_geom"), "properties": each})
+            elif isinstance(each, dict):
                 members = {"properties": each.get("properties"), "geometry": each.get("geometry", each)}
                 yield json.dumps(_FEATURE | members)
 

@@ -69,6 +69,7 @@ def test_sites_keep_their_order_however_they_are_saved(saved):
             "New York",
         ),
         ("id,name,lat,lon\n1,New York,40.5,-74.25\n,Total,40.5,-74.25", "New York"),
+        ("name,lat,lon\nNew York,40.5,-74.25\nTotaal,40.5,-74.25\nAverage,40.5,-74.25", "New York"),
         ("name,berths,lat,lon\nNew York,3,40.5,-74.25\n,3,0,0", "New York"),
         ("name,wkt\nNew York,POINT (-74.25 40.5)", "New York"),
         (
