@@ -236,3 +236,12 @@ def test_runs_are_named_by_what_differs(files, settings, names):
 
 def test_no_two_runs_share_a_colour():
     assert all(len(set(colours(count))) == count for count in (2, 9, 25, 100))
+
+
+def test_good_fixes_keep_their_key_when_all_lie_beside_a_miss(streets, monkeypatch):
+    monkeypatch.setattr(tracks, "NEAR", 2)
+    traces = tracks.Tracks(streets, Misses(streets)).figure().data
+    (shown,) = [
+        each for each in traces if each.name == "target met" and each.showlegend is not False and each.x
+    ]
+    assert shown.marker.color not in [cause.colour for cause in CAUSES]

@@ -26,6 +26,7 @@ def styled(figure: go.Figure, height: int, **layout: Any) -> go.Figure:
         height=height,
         font={"family": "system-ui, sans-serif", "size": 12},
         margin={"l": 60, "r": 15, "t": 30, "b": 50},
+        hoverlabel={"namelength": -1},
         legend={"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
     )
     figure.update_xaxes(zeroline=False).update_yaxes(zeroline=False)

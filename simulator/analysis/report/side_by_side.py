@@ -97,10 +97,10 @@ def contents(runs: list[Run]) -> tuple[dict[str, Any], Charts]:
         "parts": parts_to_show([run.summary for run in runs]),
         "causes": [cause for cause in CAUSES if any(cause.name in run.missed_by_cause for run in runs)],
         "differences": differing,
+        "window_s": max(-(-run.summary["frames"] // WINDOWS) * run.scenario.time.frame_s for run in runs),
         "ues": dict.fromkeys((ue["ue"], ue["name"]) for run in runs for ue in run.summary["ues"]),
     }
-    layout = {"showlegend": False, "hoverlabel_namelength": -1}
-    return values, {key: chart and chart.update_layout(**layout) for key, chart in charts.items()}
+    return values, {key: chart and chart.update_layout(showlegend=False) for key, chart in charts.items()}
 
 
 def _over_time(result: Result, colour: str) -> dict[str, list[go.Scatter]]:

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from simulator.analysis.report.causes import CAUSES, MET
 from simulator.analysis.report.city_map import buildings_near
-from simulator.analysis.report.drawing import GREY, LEGEND_BELOW, plain, styled
+from simulator.analysis.report.drawing import GREEN, GREY, LEGEND_BELOW, plain, styled
 from simulator.analysis.report.misses import Misses
 from simulator.analysis.report.moments import describe, times_the_limit
 from simulator.analysis.statuses import has_no_target, is_meant_to_sense
@@ -21,7 +21,7 @@ MOST_MISSES = 6000
 MOST_NAMES = 12
 NEAR = 0.01  # of the map's width: a few pixels
 MARGIN_M = 100.0
-MET_MARKER = {"color": "#5b7f95", "size": 3.5}
+MET_MARKER = {"color": GREEN, "size": 3.5}  # no cause of a miss is green
 SYMBOLS = {
     "horizontal_error_m": "circle",
     "position_error_m": "circle",
@@ -128,7 +128,7 @@ class Tracks:
             self._dots(self._among(self._path, is_met & chosen), "target met", MET_MARKER)
             for chosen in (~is_near, is_near)
         )
-        near.update(hoverinfo="skip", text=None, showlegend=False)
+        near.update(hoverinfo="skip", text=None, showlegend=not apart.x)
         return [each.update(legendgroup="met") for each in (apart, near)]
 
     def _misses(self) -> list[go.Scatter]:
