@@ -37,7 +37,7 @@ class Simulation:
     def problem(self) -> Problem | None:
         """The present frame's, as a beamformer is given it. None in an outage, and when done."""
         if self._problem is None and not self.done:
-            _, (problem, _) = self._engine.cadence.pose(by_antenna=True)
+            problem = self._engine.cadence.pose(by_antenna=True).problem
             self._problem = problem and own_copy(problem)
         return self._problem
 

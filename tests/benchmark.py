@@ -79,8 +79,8 @@ def stepping(_, frames=2000):
 
 
 STAGES = {
-    "truth": "simulator.engine.cadence.find_truth",
-    "knowledge": "simulator.engine.cadence.pose_problem",
+    "truth": "simulator.engine.blocks.find_truth",
+    "knowledge": "simulator.engine.blocks.pose_problems",
     "score": "simulator.engine.buffer.ScoreBuffer._scored",
     "group": "simulator.engine.handovers.Handovers._ask_policy",
     "orbits": "simulator.engine.constellation.Constellation._propagate",

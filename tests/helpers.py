@@ -11,7 +11,7 @@ import pytest
 
 from simulator import Status, load_scenario, open_result, run
 from simulator.engine.simulation import Engine
-from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.world import build_world
 from simulator.scenario.loading import read_inputs
 
@@ -55,7 +55,7 @@ def one_frame(changes=None):
     world = build_world(scenario, read_inputs(scenario)).by_antenna()
     record = next(Engine(world).run())
     parts = world.radio, world.radar, world.receivers
-    problem = pose_problem(record.truth, *parts, world.csi_errors).problem
+    (problem,) = pose_problems(record.truth, *parts, world.csi_errors).problems
     (solution,) = record.design.solution
     objective = record.navigation.pvt_error[0] if record.design.status[0] <= Status.NOT_CONVERGED else np.nan
     return Solved(world, record.truth, problem, solution, record.score, objective)

@@ -3,10 +3,11 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from simulator.engine.blocks import Posed
+from simulator.engine.frame import some_frames
 from simulator.engine.handovers import Handover
 from simulator.engine.record import Record, Timing
 from simulator.engine.state import State
@@ -20,14 +21,9 @@ from simulator.radio.beamspace import Beamspace
 MOST_WEIGHTS = 50_000  # in the beams that are scored together, so that they stay in the processor's cache
 LONGEST_WAIT_S = 0.1  # of wall-clock time, so that a slow run can be stopped and saved
 
-# The fields within a `Truth` that have no axis of frames. Those of the first frame stand for all.
-_UNJOINED = {"group", "ids", "systems", "link_keys", "broadcast_m", "weights"}
-_UNJOINED |= {"last_phase_rad", "tracked_until"}
-
 
 class Sent(NamedTuple):
-    truth: Truth
-    space: Beamspace | None  # that of the beams
+    posed: Posed
     design: Design
     timing: Timing
     handovers: list[Handover]
@@ -39,7 +35,7 @@ class ScoreBuffer:
         self._world, self._batches, self._due_at = world, deque[list[Sent]](), 0.0
 
     def add(self, sent: Sent) -> None:
-        if not (self._batches and _has_same_links(self._batches[-1][0].truth, sent.truth)):
+        if not (self._batches and _has_same_links(self._batches[-1][0].posed.truth, sent.posed.truth)):
             self._batches.append([])
         self._batches[-1].append(sent)
 
@@ -55,12 +51,12 @@ class ScoreBuffer:
 
     def _is_due(self) -> bool:
         batch = self._batches[0]
-        is_full = len(batch) * max(batch[0].truth.channels.b.size, 200) >= MOST_WEIGHTS
+        is_full = len(batch) * max(batch[0].posed.truth.channels.b[0].size, 200) >= MOST_WEIGHTS
         return len(self._batches) > 1 or is_full or time.perf_counter() > self._due_at
 
     def _scored(self, batch: list[Sent]) -> Record:
-        world, (truths, spaces, designs, timings, handovers, states) = self._world, zip(*batch, strict=True)
-        truth = as_beams_meet_it(_joined(truths), _joined(spaces), world.radio, world.radar, world.csi_errors)
+        world, (posed, designs, timings, handovers, states) = self._world, zip(*batch, strict=True)
+        truth = as_beams_meet_it(*_joined(posed), world.radio, world.radar, world.csi_errors)
         solutions = [each.solution for each in designs]
         score = score_beams(truth, solutions, world.radio, world.radar, world.receivers, states[-1].tracks)
         events = [event for each in handovers for event in each]
@@ -72,15 +68,13 @@ def _has_same_links(first: Truth, second: Truth) -> bool:
     return one.group is other.group and (one.gnss and one.gnss.ids) is (other.gnss and other.gnss.ids)
 
 
-def _joined(parts: Sequence[Any]) -> Any:
-    """Named tuples of arrays, to any depth, joined along their frames."""
-    first = parts[0]
-    if len(parts) == 1 or not isinstance(first, tuple | np.ndarray):
-        return first
-    if isinstance(first, np.ndarray):
-        return np.concatenate(parts)
-    fields = zip(parts[0]._fields, zip(*parts, strict=True), strict=True)
-    return parts[0]._make(values[0] if name in _UNJOINED else _joined(values) for name, values in fields)
+def _joined(frames: Sequence[Posed]) -> tuple[Truth, Beamspace | None]:
+    """Those rows of their blocks."""
+    blocks = [list(rows) for _, rows in groupby(frames, key=lambda each: id(each.truth))]
+    rows = [slice(each[0].row, each[-1].row + 1) for each in blocks]
+    truth = some_frames([each[0].truth for each in blocks], rows)
+    space = some_frames([each[0].space for each in blocks], rows)
+    return truth._replace(frame=truth.frame._replace(number=truth.frame.number + frames[0].row)), space
 
 
 def _columns(rows: Sequence[Any]) -> Any:

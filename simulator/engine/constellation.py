@@ -23,11 +23,11 @@ class FrameSky(NamedTuple):
     """The satellites near the site in one frame. Their rows stay for as long as `view.ids` is one object."""
 
     view: View
-    states: Floats  # [instant, satellite, 6]: as the fields of `SatelliteStates`
+    states: Floats  # [frame, instant, satellite, 6]: the ephemerides from now on, as in `SatelliteStates`
     failed: Flags  # [satellite]
     dead: Flags  # [satellite of the constellation]: decayed
     dead_ids: frozenset[int]
-    gnss: GnssSky | None
+    gnss: GnssSky | None  # from now on, too
 
 
 class Constellation:
@@ -62,11 +62,11 @@ class Constellation:
         return {
             frame: FrameSky(
                 view=View(sky.ids, sky.state[f, 0], sky.sin_elevation[f], sky.range_m[f], usable[f]),
-                states=sky.state[f],
+                states=sky.state[f:],
                 failed=failed[f],
                 dead=dead,
                 dead_ids=dead_ids,
-                gnss=gnss and gnss._replace(state=gnss.state[f : f + 1]),
+                gnss=gnss and gnss._replace(state=gnss.state[f:]),
             )
             for f, frame in enumerate(frames.tolist())
         }

@@ -1,9 +1,10 @@
 """What the processes hand to the four steps: who serves, and where everything is.
 
-Arrays have a first axis of frames. It has one entry until the buffer joins several frames to score them.
+Arrays have a first axis of consecutive frames, all with the same group.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from simulator.sensing.scene import Areas, Scene
 
 BLOCK_FRAMES = 256
 BLOCK_US = 256 * MICROSECONDS
+
+# The fields, here and within a `Truth`, that have no axis of frames.
+_TIMELESS = {"group", "ids", "systems", "link_keys", "broadcast_m", "weights", "precision"}
+_TIMELESS |= {"last_phase_rad", "tracked_until"}
 
 
 class ServiceGroup(NamedTuple):
@@ -50,17 +55,21 @@ class GnssSky(NamedTuple):
 
 
 class Frame(NamedTuple):
-    number: int
-    start_us: int
+    number: int  # of the first
+    start_us: Integers  # [frame]
     design_s: Floats  # [frame]: since the run's start
     group: ServiceGroup
     satellites: SatelliteStates
     terminals: Terminals
     pvt: Pvt
-    last_phase_rad: Floats  # [slot, ue]: the links' phases in the frame before
+    last_phase_rad: Floats  # [slot, ue]: the links' phases before the first frame
     gnss: GnssSky | None = None
     power_share: Floats | None = None  # [frame, slot]: of its power that a satellite may spend; None for all
     tracked_until: Integers | None = None  # [ue]: the last frame in which its filter is taken to be running
+
+    @property
+    def numbers(self) -> range:
+        return range(self.number, self.number + len(self.design_s))
 
 
 def form_group(ids: list[int], ues: Ues, scene: Scene, target: Place | None) -> ServiceGroup:
@@ -74,6 +83,18 @@ def form_group(ids: list[int], ues: Ues, scene: Scene, target: Place | None) -> 
         areas=scene.areas(ids, place),
         systems=np.zeros_like(own_ids),
     )
+
+
+def some_frames(parts: Sequence[Any], rows: Sequence[slice]) -> Any:
+    """Named tuples of arrays, to any depth, cut to some rows each and joined. The first gives the rest."""
+    first = parts[0]
+    if isinstance(first, np.ndarray):
+        cut = [part[own] for part, own in zip(parts, rows, strict=True)]
+        return cut[0] if len(cut) == 1 else np.concatenate(cut)
+    if not hasattr(first, "_fields"):
+        return first
+    fields = zip(first._fields, zip(*parts, strict=True), strict=True)
+    return first._make([each[0] if name in _TIMELESS else some_frames(each, rows) for name, each in fields])
 
 
 def block_of(frame: int, frame_us: int) -> Integers:

@@ -12,7 +12,7 @@ from simulator.core.earth import Place
 from simulator.core.errors import InputError
 from simulator.core.types import Floats
 from simulator.engine.constellation import FrameSky
-from simulator.engine.frame import SatelliteStates, ServiceGroup, form_group
+from simulator.engine.frame import ServiceGroup, form_group
 from simulator.engine.groups import GroupPolicy, View, build_policy
 from simulator.engine.world import World
 
@@ -40,8 +40,8 @@ class Service(NamedTuple):
     """The group of one frame."""
 
     group: ServiceGroup
-    satellites: SatelliteStates
-    power_share: Floats | None  # as in `Frame`
+    rows: list[int]  # [slot]: in the sky
+    power_share: list[float] | None  # [slot]: as in `Frame`
     events: list[Handover]
     sky: FrameSky
 
@@ -76,8 +76,7 @@ class Handovers:
                 formed = self._serving, target
                 group = form_group(self._serving, world.ues, world.radar.scene, target)
             events = self._events(before, sky) if self._env.now and before != self._serving else []
-            satellites = SatelliteStates._make(sky.states.take(rows, axis=1)[:, None])
-            self.services.put(Service(group, satellites, power_share, events, sky))
+            self.services.put(Service(group, rows, power_share, events, sky))
 
     def _ask_policy(self, view: View) -> tuple[list[int], None, Place]:
         usable = _usable_rows(view)
@@ -92,19 +91,19 @@ class Handovers:
         design_us = int(self._env.now) + self._world.scenario.time.design_us
         return rows, None, self._world.radar.target_at(design_us / MICROSECONDS)
 
-    def _follow_plan(self, view: View) -> tuple[list[int], Floats, Place | None]:
+    def _follow_plan(self, view: View) -> tuple[list[int], list[float], Place | None]:
         assert self._plan
         frame, usable = int(self._env.now) // self._world.scenario.time.frame_us, _usable_rows(view)
         ids, power_w, target, self._swap_reason = self._plan(frame)
-        share = np.array([power_w], dtype=float) / self._world.radio.power_w
+        share = np.array(power_w, dtype=float) / self._world.radio.power_w
         if len(ids) > self._size or len(set(ids).intersection(usable)) < len(ids):
             raise InputError(
                 f"the plan gives frame {frame} the satellites {list(ids)}; "
                 f"it may give up to {self._size} usable ones, once each"
             )
-        if share.shape != (1, len(ids)) or not ((share >= 0) & (share <= 1 + 1e-9)).all():
+        if share.shape != (len(ids),) or not ((share >= 0) & (share <= 1 + 1e-9)).all():
             raise InputError(f"the plan must give each satellite of frame {frame} 0 W up to its full power")
-        return [usable[each] for each in ids], share, target
+        return [usable[each] for each in ids], share.tolist(), target
 
     def _events(self, before: list[int], sky: FrameSky) -> list[Handover]:
         now_us, after = int(self._env.now), self._serving

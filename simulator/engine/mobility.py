@@ -27,8 +27,8 @@ class UeStates(NamedTuple):
     terminals: Terminals
     pvt: Pvt
 
-    def at(self, index: int) -> "UeStates":
-        own, (position_m, axes, street), pvt = slice(index, index + 1), self.terminals, self.pvt
+    def during(self, own: slice) -> "UeStates":
+        (position_m, axes, street), pvt = self.terminals, self.pvt
         return UeStates(
             self.design_s[own],
             Terminals(position_m[own], axes[own], street[own]),
@@ -37,7 +37,7 @@ class UeStates(NamedTuple):
 
 
 class Mobility:
-    """Moves the UEs and runs their clocks, and puts each frame's in `states`. It works a block at a time."""
+    """Moves the UEs and runs their clocks, a block at a time. Each frame it puts the rest in `states`."""
 
     def __init__(
         self, env: simpy.Environment, scenario: Scenario, ues: Ues, clock: Floats, heading_rad: Floats
@@ -61,7 +61,7 @@ class Mobility:
         design_s = (frames * timing.frame_us + timing.design_us) / MICROSECONDS
         moved = move_ues(self._scenario, self._ues, first, design_s, self._clock, self._heading_rad)
         self._clock, self._heading_rad = moved.pvt.clock[-1], moved.terminals.heading_rad[-1]
-        return {frame: moved.at(index) for index, frame in enumerate(frames.tolist())}
+        return {frame: moved.during(slice(index, None)) for index, frame in enumerate(frames.tolist())}
 
 
 def move_ues(

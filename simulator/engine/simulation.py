@@ -51,7 +51,7 @@ class Engine:
 
     @property
     def done(self) -> bool:
-        return self.cadence.frame is None
+        return self.cadence.syn is None
 
     def step(self, designer: Designer | None) -> None:
         """Design the present frame's beams, send them, and run to the next Syn-SFR."""

@@ -62,20 +62,20 @@ class State(NamedTuple):
             solution=self.solution.carried(old_slots) if self.solution and any_stays else None,
         )
 
-    def after(self, truth: Truth, design: Design, handovers: int, dead: Flags) -> "State":
-        """Past one frame."""
+    def after(self, truth: Truth, row: int, design: Design, handovers: int, dead: Flags) -> "State":
+        """Past the frame in this row of the truth."""
         tracked_until = truth.expected.last_tracked
         return State(
             frame=self.frame + 1,
             handovers=self.handovers + handovers,
             group=self.group,
-            phase_rad=truth.medium.phase_rad[0],
-            clock=truth.frame.pvt.clock[0],
-            heading_rad=truth.frame.terminals.heading_rad[0],
+            phase_rad=truth.medium.phase_rad[row],
+            clock=truth.frame.pvt.clock[row],
+            heading_rad=truth.frame.terminals.heading_rad[row],
             dead=dead,
             solution=design.warm_start,
             tracks=self.tracks,
-            tracked_until=None if tracked_until is None else tracked_until[0],
+            tracked_until=None if tracked_until is None else tracked_until[row],
         )
 
     def to_bytes(self) -> bytes:

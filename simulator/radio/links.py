@@ -90,9 +90,10 @@ def trace_links(
 
 
 @kernel
-def walk_phases(last_rad: Floats, link_keys: Integers, frame: int, step_rad: float) -> Floats:
-    """Each link's residual phase ψ [slot, ue] in a frame, given it in the frame before."""
-    phase_rad = np.empty(last_rad.shape)
-    for k, m in indices(last_rad.shape):
-        phase_rad[k, m] = last_rad[k, m] + step_rad * normal_pair(subkey(link_keys[k, m], 0), frame)[0]
+def walk_phases(last_rad: Floats, link_keys: Integers, first: int, frames: int, step_rad: float) -> Floats:
+    """Each link's residual phase ψ [frame, slot, ue], given it in the frame before the first."""
+    phase_rad = np.empty((frames, *last_rad.shape))
+    for f, k, m in indices(phase_rad.shape):
+        before_rad = phase_rad[f - 1, k, m] if f else last_rad[k, m]
+        phase_rad[f, k, m] = before_rad + step_rad * normal_pair(subkey(link_keys[k, m], 0), first + f)[0]
     return phase_rad

@@ -4,7 +4,7 @@ import simpy
 from helpers import assert_same_file, datasets, simulated, smoke
 
 from simulator import run, solve
-from simulator.engine import buffer
+from simulator.engine import blocks, buffer
 from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
 from simulator.results import writer
@@ -78,6 +78,15 @@ def test_the_size_of_a_batch_changes_nothing(smoke_file, monkeypatch):
 EVERYTHING = {"gnss.systems": ["gps"], "navigation.estimator": "filter", "city.preset": "urban"}
 EVERYTHING |= {"navigation.errors": "full", "navigation.min_snr_db": 15, "output.diagnostics": True}
 EVERYTHING |= {"weather.attenuates_echo": True, "sensing.min_sainr_db": 0, "knowledge.attitude_deg": 0.1}
+EVERYTHING |= {
+    "city.reflections": True,
+    "sensing.surface": "sea",
+    "sensing.duplex": "silent",
+    "group.size": 7,
+}
+EVERYTHING |= {
+    "gnss.jammers": [{"latitude_deg": 30.27, "longitude_deg": 120.16, "power_dbm": 30, "start_s": 20}]
+}
 
 
 @pytest.mark.parametrize(
@@ -85,9 +94,10 @@ EVERYTHING |= {"weather.attenuates_echo": True, "sensing.min_sainr_db": 0, "know
     [{}, {"array.nx": 8, "array.ny": 8, "knowledge.element_phase_deg": 5}, EVERYTHING],
     ids=["default", "large", "all"],
 )
-def test_how_many_frames_are_scored_together_changes_nothing(changes, monkeypatch):
+def test_how_many_frames_are_posed_and_scored_together_changes_nothing(changes, monkeypatch):
     scenario = smoke(changes, frames=50)
     long = run(scenario, "long.h5")
+    monkeypatch.setattr(blocks, "MOST_WEIGHTS", 1)
     monkeypatch.setattr(buffer, "MOST_WEIGHTS", 1)
     assert_same_file(long, run(scenario, "short.h5"))
 

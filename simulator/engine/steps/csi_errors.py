@@ -41,7 +41,8 @@ def believe(
         phase_rad=truth.medium.phase_rad + phase_rad,
     )
     turns_rad = math.radians(sizes.attitude_deg) / 3**0.5 * _drawn(frame, csi, "attitude", group.ids, 3)
-    axes = Rotation.from_rotvec(turns_rad[0]).as_matrix() @ array_axes(radio.array, frame.satellites.design)
+    axes = array_axes(radio.array, frame.satellites.design)
+    axes = Rotation.from_rotvec(turns_rad.reshape(-1, 3)).as_matrix().reshape(axes.shape) @ axes
     channels = build_channels(frame, axes, medium, radio, radar)
     if sizes.element_phase_deg and channels.space is None:  # in a beamspace they turn the basis instead
         _miscalibrate(channels, _element_phasors(frame, radio, csi))

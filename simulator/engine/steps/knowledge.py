@@ -17,26 +17,26 @@ from simulator.radio.beamspace import Beamspace
 
 
 class Knowledge(NamedTuple):
-    problem: Problem | None  # None in an outage, when the group can serve no UE and does not sense alone
-    space: Beamspace | None  # in which it is posed
+    problems: list[Problem | None]  # None in an outage: the group can serve no UE, and does not sense alone
+    space: Beamspace | None  # in which they are posed
 
 
-def pose_problem(
+def pose_problems(
     truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers, csi: CsiErrors | None
 ) -> Knowledge:
-    """Of one frame."""
     belief = believe(truth, radio, radar, receivers, csi)
-    return Knowledge(problems_of(belief, radio, radar, receivers)[0], belief.channels.space)
+    return Knowledge(problems_of(belief, radio, radar, receivers), belief.channels.space)
 
 
 def problems_of(
     belief: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers
 ) -> list[Problem | None]:
-    """Those of a group that takes this for the truth. All have the first frame's number and time."""
+    """Those of a group that takes this for the truth."""
     frame, processing = belief.frame, radar.processing
     b, (h, r, e, r_e), toward = belief.channels.b, belief.channels.echoes, belief.medium.toward
     served, jacobian, range_weight, rate_weight = _link_weights(belief, receivers)
     clutter, senses_alone = belief.clutter, radar.runs_alone and frame.group.senses
+    serves = served.any(axis=(1, 2))
     return [
         Problem(
             b=b[f],
@@ -61,17 +61,17 @@ def problems_of(
             min_sinr=receivers.min_sinr,
             satellites=frame.group.ids,
             fix_model=None if receivers.logs_objective else belief.fix_model.of_frame(f),
-            frame=frame.number,
-            time_s=frame.start_us / MICROSECONDS,
+            frame=frame.number + f,
+            time_s=time_s,
             codes_shared=radio.codes_shared,
             margin=radar.margin,
             tracking_margin=radio.tracking_margin,
             clutter=clutter.sensing[f] if clutter else None,
             clutter_leak=clutter.leak[f] if clutter else None,
         )
-        if served[f].any() or (senses_alone and h[f].any())
+        if serves[f] or (senses_alone and h[f].any())
         else None
-        for f in range(len(served))
+        for f, time_s in enumerate((frame.start_us / MICROSECONDS).tolist())
     ]
 
 

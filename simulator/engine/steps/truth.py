@@ -47,7 +47,7 @@ def _propagation(frame: Frame, radio: Radio) -> Propagation:
         toward=toward,
         distance_m=distance_m,
         in_sight=radio.blockage.in_sight(ues, toward, radio.budget.sin_mask),
-        phase_rad=walk_phases(frame.last_phase_rad, keys, frame.number, radio.phase_step_rad)[None],
+        phase_rad=walk_phases(frame.last_phase_rad, keys, frame.number, len(toward), radio.phase_step_rad),
         loss_db=link_losses_db(radio.rain, toward, ues.axes, ues.street, frame.design_s, storm_db),
         transmittance=_transmittance(frame, radio, storm_db),
     )
@@ -58,7 +58,8 @@ def _transmittance(frame: Frame, radio: Radio, storm_db: Floats) -> Floats:
     if not radio.weather.attenuates_echo:
         return np.ones(state.shape[:2])
     place_m, axes, map_m = (
-        each[None, None] for each in (target.position_m, target.axes, radio.site.local(target.position_m))
+        np.repeat(each[None, None], len(state), axis=0)
+        for each in (target.position_m, target.axes, radio.site.local(target.position_m))
     )
     toward = lines_of_sight(state, place_m)[0]
     return 10 ** (-link_losses_db(radio.rain, toward, axes, map_m, frame.design_s, storm_db)[..., 0] / 20)

@@ -20,7 +20,7 @@ from simulator.engine.mobility import move_ues
 from simulator.engine.state import State
 from simulator.engine.steps.csi_errors import as_beams_meet_it
 from simulator.engine.steps.design import Designer
-from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import find_truth
 from simulator.engine.world import World, build_world
@@ -66,7 +66,7 @@ class Sampler:
         parts, statuses = (world.radio, world.radar, world.receivers), Counter[int]()
         for index, (frame, in_view) in enumerate(self._sampled(world)):
             truth = find_truth(frame, *parts)
-            problem, space = pose_problem(truth, *parts, world.csi_errors)
+            (problem,), space = pose_problems(truth, *parts, world.csi_errors)
             design = design_beams(problem, None)
             truth = as_beams_meet_it(truth, space, world.radio, world.radar, world.csi_errors)
             samples.keep(index, score_beams(truth, [design.solution], *parts), in_view)
@@ -87,10 +87,10 @@ class Sampler:
         ues = move_ues(scenario, world.ues, 0, self._leo.design_s, initial.clock, initial.heading_rad)
         sampled = zip(self._frames.tolist(), self._leo.groups(world), self._gnss.over(world), strict=True)
         for index, (number, service, gnss) in enumerate(sampled):
-            design_s, terminals, pvt = ues.at(index)
+            design_s, terminals, pvt = ues.during(slice(index, index + 1))
             frame = Frame(
                 number=number,
-                start_us=number * scenario.time.frame_us,
+                start_us=np.array([number * scenario.time.frame_us]),
                 design_s=design_s,
                 group=form_group(service.ids, world.ues, scene, scene.target),
                 satellites=service.satellites,

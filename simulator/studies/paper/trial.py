@@ -17,7 +17,7 @@ from simulator.core.types import Floats
 from simulator.engine.frame import Frame, form_group
 from simulator.engine.simulation import Engine
 from simulator.engine.steps.design import Designer
-from simulator.engine.steps.knowledge import pose_problem
+from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.steps.score import score_beams
 from simulator.engine.steps.truth import Truth, find_truth
 from simulator.engine.world import World, build_world
@@ -119,7 +119,9 @@ class Trial:
             self._orbits[scenario.constellation] = world.orbits
             parts = world.radio, world.radar, world.receivers
             truth = find_truth(self._frame(world), *parts)
-            self._stages[key] = Stage(world, truth, pose_problem(truth, *parts, world.csi_errors).problem)
+            self._stages[key] = Stage(
+                world, truth, pose_problems(truth, *parts, world.csi_errors).problems[0]
+            )
         return self._stages[key]
 
     def _frame(self, world: World) -> Frame:

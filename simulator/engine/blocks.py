@@ -1,0 +1,92 @@
+"""Truth and knowledge, a few frames at a time.
+
+Neither depends on the beams. A block follows the ephemerides and trajectories that came with its first frame,
+and is dropped as soon as a frame brings another group or other powers. No result depends on its length.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.beamforming.problem import Problem
+from simulator.engine.frame import Frame, SatelliteStates, some_frames
+from simulator.engine.handovers import Service
+from simulator.engine.mobility import UeStates
+from simulator.engine.state import State
+from simulator.engine.steps.knowledge import Knowledge, pose_problems
+from simulator.engine.steps.truth import Truth, find_truth
+from simulator.engine.world import World
+from simulator.radio.beamspace import Beamspace
+
+MOST_FRAMES = 32
+MOST_WEIGHTS = 50_000  # in a block's channels
+
+
+class Syn(NamedTuple):
+    """What the group has in a frame's Syn-SFR."""
+
+    state: State
+    start_us: int
+    service: Service
+    ues: UeStates
+
+
+class Posed(NamedTuple):
+    """One frame, as a row of its block."""
+
+    truth: Truth
+    space: Beamspace | None  # in which the problem is posed
+    row: int
+    problem: Problem | None
+
+
+class Blocks:
+    def __init__(self, world: World) -> None:
+        self._world, scenario = world, world.scenario
+        self._block: tuple[Service, Truth, Knowledge] | None = None
+        self._frames, self._services = 0, 1  # that have been seen
+        beams = 1 + len(world.ues)
+        weights = (
+            scenario.group.size * beams * (beams if world.radio.uses_beamspace else scenario.array.antennas)
+        )
+        self._most = min(MOST_FRAMES, MOST_WEIGHTS // weights)
+
+    def pose(self, syn: Syn) -> Posed:
+        if self._block and not _is_same(self._block[0], syn.service):
+            self._block, self._services = None, self._services + 1
+        if not self._block or syn.state.frame not in self._block[1].frame.numbers:
+            self._block = self._find(syn)
+        _, truth, (problems, space) = self._block
+        row, self._frames = syn.state.frame - truth.frame.number, self._frames + 1
+        return Posed(truth, space, row, problems[row])
+
+    def _find(self, syn: Syn) -> tuple[Service, Truth, Knowledge]:
+        """A third of the time that groups have lasted, so that little is dropped."""
+        world, count = self._world, 1 + min(self._frames // (3 * self._services), self._most)
+        parts = world.radio, world.radar, world.receivers
+        truth = find_truth(frames_from(syn, count, world.scenario.time.frame_us), *parts)
+        return syn.service, truth, pose_problems(truth, *parts, world.csi_errors)
+
+
+def frames_from(syn: Syn, count: int, frame_us: int) -> Frame:
+    """This frame and those after it, up to `count` or the end of the ephemerides."""
+    state, start_us, (group, rows, power_share, _, sky), ues = syn
+    own = slice(count := min(count, len(sky.states)))
+    design_s, terminals, pvt = some_frames([ues], [own])
+    return Frame(
+        number=state.frame,
+        start_us=start_us + frame_us * np.arange(count),
+        design_s=design_s,
+        group=group,
+        satellites=SatelliteStates._make(sky.states[own].swapaxes(0, 1).take(rows, axis=2)),
+        power_share=None if power_share is None else np.tile(power_share, (count, 1)),
+        gnss=some_frames([sky.gnss], [own]),
+        terminals=terminals,
+        pvt=pvt,
+        last_phase_rad=state.phase_rad,
+        tracked_until=state.tracked_until,
+    )
+
+
+def _is_same(one: Service, other: Service) -> bool:
+    return one.group is other.group and one.power_share == other.power_share
