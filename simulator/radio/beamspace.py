@@ -21,11 +21,18 @@ from simulator.radio.arrays import PlanarArray, steering_vectors
 RIDGE = 1e-12  # ε
 
 
+class Calibration(NamedTuple):
+    """The antennas' phase errors, as the matrix D of their phasors."""
+
+    phasors: Complexes  # [frame, slot, antenna]
+    hartley: Floats  # [frame, slot, (x, real or imaginary), y]: D for real lines of antennas
+
+
 class Beamspace(NamedTuple):
     cosines: Floats  # [frame, slot, vector, 2]: of the steering vectors A
     root: Floats  # [frame, slot, vector, vector]: L
     own: Floats  # [frame, slot, vector, coordinate]: the coordinates of A's own vectors
-    calibration: Complexes | None = None  # [frame, slot, antenna]: phasors on all of A
+    calibration: Calibration | None = None  # on all of A
 
 
 @kernel
@@ -75,11 +82,27 @@ def span_beamspace(array: PlanarArray, cosines: Floats) -> Beamspace:
     return Beamspace(cosines, roots, coordinates)
 
 
+@kernel
+def calibration_of(array: PlanarArray, errors_rad: Floats) -> Calibration:
+    """For errors [frame, slot, antenna], by exp(jθ) = ((1 + j)·cas θ + (1 − j)·cas(−θ))/2."""
+    (frames, slots, _), nx, ny = errors_rad.shape, array.nx, array.ny
+    phasors, hartley = np.empty(errors_rad.shape, np.complex128), np.empty((frames, slots, 2 * nx, ny))
+    for f, k in indices(frames, slots):
+        for n in range(nx * ny):
+            phasors[f, k, n] = phasor(errors_rad[f, k, n])
+        grid = phasors[f, k].reshape(nx, ny)
+        for x, y in indices(nx, ny):
+            far_x, far_y = nx - 1 - x, ny - 1 - y
+            twice = grid[far_x, y] + grid[x, far_y] - 1j * (grid[x, y] - grid[far_x, far_y])
+            hartley[f, k, 2 * x, y], hartley[f, k, 2 * x + 1, y] = twice.real / 2, -twice.imag / 2
+    return Calibration(phasors, hartley)
+
+
 def project(array: PlanarArray, space: Beamspace, cosines: Floats) -> Floats | Complexes:
     """The coordinates of other steering vectors, as `Beamspace.own` has them."""
     if space.calibration is None:
         return _project_in_closed_form(array, space, cosines)
-    return _project_by_antenna(array, space, space.calibration, cosines)
+    return _project_by_antenna(array, space, space.calibration.hartley, cosines)
 
 
 @kernel
@@ -94,9 +117,7 @@ def _project_in_closed_form(array: PlanarArray, space: Beamspace, cosines: Float
 
 
 @kernel
-def _project_by_antenna(
-    array: PlanarArray, space: Beamspace, calibration: Complexes, cosines: Floats
-) -> Complexes:
+def _project_by_antenna(array: PlanarArray, space: Beamspace, hartley: Floats, cosines: Floats) -> Complexes:
     """The inner product of two steering vectors is xᵀDy, for the calibration D and lines x, y of antennas.
 
     With Hartley's cas = cos + sin in place of each phasor, x and y are real, which halves the work.
@@ -107,7 +128,7 @@ def _project_by_antenna(
     for f, k in indices(cosines.shape[:2]):
         _line_products(along_x, space.cosines[f, k, :, 0], cosines[f, k, :, 0])
         _line_products(along_y, space.cosines[f, k, :, 1], cosines[f, k, :, 1])
-        summed_y = _hartley_weights(calibration[f, k], array) @ along_y.reshape(array.ny, -1)
+        summed_y = hartley[f, k] @ along_y.reshape(array.ny, -1)
         products, lines = coordinates[f, k].reshape(-1), along_x.reshape(array.nx, -1)
         for n in range(array.nx):
             for pair in range(len(products)):
@@ -116,17 +137,6 @@ def _project_by_antenna(
         for other in range(others):
             _forward(space.root[f, k], coordinates[f, k, other], count)
     return coordinates
-
-
-@kernel
-def _hartley_weights(calibration: Complexes, array: PlanarArray) -> Floats:
-    """D for real lines, by exp(jθ) = ((1 + j)·cas θ + (1 − j)·cas(−θ))/2, as [(x, real or imaginary), y]."""
-    phasors, weights = calibration.reshape(array.nx, array.ny), np.empty((2 * array.nx, array.ny))
-    for x, y in indices(array.nx, array.ny):
-        far_x, far_y = array.nx - 1 - x, array.ny - 1 - y
-        twice = phasors[far_x, y] + phasors[x, far_y] - 1j * (phasors[x, y] - phasors[far_x, far_y])
-        weights[2 * x, y], weights[2 * x + 1, y] = twice.real / 2, -twice.imag / 2
-    return weights
 
 
 @kernel
@@ -164,7 +174,7 @@ def on_antennas(array: PlanarArray, space: Beamspace, frame: int, beams: Complex
     vectors = steering_vectors(array, cosines, _centre_phasors(array, cosines[:, :, :1] - cosines))[0]
     weights = np.linalg.solve(space.root[frame].transpose(0, 2, 1), beams.transpose(0, 2, 1))
     beams = weights.transpose(0, 2, 1) @ vectors
-    return beams if space.calibration is None else beams * space.calibration[frame, :, None]
+    return beams if space.calibration is None else beams * space.calibration.phasors[frame, :, None]
 
 
 def spanning_points(array: PlanarArray, radius_m: float, height_m: float) -> Floats:

@@ -16,7 +16,7 @@ from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
 from simulator.navigation.impairments import LAG_OF_1_OVER_E
 from simulator.radio.arrays import array_axes
-from simulator.radio.beamspace import Beamspace
+from simulator.radio.beamspace import Beamspace, calibration_of
 from simulator.radio.links import lines_of_sight
 
 
@@ -45,7 +45,7 @@ def believe(
     axes = Rotation.from_rotvec(turns_rad.reshape(-1, 3)).as_matrix().reshape(axes.shape) @ axes
     channels = build_channels(frame, axes, medium, radio, radar)
     if sizes.element_phase_deg and channels.space is None:  # in a beamspace they turn the basis instead
-        _miscalibrate(channels, _element_phasors(frame, radio, csi))
+        _miscalibrate(channels, np.exp(1j * _element_errors_rad(frame, radio, csi)))
     model = truth.fix_model._replace(
         toward=np.concatenate([toward, truth.fix_model.toward[:, len(group.ids) :]], axis=1),
         position_m=position_m,
@@ -63,14 +63,15 @@ def as_beams_meet_it(
     if csi is None or believed is None:
         return truth
     if csi.sizes.element_phase_deg:
-        believed = believed._replace(calibration=_element_phasors(truth.frame, radio, csi))
+        errors_rad = _element_errors_rad(truth.frame, radio, csi)
+        believed = believed._replace(calibration=calibration_of(radio.array, errors_rad))
     return truth._replace(channels=in_beamspace(truth.frame, truth.channels, believed, radio, radar))
 
 
-def _element_phasors(frame: Frame, radio: Radio, csi: CsiErrors) -> Complexes:
+def _element_errors_rad(frame: Frame, radio: Radio, csi: CsiErrors) -> Floats:
     """[frame, slot, antenna]"""
     drawn = _drawn(frame, csi, "element", frame.group.ids, radio.array.nx * radio.array.ny)
-    return np.exp(1j * math.radians(csi.sizes.element_phase_deg) * drawn)
+    return math.radians(csi.sizes.element_phase_deg) * drawn
 
 
 def _miscalibrate(channels: Channels, phasors: Complexes) -> None:

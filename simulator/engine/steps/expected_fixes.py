@@ -34,7 +34,7 @@ def expected_fixes(frame: Frame, model: FixModel, channels: Channels, receivers:
     if receivers.tracker is None or before is None:
         return ExpectedFixes(geometry, rate_m2ps2, last_tracked=None)
     until = [before]
-    for number, has_fix, has_link in zip(frame.numbers, geometry.pdop > 0, weights.any(axis=1), strict=True):
-        goes_on = has_fix | (has_link & (until[-1] >= number))
+    for f, number in enumerate(frame.numbers):
+        goes_on = (geometry.pdop[f] > 0) | (weights[f].any(axis=0) & (until[-1] >= number))
         until.append(np.where(goes_on, number + 1 + receivers.tracker.coast_frames, until[-1]))
     return ExpectedFixes(geometry, rate_m2ps2, np.array(until[1:]))

@@ -36,7 +36,7 @@ def problems_of(
     b, (h, r, e, r_e), toward = belief.channels.b, belief.channels.echoes, belief.medium.toward
     served, jacobian, range_weight, rate_weight = _link_weights(belief, receivers)
     clutter, senses_alone = belief.clutter, radar.runs_alone and frame.group.senses
-    serves = served.any(axis=(1, 2))
+    links = served.sum(axis=(1, 2))
     return [
         Problem(
             b=b[f],
@@ -69,7 +69,7 @@ def problems_of(
             clutter=clutter.sensing[f] if clutter else None,
             clutter_leak=clutter.leak[f] if clutter else None,
         )
-        if serves[f] or (senses_alone and h[f].any())
+        if links[f] or (senses_alone and h[f].any())
         else None
         for f, time_s in enumerate((frame.start_us / MICROSECONDS).tolist())
     ]
