@@ -10,11 +10,24 @@ from simulator.scenario.constellation import Shell
 from simulator.scenario.schema import KEYS, Scenario
 
 Rule = tuple[Any, str, str]  # when it holds; its keys, as "section: patterns", less those after "-"; and why
+_OF_LEO = (
+    "array: *",
+    "link: *",
+    "knowledge: *",
+    "solver: *",
+    "sensing: * -alone",
+    "navigation: integration_s errors min_snr_db code_interference ionosphere_* *_error_m *_correlation_s",
+)
 
 
 def unused_keys(scenario: Scenario, is_network: bool = False) -> dict[str, str]:
     """The keys whose value does not matter, each with the reason."""
-    rules = [*_of_world(scenario), *_of_navigation(scenario), *_of_beams(scenario)]
+    rules = [
+        *_of_sources(scenario, is_network),
+        *_of_world(scenario),
+        *_of_navigation(scenario),
+        *_of_beams(scenario),
+    ]
     rules += [(not is_network, f"{each}: *", "outside `navsense network`") for each in ("network", "energy")]
     return {key: reason for holds, keys, reason in reversed(rules) if holds for key in _named(keys)}
 
@@ -46,6 +59,19 @@ def _named(keys: str) -> list[str]:
     names = [key.removeprefix(section) for key in KEYS if key.startswith(section)]
     chosen = [name for name in names if any(fnmatch(name, each) for each in patterns)]
     return [section + name for name in chosen if f"-{name}" not in patterns]
+
+
+def _of_sources(scenario: Scenario, is_network: bool) -> Iterator[Rule]:
+    """A network's radar visits its targets, whatever the UEs measure."""
+    sources = scenario.navigation.sources or ["leo", "gnss"]
+    of_ranges = "gnss: *_error_m *correlation_s *_noise_*"
+    yield (
+        scenario.gnss.is_present and "gnss" not in sources,
+        of_ranges,
+        'without "gnss" in navigation.sources',
+    )
+    for keys in _OF_LEO:
+        yield not ("leo" in sources or scenario.sensing.alone or is_network), keys, "with GNSS alone"
 
 
 def _of_world(scenario: Scenario) -> Iterator[Rule]:
@@ -80,6 +106,7 @@ def _of_world(scenario: Scenario) -> Iterator[Rule]:
     yield not users.count, "users: motions", "with users.count = 0"
     has_tracks = users.tracks or scenario.sensing.track or any(ue.track for ue in users.single)
     yield not has_tracks, "users: track_*", "with no track"
+    yield not (has_tracks or city.buildings), "site: geoid_height_m", "with no track and no city.buildings"
     yield scenario.knowledge.is_exact, "knowledge: correlation_s", "with no knowledge error"
 
 
@@ -92,6 +119,11 @@ def _of_navigation(scenario: Scenario) -> Iterator[Rule]:
         yield is_absent, f"gnss: {system}_error_m", f'without "{system}" in gnss.systems'
     errors = "navigation: *_error_m *_correlation_s ionosphere_tecu"
     yield navigation.errors != "full", errors, 'unless navigation.errors = "full"'
+    yield (
+        navigation.errors != "full" and navigation.ionosphere_correction != "dual_frequency",
+        "navigation: ionosphere_correction",
+        'unless navigation.errors = "full"',
+    )
     is_filter = navigation.estimator == "filter"
     yield not is_filter, "navigation: coast_s process_noise_m2ps3", 'unless navigation.estimator = "filter"'
     uses_gnss = gnss.is_present and "gnss" in (navigation.sources or ["gnss"])
@@ -115,4 +147,4 @@ def _of_beams(scenario: Scenario) -> Iterator[Rule]:
     is_damped = solver.form != "dual" and solver.hold == "covariance"
     yield not is_damped, "solver: damping", 'but for the convex forms under solver.hold = "covariance"'
     has_threshold = scenario.navigation.min_snr_db is not None
-    yield not has_threshold, "solver: tracking_margin_db", "without navigation.min_snr_db"
+    yield not has_threshold, "solver: tracking_margin_db priority", "without navigation.min_snr_db"

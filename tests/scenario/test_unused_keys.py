@@ -19,6 +19,19 @@ def test_a_key_with_no_effect_gets_one_warning_and_a_sweep_over_it_is_refused(ca
         sweep(smoke(SHELLS, 1), {"constellation.altitude_km": [500, 600]}, "sweep")
 
 
+@pytest.mark.parametrize(
+    ("sources", "key", "values"),
+    [("gnss", "sensing.min_sainr_db", [5, 15]), ("leo", "gnss.code_noise_m", [1, 9])],
+)
+def test_the_keys_of_a_source_that_is_not_used_have_no_effect(sources, key, values):
+    scenario = smoke({"gnss.systems": ["gps"], "navigation.sources": [sources]}, 1)
+    with pytest.raises(InputError, match=f"{key} has no effect"):
+        sweep(scenario, {key: values}, "sweep")
+    first, second = (datasets(run(scenario.replace({key: each}), f"{each}.h5")) for each in values)
+    assert_array_equal(first["position_error_m"], second["position_error_m"])
+    assert key not in unused_keys(scenario.replace({"navigation.sources": ["leo", "gnss"]}))
+
+
 def test_a_key_that_counts_in_one_case_of_a_study_passes(caplog):
     scenario = smoke({"navigation.clock_error_m": 3})
     warn_of_unused([scenario, scenario.replace({"navigation.errors": "full"})])
