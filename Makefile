@@ -46,8 +46,10 @@ bench: .venv/.ready-dev
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# gnss_lib_py asks for older pandas, xarray and plotly than ours, but the solver that we test against runs on these.
 .venv/.ready-dev: .venv/.ready
 	$(BIN)/pip install --quiet --editable ".[dev,itu]"
+	$(BIN)/pip install --quiet --no-deps gnss_lib_py==1.1.0 georinex hatanaka importlib_resources unlzw3
 	touch $@
 
 $(LOWEST)/.ready: pyproject.toml

@@ -56,11 +56,10 @@ def test_scipy_finds_our_single_fixes_in_the_exported_table(navsense, changes):
 
 @pytest.fixture
 def glp():
-    return pytest.importorskip(
-        "gnss_lib_py", reason="gnss_lib_py needs older pandas, xarray and plotly than ours"
-    )
+    return pytest.importorskip("gnss_lib_py", reason="`make test` installs gnss_lib_py")
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 @pytest.mark.parametrize(
     "changes", [{"gnss.systems": ["gps", "galileo", "beidou"]}, RECEIVERS[2]], ids=["both", "robust"]
 )
