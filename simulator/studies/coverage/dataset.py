@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from simulator.analysis.netcdf import UDUNITS
 from simulator.core.types import Floats
 from simulator.studies.coverage.places import Grid, Sites, centres
 from simulator.studies.coverage.quantities import QUANTITIES
@@ -25,7 +26,8 @@ def build_dataset(
         (_on_grid(places), list(_AXES)) if isinstance(places, Grid) else (_at_sites(places), ["site"])
     )
     for name, column in zip(names, values.T, strict=True):
-        meaning = {"long_name": QUANTITIES[name].long_name, "units": QUANTITIES[name].units}
+        units = QUANTITIES[name].units
+        meaning = {"long_name": QUANTITIES[name].long_name, "units": UDUNITS.get(units, units)}
         dataset[name] = axes, column.reshape([dataset.sizes[axis] for axis in axes]), meaning
     return dataset.assign_attrs(title="navsense map", comment=NO_COMPETITION, **attributes)
 

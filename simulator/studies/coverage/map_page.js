@@ -3,7 +3,7 @@ const INK = "#1c2630", LINE = "#0072b2";
 const MARGIN = { l: 62, r: 10, t: 30, b: 48 }, MAP_SHARE = 0.8, MOST_LABELS = 60;
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const deep = (values, change, row = []) => values.map((each, n) => Array.isArray(each) ? deep(each, change, [n]) : change(each, ...row, n));
-const suffix = (layer) => (layer.unit === "m" ? " " : "") + layer.unit;
+const suffix = (layer) => (/^\w/.test(layer.unit) ? " " : "") + layer.unit;
 
 // "175.5°W". A map across the date line counts its longitudes on past 180.
 function angle(degrees, sides) {
