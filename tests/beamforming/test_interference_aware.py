@@ -8,7 +8,7 @@ import pytest
 from general_optimiser import optimised
 from helpers import unit
 
-from simulator import InputError, Solution, Status, evaluate, load_scenario, problems, solve
+from simulator import InputError, Simulation, Solution, Status, evaluate, load_scenario, problems, solve
 from simulator.beamforming.shared.ceiling import sensing_ceiling
 from simulator.beamforming.shared.reduction import reduced
 from simulator.engine.state import State
@@ -70,6 +70,12 @@ def test_it_beats_algorithm_1_in_every_frame_and_a_warm_start_saves_iterations()
         gains.append(evaluate(problem, solve(problem)).pvt_error / evaluate(problem, previous).pvt_error)
         iterations.append(previous.iterations)
     assert min(gains) > 1.35 and max(iterations[1:]) < iterations[0]
+
+
+def test_the_worst_ue_is_found_among_ues_that_share_one_beam():
+    """Their errors hardly follow their weights, so small steps of those never arrive."""
+    simulation = Simulation(load_scenario("harbour", {"seed": 2, "solver.objective": "worst"}))
+    assert {int(simulation.step()["status"]) for _ in range(8)} == {Status.CONVERGED}
 
 
 def test_on_the_papers_problem_it_is_algorithm_1():

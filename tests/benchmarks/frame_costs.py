@@ -4,10 +4,11 @@ import time
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.city_files import write_city
 from benchmarks.measuring import FOLDER, ROOT, command, frame_s, in_turns, source_at
-from benchmarks.solver_costs import CLIFFS, random_changes
+from benchmarks.solver_costs import CLIFFS, aware_changes, random_changes
 from simulator import load_scenario
 from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
@@ -67,14 +68,19 @@ def cliffs(_):
         simulation = Engine(
             build_world(load_scenario("urban_24h", changes | {"time.duration_s": frames}), {})
         )
-        began = time.process_time()
-        return (max(time.process_time() for _ in simulation.run()) - began) / frames
+        with threadpool_limits(1):
+            began = time.process_time()
+            return (max(time.process_time() for _ in simulation.run()) - began) / frames
 
-    cases = [*CLIFFS, *map(random_changes, range(RANDOM_SCENARIOS))]
-    costs_s = np.array([cost_s(each) for each in cases])
-    for index in np.argsort(costs_s)[-30:]:
-        costs_s[index] = np.median([cost_s(cases[index]) for _ in range(3)])
-    slowest = cases[costs_s.argmax()]
-    measure = f"slowest of {len(cases)} random scenarios / default"
-    in_turns(measure, lambda: cost_s(slowest), lambda: cost_s({}, 3600), 30, unit="µs")
-    print(f"  median {np.median(costs_s) * 1e6:.0f} µs; the slowest is {slowest}")
+    families = {
+        "random scenarios": [*CLIFFS, *map(random_changes, range(RANDOM_SCENARIOS))],
+        "under interference_aware": [*map(aware_changes, range(RANDOM_SCENARIOS // 3))],
+    }
+    for name, cases in families.items():
+        costs_s = np.array([cost_s(each) for each in cases])
+        for index in np.argsort(costs_s)[-20:]:
+            costs_s[index] = np.median([cost_s(cases[index]) for _ in range(3)])
+        slowest, usual = cases[costs_s.argmax()], partial(cost_s, {}, 3600)
+        in_turns(f"slowest of {len(cases)} {name} / default", partial(cost_s, slowest), usual, 30, unit="µs")
+        costs = costs_s / usual()
+        print(f"  median {np.median(costs):.1f}; {(costs > 30).sum()} over 30; the slowest is {slowest}")

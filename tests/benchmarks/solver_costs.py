@@ -68,6 +68,13 @@ FAMILIES = [
     [(CHOICES, 0.2), (EXTREMES, 0.2)],
     [(CHOICES, 0.2), (EXTREMES, 0.1), (SPARE_POWER, 0.7)],
 ]
+AWARE = {
+    "solver.objective": ["worst"],
+    "solver.priority": ["navigation"],
+    "navigation.codes": ["shared"],
+    "navigation.code_interference": ["noise"],
+    "navigation.min_snr_db": [15, 30, 45],
+}
 # Hard cases. In the first two, ambiguities set a ceiling just over the floor; the third has power to spare.
 CLIFFS = [
     {
@@ -113,6 +120,13 @@ def random_changes(index):
     if changes.get("sensing.duplex") == "silent" and changes.get("group.size") == 4:
         del changes["group.size"]  # and four transmitters
     return changes
+
+
+def aware_changes(index):
+    """Likewise, for `interference_aware` and its settings."""
+    rng, changes = np.random.default_rng([1, index]), random_changes(index * len(FAMILIES))
+    changes |= {key: values[rng.integers(len(values))] for key, values in AWARE.items() if rng.random() < 0.4}
+    return changes | {"solver.design": "interference_aware", "solver.hold": "receiver"}
 
 
 class Work(NamedTuple):

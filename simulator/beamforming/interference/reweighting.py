@@ -16,7 +16,7 @@ from simulator.core.types import Complexes, Floats
 
 HEADROOM = 1.01  # a held link aims this far above its least SINR, so that it ends on the right side
 _TRIES_OVERLOADED = 4
-_UE_STEPS = 0.1, 2.0  # against noise alone, a UE's error goes as its weight to the power of −1/2
+_UE_STEPS = 0.1, 30.0  # an error goes as its weight to the power of −1/2, but far less in a shared beam
 _LEAST_UE_WEIGHT = 1e-6
 
 
@@ -32,6 +32,7 @@ def reweighted_descent(
     """Descend and move the weights in turn. It gives up where a satellite's links need more than it has."""
     instance, steps = instance_of(problem), np.zeros_like(estimate.emphasis.ues)
     iterations, overloads, excess = 0, 0, math.inf
+    best, best_error = None, math.inf  # of the worst UE, whose error swings on its way down
     while True:
         is_held = bool(estimate.emphasis.held.any())
         turn = goal._replace(
@@ -51,12 +52,14 @@ def reweighted_descent(
             held, multipliers = _held_weights(problem, found, needs, least_sinr)
         if serves_worst:
             errors = _over_sinr(found.omega, found).sum(axis=0)
-            ratios = np.where(errors > 0, errors * ues[errors > 0].sum() / (ues @ errors), 1.0)
-            is_settled &= ratios.max() - 1 <= 0.15 * math.sqrt(goal.tolerance)
-            ues, steps = _ue_weights(ues, ratios, steps)
+            mean = ues @ errors / ues[errors > 0].sum()  # at its least, a lower bound on the worst
+            if lowest >= least_sinr and errors.max() < best_error:
+                best, best_error = found, errors.max()
+            is_settled &= best_error / mean - 1 <= 0.15 * math.sqrt(goal.tolerance)
+            ues, steps = _ue_weights(ues, np.where(errors > 0, errors / mean, 1.0), steps)
         estimate = Estimate(found.estimate.at, multipliers, Emphasis(ues, held))
         if is_settled or iterations >= goal.limit or overloads == _TRIES_OVERLOADED:
-            return found._replace(estimate=estimate, converged=is_settled, iterations=iterations)
+            return (best or found)._replace(estimate=estimate, converged=is_settled, iterations=iterations)
 
 
 def power_needs(found: Descent, least_sinr: float) -> Floats:
@@ -78,7 +81,7 @@ def _ue_weights(ues: Floats, ratios: Floats, steps: Floats) -> tuple[Floats, Flo
     """From each UE's error against the weighted mean. A step shrinks whenever it changes direction."""
     lengths = np.where(steps == 0, 1.0, np.abs(steps) * np.where(steps * (ratios - 1) < 0, 0.7, 1.2))
     lengths = lengths.clip(*_UE_STEPS)
-    ues = ues * ratios.clip(0.3, 3.0) ** lengths
+    ues = ues * (ratios.clip(0.3, 3.0) ** lengths).clip(0.1, 10)
     return np.maximum(ues / ues.mean(), _LEAST_UE_WEIGHT), np.copysign(lengths, ratios - 1)
 
 
