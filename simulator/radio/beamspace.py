@@ -19,6 +19,7 @@ from simulator.core.vectors import phasor
 from simulator.radio.arrays import PlanarArray, steering_vectors
 
 RIDGE = 1e-12  # ε
+MOST_PAIRS = 512  # of vectors whose products are formed at once, so that they stay in the processor's cache
 
 
 class Calibration(NamedTuple):
@@ -102,7 +103,9 @@ def project(array: PlanarArray, space: Beamspace, cosines: Floats) -> Floats | C
     """The coordinates of other steering vectors, as `Beamspace.own` has them."""
     if space.calibration is None:
         return _project_in_closed_form(array, space, cosines)
-    return _project_by_antenna(array, space, space.calibration.hartley, cosines)
+    hartley, step = space.calibration.hartley, max(MOST_PAIRS // space.root.shape[2], 4)
+    parts = np.split(cosines, range(step, cosines.shape[2], step), axis=2)
+    return np.concatenate([_project_by_antenna(array, space, hartley, each.copy()) for each in parts], axis=2)
 
 
 @kernel
