@@ -38,7 +38,7 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
+@pytest.mark.parametrize("package", [wheel, pytest.param(git_url, marks=pytest.mark.long)])
 def test_an_installed_copy_runs_smoke(package, source, smoke_file):
     call(
         sys.executable,

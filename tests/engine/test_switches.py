@@ -159,7 +159,9 @@ def test_the_edge_bound_is_that_of_the_held_beams_on_the_moved_satellites():
     np.testing.assert_allclose(result["position_bound_edge_m"][0], np.max(bounds_m, axis=0), rtol=0.02)
 
 
-@pytest.mark.parametrize("has_weights", [False, True], ids=["velocity alone", "canyon"])
+@pytest.mark.parametrize(
+    "has_weights", [False, pytest.param(True, marks=pytest.mark.long)], ids=["velocity alone", "canyon"]
+)
 def test_an_available_fix_is_finite_and_any_other_is_not_there(has_weights):
     if has_weights:
         result = open_result(run("urban_canyon"))

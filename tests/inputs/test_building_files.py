@@ -320,9 +320,10 @@ def test_public_files_hold_what_their_sources_say(name, expected):
 
 
 @pytest.mark.filterwarnings("error")
-def test_any_damage_gives_values_or_an_input_error():
+@pytest.mark.parametrize("rounds", [5, pytest.param(25, marks=pytest.mark.long)])
+def test_any_damage_gives_values_or_an_input_error(rounds):
     rng, outcomes = random.Random(1), []
-    for text in [*FILES.values(), in_utm("EPSG:32632")] * 25:
+    for text in [*FILES.values(), in_utm("EPSG:32632")] * rounds:
         data = damaged(re.sub(r"\n +", "", text), rng)
         try:
             recognises(data)
