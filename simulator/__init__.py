@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from simulator.studies.network.running import network
     from simulator.studies.sweep import sweep
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "InputError",
     "Problem",
