@@ -124,6 +124,12 @@ def test_pbf_is_read():
     assert solids(data) == [(30, 36)] and recognises(data)
 
 
+def test_kml_is_refused_by_a_gdal_that_would_lose_its_heights(monkeypatch):
+    monkeypatch.setattr("pyogrio.list_drivers", lambda: {"KML": "rw"})
+    with pytest.raises(InputError, match="LIBKML"):
+        solids(kml(KML_BLOCK))
+
+
 def test_a_kmz_gives_the_placemarks_of_all_its_files_and_folders():
     house = kml(EXTRUDED.format(coordinates(HOUSE, 6))).replace(
         "<Folder>", "<Folder><Folder/><!-- <Placemark> -->"

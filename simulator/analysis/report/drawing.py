@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from plotly.colors import hex_to_rgb
 from numpy.typing import ArrayLike
 
 from simulator.analysis.intervals import extremes, intervals_of
@@ -53,7 +54,8 @@ def time_line(result: Result, values: Floats, name: str, colour: str) -> go.Scat
     """Markers show the values that stand alone between two gaps."""
     values = np.where(np.isfinite(values), values, np.nan).astype(np.float32)
     if (width := frames_a_step(result)) > 1:
-        return _band(result, values, width).update(name=name, line_color=colour, fillcolor=f"{colour}80")
+        fill = f"rgba{(*hex_to_rgb(colour), 0.5)}"
+        return _band(result, values, width).update(name=name, line_color=colour, fillcolor=fill)
     is_drawn = np.pad(np.isfinite(values), 1)
     is_marked = (len(values) <= 200) | (is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:])
     return go.Scatter(

@@ -28,6 +28,10 @@ _REWRITES = [
 
 
 def read_kml(data: bytes, wanted: Wanted) -> Features:
+    from pyogrio import list_drivers  # slow to import
+
+    if "LIBKML" not in list_drivers():  # the other driver drops the altitude modes, and so the heights
+        raise InputError(f"{wanted.source}: KML needs GDAL's LIBKML driver; install pyogrio's wheel with pip")
     source, text = wanted.source, checked_xml(data, wanted.source)
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text, flags=re.DOTALL)  # type: ignore[call-overload]
