@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.colors import hex_to_rgb
 from numpy.typing import ArrayLike
+from plotly.colors import hex_to_rgb
 
 from simulator.analysis.intervals import extremes, intervals_of
 from simulator.core.types import Floats
