@@ -72,7 +72,7 @@ def frames_from(syn: Syn, count: int, frame_us: int) -> Frame:
     """This frame and those after it, up to `count` or the end of the ephemerides."""
     state, start_us, (group, rows, power_share, _, sky), ues = syn
     own = slice(count := min(count, len(sky.states)))
-    design_s, terminals, pvt = some_frames([ues], [own])
+    design_s, terminals, pvt = ues.during(own)
     return Frame(
         number=state.frame,
         start_us=start_us + frame_us * np.arange(count),
