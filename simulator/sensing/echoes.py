@@ -16,7 +16,7 @@ from simulator.core.vectors import (
     scaled,
 )
 from simulator.radio.arrays import PlanarArray, scan_loss, steer
-from simulator.radio.beamspace import Beamspace, span_beamspace, with_phases
+from simulator.radio.beamspace import Beamspace, gram_roots, with_phases
 from simulator.sensing.scene import Areas
 
 
@@ -83,13 +83,17 @@ def echo_coordinates(
 
     The receiver gets a beamspace of its own. The phase of what it hears does not matter.
     """
-    channels = with_phases(array, space, paths.outward, sent, paths.gain.conj() * (1 / math.sqrt(noise_w)))
+    h, e = sent_coordinates(paths, array, noise_w, space, sent)
     frames, slots, count = paths.gain.shape
     inward = np.concatenate([paths.inward[:, 0, :1], paths.inward[:, :, 1:].reshape(frames, -1, 2)], axis=1)
-    heard = span_beamspace(array, inward[:, None].copy()).root[:, 0].astype(complex)
-    return Echoes(
-        h=channels[:, :, 0].copy(),
-        r=heard[:, 0].copy(),
-        e=channels[:, :, 1:].copy(),
-        r_e=heard[:, 1:].reshape(frames, slots, count - 1, heard.shape[2]).copy(),
-    )
+    heard = gram_roots(array, inward[:, None].copy())[:, 0]
+    r_e = heard[:, 1:].astype(complex).reshape(frames, slots, count - 1, heard.shape[2])
+    return Echoes(h, heard[:, 0].astype(complex), e, r_e)
+
+
+def sent_coordinates(
+    paths: EchoPaths, array: PlanarArray, noise_w: float, space: Beamspace, sent: Floats | Complexes
+) -> tuple[Complexes, Complexes]:
+    """Their h and e alone."""
+    channels = with_phases(array, space, paths.outward, sent, paths.gain.conj() * (1 / math.sqrt(noise_w)))
+    return channels[:, :, 0].copy(), channels[:, :, 1:].copy()

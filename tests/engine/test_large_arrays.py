@@ -6,6 +6,7 @@ from helpers import one_frame, simulated, unit
 
 from simulator import solve
 from simulator.radio.arrays import flux_density
+from simulator.radio.calibration import calibrated_overlaps, calibration_of
 from simulator.radio.sinr import link_sinr
 
 LARGE = {"array.nx": 16, "array.ny": 12, "output.diagnostics": True, "navigation.code_interference": "noise"}
@@ -22,6 +23,23 @@ def test_the_beamspace_changes_nothing(changes):
     np.testing.assert_allclose(
         short.beams["w"], full.beams["w"], atol=1e-3 * abs(full.beams["w"]).max().item()
     )
+
+
+@pytest.mark.parametrize(("nx", "ny"), [(32, 32), (40, 9), (1, 20)])
+@pytest.mark.parametrize("phase_rad", [2.99, 3.01, 40])
+def test_overlaps_through_phase_errors_are_the_sum_over_all_antennas(nx, ny, phase_rad):
+    """The farthest directions are just within the reach of the samples, just beyond it, and far beyond."""
+    rng, array = np.random.default_rng(1), one_frame({}).world.radio.array._replace(nx=nx, ny=ny)
+    errors_rad, spread = rng.normal(size=(2, 3, nx * ny)), phase_rad / (np.pi / 2 * (max(nx, ny) - 1))
+    own, others = (0.3 + spread * rng.random((2, 3, count, 2)) for count in (20, 30))
+    own[:, :, 0], others[:, :, -1] = 0.3, 0.3 + spread
+    places = np.indices((nx, ny)).reshape(2, -1) - np.array([[nx - 1], [ny - 1]]) / 2
+    mistaken, true = (
+        np.exp(1j * (np.pi * own @ places + errors_rad[:, :, None])),
+        np.exp(1j * np.pi * others @ places),
+    )
+    found = calibrated_overlaps(array, calibration_of(array, errors_rad), own, others)
+    np.testing.assert_allclose(found, true @ mistaken.conj().mT / (nx * ny), rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(("ues", "beams"), [(3, 3), (9, 9), (9, 1)])

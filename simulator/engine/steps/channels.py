@@ -16,7 +16,14 @@ from simulator.engine.world.radio import Radio
 from simulator.radio.arrays import array_axes, steering_vectors
 from simulator.radio.beamspace import Beamspace, project, span_beamspace, with_phases
 from simulator.radio.links import Links, trace_links
-from simulator.sensing.echoes import Echoes, EchoPaths, echo_channels, echo_coordinates, trace_echoes
+from simulator.sensing.echoes import (
+    Echoes,
+    EchoPaths,
+    echo_channels,
+    echo_coordinates,
+    sent_coordinates,
+    trace_echoes,
+)
 
 
 class Propagation(NamedTuple):
@@ -71,8 +78,8 @@ def in_beamspace(
     b = with_phases(
         array, space, links.cosines, project(array, space, links.cosines), _factors(frame, links, radio)
     )
-    echoes = echo_coordinates(paths, array, radar.scene.noise_w, space, project(array, space, paths.outward))
-    return channels._replace(b=b, echoes=echoes, space=space)
+    h, e = sent_coordinates(paths, array, radar.scene.noise_w, space, project(array, space, paths.outward))
+    return channels._replace(b=b, echoes=channels.echoes._replace(h=h, e=e), space=space)
 
 
 def moved_echoes(

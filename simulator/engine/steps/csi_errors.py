@@ -16,7 +16,8 @@ from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
 from simulator.navigation.impairments import LAG_OF_1_OVER_E
 from simulator.radio.arrays import array_axes
-from simulator.radio.beamspace import Beamspace, calibration_of
+from simulator.radio.beamspace import Beamspace
+from simulator.radio.calibration import calibration_of
 from simulator.radio.links import lines_of_sight
 
 
@@ -65,7 +66,8 @@ def as_beams_meet_it(
     if csi.sizes.element_phase_deg:
         errors_rad = _element_errors_rad(truth.frame, radio, csi)
         believed = believed._replace(calibration=calibration_of(radio.array, errors_rad))
-    return truth._replace(channels=in_beamspace(truth.frame, truth.channels, believed, radio, radar))
+    channels = in_beamspace(truth.frame, truth.channels, believed, radio, radar)
+    return truth._replace(channels=channels, whole_channels=truth.channels)
 
 
 def _element_errors_rad(frame: Frame, radio: Radio, csi: CsiErrors) -> Floats:

@@ -8,7 +8,7 @@ from simulator.beamforming.shared.ceiling import sensing_ceiling
 from simulator.core.constants import MICROSECONDS
 from simulator.core.parts import POSITION
 from simulator.core.types import Floats
-from simulator.engine.steps.channels import build_channels, moved_links
+from simulator.engine.steps.channels import moved_links
 from simulator.engine.steps.knowledge import problems_of
 from simulator.engine.steps.score import Score
 from simulator.engine.steps.truth import Truth
@@ -16,7 +16,6 @@ from simulator.engine.world.radar import RadarSystem
 from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
 from simulator.navigation.assessment import FAINTEST_SINR, assess
-from simulator.radio.arrays import array_axes
 from simulator.radio.links import lines_of_sight
 from simulator.radio.sinr import link_sinr, received_power
 from simulator.scenario.link import Link
@@ -26,9 +25,7 @@ from simulator.sensing.sainr import decibels
 
 def sainr_ceiling_db(truth: Truth, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Floats:
     """What sensing alone could reach on the true channels. NaN in an outage."""
-    if truth.channels.space:  # that of the beams may not hold the true channels
-        axes = array_axes(radio.array, truth.frame.satellites.design)
-        truth = truth._replace(channels=build_channels(truth.frame, axes, truth.medium, radio, radar))
+    truth = truth._replace(channels=truth.whole_channels or truth.channels)
     problems = problems_of(truth, radio, radar, receivers)
     return np.array([decibels(sensing_ceiling(each, math.inf)[0]) if each else math.nan for each in problems])
 

@@ -27,6 +27,7 @@ class Truth(NamedTuple):
     fix_model: FixModel
     expected: ExpectedFixes
     clutter: ClutterFactors | None
+    whole_channels: Channels | None = None  # where `channels` has only their part in the beams' beamspace
 
 
 def find_truth(frame: Frame, radio: Radio, radar: RadarSystem, receivers: Receivers) -> Truth:
