@@ -13,7 +13,7 @@ from simulator.beamforming.dual.warm_start import restored_state
 from simulator.beamforming.problem import Solution
 from simulator.beamforming.shared.combining import starting_weights
 from simulator.beamforming.shared.constraints import onto_constraints
-from simulator.beamforming.shared.instance import Instance, Weights
+from simulator.beamforming.shared.instance import Instance, Packed, packed, unpacked
 from simulator.beamforming.shared.objective import beam_gains
 from simulator.beamforming.shared.reception import illumination
 from simulator.core.compiled import kernel
@@ -39,8 +39,7 @@ FREE = Directions(*(np.empty((0,) * axes, complex) for axes in (2, 3, 3, 2, 3)))
 def attempt(problem: Instance, start: Solution, options: Options, directions: Directions = FREE) -> Solution:
     """One run of the fixed-point iteration, with no safeguard. Its status may be FAILED."""
     state = restored_state(start.prices, *problem.weights.served.shape)
-    plain = problem[:-1], problem.weights[:], options[:], directions[:]  # numba is slow to type a NamedTuple
-    return Solution(*_solve(plain, start.w, start.v, state), state)
+    return Solution(*_solve(packed(problem), options[:], directions[:], start.w, start.v, state), state)
 
 
 def cold_start(problem: Instance, sensing: Complexes) -> Solution:
@@ -50,12 +49,12 @@ def cold_start(problem: Instance, sensing: Complexes) -> Solution:
 
 @kernel
 def _solve(
-    plain: tuple[Any, Any, Any, Any], w: Complexes, v: Complexes, state: Floats
+    plain: Packed, aims: Any, directions: Any, w: Complexes, v: Complexes, state: Floats
 ) -> tuple[Complexes, Complexes, int, int]:
     """The beams, status and iterations, from the previous beams. Zeros and unknown multipliers start cold."""
-    weights, options, fixed = Weights(*plain[1]), Options(*plain[2]), Directions(*plain[3])
-    problem, is_free = Instance(*(plain[0] + (weights,))), len(fixed.w) == 0
-    narrowed = problem if is_free else Instance(*(plain[3][2:] + plain[0][3:] + (weights,)))
+    problem, options, fixed = unpacked(plain), Options(*aims), Directions(*directions)
+    is_free = len(fixed.w) == 0
+    narrowed = problem if is_free else unpacked((directions[2:] + plain[0][3:], plain[1]))
     links, overlap = split_links(problem) if is_free else links_along(problem, fixed.v)
     echo_power, c = illumination(problem.h, problem.e, w), starting_weights(problem, w)
     found = find_multipliers(narrowed, links, Start(state, beam_gains(problem.b, v), echo_power, c), options)

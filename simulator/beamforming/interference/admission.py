@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from simulator.beamforming.interference.descent import Descent
-from simulator.beamforming.interference.reweighting import power_needs
+from simulator.beamforming.interference.attempt import Attempt
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.scoring import geometry_of
 from simulator.core.compiled import kernel
@@ -18,12 +17,12 @@ def first_links(problem: Problem, least_sinr: float) -> Flags:
     return _admitted(problem, problem.served, np.where(needs > 1, 2, 0.0) if problem.codes_shared else needs)
 
 
-def fewer_links(problem: Problem, links: Flags, found: Descent, least_sinr: float, attempt: int) -> Flags:
+def fewer_links(problem: Problem, links: Flags, found: Attempt, least_sinr: float, tries: int) -> Flags:
     """After a descent on `links` that left some short. After the first, all served links compete again."""
-    needs = power_needs(found, least_sinr) * _SAFETY ** (1 + attempt) ** 2
-    if attempt or problem.codes_shared:
+    needs = found.needs * _SAFETY ** (1 + tries) ** 2
+    if tries or problem.codes_shared:
         return _admitted(problem, links, needs)
-    guessed = _matched_needs(problem, least_sinr) * found.estimate.at.total
+    guessed = _matched_needs(problem, least_sinr) * found.total
     scale = needs.sum(axis=1) / np.maximum((guessed * links).sum(axis=1), 1e-300)
     guessed *= np.where(links.any(axis=1), scale, scale.max())[:, None]
     return _admitted(problem, problem.served, np.where(links, needs, guessed))

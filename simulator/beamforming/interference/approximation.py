@@ -17,7 +17,7 @@ import numpy as np
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.objective import majorizing_weights
 from simulator.core.compiled import kernel
-from simulator.core.types import Complexes, Floats
+from simulator.core.types import Complexes, Floats, indices
 from simulator.core.vectors import energy, inner, power
 
 
@@ -100,6 +100,15 @@ def sinrs(problem: Instance, codes: Codes, at: Received) -> Floats:
                 x = power(at.amplitude[k, m])
                 sinr[k, m] = x / max(at.total[m] - codes.interfere * x, 1.0)
     return sinr
+
+
+@kernel
+def lowest_sinr(problem: Instance, sinr: Floats) -> float:
+    """Of the served links."""
+    lowest = math.inf
+    for k, m in indices(sinr.shape):
+        lowest = min(lowest, sinr[k, m]) if problem.weights.served[k, m] else lowest
+    return lowest
 
 
 @kernel

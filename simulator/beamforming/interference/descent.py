@@ -17,17 +17,17 @@ from simulator.beamforming.interference.approximation import (
     Received,
     approximate,
     link_weights,
-    received,
     sinrs,
     weighted_error,
 )
 from simulator.beamforming.interference.lagrangian import dual_function
-from simulator.beamforming.interference.line_search import Iterate, iterate_of, search
+from simulator.beamforming.interference.line_search import Iterate, search
 from simulator.beamforming.interference.multipliers import LEAST_LAMBDA, first_multipliers, newton_step
 from simulator.beamforming.shared.instance import Instance
-from simulator.beamforming.shared.reception import Reception, arrivals, illumination, receive
+from simulator.beamforming.shared.reception import Reception, illumination, receive
+from simulator.beamforming.shared.subspace import Subspace
 from simulator.core.compiled import kernel
-from simulator.core.types import Complexes, Floats
+from simulator.core.types import Floats
 
 _FIRST_ECHO, _LEAST_ECHO = 0.03, 1e-3  # see `approximate`
 _ENOUGH = 0.1  # of the fall that the approximation promises
@@ -40,6 +40,14 @@ class Goal(NamedTuple):
     codes: Codes
     tolerance: float  # on the fall that is still promised, against the error
     limit: int  # of iterations
+    least_sinr: float
+    serves_worst: bool
+
+
+class Turn(NamedTuple):
+    """One descent, between two moves of the weights."""
+
+    limit: int
     is_rough: bool  # stop at the first step that does about what it promised, as the weights will move
     starts_at_guess: bool  # take the first approximation at the estimate, and not at the beams
 
@@ -53,10 +61,8 @@ class Estimate(NamedTuple):
 
 
 class Descent(NamedTuple):
-    w: Complexes
-    v: Complexes
+    beams: Iterate
     estimate: Estimate
-    sinr: Floats  # [slot, ue]; 0 where not served
     omega: Floats  # see `link_weights`
     weights: Floats
     converged: bool
@@ -71,44 +77,40 @@ class _Step(NamedTuple):
 
 
 @kernel
-def descend(problem: Instance, goal: Goal, w: Complexes, v: Complexes, guess: Estimate) -> Descent:
-    """Lower Σ W/SINR from the beams w and v, which must give every served link some power."""
-    codes, emphasis, arriving = goal.codes, guess.emphasis, arrivals(problem.r, problem.r_e)
+def descend(
+    problem: Instance, goal: Goal, turn: Turn, arriving: Subspace, start: Iterate, guess: Estimate
+) -> Descent:
+    """Lower Σ W/SINR from beams that give every served link some power."""
+    codes, emphasis, w, v = goal.codes, guess.emphasis, start.w, start.v
     omega, weights = link_weights(problem, emphasis, sinrs(problem, codes, guess.at))
-    best = iterate_of(problem, codes, weights, w, v)
+    best = _reweighted(start, weights)
     multipliers = first_multipliers(problem, codes, weights, best.at, w, v, guess.multipliers)
     converged, iterations, steps = False, 0, 0
-    while iterations < goal.limit and not converged:
-        is_guess, echo_power = goal.starts_at_guess and not steps, illumination(problem.h, problem.e, best.w)
+    while iterations < turn.limit and not converged:
+        is_guess, echo_power = turn.starts_at_guess and not steps, illumination(problem.h, problem.e, best.w)
         reception = receive(arriving, problem.clutter, echo_power, problem.receiver)
         at, least_echo = (guess.at, _FIRST_ECHO) if is_guess else (best.at, _LEAST_ECHO)
         around = approximate(problem, codes, at, weights, least_echo)
-        limit = min(_TRIES_OF_GUESS, goal.limit) if is_guess else goal.limit - iterations
+        limit = min(_TRIES_OF_GUESS, turn.limit) if is_guess else turn.limit - iterations
         step = _step(problem, goal, around, reception, weights, best, multipliers, is_guess, limit)
         found, multipliers, has_fallen = step.best, step.multipliers, step.best.error < best.error
         iterations, steps = iterations + step.iterations, steps + 1
         if is_guess and not (has_fallen or step.promised):  # its floor may have been out of reach
             multipliers = first_multipliers(problem, codes, weights, best.at, w, v, np.zeros(len(w) + 1))
-        is_stuck = not has_fallen and iterations < goal.limit
+        is_stuck = not has_fallen and iterations < turn.limit
         converged = not is_guess and (is_stuck or step.promised <= goal.tolerance * around.error)
         omega, weights = link_weights(problem, emphasis, found.sinr)
-        best = Iterate(found.w, found.v, found.at, found.sinr, weighted_error(weights, found.sinr))
+        best = _reweighted(found, weights)
         surprise = abs(found.error - around.error + step.promised)
         is_as_promised = surprise <= max(0.3 * step.promised, 1e-3 * around.error)
-        if goal.is_rough and (is_as_promised or steps == _STEPS_OF_ROUGH):
+        if turn.is_rough and (is_as_promised or steps == _STEPS_OF_ROUGH):
             break
-    estimate = Estimate(best.at, multipliers, emphasis)
-    return Descent(best.w, best.v, estimate, best.sinr, omega, weights, converged, iterations)
+    return Descent(best, Estimate(best.at, multipliers, emphasis), omega, weights, converged, iterations)
 
 
 @kernel
-def starting_point(problem: Instance, codes: Codes, w: Complexes, v: Complexes) -> Iterate:
-    """What these beams deliver, with their mean error."""
-    slots, ues, _ = problem.b.shape
-    at = received(problem, codes, w, v)
-    sinr = sinrs(problem, codes, at)
-    omega = link_weights(problem, Emphasis(np.ones(ues), np.zeros((slots, ues))), sinr)[0]
-    return Iterate(w, v, at, sinr, weighted_error(omega, sinr))
+def _reweighted(beams: Iterate, weights: Floats) -> Iterate:
+    return Iterate(beams.w, beams.v, beams.at, beams.sinr, weighted_error(weights, beams.sinr))
 
 
 @kernel

@@ -13,10 +13,10 @@ import numpy as np
 from simulator.beamforming.baselines.equal_split import equal_split, matched_beams
 from simulator.beamforming.interference.admission import fewer_links, first_links
 from simulator.beamforming.interference.approximation import Codes
-from simulator.beamforming.interference.descent import Goal, starting_point
+from simulator.beamforming.interference.attempt import attempt, sinr_and_error
+from simulator.beamforming.interference.descent import Goal
 from simulator.beamforming.interference.fix_weights import serving, with_gnss_weights
-from simulator.beamforming.interference.memory import recalled, remembered
-from simulator.beamforming.interference.reweighting import reweighted_descent
+from simulator.beamforming.interference.memory import memory_of
 from simulator.beamforming.interference.truncation import truncated
 from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.scoring import sainr_db, score_ues
@@ -46,7 +46,7 @@ def interference_aware(
     if start is None:
         return None
     problem = with_gnss_weights(problem, start)
-    found, is_better = _improved(settings, problem, start, previous.prices if previous else None)
+    found, is_better = _improved(settings, problem, start, memory_of(problem, previous))
     if not (is_better and settings.objective == "mean" and _is_scored_by_weights(problem)):
         ours, theirs = (score_ues(problem, *each[:2]).rank(settings.objective) for each in (found, start))
         found = found if ours <= theirs else found._replace(w=start.w, v=start.v)
@@ -73,32 +73,33 @@ def _shared_start(problem: Problem) -> Solution | None:
     return None
 
 
-def _improved(
-    settings: Solver, problem: Problem, start: Solution, memory: Floats | None
-) -> tuple[Solution, bool]:
+def _improved(settings: Solver, problem: Problem, start: Solution, memory: Floats) -> tuple[Solution, bool]:
     """The new beams; and whether they and `start` track every link, and theirs is the lower mean error."""
     codes = Codes(bool(problem.codes_interfere), bool(problem.codes_shared))
     tolerance, limit = _LOOSENESS * settings.tolerance, settings.max_iterations or ITERATIONS
-    goal = Goal(codes, tolerance, limit, is_rough=False, starts_at_guess=True)
-    least_sinr, serves_worst = problem.min_sinr * problem.tracking_margin, settings.objective == "worst"
-    first = starting_point(instance_of(problem), codes, start.w, start.v)
-    is_tracked = first.sinr[problem.served].min() >= least_sinr
-    links = problem.served if is_tracked else first_links(problem, least_sinr)
-    solution = start._replace(iterations=0, prices=None)
-    for attempt in range(ROUNDS):
-        if not links.any():
-            return start._replace(iterations=solution.iterations, prices=None), False
-        served = problem if links is problem.served else serving(problem, links)
-        is_sent = links.sum(axis=1, keepdims=True) > 0 if problem.codes_shared else links
-        v = start.v * is_sent[..., None]
-        guess = recalled(served, memory, first.at, serves_worst)
-        found = reweighted_descent(served, goal, start.w, v, guess, least_sinr, serves_worst)
-        memory = remembered(served, found.estimate, first.at)
-        status = Status.CONVERGED if found.converged else Status.NOT_CONVERGED
-        solution = Solution(found.w, found.v, status, solution.iterations + found.iterations, memory)
-        if found.sinr[links].min() >= least_sinr:
-            is_whole = is_tracked and not attempt
-            return solution, is_whole and (found.omega[links] / found.sinr[links]).sum() <= first.error
-        links = fewer_links(problem, links, found, least_sinr, attempt)
+    least_sinr = float(problem.min_sinr * problem.tracking_margin)
+    goal, instance = (
+        Goal(codes, tolerance, limit, least_sinr, settings.objective == "worst"),
+        instance_of(problem),
+    )
+    lowest_sinr, first_error = sinr_and_error(instance, codes, start.w, start.v)
+    is_tracked = lowest_sinr >= least_sinr
+    links, iterations = problem.served if is_tracked else first_links(problem, least_sinr), 0
+    for tries in range(ROUNDS):
+        if links is problem.served:
+            found = attempt(instance, goal, start.w, start.v, memory)
+        elif links.any():
+            is_sent = links.any(axis=1, keepdims=True) if problem.codes_shared else links
+            found = attempt(
+                instance_of(serving(problem, links)), goal, start.w, start.v * is_sent[..., None], memory
+            )
+        else:
+            return start._replace(iterations=iterations, prices=None), False
+        memory, iterations = found.memory, iterations + found.iterations
+        if found.lowest_sinr >= least_sinr:
+            break
+        links = fewer_links(problem, links, found, least_sinr, tries)
         memory[1, :-1, :-1] = memory[0, :, -1] = np.nan  # an overload drove these up without bound
-    return solution, False
+    status = Status.CONVERGED if found.converged else Status.NOT_CONVERGED
+    is_better = is_tracked and not tries and found.error <= first_error
+    return Solution(found.w, found.v, status, iterations, memory), is_better

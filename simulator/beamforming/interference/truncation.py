@@ -10,8 +10,8 @@ from simulator.core.compiled import kernel
 from simulator.core.types import Complexes
 from simulator.core.vectors import accumulate, copy_scaled, energy, inner
 
-FEWEST_COORDINATES = 20  # with no more than these, it would save nothing
-NEGLIGIBLE = 1e-6  # of a channel's gain, and of the noise at full power
+FEWEST_COORDINATES = 8  # with no more than these, it would save nothing
+NEGLIGIBLE = 1e-4  # of a channel's gain, and of the noise at full power
 
 
 def truncated(problem: Problem) -> tuple[Problem, Complexes | None]:

@@ -1,11 +1,14 @@
 """What the compiled solvers read of a `Problem`, which may also hold fields that numba cannot type."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.beamforming.problem import Problem
+from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Flags, Floats
+
+Packed = tuple[Any, Any]  # an `Instance`
 
 
 class Weights(NamedTuple):
@@ -34,7 +37,7 @@ class Instance(NamedTuple):
     power_combining: bool
     leak_factor: Floats  # [slot]: with `clutter_leak`
     clutter: Floats  # [slot]: with 1 − ρ², which also arrives along r
-    weights: Weights  # last, where `dual.form` takes it off
+    weights: Weights  # last, where `packed` takes it off
 
 
 def weights_of(problem: Problem) -> Weights:
@@ -78,3 +81,14 @@ def instance_of(problem: Problem) -> Instance:
         clutter_factors(problem),
         weights_of(problem),
     )
+
+
+def packed(problem: Instance) -> Packed:
+    """As plain tuples, for a call from Python: numba is slow to type a NamedTuple."""
+    return problem[:-1], problem.weights[:]
+
+
+@kernel
+def unpacked(plain: Packed) -> Instance:
+    last = (Weights(*plain[1]),)
+    return Instance(*(plain[0] + last))
