@@ -18,7 +18,7 @@ from simulator.beamforming.interference.sensing_system import sensing_system, so
 from simulator.beamforming.shared.cholesky import add_dyads, factorize, substitute, substitute_forward
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.reception import Reception
-from simulator.core.compiled import kernel
+from simulator.core.compiled import inlined, kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import accumulate, copy_scaled, energy, inner, power, rescale
 
@@ -116,7 +116,7 @@ def _shared_beam(
     return value
 
 
-@kernel
+@inlined
 def _add_beam(
     dual: Dual,
     k: int,
@@ -143,7 +143,7 @@ def _add_beam(
     return spent, leaked
 
 
-@kernel
+@inlined
 def _add_curvature(dual: Dual, k: int, of_power: float, mixed: float, of_floor: float) -> None:
     dual.curvature[k, k] += of_power
     dual.curvature[k, -1] += mixed

@@ -6,7 +6,7 @@ never used. The elimination may stop after some `pivots`, which leaves the Schur
 
 import numpy as np
 
-from simulator.core.compiled import kernel
+from simulator.core.compiled import inlined, kernel
 from simulator.core.types import Complexes, Floats
 from simulator.core.vectors import accumulate, add_combination, inner, times
 
@@ -48,7 +48,7 @@ def substitute_back(factor: Complexes, pivots: int, x: Complexes) -> None:
         x[i] = times(x[i] - inner(factor[i, i + 1 :], x[i + 1 :]), factor[i, i].real)
 
 
-@kernel
+@inlined
 def substitute(factor: Complexes, x: Complexes) -> None:
     """x ← S⁻¹x, for a whole factorization."""
     substitute_forward(factor, len(x), x)
