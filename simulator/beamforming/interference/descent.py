@@ -30,10 +30,11 @@ from simulator.core.compiled import kernel
 from simulator.core.types import Floats
 
 _FIRST_ECHO, _LEAST_ECHO = 0.03, 1e-3  # see `approximate`
-_ENOUGH = 0.1  # of the fall that the approximation promises
+_ENOUGH = 0.35  # of the fall that the approximation promises; less lets steps swing across the minimum
+_CLOSE = 0.1  # of that fall: the most that better multipliers may still add
 _HALVINGS = 8
 _TRIES_OF_GUESS = 8
-_STEPS_OF_ROUGH = 4
+_STEPS_OF_ROUGH = 2
 
 
 class Goal(NamedTuple):
@@ -142,11 +143,11 @@ def _step(
             excess = max(excess, dual.gradient[k] / problem.power_w)
             is_binding = multipliers[k] * problem.power_w > 1e-3 * around.error
             wants_power[k] = is_binding and multipliers[k] > 0.5 * sound[k]
-        is_close = rise <= _ENOUGH * max(promised, negligible) and excess < 0.03
+        is_close = rise <= _CLOSE * max(promised, negligible) and excess < 0.03
         is_solved = rise <= 1e-3 * max(promised, negligible) and excess < 1e-4
         is_flat = not is_guess and promised <= negligible
-        needed = 0.0 if is_guess or is_flat else _ENOUGH * promised
-        halvings = _HALVINGS if is_close and needed else 0
+        needed = 0.0 if is_guess else _ENOUGH * promised
+        halvings = 0 if not needed else 1 if is_flat else _HALVINGS if is_close else 0
         found = search(problem, goal.codes, reception, weights, best, dual, wants_power, needed, halvings)
         is_hopeless = is_guess and (is_close or dual.value > around.error)
         if found.error < best.error or is_solved or is_flat or is_hopeless:

@@ -7,6 +7,7 @@ dropped and the rest are solved again.
 
 import math
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
@@ -23,14 +24,13 @@ from simulator.beamforming.scoring import sainr_db, score_ues
 from simulator.beamforming.shared.ceiling import feasible_sensing
 from simulator.beamforming.shared.instance import instance_of
 from simulator.core.status import Status
-from simulator.core.types import Floats
+from simulator.core.types import Complexes, Flags, Floats
 from simulator.scenario.solver import Solver
 from simulator.sensing.sainr import decibels
 
 Design = Callable[[Problem, Solution | None], Solution | None]  # None where it cannot reach the floor
 
-ITERATIONS = 100
-ROUNDS = 5  # of dropping links
+ITERATIONS = 100  # in a frame, over all its choices of links
 _LOOSENESS = 50  # on `solver.tolerance`
 
 
@@ -85,21 +85,24 @@ def _improved(settings: Solver, problem: Problem, start: Solution, memory: Float
     lowest_sinr, first_error = sinr_and_error(instance, codes, start.w, start.v)
     is_tracked = lowest_sinr >= least_sinr
     links, iterations = problem.served if is_tracked else first_links(problem, least_sinr), 0
-    for tries in range(ROUNDS):
-        if links is problem.served:
-            found = attempt(instance, goal, start.w, start.v, memory)
-        elif links.any():
-            is_sent = links.any(axis=1, keepdims=True) if problem.codes_shared else links
-            found = attempt(
-                instance_of(serving(problem, links)), goal, start.w, start.v * is_sent[..., None], memory
-            )
-        else:
-            return start._replace(iterations=iterations, prices=None), False
-        memory, iterations = found.memory, iterations + found.iterations
-        if found.lowest_sinr >= least_sinr:
+    if not links.any():
+        return start._replace(iterations=0, prices=None), False
+    for tries in count():
+        if links is not problem.served:
+            instance = instance_of(serving(problem, links))
+        found = attempt(instance, goal, start.w, _sent(problem, links, start.v), memory)
+        iterations += found.iterations
+        if found.lowest_sinr >= least_sinr or iterations >= limit:
             break
-        links = fewer_links(problem, links, found, least_sinr, tries)
-        memory[1, :-1, :-1] = memory[0, :, -1] = np.nan  # an overload drove these up without bound
-    status = Status.CONVERGED if found.converged else Status.NOT_CONVERGED
-    is_better = is_tracked and not tries and found.error <= first_error
-    return Solution(found.w, found.v, status, iterations, memory), is_better
+        if not (links := fewer_links(problem, links, found, least_sinr, tries)).any():
+            break
+        goal = goal._replace(limit=limit - iterations)
+        memory = memory_of(problem, None)  # an overload drove the weights up without bound
+    status = Status.CONVERGED if found.converged or not links.any() else Status.NOT_CONVERGED
+    is_better = is_tracked and not tries and found.lowest_sinr >= least_sinr and found.error <= first_error
+    return Solution(found.w, found.v, status, iterations, found.memory), is_better
+
+
+def _sent(problem: Problem, links: Flags, v: Complexes) -> Complexes:
+    """Without the beams that serve none of these links."""
+    return v * (links.any(axis=1, keepdims=True) if problem.codes_shared else links)[..., None]

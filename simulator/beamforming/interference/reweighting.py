@@ -11,7 +11,13 @@ import numpy as np
 from simulator.beamforming.interference.approximation import Emphasis, lowest_sinr
 from simulator.beamforming.interference.descent import Descent, Estimate, Goal, Turn, descend
 from simulator.beamforming.interference.line_search import Iterate
-from simulator.beamforming.interference.threshold import HEADROOM, are_held_links_tight, held_weights
+from simulator.beamforming.interference.threshold import (
+    HEADROOM,
+    are_held_links_tight,
+    held_weights,
+    highest_load,
+    rigidities,
+)
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.reception import arrivals
 from simulator.core.compiled import kernel, part_of_caller
@@ -19,43 +25,50 @@ from simulator.core.types import Floats, indices
 from simulator.core.vectors import rescale
 
 _TRIES_OVERLOADED = 4
+_MORE_HEADROOM = 0.005  # after each turn that leaves a link under the threshold
 _SHORTEST_STEP, _LONGEST_STEP = 0.1, 30.0  # an error goes as its weight^(−1/2), but far less in a shared beam
 _LEAST_UE_WEIGHT = 1e-6
 
 
 @part_of_caller
 def reweighted_descent(problem: Instance, goal: Goal, start: Iterate, estimate: Estimate) -> Descent:
-    """Descend and move the weights in turn. It gives up where a satellite's links need more than it has."""
+    """Descend and move the weights in turn. It gives up where a satellite's links need more than it has.
+
+    The error swings on its way down, so the beams are the best that tracked every link, if any did.
+    """
     arriving, steps = arrivals(problem.r, problem.r_e), np.zeros(len(estimate.emphasis.ues))
-    iterations, overloads, excess = 0, 0, math.inf
-    best_error = math.inf  # of the worst UE, whose error swings on its way down
-    best, best_omega, best_weights = start, start.sinr, start.sinr
+    iterations, overloads, excess, aim = 0, 0, math.inf, HEADROOM * goal.least_sinr
+    best, best_error = Descent(start, estimate, start.sinr, start.sinr, False, 0), math.inf
+    is_tracked = lowest_sinr(problem, start.sinr) >= goal.least_sinr
     while True:
         ues, held = estimate.emphasis
         is_held = held.max() > 0
-        turn = Turn(goal.limit - iterations, is_held or goal.serves_worst, not iterations)
+        turn = Turn(goal.limit - iterations, is_held or goal.serves_worst or not is_tracked, not iterations)
         found = descend(problem, goal, turn, arriving, start, estimate)
-        start, multipliers, is_settled = found.beams, found.estimate.multipliers, found.converged
-        iterations, is_tracked = (
+        start, multipliers, iterations = (
+            found.beams,
+            found.estimate.multipliers,
             iterations + found.iterations,
-            lowest_sinr(problem, start.sinr) >= goal.least_sinr,
         )
+        is_tracked = lowest_sinr(problem, start.sinr) >= goal.least_sinr
+        is_settled = found.converged and is_tracked and are_held_links_tight(found, aim)
+        errors, mean = _ue_errors(found)
+        error = (errors.max() if goal.serves_worst else mean) if is_tracked else math.inf
+        if error <= best_error:
+            best, best_error = found, error
         if is_held or not is_tracked:
-            is_settled = is_settled and is_tracked and are_held_links_tight(found, goal.least_sinr)
-            held, multipliers, load = held_weights(found, goal, problem.power_w)
-            overloads = overloads + (load - HEADROOM > 0.8 * excess) if load > HEADROOM else 0
-            excess = load - HEADROOM
+            held, multipliers = held_weights(
+                found, aim, rigidities(found, problem.power_w, goal.codes.shared)
+            )
+            aim += 0.0 if is_tracked else _MORE_HEADROOM * goal.least_sinr
+            before, excess = excess, highest_load(found, goal.least_sinr) - HEADROOM
+            overloads = overloads + (excess > 0.8 * before) if excess > 0 else 0
         if goal.serves_worst:
-            errors, mean = _ue_errors(found)
-            if is_tracked and errors.max() < best_error:
-                best, best_omega, best_weights, best_error = start, found.omega, found.weights, errors.max()
             is_settled = is_settled and best_error / mean - 1 <= 0.15 * math.sqrt(goal.tolerance)
             ues = _ue_weights(ues, errors, mean, steps)
-        if best_error == math.inf:
-            best, best_omega, best_weights = start, found.omega, found.weights
         estimate = Estimate(start.at, multipliers, Emphasis(ues, held))
         if is_settled or iterations >= goal.limit or overloads == _TRIES_OVERLOADED:
-            return Descent(best, estimate, best_omega, best_weights, is_settled, iterations)
+            return Descent(best.beams, estimate, best.omega, best.weights, is_settled, iterations)
 
 
 @kernel
