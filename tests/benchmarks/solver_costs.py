@@ -124,8 +124,7 @@ def random_changes(index):
 
 def aware_changes(index):
     """Likewise, for `interference_aware` and its settings."""
-    rng = np.random.default_rng([1, index])
-    changes = random_changes(index * len(FAMILIES) if index < 400 else index)
+    rng, changes = np.random.default_rng([1, index]), random_changes(index)
     changes |= {key: values[rng.integers(len(values))] for key, values in AWARE.items() if rng.random() < 0.4}
     return changes | {"solver.design": "interference_aware", "solver.hold": "receiver"}
 

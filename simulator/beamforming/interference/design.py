@@ -32,6 +32,7 @@ Design = Callable[[Problem, Solution | None], Solution | None]  # None where it 
 
 ITERATIONS = 100  # in a frame, over all its choices of links
 _LOOSENESS = 50  # on `solver.tolerance`
+_CLEAR_LEAD = 0.98  # of the start's error; the truncation costs the start far less than that
 
 
 def interference_aware(
@@ -41,25 +42,31 @@ def interference_aware(
     is_papers = not (problem.codes_interfere or problem.codes_shared or problem.min_sinr)
     if is_papers and settings.objective == "mean":
         return algorithm1(problem, previous)
-    problem, basis = truncated(problem)
-    start = _shared_start(problem) if problem.codes_shared else algorithm1(problem, None)
-    if start is None:
-        return None
-    problem = with_gnss_weights(problem, start)
-    found, is_better = _improved(settings, problem, start, memory_of(problem, previous))
-    if not (is_better and settings.objective == "mean" and _is_scored_by_weights(problem)):
-        ours, theirs = (score_ues(problem, *each[:2]).rank(settings.objective) for each in (found, start))
-        found = found if ours <= theirs else found._replace(w=start.w, v=start.v)
-    return found if basis is None else found._replace(w=(found.w[:, None] @ basis)[:, 0], v=found.v @ basis)
+    starting, (short, basis) = _shared_start if problem.codes_shared else algorithm1, truncated(problem)
+    if (start := starting(short, None)) is None:
+        return (
+            None if basis is None else starting(problem, None)
+        )  # the truncation lowers the ceiling a little
+    goal, memory = _goal(settings, problem), memory_of(problem, previous)
+    found, has_lead = _improved(with_gnss_weights(short, start), goal, start, memory)
+    if has_lead or _is_ahead(settings, short, found, start, _CLEAR_LEAD):
+        return _expanded(found, basis)
+    if basis is not None:
+        found, start = _expanded(found, basis), starting(problem, None) or _expanded(start, basis)
+    return found if _is_ahead(settings, problem, found, start, 1.0) else found._replace(w=start.w, v=start.v)
 
 
-def _is_scored_by_weights(problem: Problem) -> bool:
-    """Not with GNSS, nor with a filter's UEs that have no single fix."""
-    links = problem.served.sum(axis=0)
-    return not (problem.fix_model and problem.fix_model.gnss) and bool(((links == 0) | (links >= 4)).all())
+def _goal(settings: Solver, problem: Problem) -> Goal:
+    return Goal(
+        Codes(bool(problem.codes_interfere), bool(problem.codes_shared)),
+        tolerance=_LOOSENESS * settings.tolerance,
+        limit=settings.max_iterations or ITERATIONS,
+        least_sinr=float(problem.min_sinr * problem.tracking_margin),
+        serves_worst=settings.objective == "worst",
+    )
 
 
-def _shared_start(problem: Problem) -> Solution | None:
+def _shared_start(problem: Problem, _: Solution | None) -> Solution | None:
     """Where matched beams miss the floor, the beams of the ceiling, and what power those can spare."""
     if solution := equal_split(problem):
         return solution
@@ -73,36 +80,48 @@ def _shared_start(problem: Problem) -> Solution | None:
     return None
 
 
-def _improved(settings: Solver, problem: Problem, start: Solution, memory: Floats) -> tuple[Solution, bool]:
-    """The new beams; and whether they and `start` track every link, and theirs is the lower mean error."""
-    codes = Codes(bool(problem.codes_interfere), bool(problem.codes_shared))
-    tolerance, limit = _LOOSENESS * settings.tolerance, settings.max_iterations or ITERATIONS
-    least_sinr = float(problem.min_sinr * problem.tracking_margin)
-    goal, instance = (
-        Goal(codes, tolerance, limit, least_sinr, settings.objective == "worst"),
-        instance_of(problem),
-    )
-    lowest_sinr, first_error = sinr_and_error(instance, codes, start.w, start.v)
-    is_tracked = lowest_sinr >= least_sinr
-    links, iterations = problem.served if is_tracked else first_links(problem, least_sinr), 0
+def _improved(problem: Problem, goal: Goal, start: Solution, memory: Floats) -> tuple[Solution, bool]:
+    """The new beams, and whether it is plain without a score that they have a clear lead over `start`."""
+    instance, iterations = instance_of(problem), 0
+    lowest_sinr, first_error = sinr_and_error(instance, goal.codes, start.w, start.v)
+    links = problem.served if lowest_sinr >= goal.least_sinr else first_links(problem, goal.least_sinr)
     if not links.any():
         return start._replace(iterations=0, prices=None), False
     for tries in count():
         if links is not problem.served:
             instance = instance_of(serving(problem, links))
         found = attempt(instance, goal, start.w, _sent(problem, links, start.v), memory)
-        iterations += found.iterations
-        if found.lowest_sinr >= least_sinr or iterations >= limit:
+        iterations, goal = iterations + found.iterations, goal._replace(limit=goal.limit - found.iterations)
+        if found.lowest_sinr >= goal.least_sinr or not goal.limit:
             break
-        if not (links := fewer_links(problem, links, found, least_sinr, tries)).any():
+        if not (links := fewer_links(problem, links, found, goal.least_sinr, tries)).any():
             break
-        goal = goal._replace(limit=limit - iterations)
         memory = memory_of(problem, None)  # an overload drove the weights up without bound
     status = Status.CONVERGED if found.converged or not links.any() else Status.NOT_CONVERGED
-    is_better = is_tracked and not tries and found.lowest_sinr >= least_sinr and found.error <= first_error
-    return Solution(found.w, found.v, status, iterations, found.memory), is_better
+    tracks_all = not tries and min(lowest_sinr, found.lowest_sinr) >= goal.least_sinr
+    is_scored = tracks_all and not goal.serves_worst and _is_scored_by_weights(problem)
+    has_lead = is_scored and found.error <= _CLEAR_LEAD * first_error
+    return Solution(found.w, found.v, status, iterations, found.memory), has_lead
 
 
 def _sent(problem: Problem, links: Flags, v: Complexes) -> Complexes:
     """Without the beams that serve none of these links."""
-    return v * (links.any(axis=1, keepdims=True) if problem.codes_shared else links)[..., None]
+    return v * (links.sum(axis=1, keepdims=True) > 0 if problem.codes_shared else links)[..., None]
+
+
+def _is_scored_by_weights(problem: Problem) -> bool:
+    """Not with GNSS, nor with a filter's UEs that have no single fix."""
+    links = problem.served.sum(axis=0).tolist()
+    return not (problem.fix_model and problem.fix_model.gnss) and all(n == 0 or n >= 4 for n in links)
+
+
+def _is_ahead(settings: Solver, problem: Problem, found: Solution, start: Solution, share: float) -> bool:
+    """With more fixes, or as many and at most this share of the error."""
+    ours, (lost, error) = (score_ues(problem, *each[:2]).rank(settings.objective) for each in (found, start))
+    return ours <= (lost, share * error)
+
+
+def _expanded(solution: Solution, basis: Complexes | None) -> Solution:
+    if basis is None:
+        return solution
+    return solution._replace(w=(solution.w[:, None] @ basis)[:, 0], v=solution.v @ basis)

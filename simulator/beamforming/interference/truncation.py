@@ -1,4 +1,4 @@
-"""Many UEs in few coordinates. Over a city, their channels lie close to a subspace of 10 to 20 dimensions.
+"""Channels in few coordinates. Over a city they lie close to a subspace of 4 to 15 dimensions.
 
 Beams inside it have their exact gains, so the truncation costs a little accuracy and breaks no constraint.
 """
@@ -11,7 +11,7 @@ from simulator.core.types import Complexes
 from simulator.core.vectors import accumulate, copy_scaled, energy, inner
 
 FEWEST_COORDINATES = 8  # with no more than these, it would save nothing
-NEGLIGIBLE = 1e-4  # of a channel's gain, and of the noise at full power
+NEGLIGIBLE = 1e-3  # of a channel's gain, and of the noise at full power
 
 
 def truncated(problem: Problem) -> tuple[Problem, Complexes | None]:
