@@ -78,6 +78,38 @@ def test_the_worst_ue_is_found_among_ues_that_share_one_beam():
     assert {int(simulation.step()["status"]) for _ in range(8)} == {Status.CONVERGED}
 
 
+def first_frames(count, changes):
+    return list(islice(problems(load_scenario("urban_24h", changes)), count))
+
+
+def test_weights_that_hold_links_over_the_threshold_settle_within_a_frames_iterations():
+    """With the floor binding, a link's SINR follows its weight closely, so that a full step would swing."""
+    changes = {"site.radius_km": 5, "link.bandwidth_mhz": 250, "navigation.min_snr_db": 45}
+    previous = None
+    for problem in first_frames(6, changes | {"sensing.ambiguity_db": -40, "sensing.duplex": "silent"}):
+        previous = solve(problem, previous, **AWARE)
+        score = evaluate(problem, previous)
+        assert previous.status == Status.CONVERGED and previous.iterations < 100
+        assert score.available.sum() > evaluate(problem, solve(problem)).available.sum()
+
+
+@pytest.mark.parametrize("limit", [None, 30])
+def test_all_choices_of_links_share_the_frames_iterations(limit):
+    """The other satellites' codes alone keep these links under the threshold, however many are dropped."""
+    changes = {"navigation.code_interference": "noise", "navigation.min_snr_db": 45, "link.bandwidth_mhz": 5}
+    (problem,) = first_frames(1, changes)
+    problem = problem._replace(codes_shared=True)
+    solution = solve(problem, **AWARE, **({"max_iterations": limit} if limit else {}))
+    assert solution.iterations == (limit or 100) and solution.status == Status.NOT_CONVERGED
+    assert evaluate(problem, solution).feasible
+
+
+def test_where_it_has_nothing_to_gain_the_truncation_does_not_leave_it_behind_algorithm_1():
+    for problem in first_frames(4, {"navigation.min_snr_db": 0}):
+        ours, theirs = (evaluate(problem, solve(problem, **keys)) for keys in (AWARE, {}))
+        assert ours.feasible and 0.99 * theirs.pvt_error < ours.pvt_error <= theirs.pvt_error
+
+
 def test_on_the_papers_problem_it_is_algorithm_1():
     problem = small(codes_interfere=False, min_sinr=0.0)
     np.testing.assert_array_equal(solve(problem, **AWARE).v, solve(problem).v)

@@ -6,6 +6,8 @@ from itertools import product
 import numpy as np
 
 from benchmarks.measuring import simulated
+from simulator import Status, evaluate, load_scenario, problems, solve
+from simulator.beamforming.shared.reduction import reduced
 
 SAMPLED = {"time.frame_s": 20, "time.syn_s": 19.1}  # 180 frames of the hour, with its data subframe
 DESIGNS = [
@@ -51,8 +53,36 @@ def own_over_shared(changes):
     return float((own["pvt_error"] / shared["pvt_error"]).median())
 
 
+def gains_over_algorithm1(problem):
+    """The ratios of the mean error and the worst; and the share of the power, and the floor in dB, at which
+    `interference_aware` has Algorithm 1's mean error. They are on the channels that the group believes."""
+
+    def score(changed, **keys):
+        solution = solve(changed, design="interference_aware", **keys)
+        return evaluate(changed, solution) if solution.status < Status.SAINR_OUT_OF_REACH else None
+
+    def last_as_good(changed_at, good, bad):
+        for _ in range(8):
+            ours = score(changed_at(middle := (good + bad) / 2))
+            is_as_good = ours and ours.available.all() and ours.pvt_error <= theirs.pvt_error
+            good, bad = (middle, bad) if is_as_good else (good, middle)
+        return good
+
+    theirs = evaluate(problem, solve(problem))
+    return (
+        theirs.pvt_error / score(problem).pvt_error,
+        theirs.ue_error.max() / score(problem, objective="worst").ue_error.max(),
+        last_as_good(lambda share: problem._replace(power_w=share * problem.power_w), 1.0, 0.0),
+        last_as_good(lambda floor_db: problem._replace(floor=10 ** (floor_db / 10)), 7.0, 17.0),
+    )
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    for seed in range(1, 5):
+        frames = problems(load_scenario("urban_physical", SAMPLED | {"seed": seed}))
+        gains = np.array([gains_over_algorithm1(reduced(each)[0]) for each in frames])
+        print(f"seed {seed}: medians {np.median(gains, axis=0).round(2)}, most {gains.max(axis=0).round(2)}")
     for radius_km in (15, 500):
         for ues in (1, 2, 10, 100):
             changes = {"site.radius_km": radius_km, "users.count": ues, "time.duration_s": 600}

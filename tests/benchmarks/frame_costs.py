@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.city_files import write_city
 from benchmarks.measuring import FOLDER, ROOT, command, frame_s, in_turns, source_at
-from benchmarks.solver_costs import CLIFFS, aware_changes, random_changes
+from benchmarks.solver_costs import CLIFFS, aware_changes, hostile_changes, random_changes
 from simulator import load_scenario
 from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
@@ -74,7 +74,8 @@ def cliffs(_):
 
     families = {
         "random scenarios": [*CLIFFS, *map(random_changes, range(RANDOM_SCENARIOS))],
-        "under interference_aware": [*map(aware_changes, range(RANDOM_SCENARIOS // 3))],
+        "under interference_aware": [*map(aware_changes, range(RANDOM_SCENARIOS))],
+        "hostile to it": [*map(hostile_changes, range(RANDOM_SCENARIOS))],
     }
     for name, cases in families.items():
         costs_s = np.array([cost_s(each) for each in cases])

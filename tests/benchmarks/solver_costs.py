@@ -75,6 +75,13 @@ AWARE = {
     "navigation.code_interference": ["noise"],
     "navigation.min_snr_db": [15, 30, 45],
 }
+SIZES = "users.count", "group.size", "array.nx", "array.ny"
+HOSTILE = {
+    "site.radius_km": [100, 200, 500],
+    "sensing.combining": ["power"],
+    "solver.warm_start": [False],
+    "navigation.min_snr_db": list(range(25, 55)),
+}
 # Hard cases. In the first two, ambiguities set a ceiling just over the floor; the third has power to spare.
 CLIFFS = [
     {
@@ -126,6 +133,16 @@ def aware_changes(index):
     """Likewise, for `interference_aware` and its settings."""
     rng, changes = np.random.default_rng([1, index]), random_changes(index)
     changes |= {key: values[rng.integers(len(values))] for key, values in AWARE.items() if rng.random() < 0.4}
+    return changes | {"solver.design": "interference_aware", "solver.hold": "receiver"}
+
+
+def hostile_changes(index):
+    """At the default sizes, with most of what is hard on `interference_aware` at once."""
+    rng, changes = np.random.default_rng([7, index]), random_changes(index)
+    changes = {key: value for key, value in changes.items() if key not in SIZES}
+    for key, values in (AWARE | HOSTILE).items():
+        if rng.random() < (0.35 if key in ("navigation.codes", "solver.warm_start") else 0.7):
+            changes[key] = values[rng.integers(len(values))]
     return changes | {"solver.design": "interference_aware", "solver.hold": "receiver"}
 
 

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.beamforming.interference.approximation import Approximation, Codes
-from simulator.beamforming.interference.sensing_system import sensing_system, solve_sensing
-from simulator.beamforming.shared.cholesky import add_dyads, factorize, substitute, substitute_forward
+from simulator.beamforming.interference.sensing_system import add_products, sensing_system, solve_sensing
+from simulator.beamforming.shared.cholesky import add_dyads, factorize, unwhiten, whiten
 from simulator.beamforming.shared.instance import Instance
 from simulator.beamforming.shared.reception import Reception
-from simulator.core.compiled import inlined, kernel
+from simulator.core.compiled import kernel
 from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import accumulate, copy_scaled, energy, inner, power, rescale
+from simulator.core.vectors import accumulate, copy_scaled, energy, inner, power
 
 # A shared beam has no closed form, so 1/|y|² is replaced by a parabola in y. Its true curvature runs from 3
 # along y to −1 across it, in these units.
@@ -71,24 +71,20 @@ def _own_beams(
     problem: Instance, around: Approximation, k: int, leak: float, system: Complexes, dual: Dual
 ) -> float:
     """Write satellite k's beams and their derivatives into `dual`; give their part of its value."""
-    h, solved_h, work, value = problem.h[k], problem.h[k].copy(), np.empty(len(system), np.complex128), 0.0
+    beams, bends, value = dual.v[k], np.zeros(problem.b.shape[1]), 0.0
+    for m in range(len(beams)):
+        copy_scaled(beams[m], problem.b[k, m], 1.0 if around.demand[k, m] > 0 else 0.0)
     factorize(system, len(system))
-    substitute(system, solved_h)
-    h_gain = inner(h, solved_h).real
-    for m in range(problem.b.shape[1]):
-        if not around.demand[k, m] > 0:
-            continue
-        beam = dual.v[k, m]
-        copy_scaled(beam, problem.b[k, m], 1.0)
-        substitute(system, beam)
-        q = inner(problem.b[k, m], beam).real
-        cost = max(1 / q - around.own[k, m], 1e-9 / q)  # of one unit of x
-        x = math.sqrt(around.demand[k, m] / cost)
-        rescale(beam, math.sqrt(x) / q)
-        spent, leaked = _add_beam(dual, k, system, beam, leak, inner(h, beam), solved_h, h_gain, work)
-        factor = (0.5 / cost - 2 * q) / x
-        _add_curvature(dual, k, factor * spent**2, factor * spent * leaked, factor * leaked**2)
-        value += 2 * cost * x
+    whiten(system, beams, 0)
+    for m in range(len(beams)):
+        if around.demand[k, m] > 0:
+            q = energy(beams[m])
+            cost = max(1 / q - around.own[k, m], 1e-9 / q)  # of one unit of x
+            x = math.sqrt(around.demand[k, m] / cost)
+            copy_scaled(beams[m], beams[m], math.sqrt(x) / q)
+            bends[m], value = (0.5 / cost - 2 * q) / x, value + 2 * cost * x
+    unwhiten(system, beams, 0)
+    _add_derivatives(dual, k, system, problem.h[k], leak, bends)
     return value
 
 
@@ -97,7 +93,7 @@ def _shared_beam(
     problem: Instance, around: Approximation, k: int, leak: float, system: Complexes, dual: Dual
 ) -> float:
     """Likewise."""
-    b, h, beam = problem.b[k], problem.h[k], dual.v[k, 0]
+    b, beam = problem.b[k], dual.v[k, 0]
     loads, value = np.zeros(len(b)), 0.0
     for m in range(len(b)):
         if around.demand[k, m] > 0:
@@ -108,47 +104,30 @@ def _shared_beam(
             value += (3 + CURVATURE) * slope * x
     add_dyads(system, b, loads)
     factorize(system, len(system))
-    pull, solved_h = beam.copy(), h.copy()
-    substitute(system, beam)
-    substitute(system, solved_h)
-    value -= inner(pull, beam).real
-    _add_beam(dual, k, system, beam, leak, inner(h, beam), solved_h, inner(h, solved_h).real, pull)
+    whiten(system, dual.v[k], 0)
+    value -= energy(beam)
+    unwhiten(system, dual.v[k], 0)
+    _add_derivatives(dual, k, system, problem.h[k], leak, np.zeros(1))
     return value
 
 
-@inlined
-def _add_beam(
-    dual: Dual,
-    k: int,
-    system: Complexes,
-    beam: Complexes,
-    leak: float,
-    echo: complex,
-    solved_h: Complexes,
-    h_gain: float,
-    work: Complexes,
-) -> tuple[float, float]:
-    """Count a beam S⁻¹a with a fixed a in the derivatives; give its power and its leak."""
-    copy_scaled(work, beam, 1.0)
-    substitute_forward(system, len(system), work)
-    whitened = 0.0
-    for n in range(len(work)):
-        whitened += power(work[n]) * system[n, n].real
-    spent, leaked = energy(beam), leak * power(echo)
-    dual.gradient[k] += spent
-    dual.gradient[-1] += leaked
-    _add_curvature(
-        dual, k, 2 * whitened, 2 * leak * (inner(beam, solved_h) * echo).real, 2 * leak * h_gain * leaked
-    )
-    return spent, leaked
-
-
-@inlined
-def _add_curvature(dual: Dual, k: int, of_power: float, mixed: float, of_floor: float) -> None:
-    dual.curvature[k, k] += of_power
-    dual.curvature[k, -1] += mixed
-    dual.curvature[-1, k] += mixed
-    dual.curvature[-1, -1] += of_floor
+@kernel
+def _add_derivatives(dual: Dual, k: int, system: Complexes, h: Complexes, leak: float, bends: Floats) -> None:
+    """Of satellite k's beams S⁻¹a. `bends` is each one's curvature from an a that follows λ and μ."""
+    beams, whitened = dual.v[k], np.empty((len(bends) + 1, len(h)), np.complex128)
+    for m in range(len(whitened)):
+        copy_scaled(whitened[m], beams[m] if m < len(beams) else h, 1.0)
+    whiten(system, whitened, 0)
+    h_gain, mixed = energy(whitened[-1]), 0.0
+    for m in range(len(beams)):
+        echo = inner(h, beams[m])
+        spent, leaked = energy(beams[m]), leak * power(echo)
+        dual.gradient[k] += spent
+        dual.gradient[-1] += leaked
+        dual.curvature[k, k] += 2 * energy(whitened[m]) + bends[m] * spent**2
+        dual.curvature[-1, -1] += 2 * leak * h_gain * leaked + bends[m] * leaked**2
+        mixed += 2 * leak * (inner(whitened[m], whitened[-1]) * echo).real + bends[m] * spent * leaked
+    dual.curvature[k, -1] = dual.curvature[-1, k] = mixed
 
 
 @kernel
@@ -166,23 +145,18 @@ def _sensing_beams(
     for k in range(slots):
         accumulate(w[k], problem.h[k], around.tangent[k] * (mu / problem.floor))
     solve_sensing(system, w)
-    pulls = np.zeros((slots + 1, slots, w.shape[1]), np.complex128)  # each constraint's gradient in w
+    pull = np.zeros(w.shape, np.complex128)  # the floor's gradient in w; a power limit's is w_k
     along_tangent, clutter = 0.0, 0.0
     for k in range(slots):
-        copy_scaled(pulls[k, k], w[k], 1.0)
         dual.gradient[k] += energy(w[k])
         along_tangent += (around.tangent[k].conjugate() * inner(problem.h[k], w[k])).real / problem.floor
-        accumulate(pulls[slots, k], problem.h[k], around.tangent[k] * (-1 / problem.floor))
+        accumulate(pull[k], problem.h[k], around.tangent[k] * (-1 / problem.floor))
         for j in range(gains.shape[1]):
             area = problem.e[k, j - 1] if j else problem.h[k]
             echo = inner(area, w[k])
-            accumulate(pulls[slots, k], area, echo * gains[k, j])
+            accumulate(pull[k], area, echo * gains[k, j])
             clutter += gains[k, j] * power(echo)
-    for i in range(slots + 1):
-        solved = pulls[i].copy()
-        solve_sensing(system, solved)
-        for j in range(slots + 1):
-            dual.curvature[i, j] += 2 * inner(pulls[j].ravel(), solved.ravel()).real
+    add_products(dual.curvature, system, w, pull)
     constant = reception.noise + around.wanted / problem.floor
     dual.gradient[slots] += clutter + constant - 2 * along_tangent
     return mu * (constant - along_tangent)

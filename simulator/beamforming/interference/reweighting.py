@@ -60,9 +60,9 @@ def reweighted_descent(problem: Instance, goal: Goal, start: Iterate, estimate: 
             held, multipliers = held_weights(
                 found, aim, rigidities(found, problem.power_w, goal.codes.shared)
             )
-            aim += 0.0 if is_tracked else _MORE_HEADROOM * goal.least_sinr
             before, excess = excess, highest_load(found, goal.least_sinr) - HEADROOM
             overloads = overloads + (excess > 0.8 * before) if excess > 0 else 0
+            aim += 0.0 if is_tracked else _MORE_HEADROOM * goal.least_sinr
         if goal.serves_worst:
             is_settled = is_settled and best_error / mean - 1 <= 0.15 * math.sqrt(goal.tolerance)
             ues = _ue_weights(ues, errors, mean, steps)
@@ -91,7 +91,7 @@ def _ue_weights(ues: Floats, errors: Floats, mean: float, steps: Floats) -> Floa
         ratio = min(max(errors[m] / mean, 0.3), 3.0) if errors[m] > 0 else 1.0
         length = abs(steps[m]) * (0.7 if steps[m] * (ratio - 1) < 0 else 1.2) if steps[m] else 1.0
         length = min(max(length, _SHORTEST_STEP), _LONGEST_STEP)
-        ues[m], steps[m] = ues[m] * min(max(ratio**length, 0.1), 10.0), math.copysign(length, ratio - 1)
+        ues[m], steps[m] = ues[m] * min(max(ratio**length, 0.5), 2.0), math.copysign(length, ratio - 1)
     rescale(ues, len(ues) / ues.sum())
     for m in range(len(ues)):
         ues[m] = max(ues[m], _LEAST_UE_WEIGHT)

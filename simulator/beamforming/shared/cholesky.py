@@ -4,6 +4,8 @@ Row i of a matrix holds column i of the system S, from the diagonal on. What lie
 never used. The elimination may stop after some `pivots`, which leaves the Schur complement.
 """
 
+import math
+
 import numpy as np
 
 from simulator.core.compiled import inlined, kernel
@@ -53,3 +55,31 @@ def substitute(factor: Complexes, x: Complexes) -> None:
     """x ← S⁻¹x, for a whole factorization."""
     substitute_forward(factor, len(x), x)
     substitute_back(factor, len(x), x)
+
+
+@kernel
+def whiten(factor: Complexes, rows: Complexes, first: int) -> None:
+    """x ← (L√D)⁻¹x for every row, from its entry `first` on. Then aᴴS⁻¹b is an inner product."""
+    for i in range(len(factor)):
+        inverse = factor[i, i].real
+        for n in range(i + 1, len(factor)):
+            entry = times(factor[i, n], -inverse)
+            for j in range(len(rows)):
+                rows[j, first + n] += entry * rows[j, first + i]
+        root = math.sqrt(inverse)
+        for j in range(len(rows)):
+            rows[j, first + i] = times(rows[j, first + i], root)
+
+
+@kernel
+def unwhiten(factor: Complexes, rows: Complexes, first: int) -> None:
+    """Likewise x ← (√D Lᴴ)⁻¹x, which after `whiten` gives S⁻¹x."""
+    for i in range(len(factor) - 1, -1, -1):
+        inverse = factor[i, i].real
+        root = math.sqrt(inverse)
+        for j in range(len(rows)):
+            rows[j, first + i] = times(rows[j, first + i], root)
+        for n in range(i + 1, len(factor)):
+            entry = times(factor[i, n].conjugate(), -inverse)
+            for j in range(len(rows)):
+                rows[j, first + i] += entry * rows[j, first + n]
