@@ -104,6 +104,13 @@ def test_all_choices_of_links_share_the_frames_iterations(limit):
     assert evaluate(problem, solution).feasible
 
 
+def test_no_iteration_is_spent_on_a_threshold_that_four_codes_at_one_ue_cannot_all_reach():
+    """Four equal codes and no noise give each an SINR of 1/3."""
+    (problem,) = first_frames(1, {"navigation.code_interference": "noise", "navigation.min_snr_db": 15})
+    under, over = (solve(problem._replace(min_sinr=each), **AWARE) for each in (0.33, 0.34))
+    assert under.iterations > 0 == over.iterations
+
+
 def test_where_it_has_nothing_to_gain_the_truncation_does_not_leave_it_behind_algorithm_1():
     for problem in first_frames(4, {"navigation.min_snr_db": 0}):
         ours, theirs = (evaluate(problem, solve(problem, **keys)) for keys in (AWARE, {}))

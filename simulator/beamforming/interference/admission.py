@@ -12,9 +12,14 @@ _SAFETY = 1.01  # on the links' needs, and more in each round
 
 
 def first_links(problem: Problem, least_sinr: float) -> Flags:
-    """Those that would fit if there were no sensing and no interference."""
-    needs = _matched_needs(problem, least_sinr)
-    return _admitted(problem, problem.served, np.where(needs > 1, 2, 0.0) if problem.codes_shared else needs)
+    """Those that would fit if there were no sensing, and no interference but among a UE's own codes.
+
+    Each of those takes the share SINR/(1 + SINR) of all that the UE receives.
+    """
+    needs, candidates = _matched_needs(problem, least_sinr), problem.served
+    if problem.codes_interfere and len(needs) * (share := least_sinr / (1 + least_sinr)) >= 1:
+        candidates = candidates & (_fewest_links(problem) * share < 1)
+    return _admitted(problem, candidates, np.where(needs > 1, 2, 0.0) if problem.codes_shared else needs)
 
 
 def fewer_links(problem: Problem, links: Flags, found: Attempt, least_sinr: float, tries: int) -> Flags:
@@ -37,9 +42,14 @@ def _admitted(problem: Problem, candidates: Flags, needs: Floats) -> Flags:
     """The `candidates` [slot, ue] that fit, if each takes the share `needs` of its satellite's power."""
     if ((needs * candidates).sum(axis=1) <= 1).all():
         return candidates
+    return _pack(candidates, needs, _fewest_links(problem))
+
+
+def _fewest_links(problem: Problem) -> Integers:
+    """[ue]: for a fix."""
     links, spare = problem.served.sum(axis=0), geometry_of(problem, problem.served).spare_links[0]
     fewest = np.where(spare >= 0, np.maximum(links - spare, 0), 0)  # a filter takes whatever it gets
-    return _pack(candidates, needs, fewest if problem.fix_model else links)
+    return fewest if problem.fix_model else links
 
 
 @kernel
