@@ -39,6 +39,9 @@ class Result:
     def __getitem__(self, name: str) -> xr.DataArray:
         return self.frames[name]
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.frames
+
     def __repr__(self) -> str:
         frames = f"{self.frames.sizes['time']:,} of {self.scenario.time.frames:,} frames"
         return f"<Result {self.path.name}: {frames}, {len(self.handovers):,} handovers>"

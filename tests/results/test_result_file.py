@@ -130,6 +130,11 @@ def test_a_killed_filter_of_format_2_goes_on_from_its_state():
     assert (after["horizontal_error_m"] < after["horizontal_protection_m"]).all()
 
 
+def test_in_says_which_series_a_result_has(smoke_file):
+    result = open_result(smoke_file)
+    assert "sainr_db" in result and "sainr_ceiling_db" not in result
+
+
 def test_a_series_that_a_file_lacks_is_refused_with_the_reason(smoke_file):
     with pytest.raises(InputError, match="its format is older"):
         open_result(VERSION_1, ["horizontal_error_m"])
