@@ -45,11 +45,8 @@ def reweighted_descent(problem: Instance, goal: Goal, start: Iterate, estimate: 
         is_held = held.max() > 0
         turn = Turn(goal.limit - iterations, is_held or goal.serves_worst or not is_tracked, not iterations)
         found = descend(problem, goal, turn, arriving, start, estimate)
-        start, multipliers, iterations = (
-            found.beams,
-            found.estimate.multipliers,
-            iterations + found.iterations,
-        )
+        start, multipliers = found.beams, found.estimate.multipliers
+        iterations += found.iterations
         is_tracked = lowest_sinr(problem, start.sinr) >= goal.least_sinr
         is_settled = found.converged and is_tracked and are_held_links_tight(found, aim)
         errors, mean = _ue_errors(found)
@@ -57,9 +54,8 @@ def reweighted_descent(problem: Instance, goal: Goal, start: Iterate, estimate: 
         if error <= best_error:
             best, best_error = found, error
         if is_held or not is_tracked:
-            held, multipliers = held_weights(
-                found, aim, rigidities(found, problem.power_w, goal.codes.shared)
-            )
+            rigidity = rigidities(found, problem.power_w, goal.codes.shared)
+            held, multipliers = held_weights(found, aim, rigidity)
             before, excess = excess, highest_load(found, goal.least_sinr) - HEADROOM
             overloads = overloads + (excess > 0.8 * before) if excess > 0 else 0
             aim += 0.0 if is_tracked else _MORE_HEADROOM * goal.least_sinr
