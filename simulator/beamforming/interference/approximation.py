@@ -112,6 +112,15 @@ def lowest_sinr(problem: Instance, sinr: Floats) -> float:
 
 
 @kernel
+def over_sinr(values: Floats, sinr: Floats) -> Floats:
+    """0 where not served."""
+    ratios = np.zeros(sinr.shape)
+    for k, m in indices(sinr.shape):
+        ratios[k, m] = values[k, m] / sinr[k, m] if sinr[k, m] > 0 else 0.0
+    return ratios
+
+
+@kernel
 def link_weights(problem: Instance, emphasis: Emphasis, sinr: Floats) -> tuple[Floats, Floats]:
     """ω with velocity folded in at these SINRs, and W. Both are 0 where not served."""
     omega, weights = majorizing_weights(problem.weights, sinr), np.zeros(sinr.shape)

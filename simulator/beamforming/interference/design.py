@@ -23,6 +23,7 @@ from simulator.beamforming.problem import Problem, Solution
 from simulator.beamforming.scoring import sainr_db, score_ues
 from simulator.beamforming.shared.ceiling import feasible_sensing
 from simulator.beamforming.shared.instance import instance_of
+from simulator.core.constants import LINKS_FOR_A_FIX
 from simulator.core.status import Status
 from simulator.core.types import Complexes, Flags, Floats
 from simulator.scenario.solver import Solver
@@ -42,16 +43,17 @@ def interference_aware(
     is_papers = not (problem.codes_interfere or problem.codes_shared or problem.min_sinr)
     if is_papers and settings.objective == "mean":
         return algorithm1(problem, previous)
-    starting, (short, basis) = _shared_start if problem.codes_shared else algorithm1, truncated(problem)
-    if (start := starting(short, None)) is None:
-        return (
-            None if basis is None else starting(problem, None)
-        )  # the truncation lowers the ceiling a little
+    starting = _shared_start if problem.codes_shared else algorithm1
+    short, basis = truncated(problem)
+    if (start := starting(short, None)) is None:  # the truncation lowers the ceiling a little
+        return None if basis is None else starting(problem, None)
     goal, memory = _goal(settings, problem), memory_of(problem, previous)
     found, has_lead = _improved(with_gnss_weights(short, start), goal, start, memory)
-    if has_lead or _is_ahead(settings, short, found, start, _CLEAR_LEAD):
+    if has_lead:
         return _expanded(found, basis)
     if basis is not None:
+        if _is_ahead(settings, short, found, start, _CLEAR_LEAD):
+            return _expanded(found, basis)
         found, start = _expanded(found, basis), starting(problem, None) or _expanded(start, basis)
     return found if _is_ahead(settings, problem, found, start, 1.0) else found._replace(w=start.w, v=start.v)
 
@@ -82,14 +84,13 @@ def _shared_start(problem: Problem, _: Solution | None) -> Solution | None:
 
 def _improved(problem: Problem, goal: Goal, start: Solution, memory: Floats) -> tuple[Solution, bool]:
     """The new beams, and whether it is plain without a score that they have a clear lead over `start`."""
-    instance, iterations = instance_of(problem), 0
-    lowest_sinr, first_error = sinr_and_error(instance, goal.codes, start.w, start.v)
+    lowest_sinr, first_error = sinr_and_error(instance_of(problem), goal.codes, start.w, start.v)
     links = problem.served if lowest_sinr >= goal.least_sinr else first_links(problem, goal.least_sinr)
     if not links.any():
         return start._replace(iterations=0, prices=None), False
+    iterations = 0
     for tries in count():
-        if links is not problem.served:
-            instance = instance_of(serving(problem, links))
+        instance = instance_of(serving(problem, links))
         found = attempt(instance, goal, start.w, _sent(problem, links, start.v), memory)
         iterations, goal = iterations + found.iterations, goal._replace(limit=goal.limit - found.iterations)
         if found.lowest_sinr >= goal.least_sinr or not goal.limit:
@@ -112,7 +113,8 @@ def _sent(problem: Problem, links: Flags, v: Complexes) -> Complexes:
 def _is_scored_by_weights(problem: Problem) -> bool:
     """Not with GNSS, nor with a filter's UEs that have no single fix."""
     links = problem.served.sum(axis=0).tolist()
-    return not (problem.fix_model and problem.fix_model.gnss) and all(n == 0 or n >= 4 for n in links)
+    has_gnss = problem.fix_model and problem.fix_model.gnss
+    return not has_gnss and all(n == 0 or n >= LINKS_FOR_A_FIX for n in links)
 
 
 def _is_ahead(settings: Solver, problem: Problem, found: Solution, start: Solution, share: float) -> bool:

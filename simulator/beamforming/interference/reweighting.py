@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from simulator.beamforming.interference.approximation import Emphasis, lowest_sinr
+from simulator.beamforming.interference.approximation import Emphasis, lowest_sinr, over_sinr
 from simulator.beamforming.interference.descent import Descent, Estimate, Goal, Turn, descend
 from simulator.beamforming.interference.line_search import Iterate
 from simulator.beamforming.interference.threshold import (
@@ -70,10 +70,10 @@ def reweighted_descent(problem: Instance, goal: Goal, start: Iterate, estimate: 
 @kernel
 def _ue_errors(found: Descent) -> tuple[Floats, float]:
     """With their weighted mean, which at its least is a lower bound on the worst."""
-    ues, sinr = found.estimate.emphasis.ues, found.beams.sinr
+    ues, parts = found.estimate.emphasis.ues, over_sinr(found.omega, found.beams.sinr)
     errors, weighted, total = np.zeros(len(ues)), 0.0, 0.0
-    for k, m in indices(sinr.shape):
-        errors[m] += found.omega[k, m] / sinr[k, m] if sinr[k, m] > 0 else 0.0
+    for k, m in indices(parts.shape):
+        errors[m] += parts[k, m]
     for m in range(len(ues)):
         weighted, total = weighted + ues[m] * errors[m], total + ues[m] * (errors[m] > 0)
     return errors, weighted / total

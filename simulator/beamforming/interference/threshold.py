@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from simulator.beamforming.interference.approximation import over_sinr
 from simulator.beamforming.interference.descent import Descent
 from simulator.core.compiled import kernel
 from simulator.core.types import Floats, indices
@@ -21,7 +22,7 @@ _EXPONENT = 1.4  # on a link's shortfall; 2 would fit √W, but swings where the
 @kernel
 def power_needs(weights: Floats, sinr: Floats, least_sinr: float) -> Floats:
     """The share of its satellite's navigation power with which each link would just be tracked."""
-    needs = _over_sinr(weights, sinr)
+    needs = over_sinr(weights, sinr)
     for k in range(len(sinr)):
         error = needs[k].sum()
         for m in range(sinr.shape[1]):
@@ -55,7 +56,7 @@ def held_weights(found: Descent, aim: float, rigidity: Floats) -> tuple[Floats, 
     The links that are not held fall to a common level, to make room.
     """
     weights, sinr, ues = found.weights, found.beams.sinr, found.estimate.emphasis.ues
-    shares, held = _over_sinr(weights, sinr), np.zeros(sinr.shape)
+    shares, held = over_sinr(weights, sinr), np.zeros(sinr.shape)
     needs, free, asked = np.zeros(sinr.shape), np.zeros(sinr.shape), np.zeros(len(sinr))
     for k, m in indices(sinr.shape):
         if shares[k, m] > 0:
@@ -80,20 +81,12 @@ def held_weights(found: Descent, aim: float, rigidity: Floats) -> tuple[Floats, 
 def rigidities(found: Descent, limit_w: float, codes_shared: bool) -> Floats:
     """1 for a satellite whose navigation power is fixed, and 0 for one that has more to spare or to take
     from sensing. A shared beam has no power to move between links."""
-    shares, rigidity = _over_sinr(found.weights, found.beams.sinr), np.zeros(len(found.weights))
+    shares, rigidity = over_sinr(found.weights, found.beams.sinr), np.zeros(len(found.weights))
     for k in range(0 if codes_shared else len(shares)):
         navigation_w = energy(found.beams.v[k].ravel())
         limited = found.estimate.multipliers[k] * navigation_w / max(shares[k].sum(), 1e-300)
         rigidity[k] = min(limited, 1.0) * navigation_w / limit_w
     return rigidity
-
-
-@kernel
-def _over_sinr(values: Floats, sinr: Floats) -> Floats:
-    ratios = np.zeros(sinr.shape)
-    for k, m in indices(sinr.shape):
-        ratios[k, m] = values[k, m] / sinr[k, m] if sinr[k, m] > 0 else 0.0
-    return ratios
 
 
 @kernel
