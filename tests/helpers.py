@@ -13,6 +13,7 @@ from simulator import Status, load_scenario, open_result, run
 from simulator.engine.simulation import Engine
 from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.world import build_world
+from simulator.results.opening import open_series
 from simulator.scenario.loading import read_inputs
 
 ROOT = Path(__file__).parents[1]
@@ -51,6 +52,12 @@ def release_3(name, changes=None):
 
 def simulated(changes=None, frames=None, **options):
     return open_result(run(smoke(changes, frames), "result.h5", **options))
+
+
+def series_of(path):
+    """A result in memory, as a report takes it."""
+    with open_series(Path(path)) as series:
+        return series.load(series.names)
 
 
 class Solved(NamedTuple):

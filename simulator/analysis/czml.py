@@ -4,15 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from pydantic_core import to_json
 
 from simulator.analysis.criteria import intervals_of
-from simulator.analysis.export import Excerpt
-from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
-from simulator.results.reader import Result
+from simulator.results.opening import Series
 
 SAMPLES_KEPT = 3600  # a longer run is sampled more sparsely,
 LONGEST_STEP_S = 30.0  # but no more sparsely than this, at which an orbit is interpolated to a millimetre
@@ -22,26 +18,20 @@ TOLERANCE_M = 0.9  # by which a straight line between two of a UE's samples may 
 Packet = dict[str, Any]
 
 
-def needed(file: Path, names: list[str]) -> list[str]:
-    if names:
-        raise InputError("--variables is not for .czml: a scene holds the satellites, UEs and links")
-    return ["satellite_id", "satellite_position_m", "ue_position_m", "available", "usable_links"]
-
-
-def write_czml(excerpt: Excerpt, path: Path) -> None:
+def write_czml(series: Series, path: Path) -> None:
     """Write the scene with pydantic's encoder, since `json` is slow to write so many floats."""
-    path.write_bytes(to_json(_packets(excerpt.result, excerpt.frames)))
+    path.write_bytes(to_json(_packets(series)))
 
 
 class _Timeline:
     """Turns spans of frames into CZML's intervals and samples."""
 
-    def __init__(self, result: Result, frames: xr.Dataset) -> None:
-        timing, starts = result.scenario.time, frames["time"].values
-        edges = np.append(starts, starts[-1] + np.timedelta64(timing.frame_us, "us"))
-        self.edges = np.datetime_as_string(edges, "us", "UTC").tolist()
-        self._design_s = (np.arange(len(starts)) * timing.frame_us + timing.design_us) / 1e6
-        self._stride = max(min(len(starts) // SAMPLES_KEPT, int(LONGEST_STEP_S / timing.frame_s)), 1)
+    def __init__(self, series: Series) -> None:
+        timing = series.scenario.time
+        edges_us = np.arange(series.frames + 1) * timing.frame_us
+        self.edges = np.datetime_as_string(series.dates(series["time"][0] + edges_us), "us", "UTC").tolist()
+        self._design_s = (edges_us + timing.design_us) / 1e6
+        self._stride = max(min(series.frames // SAMPLES_KEPT, int(LONGEST_STEP_S / timing.frame_s)), 1)
 
     def interval(self, first: int, end: int) -> str:
         return f"{self.edges[first]}/{self.edges[end]}"
@@ -76,20 +66,22 @@ def _with_the_bends(position_m: Floats, kept: Integers) -> Integers:
         kept = np.union1d(kept, (kept[ends - 1] + kept[ends]) // 2)
 
 
-def _packets(result: Result, frames: xr.Dataset) -> list[Packet]:
+def _packets(series: Series) -> list[Packet]:
     """The whole scene. A link is shown while its satellite serves and its UE has a fix from the group."""
-    clock = _Timeline(result, frames)
-    available = frames["available"].values & (frames["usable_links"].values > 0)
-    whole = clock.interval(0, len(available))
+    clock, available = _Timeline(series), series["available"] & (series["usable_links"] > 0)
+    whole = clock.interval(0, series.frames)
     timing = {"interval": whole, "currentTime": clock.edges[0], "multiplier": 10}
-    scene: list[Packet] = [{"id": "document", "name": result.path.stem, "version": "1.0", "clock": timing}]
-    for m, name in enumerate(frames["ue_name"].values.tolist()):
-        path = clock.path(0, frames["ue_position_m"].values[:, m], degree=1)
+    scene: list[Packet] = [{"id": "document", "name": series.path.stem, "version": "1.0", "clock": timing}]
+    ids, position_m, ues_m = series["satellite_id"], series["satellite_position_m"], series["ue_position_m"]
+    for m, name in enumerate(series["ue_name"]):
+        path = clock.path(0, ues_m[:, m], degree=1)
         scene.append(_marker(f"ue/{m}", name, [whole], path, [240, 130, 30, 255]))
-    ids, position_m = frames["satellite_id"].values, frames["satellite_position_m"].values
-    by_id = pd.Series(ids.ravel()).groupby(ids.ravel()).indices
-    for satellite in sorted(int(each) for each in by_id if each >= 0):
-        name, (served, slots) = f"satellite/{satellite}", np.divmod(by_id[satellite], ids.shape[1])
+    by_id = np.argsort(ids, axis=None, kind="stable")
+    satellites, firsts = np.unique(ids.flat[by_id], return_index=True)
+    for satellite, cells in zip(satellites.tolist(), np.split(by_id, firsts[1:]), strict=True):
+        if satellite < 0:
+            continue
+        name, (served, slots) = f"satellite/{satellite}", np.divmod(cells, ids.shape[1])
         cuts = np.flatnonzero(np.diff(served) > 1) + 1
         passes = list(zip(np.split(served, cuts), np.split(slots, cuts), strict=True))
         paths = [clock.path(own[0], position_m[own, slot], ORBIT_DEGREE) for own, slot in passes]

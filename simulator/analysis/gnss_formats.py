@@ -8,12 +8,12 @@ import hashlib
 import json
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from simulator import __version__
-from simulator.analysis.export import MEASUREMENTS, Excerpt
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.errors import InputError, log
 from simulator.core.gps_time import GPS_EPOCH, WEEK_S, gps_seconds, gps_to_utc
@@ -27,37 +27,30 @@ from simulator.orbits.catalogue import load_satellites
 from simulator.orbits.gnss_files import load_gnss
 from simulator.orbits.gnss_systems import BANDS, SYSTEMS, carrier_mhz, ionosphere_of, prns_of
 from simulator.orbits.propagation import Propagator
+from simulator.results.opening import Series
 
 LETTERS = dict(zip(SYSTEMS, "GECRJIS", strict=True))
 SIGNALS = {"C": "2I", "I": "5A"} | dict.fromkeys(LEO_LETTERS, "9X")  # the rest are 1C; RINEX has none for LEO
 SP3_STEP_S, SP3_MARGIN_S, SP3_MOST = 60, 360, 999
 
 
-def needed_for_rinex(_: Path, __: list[str]) -> list[str]:
-    return list(dict.fromkeys(["pseudorange_m", *MEASUREMENTS, "satellite_id"]))
-
-
-def needed_for_sp3(_: Path, __: list[str]) -> list[str]:
-    return ["design_time", "satellite_id"]
-
-
-def write_rinex(excerpt: Excerpt, path: Path) -> None:
-    """The first UE's pseudo-range, Doppler shift and C/N₀, at epochs as its own clock reads them."""
-    if excerpt.frames.sizes["ue"] > 1:
+def write_rinex(series: Series, path: Path, ue: int | None) -> None:
+    """One UE's pseudo-range, Doppler shift and C/N₀, at epochs as its own clock reads them."""
+    series.require(["pseudorange_m"])
+    if ue is None and series.size("ue") > 1:
         log.info("a RINEX file has one receiver, so this is UE 0's; --ue chooses another")
-    frames, scenario, satellites = excerpt.frames.isel(ue=0), excerpt.result.scenario, _satellites(excerpt)
-    frame, link = np.nonzero(frames["signal_path"].values > 0)
+    if not 0 <= (ue := ue or 0) < series.size("ue"):
+        raise InputError(f"--ue: there is no UE {ue}; they run from 0 to {series.size('ue') - 1}")
+    scenario, satellites, name = series.scenario, _satellites(series), series["ue_name"][ue]
+    frame, link = np.nonzero(series.at("signal_path", ue=ue) > 0)
     if not len(frame):
-        raise InputError(f"{frames['ue_name'].item()} measured nothing in those frames")
-
-    def column(name: str) -> Floats:
-        return frames[name].values[frame, link]
-
-    whole_s, part_s = _gps_times_s(excerpt)
+        raise InputError(f"{name} measured nothing in those frames")
+    column = partial(series.at, time=frame, ue=ue, link=link)
+    whole_s, part_s = _gps_times_s(series)
     gps_s, ids, is_leo = (whole_s + part_s)[frame], column("link_satellite_id"), column("link_system") == 0
     state = np.hstack([column("link_position_m"), column("link_velocity_mps")])
-    position_m = frames["ue_position_m"].values
-    line_m = state[:, :3] - position_m[frame]
+    position_m = column("ue_position_m")
+    line_m = state[:, :3] - position_m
     distance_m, codes = np.linalg.norm(line_m, axis=1), np.empty(len(frame), "U3")
     clock_m, frequency_mhz = relativity_m(state), np.full(len(frame), 1e3 * scenario.link.carrier_ghz)
     for code, (system, each) in satellites.items():
@@ -70,7 +63,7 @@ def write_rinex(excerpt: Excerpt, path: Path) -> None:
             frequency_mhz[own] = BANDS[system].centre_mhz
     ionosphere = ionosphere_of(each.ephemeris for _, each in satellites.values())
     range_m = column("pseudorange_m") - clock_m[0]
-    range_m += atmosphere_m(position_m[frame], line_m / distance_m[:, None], gps_s, frequency_mhz, ionosphere)
+    range_m += atmosphere_m(position_m, line_m / distance_m[:, None], gps_s, frequency_mhz, ionosphere)
     doppler_hz = (clock_m[1] - column("range_rate_mps")) * 1e6 * frequency_mhz / LIGHT_SPEED_MPS
     values = np.column_stack([range_m, doppler_hz, column("cn0_dbhz")]).tolist()
     rows = [
@@ -78,7 +71,7 @@ def write_rinex(excerpt: Excerpt, path: Path) -> None:
         for code, (p, d, s) in zip(codes, values, strict=True)
     ]
 
-    part_s = part_s + frames["ue_clock_bias_s"].values
+    part_s = part_s + series.at("ue_clock_bias_s", ue=ue)
     starts = np.searchsorted(frame, np.arange(len(whole_s) + 1))
     first, first_s = _reading(whole_s[frame[0]], part_s[frame[0]])
     first_text = "".join(f"{each:6}" for each in first.timetuple()[:5]) + f"{first_s:13.7f}     GPS"
@@ -88,7 +81,7 @@ def write_rinex(excerpt: Excerpt, path: Path) -> None:
         (f"navsense {__version__}", "PGM / RUN BY / DATE"),
         (f"Simulated. Band 9 is LEO's carrier, {1e3 * scenario.link.carrier_ghz:.4f} MHz", "COMMENT"),
         *((each, "COMMENT") for each in _leo_names(satellites)),
-        (ascii(frames["ue_name"].item())[1:-1], "MARKER NAME"),
+        (ascii(name)[1:-1], "MARKER NAME"),
         ("", "OBSERVER / AGENCY"),
         ("", "REC # / TYPE / VERS"),
         ("", "ANT # / TYPE"),
@@ -106,15 +99,15 @@ def write_rinex(excerpt: Excerpt, path: Path) -> None:
             file.writelines(rows[starts[f] : starts[f + 1]])
 
 
-def write_sp3(excerpt: Excerpt, path: Path) -> None:
+def write_sp3(series: Series, path: Path) -> None:
     """Every GNSS satellite, and the LEO satellites that serve, from a little before the frames to after."""
-    satellites, (whole_s, _) = _satellites(excerpt), _gps_times_s(excerpt)
+    satellites, (whole_s, _) = _satellites(series), _gps_times_s(series)
     if not 0 < len(satellites) <= SP3_MOST:
         raise InputError(
             f"SP3 holds 1 to {SP3_MOST} satellites, not {len(satellites)}; change --start or --end"
         )
     gps_s = np.arange((whole_s[0] - SP3_MARGIN_S) // 60 * 60, whole_s[-1] + SP3_MARGIN_S + 60, SP3_STEP_S)
-    sets, ut1_s = [each for _, each in satellites.values()], excerpt.result.scenario.time.ut1_minus_utc_s
+    sets, ut1_s = [each for _, each in satellites.values()], series.scenario.time.ut1_minus_utc_s
     state, sound = Propagator(sets, gps_to_utc(0, gps_s[0]), ut1_s).states(gps_s - gps_s[0])
     columns = np.dstack([np.where(sound[..., None], state[..., :3] / 1e3, 0.0), np.zeros(sound.shape)])
     for own, states, each in zip(columns, state, sets, strict=True):
@@ -147,9 +140,9 @@ def write_sp3(excerpt: Excerpt, path: Path) -> None:
         file.write("EOF\n")
 
 
-def _satellites(excerpt: Excerpt) -> dict[str, tuple[str, ElementSet]]:
+def _satellites(series: Series) -> dict[str, tuple[str, ElementSet]]:
     """The system and orbit of each satellite, by its code. LEO's are numbered as they come to serve."""
-    scenario, hashes = excerpt.result.scenario, json.loads(excerpt.result.frames.attrs["input_sha256"])
+    scenario, hashes = series.scenario, json.loads(series.attributes["input_sha256"])
     names = filter(None, [*scenario.gnss.files, scenario.constellation.elements])
     inputs = {name: read_bytes(Path(name)) for name in names}
     for name, data in inputs.items():
@@ -159,7 +152,7 @@ def _satellites(excerpt: Excerpt) -> dict[str, tuple[str, ElementSet]]:
     gnss, systems = load_gnss(scenario, inputs, start) if scenario.gnss.is_present else ([], [])
     members = zip(gnss, systems, prns_of(gnss, systems), strict=True)
     found = {f"{LETTERS[system]}{prn:02}": (system, each) for each, system, prn in members}
-    by_id, served = {each.satellite_id: each for each in leo}, excerpt.frames["satellite_id"].values
+    by_id, served = {each.satellite_id: each for each in leo}, series["satellite_id"]
     serving = list(dict.fromkeys(served[served >= 0].tolist()))
     if len(serving) > 99 * len(LEO_LETTERS):
         raise InputError(f"{len(serving):,} LEO satellites serve, too many to name; use --start and --end")
@@ -173,9 +166,9 @@ def _leo_names(satellites: dict[str, tuple[str, ElementSet]]) -> Iterator[str]:
     return (" ".join(names[n : n + 4]) for n in range(0, len(names), 4))
 
 
-def _gps_times_s(excerpt: Excerpt) -> tuple[Floats, Floats]:
+def _gps_times_s(series: Series) -> tuple[Floats, Floats]:
     """The design times as whole GPS seconds and their fractions, kept apart for precision."""
-    moments = excerpt.frames["design_time"].values.astype("datetime64[us]").tolist()
+    moments = series.dates(series["design_time"]).tolist()
     whole_s = [gps_seconds(each.replace(microsecond=0, tzinfo=UTC)) for each in moments]
     return np.array(whole_s), np.array([each.microsecond / 1e6 for each in moments])
 

@@ -18,7 +18,7 @@ from simulator.inputs.raster import read_raster
 from simulator.inputs.text import read_bytes
 from simulator.radio.arrays import array_axes, build_array
 from simulator.results.files import claimed, staged, writable
-from simulator.results.reader import Result, open_result, series_in
+from simulator.results.opening import Series, open_series
 from simulator.scenario.schema import Scenario
 from simulator.sensing import cfar, imaging
 from simulator.sensing.budget import radar_budget
@@ -28,9 +28,6 @@ from simulator.sensing.imaging import Acquisition, Ground, Images
 from simulator.sensing.levels import CellLevels, Levels, build_processing, cell_levels, echo_levels
 from simulator.sensing.resolution import resolution_cells
 from simulator.sensing.search import Search, area_cosines, build_search, plain_beam_gain, search_windows
-
-_ALWAYS = ["satellite_id", "satellite_position_m", "satellite_velocity_mps", "sainr_db"]
-_RADAR = ["target_position_m", "echo_snr_db", "echo_interference_db", "range_resolution_m"]
 
 MOST_PANELS = 6  # of single transmitters
 PANEL_RANGE_DB = 25.0  # an echo this far under the strongest gets none
@@ -46,24 +43,27 @@ class FrameEchoes(NamedTuple):
 
 
 def read_frame(path: Path, frame: int) -> FrameEchoes:
-    is_logged = _RADAR[0] in series_in(path)
-    result = open_result(path, _ALWAYS + (_RADAR if is_logged else ["beams"]))
-    if not 0 <= frame < result.frames.sizes["time"]:
-        raise InputError(f"{path}: has no frame {frame}; it holds {result.frames.sizes['time']:,}, from 0")
-    row, scenario = result.frames.isel(time=frame), result.scenario
-    if not np.isfinite(row["sainr_db"]):
-        senses = np.flatnonzero(np.isfinite(result["sainr_db"].values))
-        raise InputError(f"{path}: frame {frame} has no echo of a sensing beam{_nearest(senses, frame)}")
-    ids = row["satellite_id"].values[row["satellite_id"].values >= 0]
-    state = np.hstack([row["satellite_position_m"], row["satellite_velocity_mps"]])[: len(ids)]
-    if is_logged:
-        target_m, snr_db, interference_db, range_m = (row[name].values for name in _RADAR)
-        senders = np.flatnonzero(~np.isnan(range_m))
-    else:
-        target_m, ((snr_db,), (interference_db,)) = _from_snapshot(result, frame, state)
-        senders = np.arange(int(scenario.sensing.is_silent), len(ids))
-    slots, model = np.flatnonzero(np.isfinite(snr_db)), build_clutter(scenario)
-    levels = Levels(snr_db[None, : len(ids)], np.atleast_1d(interference_db))
+    """What the receiver hears in one frame of a result."""
+    with open_series(path) as series:
+        if not 0 <= frame < series.frames:
+            raise InputError(f"{path}: has no frame {frame}; it holds {series.frames:,}, from 0")
+        row, scenario = series.part(frame, frame + 1), series.scenario
+        if frame not in (senses := np.flatnonzero(np.isfinite(series["sainr_db"]))):
+            raise InputError(f"{path}: frame {frame} has no echo of a sensing beam{_nearest(senses, frame)}")
+        ids = row["satellite_id"][row["satellite_id"] >= 0]
+        state = np.hstack([row["satellite_position_m"][0], row["satellite_velocity_mps"][0]])[: len(ids)]
+        if "echo_snr_db" in series:
+            (target_m,), senders = row["target_position_m"], np.where(row["range_resolution_m"][0] >= 0)[0]
+            levels = Levels(row["echo_snr_db"][:, : len(ids)], row["echo_interference_db"])
+        elif row.size("snapshot"):
+            senders = np.arange(int(scenario.sensing.is_silent), len(ids))
+            (target_m,), levels = row["beams/target_position_m"], _levels_of_snapshot(row, state)
+        else:
+            raise InputError(
+                f"{path}: frame {frame} has no snapshot of its beams{_nearest(series['beams/frame'], frame)}"
+                ". A run with output.radar = true can image any frame"
+            )
+    slots, model = np.flatnonzero(np.isfinite(levels.snr_db)), build_clutter(scenario)
     filters = len(senders) if scenario.sensing.combining == "power" else 1
     cells, looks = cell_levels(state[None], target_m, levels, filters, model), radar_budget(scenario).looks
     snr_per_m2, even = cells.snr[0, slots] / model.rcs_m2, cells.even.item()
@@ -72,23 +72,15 @@ def read_frame(path: Path, frame: int) -> FrameEchoes:
     return FrameEchoes(scenario, acquisition, ids[slots], sigma0, senders, cells)
 
 
-def _from_snapshot(result: Result, frame: int, state: Floats) -> tuple[Floats, Levels]:
-    frames, scenario = result.beams["frame"].values, result.scenario
-    if frame not in frames:
-        raise InputError(
-            f"{result.path}: frame {frame} has no snapshot of its beams{_nearest(frames, frame)}. "
-            "A run with output.radar = true can image any frame"
-        )
-    beams = result.beams.isel(snapshot=frames.tolist().index(frame), slot=slice(len(state)))
-    target_m, coherence = beams["target_position_m"].values, beams["coherence"].values
-    array = build_array(scenario.array, scenario.site.place)
-    areas = Areas(np.tile(target_m, (len(state), 1, 1)), np.ones((len(state), 1), complex), coherence)
-    paths = trace_echoes(state[None], array_axes(array, state[None]), areas, np.ones((1, len(state))), array)
-    paths = paths._replace(gain=beams["target_gain"].values[None, :, None].copy())
-    echoes = echo_channels(paths, array, radar_budget(scenario).noise_w)
-    sainr_db = result["sainr_db"].values[frame : frame + 1]
-    w, processing = beams["w"].values[None], build_processing(scenario)
-    return target_m, echo_levels(echoes, coherence, w, processing, sainr_db)
+def _levels_of_snapshot(row: Series, state: Floats) -> Levels:
+    """The echoes' levels in a series of one frame, from the snapshot of its beams."""
+    scenario, slots = row.scenario, len(state)
+    w, gain, coherence = (row[f"beams/{name}"][:, :slots] for name in ("w", "target_gain", "coherence"))
+    array, places_m = build_array(scenario.array, scenario.site.place), row["beams/target_position_m"]
+    areas = Areas(np.tile(places_m, (slots, 1, 1)), np.ones((slots, 1), complex), coherence[0])
+    paths = trace_echoes(state[None], array_axes(array, state[None]), areas, np.ones((1, slots)), array)
+    echoes = echo_channels(paths._replace(gain=gain[..., None].copy()), array, radar_budget(scenario).noise_w)
+    return echo_levels(echoes, coherence[0], w, build_processing(scenario), row["sainr_db"])
 
 
 def _nearest(frames: Any, frame: int) -> str:

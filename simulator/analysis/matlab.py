@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from simulator.analysis.export import Excerpt, check_size
+from simulator.analysis.export import by_group, check_size
+from simulator.results.datasets import CLOCK, DATASETS
+from simulator.results.opening import Series
+from simulator.results.provenance import shareable
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by navsense".ljust(116) + bytes(8) + b"\x00\x01IM"
 _INT8, _UINT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _UTF16, _UTF32 = 1, 2, 5, 6, 9, 14, 17, 18  # data types
@@ -20,39 +22,28 @@ _CELL, _STRUCT, _CHAR, _DOUBLES, _BYTES = 1, 2, 4, 6, 9  # array classes
 _LOGICAL, _COMPLEX = 0x200, 0x800  # array flags
 _FIELD_BYTES = 64
 
+Struct = dict[str, Any]
 
-def write_matlab(excerpt: Excerpt, path: Path) -> None:
+
+def write_matlab(series: Series, path: Path, variables: list[str]) -> None:
     """Write each series as a variable, each group as a struct, and their axes and units in `about`."""
-    origin = excerpt.result["time"].values[0]
-    content, about = _values(excerpt.frames, origin), _descriptions(excerpt.frames)
-    for name, variable in excerpt.frames.variables.items():
-        check_size(str(name), variable.size * 8, "a MATLAB 5 file")
-    for name, group in excerpt.groups.items():
-        check_size(name, group.nbytes, "a MATLAB 5 file")
-        content[name], about[name] = _values(group, origin), _descriptions(group)
-    content["start_utc"] = str(np.datetime_as_string(origin, "us", "UTC"))
-    content |= {"about": about, "attributes": dict(excerpt.frames.attrs)}
+    content, about = Struct(), Struct()
+    for group, names in by_group(series, variables).items():
+        values, meanings = Struct(), Struct()
+        for name in names:
+            declared, field = DATASETS[name], name.rpartition("/")[2]
+            values[field] = series[name] / 1e6 if declared.units == CLOCK else series[name]
+            units = declared.units.replace(CLOCK, "s since start_utc")
+            meanings[field] = {"axes": declared.dimensions, "units": units, "long_name": declared.long_name}
+            size_bytes = sum(each.nbytes for each in values.values()) if group else 8 * values[field].size
+            check_size(group or name, size_bytes, "a MATLAB 5 file")
+        content |= {group: values} if group else values
+        about |= {group: meanings} if group else meanings
+    content["start_utc"] = str(np.datetime_as_string(series.start, "us", "UTC"))
+    content |= {"about": about, "attributes": shareable(series.attributes)}
     with path.open("wb") as file:
         file.write(_HEADER)
         file.writelines(_matrix(value, name) for name, value in content.items())
-
-
-def _values(data: xr.Dataset, origin: np.datetime64) -> dict[str, Any]:
-    return {
-        str(name): (each.values - origin) / np.timedelta64(1, "s") if each.dtype.kind == "M" else each.values
-        for name, each in data.variables.items()
-    }
-
-
-def _descriptions(data: xr.Dataset) -> dict[str, Any]:
-    return {
-        str(name): {
-            "axes": " ".join(map(str, each.dims)),
-            "units": "s since start_utc" if each.dtype.kind == "M" else each.attrs["units"],
-            "long_name": each.attrs["long_name"],
-        }
-        for name, each in data.variables.items()
-    }
 
 
 def _matrix(value: Any, name: str = "") -> bytes:

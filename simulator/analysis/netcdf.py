@@ -5,33 +5,33 @@ That format has no groups, 64-bit integers, booleans, complex numbers or strings
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from simulator.analysis.export import Excerpt, check_size
+from simulator.analysis.export import by_group, check_size
 from simulator.core.status import Status
+from simulator.results.datasets import CLOCK, DATASETS, SCALES
+from simulator.results.opening import Series
+from simulator.results.provenance import shareable
 
 # UDUNITS has no decibel, but it has logarithms. It has no roots at all.
 UDUNITS = {"dB": "0.1 lg(re 1)", "dB-Hz": "0.1 lg(re 1 Hz)", "deg": "degree", "W^0.5": "1"}
 
 
-def write_netcdf(excerpt: Excerpt, path: Path) -> None:
-    """Write an excerpt as netCDF. A group's datasets take its name as a prefix; empty ones are left out."""
-    named = {str(name): each for name, each in excerpt.frames.variables.items()}
-    for group, data in excerpt.groups.items():
-        if any(each.size for each in data.values()):
-            for name, each in data.variables.items():
-                if each.size:
-                    named[str(name) if name in data.coords else f"{group}_{name}"] = each
-    origin = excerpt.result["time"].values[0]
-    dataset = xr.Dataset(dict(part for name, each in named.items() for part in _plain(name, each, origin)))
-    dataset = dataset.set_coords("ue_name")
+def write_netcdf(series: Series, path: Path, variables: list[str]) -> None:
+    """Write series and groups. A group's datasets take its name as a prefix; an empty one is left out."""
+    dataset = xr.Dataset(attrs=shareable(series.attributes))
+    for names in by_group(series, variables).values():
+        if all(series.size(DATASETS[name].axes[0]) for name in names if name not in SCALES.values()):
+            dataset.update(dict(part for name in names for part in _plain(series, name)))
     dataset["time"].attrs |= {"standard_name": "time", "axis": "T"}
     if "status" in dataset:
         dataset["status"].attrs |= _flags({each.value: each.name.lower() for each in Status})
-    dataset.attrs = {"title": f"navsense result {excerpt.result.path.name}", **excerpt.frames.attrs}
-    save_classic(dataset, path)
+    save_classic(
+        dataset.set_coords("ue_name").assign_attrs(title=f"navsense result {series.path.name}"), path
+    )
 
 
 def save_classic(dataset: xr.Dataset, path: Path) -> None:
@@ -43,27 +43,27 @@ def save_classic(dataset: xr.Dataset, path: Path) -> None:
     dataset.to_netcdf(path, format="NETCDF3_64BIT", engine="scipy", encoding=whole)
 
 
-def _plain(name: str, variable: xr.Variable, origin: np.datetime64) -> Iterator[tuple[str, xr.Variable]]:
-    values, attributes = variable.values, dict(variable.attrs)
-    if (units := attributes.get("units")) in UDUNITS:
-        attributes |= {"long_name": f"{attributes['long_name']} in {units}", "units": UDUNITS[units]}
-    if values.dtype.kind == "c":
-        for suffix, part, own in (("real", "real", values.real), ("imag", "imaginary", values.imag)):
-            meaning = {"long_name": f"{attributes['long_name']}, {part} part"}
-            yield f"{name}_{suffix}", xr.Variable(variable.dims, own, attributes | meaning)
-        return
-    if values.dtype.kind == "M":
-        values = (values - origin) / np.timedelta64(1, "us")  # whole numbers, so that they decode exactly
-        since = np.datetime_as_string(origin, "us").replace("T", " ").removesuffix(".000000")
-        attributes |= {"units": f"microseconds since {since}", "calendar": "standard"}
+def _plain(series: Series, name: str) -> Iterator[tuple[str, Any]]:
+    """A dataset as variables of the classic format, by their names. A complex one gives two."""
+    declared, values = DATASETS[name], series[name]
+    flat = declared.axes[0] if name in SCALES.values() else name.replace("/", "_")
+    about: dict[str, Any] = {"long_name": declared.long_name, "units": declared.units}
+    if declared.units in UDUNITS:
+        about = {"long_name": f"{declared.long_name} in {declared.units}", "units": UDUNITS[declared.units]}
+    if declared.units == CLOCK:  # whole numbers, so that they decode exactly
+        values, about = values.astype(float), about | {"units": series.clock, "calendar": "standard"}
     elif values.dtype.kind == "b":
-        attributes |= _flags({0: "no", 1: "yes"})
-    elif values.dtype.kind in "OU":
-        values = values.astype(str)
-        del attributes["units"]
+        about |= _flags({0: "no", 1: "yes"})
+    elif values.dtype.kind == "O":
+        values, about = values.astype(str), {"long_name": declared.long_name}
     elif values.dtype == np.int64:
         values = values.astype(np.int32 if np.abs(values).max(initial=0) < 2**31 else float)
-    yield name, xr.Variable(variable.dims, values, attributes)
+    if values.dtype.kind == "c":
+        for suffix, part, own in (("real", "real", values.real), ("imag", "imaginary", values.imag)):
+            meaning = {"long_name": f"{about['long_name']}, {part} part"}
+            yield f"{flat}_{suffix}", (declared.axes, own, about | meaning)
+    elif values.size:
+        yield flat, (declared.axes, values, about)
 
 
 def _flags(meanings: dict[int, str]) -> dict[str, object]:

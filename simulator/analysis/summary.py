@@ -33,19 +33,19 @@ ERRORS = [
 ]  # fmt: skip
 
 
-def summarize(path: str | Path, frames: int | None = None) -> Summary:
-    """The statistics of a result file, as the dictionary that `navsense summary --json` prints.
+def summarize(path: str | Path) -> Summary:
+    """The statistics of a result file, as the dictionary that `navsense summary --json` prints."""
+    with opened(Path(path)) as file:
+        return summary_of(Series(file))
 
-    With `frames`, only so many count, so that it agrees with an earlier reading of a running file.
-    """
-    with opened(path := Path(path)) as file:
-        series = Series(file, frames)
-        summary, status = {"file": str(path)} | overall_summary(series), series["status"]
-        by_ue = {name: series[name] for name in [*ERRORS, "fix_status"] if name in series}
-        ues = []
-        for m, name in enumerate(series["ue_name"].tolist()):
-            own = {key: values[:, [m]] for key, values in by_ue.items()} | {"status": status}
-            ues.append({"ue": m, "name": name} | user_figures(series.scenario, own))
+
+def summary_of(series: Series) -> Summary:
+    """The statistics of all UEs together, and under "ues" those of each."""
+    summary, status = {"file": str(series.path)} | overall_summary(series), series["status"]
+    by_ue, ues = {name: series[name] for name in series.among([*ERRORS, "fix_status"])}, []
+    for m, name in enumerate(series["ue_name"]):
+        own = {key: values[:, [m]] for key, values in by_ue.items()} | {"status": status}
+        ues.append({"ue": m, "name": name} | user_figures(series.scenario, own))
     return summary | {"ues": ues}
 
 

@@ -1,6 +1,8 @@
 """Every dataset of a result file. The layout, the batches, the reader and the manual's table follow."""
 
+import itertools
 import math
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -214,8 +216,15 @@ _DECLARED = [
 ]  # fmt: skip
 DATASETS = {each.name: each for each in _DECLARED}
 SCALES = {each.axes[0]: each.name for each in _DECLARED if each.axes == (each.name.split("/")[-1],)}
+SERIES = [each.name for each in _DECLARED if each.axes[:1] == ("time",) and each.name != "time"]
 
 
 def in_group(group: str) -> list[str]:
     """Names of the datasets in a group; "" is the root."""
     return [name for name in DATASETS if name.rpartition("/")[0] == group]
+
+
+def with_scales(names: Iterable[str]) -> list[str]:
+    """The names of these datasets, each after those of the scales of its axes, and none twice."""
+    scaled = ([*(SCALES[axis] for axis in DATASETS[name].axes), name] for name in names)
+    return list(dict.fromkeys(itertools.chain(*scaled)))

@@ -14,8 +14,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from simulator.core.errors import InputError, log
 
 Inputs = Iterable[str | Path | None]
@@ -160,6 +158,8 @@ def _rename(old: Path, new: Path, held: Path) -> None:
 @contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
     """Refuse a second writer. The system drops the lock when its process dies; readers ignore it."""
+    from filelock import FileLock, Timeout  # slow to import
+
     lock = FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
     try:
         lock.acquire()

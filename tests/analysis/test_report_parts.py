@@ -8,9 +8,9 @@ import h5py
 import numpy as np
 import pytest
 from benchmarks.city_files import BOX, geojson
-from helpers import datasets, simulated, smoke
+from helpers import datasets, series_of, smoke
 
-from simulator import Solution, load_scenario, open_result, run, solve
+from simulator import Solution, load_scenario, run, solve
 from simulator.analysis.criteria import meets_target
 from simulator.analysis.report import drawing, tracks
 from simulator.analysis.report.distributions import distribution_charts
@@ -27,10 +27,14 @@ REFLECTING = GNSS | {"city.preset": "urban", "city.reflections": True, "navigati
 STORM = {"weather.storms": [{"start_s": 40, "duration_s": 20, "peak_db": 40}]}
 
 
+def simulated(changes=None, frames=None, **options):
+    return series_of(run(smoke(changes, frames), "result.h5", **options))
+
+
 @pytest.fixture(scope="module")
 def streets(tmp_path_factory):
     scenario = smoke(STREETS | {"service.horizontal_m": 0.5, "service.vertical_m": 1.5})
-    return open_result(run(scenario, tmp_path_factory.mktemp("streets") / "a.h5"))
+    return series_of(run(scenario, tmp_path_factory.mktemp("streets") / "a.h5"))
 
 
 def blamed(result, name):
@@ -92,7 +96,7 @@ def test_a_singular_geometry_is_not_called_too_few_links(smoke_file):
             np.nan,
             3,
         )
-    causes = causes_of(open_result("old.h5"))
+    causes = causes_of(series_of("old.h5"))
     assert [CAUSES[index].name for index in causes[:2, 0]] == ["too few links", "singular geometry"]
 
 
@@ -123,7 +127,7 @@ def test_infeasible_beams_say_which_limit_they_break(scale, cause):
 
 def test_paused_frames_have_their_own_curve():
     result = simulated({"sensing.min_sainr_db": 17.5}, frames=300)
-    paused, error_m = result["status"].values == 2, result["position_error_m"].values
+    paused, error_m = result["status"] == 2, result["position_error_m"]
     curves = {curve.name: curve for curve in distribution_charts(result)["position_cdf"].data}
     for name, frames in [("error", ~paused), ("error, paused", paused)]:
         median_m = np.interp(0.5, curves[name].y, curves[name].x)
@@ -137,7 +141,7 @@ def test_every_fix_is_in_the_diagram_of_protection_levels(streets):
 
 
 def test_the_beam_maps_fit_the_site(smoke_file):
-    for figure in beam_maps(open_result(smoke_file)).values():
+    for figure in beam_maps(series_of(smoke_file)).values():
         assert 15 < figure.data[0].x.max() < 20 and figure.data[0].zmax == pytest.approx(
             figure.data[0].z.max()
         )
@@ -160,10 +164,10 @@ def test_tracks_are_drawn_among_the_nearest_buildings(monkeypatch):
 
 
 def test_the_map_holds_the_whole_area_that_the_radar_searches():
-    result = open_result(run(load_scenario("harbour", {"time.duration_s": 2}), "harbour.h5"))
+    result = series_of(run(load_scenario("harbour", {"time.duration_s": 2}), "harbour.h5"))
     figure = tracks.TrackMap(result, Misses(result)).figure()
     (rim,) = figure.select_traces({"name": "area searched"})
-    centre_m = result.scenario.site.place.local(result["target_position_m"].values[0])
+    centre_m = result.scenario.site.place.local(result["target_position_m"][0])
     assert np.hypot(rim.x[0] - centre_m[0], rim.y[0] - centre_m[1]) == pytest.approx(3000, abs=30)
     assert figure.layout.xaxis.range[0] < np.nanmin(rim.x) < np.nanmax(rim.x) < figure.layout.xaxis.range[1]
 

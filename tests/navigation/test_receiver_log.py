@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from element_files import as_rinex, ephemeris
-from helpers import SAVED_AS, public_data, simulated, smoke
+from helpers import SAVED_AS, public_data, series_of, simulated, smoke
 from rtklib import rnx2rtkp, rtklib_states
 
 from simulator import InputError, load_scenario, open_result, run
@@ -233,5 +233,5 @@ def test_rtklib_solves_an_exported_open_sky_with_that_days_broadcast_files(error
 
 
 def test_a_report_names_no_cause_for_the_errors_of_a_log(drive):
-    worst, _ = Misses(open_result(run(logged(), "again.h5"))).worst_fix()
+    worst, _ = Misses(series_of(run(logged(), "again.h5"))).worst_fix()
     assert worst.cause.name == "real signals"

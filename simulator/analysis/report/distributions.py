@@ -7,7 +7,7 @@ from simulator.analysis.criteria import by_pause, limits_m
 from simulator.analysis.report.drawing import BLUE, DOTTED, ORANGE, RED, Charts, log_axis, styled
 from simulator.analysis.summary import DIRECTIONS
 from simulator.core.types import Floats
-from simulator.results.reader import Result
+from simulator.results.opening import Series
 
 QUANTITIES = {"position": "m", "velocity": "mps", "time": "s"}
 SHARES = np.unique([*np.linspace(0.002, 1, 300), *(1 - np.geomspace(1e-5, 0.01, 40))])
@@ -15,13 +15,13 @@ CELLS = 70
 
 
 def cumulative_curves(
-    result: Result, series: str, name: str, colour: str, of_all_time: bool = False
+    run: Series, series: str, name: str, colour: str, of_all_time: bool = False
 ) -> list[go.Scatter]:
     """A series' cumulative distribution: one curve for the frames with sensing paused, and one for the rest.
     Those `of_all_time` end at the availability, and the others at 1."""
     curves = []
-    for part, frames in by_pause(result["status"].values).items():
-        values = result[series].values[frames]
+    for part, frames in by_pause(run["status"]).items():
+        values = run[series][frames]
         if (finite := values[np.isfinite(values)]).size:
             shares = SHARES * (finite.size / values.size if of_all_time else 1)
             label, dash = (f"{name}, paused", "dot") if part == "paused" else (name, "solid")
@@ -38,22 +38,22 @@ def cumulative_chart(curves: list[go.Scatter], title: str, share_of: str) -> go.
     return styled(go.Figure(curves), 320, showlegend=True, xaxis=log_axis(title, values), yaxis=shares)
 
 
-def distribution_charts(result: Result) -> Charts:
+def distribution_charts(run: Series) -> Charts:
     charts: Charts = {}
     for part, unit in QUANTITIES.items():
-        curves = cumulative_curves(result, f"{part}_bound_{unit}", "bound", BLUE)
-        curves += cumulative_curves(result, f"{part}_error_{unit}", "error", ORANGE)
+        curves = cumulative_curves(run, f"{part}_bound_{unit}", "bound", BLUE)
+        curves += cumulative_curves(run, f"{part}_error_{unit}", "error", ORANGE)
         charts[f"{part}_cdf"] = cumulative_chart(curves, f"{part}, {unit.replace('mps', 'm/s')}", "fixes")
-    return charts | {f"{each}_protection": _against_protection(result, each) for each in DIRECTIONS}
+    return charts | {f"{each}_protection": _against_protection(run, each) for each in DIRECTIONS}
 
 
-def _against_protection(result: Result, direction: str) -> go.Figure | None:
+def _against_protection(run: Series, direction: str) -> go.Figure | None:
     """A Stanford diagram: every fix is counted in a cell of error and protection level."""
-    available, name = np.isfinite(result[f"{direction}_protection_m"].values), f"{direction}_error_m"
+    available, name = np.isfinite(run[f"{direction}_protection_m"]), f"{direction}_error_m"
     if not available.any():
         return None
-    error_m, level_m = result[name].values[available], result[f"{direction}_protection_m"].values[available]
-    limit_m = limits_m(result.scenario.service).get(name)
+    error_m, level_m = run[name][available], run[f"{direction}_protection_m"][available]
+    limit_m = limits_m(run.scenario.service).get(name)
     edges_m = _edges_m(error_m, level_m, limit_m)
     ends_m = edges_m[[0, -1]]
     counts = np.histogram2d(level_m.clip(min=ends_m[0]), error_m.clip(min=ends_m[0]), [edges_m, edges_m])[0]

@@ -17,7 +17,7 @@ from simulator.analysis.criteria import intervals_of
 from simulator.core.types import Floats
 from simulator.radio.flux import flux_text
 from simulator.results.files import staged
-from simulator.results.reader import Result
+from simulator.results.opening import Series
 
 BLUE, SKY, NAVY, GREEN, GREY = "#0072b2", "#8ec6e8", "#003f63", "#009e73", "#777777"
 ORANGE, AMBER, PURPLE, RED = "#d55e00", "#e69f00", "#8e44ad", "#c0392b"
@@ -57,22 +57,22 @@ def log_axis(title: str, values: Any) -> dict[str, Any]:
     return {"title": title, "type": "log", "dtick": step, **labels}
 
 
-def frames_a_step(result: Result) -> int:
+def frames_a_step(run: Series) -> int:
     """The number of frames that one point of a time plot stands for."""
-    frames = result.frames.sizes["time"]
+    frames = run.frames
     return 1 if frames <= MOST_FRAMES else -(-frames // MOST_STEPS)
 
 
-def time_line(result: Result, values: Floats, name: str, colour: str) -> go.Scatter:
+def time_line(run: Series, values: Floats, name: str, colour: str) -> go.Scatter:
     """A series [time] as a line. Markers show the values that stand alone between two gaps."""
     values = np.where(np.isfinite(values), values, np.nan).astype(np.float32)
-    if (width := frames_a_step(result)) > 1:
+    if (width := frames_a_step(run)) > 1:
         fill = f"rgba{(*hex_to_rgb(colour), 0.5)}"
-        return _band(result, values, width).update(name=name, line_color=colour, fillcolor=fill)
+        return _band(run, values, width).update(name=name, line_color=colour, fillcolor=fill)
     is_drawn = np.pad(np.isfinite(values), 1)
     is_marked = (len(values) <= 200) | (is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:])
     return go.Scatter(
-        x=dates(result, np.arange(len(values))),
+        x=dates(run, np.arange(len(values))),
         y=values,
         name=name,
         mode="lines+markers" if is_marked.any() else "lines",
@@ -81,7 +81,7 @@ def time_line(result: Result, values: Floats, name: str, colour: str) -> go.Scat
     )
 
 
-def _band(result: Result, values: Floats, width: int) -> go.Scatter:
+def _band(run: Series, values: Floats, width: int) -> go.Scatter:
     """A box from each step's least value to its greatest. A line through them would invent a shape."""
     edges = np.append(np.arange(0, len(values), width), len(values))
     least, greatest = np.fmin.reduceat(values, edges[:-1]), np.fmax.reduceat(values, edges[:-1])
@@ -92,7 +92,7 @@ def _band(result: Result, values: Floats, width: int) -> go.Scatter:
         y += [*greatest[first:end], *least[first:end][::-1], greatest[first], np.nan]
     line = {"shape": "hv", "width": 0.7, "simplify": False}
     style = {"mode": "lines", "fill": "toself", "hoveron": "points", "line": line}
-    return go.Scatter(x=dates(result, x), y=np.array(y, np.float32), **style)
+    return go.Scatter(x=dates(run, x), y=np.array(y, np.float32), **style)
 
 
 def plain(name: str) -> str:
@@ -100,17 +100,17 @@ def plain(name: str) -> str:
     return html.escape(name, quote=False)
 
 
-def dates(result: Result, frames: ArrayLike) -> Any:
+def dates(run: Series, frames: ArrayLike) -> Any:
     """UTC at these frames, with a gap for NaN. As text, for plotly shows numbers in the reader's zone."""
-    elapsed = np.asarray(frames, float) * np.timedelta64(result.scenario.time.frame_us, "us")
-    return np.datetime_as_string(result["time"].values[0] + elapsed, "auto")
+    elapsed = np.asarray(frames, float) * np.timedelta64(run.scenario.time.frame_us, "us")
+    return np.datetime_as_string(run.start + elapsed, "auto")
 
 
-def time_text(result: Result, frame: int) -> str:
+def time_text(run: Series, frame: int) -> str:
     """A frame's start in UTC, to the second unless frames start between seconds."""
-    frame_us = result.scenario.time.frame_us
+    frame_us = run.scenario.time.frame_us
     unit: Any = "s" if frame_us % 1_000_000 == 0 else "ms" if frame_us % 1000 == 0 else "us"
-    return str(np.datetime_as_string(result.frames.variables["time"].values[frame], unit)).replace("T", " ")
+    return str(np.datetime_as_string(run.dates(run["time"][frame]), unit)).replace("T", " ")
 
 
 def write_page(path: Path, template: str | Path, values: Mapping[str, Any], charts: Charts) -> None:

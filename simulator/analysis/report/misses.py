@@ -16,7 +16,7 @@ from simulator.analysis.wording import counted, degrees, figure
 from simulator.core.earth import to_geodetic
 from simulator.core.status import FixStatus
 from simulator.core.types import Flags, Floats, Integers
-from simulator.results.reader import Result
+from simulator.results.opening import Series
 
 POOR_PDOP, GOOD_PDOP = 4.0, 2.0
 SIGMA_ALLOWANCE = 1.5  # among buildings, the σ of a fix is about this much over its median error without them
@@ -52,37 +52,37 @@ CAUSES = [  # in the order in which they are tried
 ]
 
 
-def times_the_limit(result: Result) -> Floats:
+def times_the_limit(run: Series) -> Floats:
     """Each fix's error over the target's limit, in the direction where that is most. NaN with no fix."""
-    limits = limits_m(result.scenario.service)
-    return np.max([result[name].values / limit_m for name, limit_m in limits.items()], axis=0)
+    limits = limits_m(run.scenario.service)
+    return np.max([run[name] / limit_m for name, limit_m in limits.items()], axis=0)
 
 
-def causes_of(result: Result) -> Integers:
+def causes_of(run: Series) -> Integers:
     """For each UE in each frame, [time, ue], the index in `CAUSES` of what most holds its fix back."""
-    ratio = times_the_limit(result)
+    ratio = times_the_limit(run)
     allowed = np.where(ratio <= 1, ratio / 2, 1.0)  # times the limit, for the error without the cause
     with np.errstate(divide="ignore", invalid="ignore"):
-        rules = _without_a_fix(result) | _with_a_fix(result, ratio, allowed)
-        rules |= _of_events(result, ratio, allowed)
+        rules = _without_a_fix(run) | _with_a_fix(run, ratio, allowed)
+        rules |= _of_events(run, ratio, allowed)
     applies = [rules.get(cause.name, False) for cause in CAUSES]
     return np.select(applies, np.arange(len(CAUSES), dtype=np.int8))
 
 
-def during(result: Result, events: Iterable[Any]) -> Flags:
+def during(run: Series, events: Iterable[Any]) -> Flags:
     """The frames [time] that any of these storms or jammers touches."""
-    frame_s = result.scenario.time.frame_s
-    start_s, touched = np.arange(result.frames.sizes["time"]) * frame_s, np.zeros(len(result["time"]), bool)
+    frame_s = run.scenario.time.frame_s
+    start_s, touched = np.arange(run.frames) * frame_s, np.zeros(run.frames, bool)
     for each in events:
         touched |= (each.start_s < start_s + frame_s) & (start_s < each.start_s + (each.duration_s or np.inf))
     return touched
 
 
-def serving_satellites(result: Result) -> Integers:
-    return (result["satellite_id"].values >= 0).sum(axis=1)
+def serving_satellites(run: Series) -> Integers:
+    return (run["satellite_id"] >= 0).sum(axis=1)
 
 
-def _of_events(result: Result, ratio: Floats, allowed: Floats) -> dict[str, Any]:
+def _of_events(run: Series, ratio: Floats, allowed: Floats) -> dict[str, Any]:
     """Where a storm or a jammer is to blame: its effect shows, and the UE usually does well outside it."""
 
     def usual(values: Floats, frames: Flags) -> Any:
@@ -90,21 +90,21 @@ def _of_events(result: Result, ratio: Floats, allowed: Floats) -> dict[str, Any]
             return np.nan
         return np.median(np.nan_to_num(values[~frames], nan=np.inf), axis=0)
 
-    stormy = during(result, result.scenario.weather.storms)
-    range_noise_m = result["position_bound_m"].values / result["pdop"].values
+    stormy = during(run, run.scenario.weather.storms)
+    range_noise_m = run["position_bound_m"] / run["pdop"]
     is_hit = range_noise_m > STORM_NOISE * usual(range_noise_m, stormy)
-    is_hit |= result["fix_status"].values == FixStatus.WEAK_LINKS
+    is_hit |= run["fix_status"] == FixStatus.WEAK_LINKS
     rules = {"a storm": stormy[:, None] & is_hit & (usual(ratio, stormy) <= allowed)}
-    if "gnss" in sources_of(result.scenario):
-        jammed, links = during(result, result.scenario.gnss.jammers), result["gnss_links"].values
+    if "gnss" in sources_of(run.scenario):
+        jammed, links = during(run, run.scenario.gnss.jammers), run["gnss_links"]
         is_hit = links <= JAMMED_LINKS * usual(links, jammed)
         rules["jamming"] = jammed[:, None] & is_hit & (usual(ratio, jammed) <= allowed)
     return rules
 
 
-def _without_a_fix(result: Result) -> dict[str, Any]:
-    status, is_leo_alone = result["fix_status"].values, sources_of(result.scenario) == ["leo"]
-    group_is_short = serving_satellites(result) < result.scenario.navigation.links_for_a_fix
+def _without_a_fix(run: Series) -> dict[str, Any]:
+    status, is_leo_alone = run["fix_status"], sources_of(run.scenario) == ["leo"]
+    group_is_short = serving_satellites(run) < run.scenario.navigation.links_for_a_fix
     return {
         "indoors": status == FixStatus.INDOORS,
         "too few satellites": (status == FixStatus.TOO_FEW_LINKS) & group_is_short[:, None] & is_leo_alone,
@@ -114,27 +114,27 @@ def _without_a_fix(result: Result) -> dict[str, Any]:
     }
 
 
-def _with_a_fix(result: Result, ratio: Floats, allowed: Floats) -> dict[str, Any]:
-    scenario, users, pdop = result.scenario, result.scenario.users, result["pdop"].values
-    sigma_m = {f"{each}_error_m": result[f"{each}_sigma_m"].values for each in ("horizontal", "vertical")}
+def _with_a_fix(run: Series, ratio: Floats, allowed: Floats) -> dict[str, Any]:
+    scenario, users, pdop = run.scenario, run.scenario.users, run["pdop"]
+    sigma_m = {f"{each}_error_m": run[f"{each}_sigma_m"] for each in ("horizontal", "vertical")}
     sigma_m["position_error_m"] = np.hypot(*sigma_m.values())
     # The error model leaves reflections out, so its σ tells what the error would be without them.
     expected = np.max([sigma_m[name] / limit for name, limit in limits_m(scenario.service).items()], axis=0)
     is_reflected = np.full(pdop.shape, scenario.city.reflections)
-    if "path_error_rms_m" in result and scenario.navigation.estimator != "filter":  # a filter remembers them
-        is_reflected = result["path_error_rms_m"].values > 0
-    noise = np.minimum(result["position_bound_m"].values / sigma_m["position_error_m"], 1)  # its share of σ
+    if "path_error_rms_m" in run and scenario.navigation.estimator != "filter":  # a filter remembers them
+        is_reflected = run["path_error_rms_m"] > 0
+    noise = np.minimum(run["position_bound_m"] / sigma_m["position_error_m"], 1)  # its share of σ
     if scenario.navigation.errors != "full" and "gnss" not in sources_of(scenario):
         noise = np.ones_like(noise)
     elif scenario.navigation.estimator == "filter":
         noise = np.full_like(noise, np.nan)  # a filter's bound is its whole σ
-    navigation_w = np.nansum(result["navigation_power_w"].values, axis=1, keepdims=True)
+    navigation_w = np.nansum(run["navigation_power_w"], axis=1, keepdims=True)
     # With all the power for navigation, this share of the noise's variance would be left.
-    left = navigation_w / (navigation_w + np.nansum(result["sensing_power_w"].values, axis=1, keepdims=True))
+    left = navigation_w / (navigation_w + np.nansum(run["sensing_power_w"], axis=1, keepdims=True))
     singles = enumerate(users.single, start=pdop.shape[1] - users.count - len(users.single))
     return {
         "filter short of links": np.isnan(pdop),
-        "real signals": np.isin(result["ue"], [m for m, ue in singles if ue.observations]),
+        "real signals": np.isin(run["ue"], [m for m, ue in singles if ue.observations]),
         "reflections": is_reflected & (expected <= SIGMA_ALLOWANCE * allowed),
         "poor geometry": (pdop > POOR_PDOP) & (ratio * GOOD_PDOP / pdop <= allowed),
         "reflections and other errors": is_reflected,
@@ -166,14 +166,14 @@ class Description(NamedTuple):
 
 
 class Misses:
-    def __init__(self, result: Result) -> None:
-        self._result, self.ratio, self.causes = result, times_the_limit(result), causes_of(result)
+    def __init__(self, run: Series) -> None:
+        self._run, self.ratio, self.causes = run, times_the_limit(run), causes_of(run)
         self.missed = ~(self.ratio <= 1)  # [time, ue]
         found = np.unique(self.causes[self.missed])
         counts = [(CAUSES[n], (self.missed & (self.causes == n)).sum(axis=0)) for n in found]
         self.by_cause = dict(sorted(counts, key=lambda each: -each[1].sum()))  # frames [ue], most first
         self._gaps = gap_frames(self.missed)
-        self.longest_s = self._gaps.max(axis=0) * result.scenario.time.frame_s  # [ue]
+        self.longest_s = self._gaps.max(axis=0) * run.scenario.time.frame_s  # [ue]
 
     def worst_fix(self) -> tuple[Stretch, Description] | None:
         if np.isnan(self.ratio).all():
@@ -189,14 +189,14 @@ class Misses:
         return [self._stretch(lasts[n] + 1 - lengths[n], lengths[n], ues[n]) for n in order]
 
     def describe(self, frames: Integers, ues: Integers) -> Iterator[Description]:
-        result = self._result
-        limits, names = limits_m(result.scenario.service), result["ue_name"].values.tolist()
+        run = self._run
+        limits, names = limits_m(run.scenario.service), run["ue_name"].tolist()
         counts = {"LEO": "usable_links", "GNSS": "gnss_links"}
         shown = dict.fromkeys([*limits, "horizontal_error_m", "vertical_error_m"])
         wanted = [*shown, *counts.values(), "reflected_links", "pdop", "available"]
-        columns = {name: result[name].values[frames, ues].tolist() for name in wanted if name in result}
-        places_deg = np.degrees(to_geodetic(result["ue_position_m"].values[frames, ues])[:2]).T.tolist()
-        sources = [source.upper() for source in sources_of(result.scenario)]
+        columns = {name: run[name][frames, ues].tolist() for name in wanted if name in run}
+        places_deg = np.degrees(to_geodetic(run["ue_position_m"][frames, ues])[:2]).T.tolist()
+        sources = [source.upper() for source in sources_of(run.scenario)]
         for n, (frame, ue) in enumerate(zip(frames, ues, strict=True)):
             fix = {name: values[n] for name, values in columns.items()}
             errors = [_error(name, fix[name], limits.get(name)) for name in shown if np.isfinite(fix[name])]
@@ -208,7 +208,7 @@ class Misses:
                 links.append(f"{reflected} of {signals} signals {verb} reflected")
             cause = CAUSES[self.causes[frame, ue]]
             yield Description(
-                when=f"{time_text(result, frame)} UTC, {names[ue]}",
+                when=f"{time_text(run, frame)} UTC, {names[ue]}",
                 where=degrees(places_deg[n][0], places_deg[n][1], digits=5),
                 errors=", ".join(errors) if fix["available"] else "no fix",
                 links=", ".join(links),
@@ -217,7 +217,7 @@ class Misses:
 
     def _stretch(self, frame: int, frames: int, ue: int) -> Stretch:
         cause = CAUSES[np.bincount(self.causes[frame : frame + frames, ue]).argmax()]
-        return Stretch(int(frame), int(frames), int(ue), time_text(self._result, frame), cause)
+        return Stretch(int(frame), int(frames), int(ue), time_text(self._run, frame), cause)
 
 
 def _error(name: str, error_m: float, limit_m: float | None) -> str:

@@ -17,12 +17,13 @@ from simulator.analysis.report.series import over_time
 from simulator.analysis.report.serving import beam_maps, group_charts
 from simulator.analysis.report.shortfalls import longest_shortfalls, shortfall_kinds
 from simulator.analysis.report.tracks import TrackMap
-from simulator.analysis.summary import summarize
+from simulator.analysis.summary import summary_of
 from simulator.analysis.summary_text import parts_to_show
 from simulator.core.errors import InputError
+from simulator.results.datasets import DATASETS
 from simulator.results.files import claimed, writable
+from simulator.results.opening import Series, open_series
 from simulator.results.provenance import with_file_names
-from simulator.results.reader import Result, open_result
 
 LEO_TABLE = re.compile(r"\[+(constellation|group|array|link|weather|sensing|solver|knowledge|output)\b")
 
@@ -38,49 +39,42 @@ def write_report(files: Sequence[Path], out: Path | None = None) -> Path:
     if len(files) == 1:
         write_page(writable(out), "run.html", *_one_run(_read(files[0], out)))
     else:
-        numbered = enumerate(zip(files, side_by_side.colours(len(files)), strict=True), start=1)
-        runs = [side_by_side.Run(_read(file, out), number, colour) for number, (file, colour) in numbered]
+        colours = side_by_side.colours(len(files))
+        runs = [side_by_side.ComparedRun(_read(file, out), n + 1, colours[n]) for n, file in enumerate(files)]
         write_page(writable(out), "runs.html", *side_by_side.contents(runs))
     return out
 
 
-def _read(file: Path, out: Path) -> Result:
-    result = open_result(file)
-    if not result.frames.sizes["time"]:
-        raise InputError(f"{file}: holds no complete frame yet")
-    writable(out, [file, *result.scenario.input_files])
-    return result
+def _read(file: Path, out: Path) -> Series:
+    """A result in memory, less its measurements, which no page shows."""
+    with open_series(file) as run:
+        writable(out, [file, *run.scenario.input_files])
+        return run.load(name for name in run.names if "link" not in DATASETS[name].axes)
 
 
-def _one_run(result: Result) -> tuple[dict[str, Any], Charts]:
-    scenario = result.scenario
-    summary = summarize(result.path, result.frames.sizes["time"])
-    misses = Misses(result)
-    tracks, gaps, shortfalls = TrackMap(result, misses), misses.longest_gaps(), longest_shortfalls(result)
-    charts = {"over_time": over_time(result, misses), "tracks": tracks.figure()} | distribution_charts(result)
+def _one_run(run: Series) -> tuple[dict[str, Any], Charts]:
+    scenario, summary, misses, kinds = run.scenario, summary_of(run), Misses(run), shortfall_kinds(run)
+    tracks, gaps, shortfalls = TrackMap(run, misses), misses.longest_gaps(), longest_shortfalls(run)
+    charts = distribution_charts(run) | {"over_time": over_time(run, misses, kinds)}
+    charts["tracks"] = tracks.figure()
     if "leo" in sources_of(scenario):
         moments = np.unique(
             [*tracks.frames, *(each.frame for each in gaps), *(each.frame for each in shortfalls)]
         )
-        charts |= group_charts(result, moments) | beam_maps(result)
-    tables = re.split(r"(?m)^(?=\[)", with_file_names(result.frames.attrs["scenario"]))
+        charts |= group_charts(run, moments) | beam_maps(run)
+    tables = re.split(r"(?m)^(?=\[)", with_file_names(run.attributes["scenario"]))
     values = {
-        "result": result,
+        "run": run,
         "scenario": scenario,
-        "start": time_text(result, 0),
+        "start": time_text(run, 0),
         "summary": summary,
         "parts": parts_to_show([summary]),
         "radar": radar_verdict(scenario, summary["radar"]),
         "misses": misses,
         "gaps": gaps,
         "tracks": tracks,
-        "clock": {
-            "startMs": (result["time"].values[0] - np.datetime64(0, "ms")) / np.timedelta64(1, "ms"),
-            "frameMs": scenario.time.frame_us / 1000,
-            "frames": summary["frames"],
-            "framesAStep": frames_a_step(result),
-        },
-        "shortfall_kinds": shortfall_kinds(result),
+        "frames_a_step": frames_a_step(run),
+        "shortfall_kinds": kinds,
         "shortfalls": shortfalls,
         "settings": "".join(table for table in tables if uses_group(scenario) or not LEO_TABLE.match(table)),
     }

@@ -11,9 +11,9 @@ from simulator.analysis.radar_summary import of_strongest, wanted_detection
 from simulator.analysis.report import drawing
 from simulator.analysis.report.drawing import DOTTED, dates, frames_a_step, log_axis, styled, time_line
 from simulator.analysis.report.misses import CAUSES, Misses
-from simulator.analysis.report.shortfalls import shortfall_kinds
+from simulator.analysis.report.shortfalls import ShortfallKind
 from simulator.core.types import Integers
-from simulator.results.reader import Result
+from simulator.results.opening import Series
 from simulator.sensing.detection import floor_db
 
 MOST_HANDOVER_MARKS = 6000
@@ -39,11 +39,12 @@ class Panel(NamedTuple):
     pixels: int = PANEL_PIXELS
 
 
-def over_time(result: Result, misses: Misses) -> go.Figure:
-    events = _events(result, misses)
-    group = [_objective(result), _sainr(result), *_radar(result)] if uses_group(result.scenario) else []
-    panels = [each for each in (*_errors(result), events, *group) if each.traces]
-    frames = result.frames.sizes["time"]
+def over_time(run: Series, misses: Misses, shortfalls: list[ShortfallKind]) -> go.Figure:
+    """The panels of a run's time plot that have anything to show, one under the other."""
+    events = _events(run, misses, shortfalls)
+    group = [_objective(run), _sainr(run), *_radar(run)] if uses_group(run.scenario) else []
+    panels = [each for each in (*_errors(run), events, *group) if each.traces]
+    frames = run.frames
     span = np.array([-1, 1]) * max(frames / 200, 0.5) + [0, frames - 1]
     pixels = [panel.pixels for panel in panels]
     figure = make_subplots(len(panels), 1, shared_xaxes=True, row_heights=pixels, vertical_spacing=0.03)
@@ -53,8 +54,8 @@ def over_time(result: Result, misses: Misses) -> go.Figure:
             _name_lanes(figure, events.traces, row)
         if panel.level is not None:
             style = {"mode": "lines", "line": DOTTED, "hoverinfo": "skip", "showlegend": False}
-            figure.add_scatter(x=dates(result, span), y=[panel.level] * 2, row=row, col=1, **style)
-    figure.update_xaxes(type="date", range=dates(result, span).tolist(), matches="x", nticks=6)
+            figure.add_scatter(x=dates(run, span), y=[panel.level] * 2, row=row, col=1, **style)
+    figure.update_xaxes(type="date", range=dates(run, span).tolist(), matches="x", nticks=6)
     figure.update_xaxes(matches=None, showticklabels=True, tickformat="%H:%M:%S", row=1)
     figure.update_xaxes(title="UTC", row=len(panels))
     return styled(figure, 170 + sum(pixels), hovermode="closest")
@@ -67,12 +68,12 @@ def _name_lanes(figure: go.Figure, lanes: list[go.Scatter], row: int) -> None:
         figure.add_annotation(place, y=number, text=lane.name, showarrow=False, font_size=11, row=row, col=1)
 
 
-def _lines(result: Result, series: dict[str, tuple[str, str]]) -> list[go.Scatter]:
+def _lines(run: Series, series: dict[str, tuple[str, str]]) -> list[go.Scatter]:
     """A line for each of the series that has values in the result. Of a series by UE it shows the largest."""
     return [
-        time_line(result, np.fmax.reduce(values.reshape(len(values), -1), axis=1), label, colour)
+        time_line(run, np.fmax.reduce(values.reshape(len(values), -1), axis=1), label, colour)
         for name, (label, colour) in series.items()
-        if name in result.frames and np.isfinite(values := result[name].values).any()
+        if name in run and np.isfinite(values := run[name]).any()
     ]
 
 
@@ -81,47 +82,47 @@ def _logarithmic(traces: list[go.Scatter], title: str, level: float | None = Non
     return Panel(traces, log_axis(title, values), level)
 
 
-def _errors(result: Result) -> list[Panel]:
+def _errors(run: Series) -> list[Panel]:
     """A panel for the position error, and one for each direction that the target limits."""
-    limits = limits_m(result.scenario.service)
+    limits = limits_m(run.scenario.service)
     position = {name: style for name, style in _LARGEST.items() if name.startswith("position")}
-    is_near = np.nanmax(result["position_error_m"].values, initial=0) > limits.get("position_error_m", np.inf)
+    is_near = np.nanmax(run["position_error_m"], initial=0) > limits.get("position_error_m", np.inf)
     level_m = limits["position_error_m"] if is_near else None
-    panels = [_logarithmic(_lines(result, position), "position, m", level_m)]
+    panels = [_logarithmic(_lines(run, position), "position, m", level_m)]
     for name, limit_m in limits.items():
         if name not in position:
-            lines = [line.update(showlegend=False) for line in _lines(result, {name: _LARGEST[name]})]
+            lines = [line.update(showlegend=False) for line in _lines(run, {name: _LARGEST[name]})]
             panels.append(_logarithmic(lines, name.replace("_error_m", ", m"), limit_m))
     return panels
 
 
-def _objective(result: Result) -> Panel:
-    error, parts = result["pvt_error"].values, by_pause(result["status"].values)
+def _objective(run: Series) -> Panel:
+    error, parts = run["pvt_error"], by_pause(run["status"])
     styles = {"not_paused": ("PVT error", drawing.BLUE), "paused": ("with sensing paused", drawing.PURPLE)}
     lines = [
-        time_line(result, np.where(drawn, error, np.nan), name, colour)
+        time_line(run, np.where(drawn, error, np.nan), name, colour)
         for part, (name, colour) in styles.items()
         if (drawn := parts[part] & np.isfinite(error)).any()
     ]
     return _logarithmic(lines, "PVT error")
 
 
-def _sainr(result: Result) -> Panel:
-    return Panel(_lines(result, _SAINR), {"title": "SAINR, dB"}, floor_db(result.scenario))
+def _sainr(run: Series) -> Panel:
+    return Panel(_lines(run, _SAINR), {"title": "SAINR, dB"}, floor_db(run.scenario))
 
 
-def _radar(result: Result) -> list[Panel]:
+def _radar(run: Series) -> list[Panel]:
     """Detection, and the resolutions and NESZ of each frame's strongest transmitter."""
-    if "detection_probability" not in result.frames:
+    if "detection_probability" not in run:
         return []
 
     def strongest(name: str, label: str, colour: str) -> list[go.Scatter]:
-        values = of_strongest(result[name].values, result["echo_snr_db"].values)
-        return [time_line(result, values, label, colour)] if np.isfinite(values).any() else []
+        values = of_strongest(run[name], run["echo_snr_db"])
+        return [time_line(run, values, label, colour)] if np.isfinite(values).any() else []
 
     # On a scale from 0 to 1, a dip from 0.99 to 0.85 would hardly show.
-    missing = np.maximum(1 - result["detection_probability"].values, 1e-4)
-    detection = time_line(result, missing, "probability of detection", drawing.RED)
+    missing = np.maximum(1 - run["detection_probability"], 1e-4)
+    detection = time_line(run, missing, "probability of detection", drawing.RED)
     ticks = 1 - np.array([0, 0.5, 0.9, 0.99, 0.999, 0.9999])
     labels = [f"{1 - each:g}" for each in ticks]
     scale = {"type": "log", "autorange": "reversed", "tickvals": ticks, "ticktext": labels}
@@ -129,36 +130,37 @@ def _radar(result: Result) -> list[Panel]:
     widths = strongest("range_resolution_m", "range resolution", drawing.NAVY)
     widths += strongest("azimuth_resolution_m", "azimuth resolution", drawing.ORANGE)
     return [
-        Panel([detection], scale | {"title": "detection"}, 1 - wanted_detection(result.scenario)),
+        Panel([detection], scale | {"title": "detection"}, 1 - wanted_detection(run.scenario)),
         _logarithmic(widths, "resolution, m"),
         Panel(strongest("nesz_db", "NESZ", drawing.BLUE), {"title": "NESZ, dB"}),
     ]
 
 
-def _events(result: Result, misses: Misses) -> Panel:
+def _events(run: Series, misses: Misses, shortfalls: list[ShortfallKind]) -> Panel:
     """A lane for each cause of a miss, for each kind of the group's shortfalls, and for handovers."""
     flagged = []
     for cause in misses.by_cause:
         is_to_blame = misses.missed & (misses.causes == CAUSES.index(cause))
         flagged.append((f"missed: {cause.name}", cause.colour, is_to_blame.any(axis=1)))
-    flagged += [(each.name, each.colour, each.frames) for each in shortfall_kinds(result)]
-    lanes = [_lane(result, name, colour, np.flatnonzero(frames)) for name, colour, frames in flagged]
-    if len(events := result.handovers) and "leo" in sources_of(result.scenario):
-        frames = np.searchsorted(result["time"].values, events["time"].to_numpy())
-        notes = np.array([f"{each.leaving} → {each.joining}, {each.reason}" for each in events.itertuples()])
-        lanes.append(_lane(result, "handover", drawing.GREY, frames, notes))
+    flagged += [(each.name, each.colour, each.frames) for each in shortfalls]
+    lanes = [_lane(run, name, colour, np.flatnonzero(frames)) for name, colour, frames in flagged]
+    if run.size("event") and "leo" in sources_of(run.scenario):
+        frames = np.searchsorted(run["time"], run["handovers/time"])
+        events = zip(*(run[f"handovers/{name}"] for name in ("leaving", "joining", "reason")), strict=True)
+        notes = np.array([f"{leaving} → {joining}, {reason}" for leaving, joining, reason in events])
+        lanes.append(_lane(run, "handover", drawing.GREY, frames, notes))
     axis = {"type": "category", "range": [len(lanes) - 0.5, -1], "showgrid": False, "showticklabels": False}
     return Panel(lanes, axis, pixels=(len(lanes) + 1) * LANE_PIXELS)
 
 
-def _lane(result: Result, name: str, colour: str, frames: Integers, notes: Any = None) -> go.Scatter:
+def _lane(run: Series, name: str, colour: str, frames: Integers, notes: Any = None) -> go.Scatter:
     """A mark at each of these frames or, if they are too many, one in each step of the plot that has any."""
     kept = np.arange(len(frames))
     if notes is None or len(frames) > MOST_HANDOVER_MARKS:
-        kept = np.unique(frames // frames_a_step(result), return_index=True)[1]
+        kept = np.unique(frames // frames_a_step(run), return_index=True)[1]
     stroke = {"color": colour, "width": 1.5 if notes is None else 0.5}
     return go.Scatter(
-        x=dates(result, frames[kept]),
+        x=dates(run, frames[kept]),
         y=[name] * len(kept),
         text=None if notes is None else notes[kept],
         name=name,

@@ -1,5 +1,7 @@
 """Charts of the service group: its members, its sky, its power, its solver, and its beams on the ground."""
 
+from functools import partial
+
 import numpy as np
 import plotly.graph_objects as go
 
@@ -10,7 +12,7 @@ from simulator.analysis.report.misses import serving_satellites
 from simulator.analysis.summary import by_start
 from simulator.core.types import Floats, Integers
 from simulator.radio.arrays import build_array, flux_density
-from simulator.results.reader import Result
+from simulator.results.opening import Series
 
 SKY_POINTS = 3000
 
@@ -18,19 +20,19 @@ PIXELS = 81
 MOST_RANGE_DB = 30
 
 
-def group_charts(result: Result, moments: Integers) -> Charts:
+def group_charts(run: Series, moments: Integers) -> Charts:
     """The page fills the timeline and the sky plot for whichever of `moments` is chosen."""
     return {
-        "group_timeline": _timeline(result),
-        "sky_plot": _sky_plot(result, moments),
-        "power_split": _power_split(result),
-        "convergence": _convergence(result),
+        "group_timeline": _timeline(run),
+        "sky_plot": _sky_plot(run, moments),
+        "power_split": _power_split(run),
+        "convergence": _convergence(run),
     }
 
 
-def _timeline(result: Result) -> go.Figure:
+def _timeline(run: Series) -> go.Figure:
     """A lane for each slot. Its `meta` has the frames in which each changes, and the new satellites."""
-    ids = result["satellite_id"].values
+    ids = run["satellite_id"]
     changes = [np.flatnonzero(np.diff(lane, prepend=-2)) for lane in ids.T]
     slots = list(range(ids.shape[1]))
     return styled(
@@ -46,10 +48,10 @@ def _timeline(result: Result) -> go.Figure:
     )
 
 
-def _sky_plot(result: Result, moments: Integers) -> go.Figure:
+def _sky_plot(run: Series, moments: Integers) -> go.Figure:
     """Its `meta` has, for each moment, the ids, azimuths and elevations of the group's satellites."""
-    ids = result["satellite_id"].values[moments]
-    local_m = result.scenario.site.place.local(result["satellite_position_m"].values[moments])
+    ids = run["satellite_id"][moments]
+    local_m = run.scenario.site.place.local(run["satellite_position_m"][moments])
     east, north, up = np.moveaxis(local_m, -1, 0)
     angles_deg = np.degrees([np.arctan2(east, north), np.arctan2(up, np.hypot(east, north))])
     table = np.nan_to_num(np.stack([ids, *angles_deg.round()], axis=1)).astype(int)  # [moment, 3, slot]
@@ -69,43 +71,43 @@ def _sky_plot(result: Result, moments: Integers) -> go.Figure:
     )
 
 
-def _power_split(result: Result) -> go.Figure:
-    serving, figure = serving_satellites(result), go.Figure()
+def _power_split(run: Series) -> go.Figure:
+    serving, figure = serving_satellites(run), go.Figure()
     for use, colour in [("navigation", drawing.BLUE), ("sensing", drawing.GREEN)]:
-        mean_w = np.nansum(result[f"{use}_power_w"].values, axis=1) / np.where(serving, serving, np.nan)
-        figure.add_trace(time_line(result, mean_w, use, colour))
+        mean_w = np.nansum(run[f"{use}_power_w"], axis=1) / np.where(serving, serving, np.nan)
+        figure.add_trace(time_line(run, mean_w, use, colour))
     watts = {"title": "W a satellite", "rangemode": "tozero"}
     return styled(figure, 380, xaxis={"type": "date", "title": "UTC"}, yaxis=watts)
 
 
-def _convergence(result: Result) -> go.Figure:
-    iterations, figure = result["iterations"].values, go.Figure()
-    for (start, chosen), colour in zip(by_start(result).items(), [drawing.BLUE, drawing.ORANGE], strict=True):
+def _convergence(run: Series) -> go.Figure:
+    iterations, figure = run["iterations"], go.Figure()
+    for (start, chosen), colour in zip(by_start(run).items(), [drawing.BLUE, drawing.ORANGE], strict=True):
         values, frames = np.unique(iterations[chosen], return_counts=True)
         figure.add_bar(x=values, y=frames, name=f"{start} start", marker_color=colour)
     counts = {"title": "frames", "type": "log", "dtick": 1, "range": [-0.3, np.log10(2 * len(iterations))]}
     return styled(figure, 380, showlegend=True, xaxis_title="iterations in a frame", yaxis=counts)
 
 
-def beam_maps(result: Result) -> Charts:
+def beam_maps(run: Series) -> Charts:
     """Maps of the sensing and navigation beams, from the first snapshot with both, or else with either."""
-    w, v = (np.nan_to_num(result.beams[name].values) for name in "wv")
+    w, v = (np.nan_to_num(run[f"beams/{name}"]) for name in "wv")
     beams_on = 2 * w.any(axis=(1, 2)) + v.any(axis=(1, 2, 3))
     if not beams_on.any():
         return {}
-    snapshot, site = beams_on.argmax(), result.scenario.site
-    frame = result.frames.isel(time=int(result.beams["frame"][snapshot]))
-    serving, ue = frame["satellite_id"].values >= 0, int(v[snapshot].any(axis=(0, 2)).argmax())
-    state = np.hstack([frame["satellite_position_m"].values, frame["satellite_velocity_mps"].values])[serving]
-    ues_km = site.place.local(frame["ue_position_m"].values)[:, :2] / 1e3
-    area_km = site.place.local(result.beams["target_position_m"].values[[snapshot]])[:, :2] / 1e3
+    snapshot, site = beams_on.argmax(), run.scenario.site
+    in_frame = partial(run.at, time=run["beams/frame"][snapshot])
+    serving, ue = in_frame("satellite_id") >= 0, int(v[snapshot].any(axis=(0, 2)).argmax())
+    state = np.hstack([in_frame("satellite_position_m"), in_frame("satellite_velocity_mps")])[serving]
+    ues_km = site.place.local(in_frame("ue_position_m"))[:, :2] / 1e3
+    area_km = site.place.local(run["beams/target_position_m"][[snapshot]])[:, :2] / 1e3
     axis_km = np.linspace(-1.15, 1.15, PIXELS) * max(site.radius_km, abs(ues_km).max(), abs(area_km).max())
     ground_m = site.place.ground(1e3 * np.stack(np.meshgrid(axis_km, axis_km), axis=-1)).reshape(-1, 3)
-    array, name = build_array(result.scenario.array, site.place), plain(result["ue_name"].values[ue])
+    array, name = build_array(run.scenario.array, site.place), plain(run["ue_name"][ue])
     marks = [_mark("UEs", ues_km, "circle", "white")]
-    if not has_no_target(frame["status"].values, frame["sainr_db"].values):
+    if not has_no_target(in_frame("status"), in_frame("sainr_db")):
         marks.append(_mark("sensing area", area_km, "star", drawing.ORANGE))
-    is_shared = result.scenario.navigation.codes == "shared"
+    is_shared = run.scenario.navigation.codes == "shared"
     maps = {
         "sensing_beams": ("sensing beams", w[snapshot, serving], marks),
         "navigation_beams": (

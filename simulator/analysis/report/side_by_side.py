@@ -14,9 +14,9 @@ from simulator.analysis.criteria import by_pause, meets_target, sources_of, targ
 from simulator.analysis.report.distributions import cumulative_chart, cumulative_curves
 from simulator.analysis.report.drawing import AMBER, BLUE, GREEN, ORANGE, Charts, log_axis, plain, styled
 from simulator.analysis.report.misses import CAUSES, Misses
-from simulator.analysis.summary import summarize
+from simulator.analysis.summary import summary_of
 from simulator.analysis.summary_text import parts_to_show
-from simulator.results.reader import Result
+from simulator.results.opening import Series
 from simulator.scenario.schema import resolve_paths
 
 COMPARED = {f"{kind}_error_m": f"{kind} error, m" for kind in ("horizontal", "vertical", "position")}
@@ -29,20 +29,20 @@ _COLOUR_BLIND_SAFE = [BLUE, ORANGE, GREEN, "#cc79a7", AMBER, "#56b4e9", "#000000
 Settings = dict[str, str]  # by dotted key
 
 
-class Run:
+class ComparedRun:
     """What the page needs of a result, so that only one is in memory at a time."""
 
-    def __init__(self, result: Result, number: int, colour: str) -> None:
+    def __init__(self, run: Series, number: int, colour: str) -> None:
         self.number, self.colour, self.name = number, colour, ""  # the name depends on the other runs
-        self.path, self.settings = Path(result.path.parent.name, result.path.name), settings_of(result)
-        self.scenario, self.summary = result.scenario, summarize(result.path, result.frames.sizes["time"])
+        self.path, self.settings = Path(run.path.parent.name, run.path.name), settings_of(run)
+        self.scenario, self.summary = run.scenario, summary_of(run)
         self.p95_m, self.uses_leo = self.summary["position_error_m"]["p95"], "leo" in self.summary["sources"]
-        misses = Misses(result)
+        misses = Misses(run)
         self.missed, self.longest_s = misses.missed.mean(axis=0), misses.longest_s  # by UE
         self.missed_by_cause = {cause.name: int(count.sum()) for cause, count in misses.by_cause.items()}
-        self.curves = _over_time(result, colour)  # by the id of their chart
+        self.curves = _over_time(run, colour)  # by the id of their chart
         for series in COMPARED:
-            self.curves[f"{series}_cdf"] = cumulative_curves(result, series, "", colour, of_all_time=True)
+            self.curves[f"{series}_cdf"] = cumulative_curves(run, series, "", colour, of_all_time=True)
 
     def rank(self, has_one_target: bool) -> tuple[float, float]:
         """Less is better: the share of the time without the service, to 0.1%, and then the error."""
@@ -50,7 +50,7 @@ class Run:
         return round(lost, 3), self.p95_m or np.inf
 
 
-def contents(runs: list[Run]) -> tuple[dict[str, Any], Charts]:
+def contents(runs: list[ComparedRun]) -> tuple[dict[str, Any], Charts]:
     """The values and the charts of the page."""
     differing = differences([run.settings for run in runs])
     for run, name in zip(runs, run_names([run.path for run in runs], differing), strict=True):
@@ -86,31 +86,31 @@ def contents(runs: list[Run]) -> tuple[dict[str, Any], Charts]:
     return values, {key: chart and chart.update_layout(showlegend=False) for key, chart in charts.items()}
 
 
-def _over_time(result: Result, colour: str) -> dict[str, list[go.Scatter]]:
+def _over_time(run: Series, colour: str) -> dict[str, list[go.Scatter]]:
     """The curves of the target met and of the median error, over all UEs, in windows of equal length."""
-    frames = np.arange(result.frames.sizes["time"])
+    frames = np.arange(run.frames)
     windows = np.array_split(frames, min(WINDOWS, len(frames)))
-    minutes = np.array([window.mean() for window in windows]) * result.scenario.time.frame_s / 60
-    met, error_m = meets_target(result.scenario.service, result), result["position_error_m"].values
+    minutes = np.array([window.mean() for window in windows]) * run.scenario.time.frame_s / 60
+    met, error_m = meets_target(run.scenario.service, run), run["position_error_m"]
 
     def line(values: list[Any], dash: str = "solid") -> go.Scatter:
         stroke = {"color": colour, "width": 1.5, "dash": dash}
         return go.Scatter(x=minutes, y=np.array(values), mode="lines+markers", marker_size=3, line=stroke)
 
     medians = []
-    for part, chosen in by_pause(result["status"].values).items():
-        if (fixes := result["available"].values & chosen[:, None]).any():
+    for part, chosen in by_pause(run["status"]).items():
+        if (fixes := run["available"] & chosen[:, None]).any():
             fixed_m = (error_m[each][fixes[each]] for each in windows)
             found_m = [np.median(each) if each.size else np.nan for each in fixed_m]
             medians.append(line(found_m, dash="dot" if part == "paused" else "solid"))
     return {"met_over_time": [line([met[window].mean() for window in windows])], "error_over_time": medians}
 
 
-def settings_of(result: Result) -> Settings:
+def settings_of(run: Series) -> Settings:
     """The scenario, and the caller's own beamformer, group policy or motions."""
-    table = resolve_paths(result.scenario.model_dump(mode="json"), lambda path: PureWindowsPath(path).name)
-    table["navigation"]["sources"] = sources_of(result.scenario)
-    return dict(_dotted(table | json.loads(result.frames.attrs.get("custom", "{}"))))
+    table = resolve_paths(run.scenario.model_dump(mode="json"), lambda path: PureWindowsPath(path).name)
+    table["navigation"]["sources"] = sources_of(run.scenario)
+    return dict(_dotted(table | json.loads(run.attributes.get("custom", "{}"))))
 
 
 def differences(settings: list[Settings]) -> dict[str, list[str]]:

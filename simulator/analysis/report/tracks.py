@@ -11,7 +11,7 @@ from simulator.analysis.criteria import has_no_target, is_meant_to_sense, limits
 from simulator.analysis.report.drawing import DOTTED, GREEN, GREY, LEGEND_BELOW, plain, styled
 from simulator.analysis.report.misses import CAUSES, Misses
 from simulator.core.types import Flags, Floats, Integers
-from simulator.results.reader import Result
+from simulator.results.opening import Series
 
 MOST_POINTS = 4000  # along the tracks
 MOST_MISSES = 6000
@@ -29,8 +29,8 @@ _OUTLINE = {"mode": "lines", "line": _EDGE, "fill": "toself", "hoverinfo": "skip
 class TrackMap:
     """The map's dots. Misses are chosen apart and drawn over the rest, so that no good fix hides one."""
 
-    def __init__(self, result: Result, misses: Misses) -> None:
-        self._result, self._misses, missed = result, misses, misses.missed
+    def __init__(self, run: Series, misses: Misses) -> None:
+        self._run, self._misses, missed = run, misses, misses.missed
         self.frames_a_point = min(-(-missed.size // MOST_POINTS), len(missed))
         frames_a_miss = min(-(-missed.size // MOST_MISSES), len(missed))
         self.frames_a_miss = frames_a_miss if missed.sum() > MOST_MISSES else 1
@@ -39,29 +39,29 @@ class TrackMap:
         self.frames = np.union1d(self._path[0], self._missed[0])  # that have a dot
 
     def figure(self) -> go.Figure:
-        result, path_m = self._result, self._on_map(self._path)
+        run, path_m = self._run, self._on_map(self._path)
         gaps = np.flatnonzero(np.diff(self._path[1])) + 1
         east_m, north_m = np.insert(path_m, gaps, np.nan, axis=0).T
-        figure = go.Figure(buildings_near(result, path_m))
+        figure = go.Figure(buildings_near(run, path_m))
         thin = {"color": GREY, "width": 0.7}
         figure.add_scatter(x=east_m, y=north_m, mode="lines", line=thin, showlegend=False)
-        areas_m = result.scenario.site.place.local(sensing_areas_m(result))[:, :2]
+        areas_m = run.scenario.site.place.local(sensing_areas_m(run))[:, :2]
         if len(areas_m):
             star = {"symbol": "star", "size": 14 if len(areas_m) < 50 else 5, "color": "black"}
             east_m, north_m = areas_m.T
             figure.add_scatter(x=east_m, y=north_m, name="sensing area", mode="markers", marker=star)
-        if len(areas_m) and (radius_m := 1e3 * result.scenario.sensing.radius_km):
+        if len(areas_m) and (radius_m := 1e3 * run.scenario.sensing.radius_km):
             rim_m = radius_m * np.exp(2j * np.pi * np.r_[np.linspace(0, 1, 61), np.nan])
             rims_m = (areas_m[:: len(areas_m) // MOST_NAMES + 1] @ [[1], [1j]] + rim_m).ravel()
             figure.add_scatter(x=rims_m.real, y=rims_m.imag, name="area searched", mode="lines", line=DOTTED)
             areas_m = np.column_stack([rims_m.real, rims_m.imag])[np.isfinite(rims_m)]
         figure.add_traces([self._met(), *self._by_cause()])
-        if len(names := result["ue_name"].values.tolist()) <= MOST_NAMES:
+        if len(names := run["ue_name"].tolist()) <= MOST_NAMES:
             tops_m = np.array([own[own[:, 1].argmax()] for own in np.split(path_m, gaps)])
             labels = {"mode": "text", "textposition": "top center", "showlegend": False}
             figure.add_scatter(x=tops_m[:, 0], y=tops_m[:, 1], text=list(map(plain, names)), **labels)
         # Among buildings, a sensing area far away would shrink the streets to a dot.
-        shown_m = path_m if result.buildings.sizes.get("vertex") else np.vstack([path_m, areas_m])
+        shown_m = path_m if "buildings/vertex" in run else np.vstack([path_m, areas_m])
         low_m, high_m = shown_m.min(axis=0), shown_m.max(axis=0)
         margin_m = MARGIN_M + 0.06 * (high_m - low_m).max()
         east_m, north_m = np.column_stack([low_m - margin_m, high_m + margin_m]).tolist()
@@ -88,8 +88,8 @@ class TrackMap:
         return points[0][order], points[1][order]
 
     def _on_map(self, points: Points) -> Floats:
-        position_m = self._result["ue_position_m"].values[points]
-        return self._result.scenario.site.place.local(position_m)[:, :2].astype(np.float32)
+        position_m = self._run["ue_position_m"][points]
+        return self._run.scenario.site.place.local(position_m)[:, :2].astype(np.float32)
 
     def _dots(self, points: Points, name: str, marker: dict[str, Any]) -> go.Scatter:
         """A trace of dots. The page links each to the other charts by its frame and UE."""
@@ -109,8 +109,8 @@ class TrackMap:
         points = self._among(self._path, ~self._misses.missed[self._path])
         if self._misses.by_cause:
             return self._dots(points, "target met", {"color": GREEN, "size": 3.5})
-        name = next(iter(limits_m(self._result.scenario.service)))
-        shades = np.log10(np.fmax(self._result[name].values[points], 1e-9)).astype(np.float32)
+        name = next(iter(limits_m(self._run.scenario.service)))
+        shades = np.log10(np.fmax(self._run[name][points], 1e-9)).astype(np.float32)
         decades = np.arange(np.floor(np.percentile(shades, 5)), np.floor(shades.max()) + 2)
         bar = {"thickness": 12, "tickvals": decades, "ticktext": [f"{10**each:g}" for each in decades]}
         scale = {"color": shades, "colorscale": "Viridis", "cmin": decades[0], "cmax": decades[-1]}
@@ -133,21 +133,21 @@ class TrackMap:
         return traces
 
 
-def sensing_areas_m(result: Result) -> Floats:
+def sensing_areas_m(run: Series) -> Floats:
     """The distinct places [place, xyz] of the sensing area, from the frames or else the snapshots."""
-    is_logged = "target_position_m" in result
-    frames = slice(None) if is_logged else result.beams["frame"].values
-    places_m = (result.frames if is_logged else result.beams)["target_position_m"].values
-    has_none = has_no_target(result["status"].values[frames], result["sainr_db"].values[frames])
-    places_m = places_m[~has_none & np.isfinite(places_m[:, 0]) & is_meant_to_sense(result.scenario)]
+    is_logged = "target_position_m" in run
+    frames = slice(None) if is_logged else run["beams/frame"]
+    places_m = run["target_position_m" if is_logged else "beams/target_position_m"]
+    has_none = has_no_target(run["status"][frames], run["sainr_db"][frames])
+    places_m = places_m[~has_none & np.isfinite(places_m[:, 0]) & is_meant_to_sense(run.scenario)]
     return np.unique(places_m[:: len(places_m) // MOST_POINTS + 1], axis=0)
 
 
-def buildings_near(result: Result, track_m: Floats) -> list[go.Scatter]:
+def buildings_near(run: Series, track_m: Floats) -> list[go.Scatter]:
     """The rings nearest to the points [point, east north], in a trace for each shade."""
-    if not result.buildings.sizes.get("vertex"):
+    if "buildings/vertex" not in run:
         return []
-    rings, roof_m = _nearest_rings(result, track_m)
+    rings, roof_m = _nearest_rings(run, track_m)
     # A browser leaves a ring open if it runs against the one around it.
     rings = np.where(shapely.is_ccw(rings) == _are_courtyards(rings, roof_m), shapely.reverse(rings), rings)
     shade_of_ring, traces, low_m = np.searchsorted(list(SHADES), roof_m, side="right"), [], 0.0
@@ -161,15 +161,15 @@ def buildings_near(result: Result, track_m: Floats) -> list[go.Scatter]:
     return traces
 
 
-def _nearest_rings(result: Result, track_m: Floats) -> tuple[np.ndarray, Floats]:
+def _nearest_rings(run: Series, track_m: Floats) -> tuple[np.ndarray, Floats]:
     """Shapely's rings in the order of the file, and their roofs."""
-    corners_m = np.column_stack([result.buildings["east_m"].values, result.buildings["north_m"].values])
+    corners_m = np.column_stack([run["buildings/east_m"], run["buildings/north_m"]])
     is_gap = np.isnan(corners_m[:, 0])
     rings = shapely.linearrings(corners_m[~is_gap], indices=is_gap.cumsum()[~is_gap])
     middles_m = shapely.bounds(rings).reshape(-1, 2, 2).mean(axis=1)
     nearest = KDTree(track_m).query(middles_m)[0].argsort()
     kept = np.sort(nearest[shapely.get_num_coordinates(rings[nearest]).cumsum() <= MOST_CORNERS])
-    return rings[kept], result.buildings["roof_m"].values[np.flatnonzero(is_gap)[kept] - 1]
+    return rings[kept], run["buildings/roof_m"][np.flatnonzero(is_gap)[kept] - 1]
 
 
 def _are_courtyards(rings: np.ndarray, roof_m: Floats) -> Flags:

@@ -5,9 +5,9 @@ import logging
 import numpy as np
 import pytest
 from benchmarks.network_yardsticks import table
-from helpers import smoke
+from helpers import series_of, smoke
 
-from simulator import InputError, network, open_result
+from simulator import InputError, network
 from simulator.analysis.report.tracks import sensing_areas_m
 from simulator.studies.network.findings import site_cause
 from simulator.studies.network.study import build_study
@@ -58,7 +58,7 @@ def test_a_site_is_judged_on_its_frames_with_a_target(navsense):
     assert study.targets["visits"].item() == 2
     row = next(each for each in navsense("summary", "out/sites/p0.h5").out.splitlines() if "a target" in each)
     assert row.split()[-1] == "16.67%"
-    (area_m,) = sensing_areas_m(open_result("out/sites/p0.h5"))
+    (area_m,) = sensing_areas_m(series_of("out/sites/p0.h5"))
     there = scenario.replace({"site.latitude_deg": 45.4, "site.longitude_deg": 9.3}).site.place
     np.testing.assert_allclose(there.local(area_m), 0, atol=1e-3)
 
