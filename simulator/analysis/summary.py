@@ -7,7 +7,7 @@ figure with nothing to rest on is None.
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +18,11 @@ from simulator.analysis.radar_summary import radar_figures
 from simulator.core.status import FixStatus
 from simulator.core.types import Flags
 from simulator.radio.flux import flux_limit_dbw_m2_mhz
-from simulator.results.opening import Series, opened
 from simulator.scenario.schema import Scenario
 from simulator.sensing.detection import floor_db
+
+if TYPE_CHECKING:
+    from simulator.results.opening import Series
 
 Summary = dict[str, Any]
 
@@ -35,11 +37,13 @@ ERRORS = [
 
 def summarize(path: str | Path) -> Summary:
     """The statistics of a result file, as the dictionary that `navsense summary --json` prints."""
+    from simulator.results.opening import Series, opened  # h5py is slow to import, and a map needs none
+
     with opened(Path(path)) as file:
         return summary_of(Series(file))
 
 
-def summary_of(series: Series) -> Summary:
+def summary_of(series: "Series") -> Summary:
     """The statistics of all UEs together, and under "ues" those of each."""
     summary, status = {"file": str(series.path)} | overall_summary(series), series["status"]
     by_ue, ues = {name: series[name] for name in series.among([*ERRORS, "fix_status"])}, []
@@ -49,7 +53,7 @@ def summary_of(series: Series) -> Summary:
     return summary | {"ues": ues}
 
 
-def overall_summary(series: Series) -> Summary:
+def overall_summary(series: "Series") -> Summary:
     """The statistics of all UEs together. Only one dataset is in memory at a time."""
     scenario, status, sources = series.scenario, series["status"], sources_of(series.scenario)
     users, pvt_error = user_figures(scenario, series), series["pvt_error"]
@@ -159,7 +163,7 @@ def percentiles(values: ArrayLike) -> dict[str, float | None]:
     return dict(zip(PERCENTILES, found, strict=True))
 
 
-def _protection(series: Series) -> Summary:
+def _protection(series: "Series") -> Summary:
     """The number and the share of the fixes with a protection level whose error is beyond it."""
     counts, shares = {}, {}
     for direction in DIRECTIONS:

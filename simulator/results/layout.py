@@ -14,6 +14,7 @@ import numpy as np
 from simulator.core.errors import InputError, log
 from simulator.engine.state import State
 from simulator.engine.world import World
+from simulator.results.batches import dataset_shapes
 from simulator.results.datasets import CLOCK, DATASETS, FORMAT_VERSION, SCALES, TEXT, in_group
 from simulator.results.files import set_aside, staged
 from simulator.results.opening import opened, written
@@ -44,32 +45,6 @@ def create(path: Path, world: World, attributes: Mapping[str, Any]) -> None:
             _blank(rows, world)
             rows.sync()
         set_aside(path)
-
-
-def dataset_shapes(world: World) -> dict[str, tuple[int, ...]]:
-    """The shape of each dataset that a run of this world logs.
-
-    While a run is under way, `event` has room for every slot and the centre to change in every frame.
-    """
-    scenario = world.scenario
-    frames, every = scenario.time.frames, scenario.output.beams_every
-    sizes = {
-        "time": frames,
-        "slot": scenario.group.size,
-        "ue": len(world.ues),
-        "link": links.size if (links := world.receivers.logged_links) else 0,
-        "xyz": 3,
-        "snapshot": math.ceil(frames / every) if every else 0,
-        "antenna": scenario.array.antennas,
-        "area": scenario.sensing.ambiguity_areas,
-        "window": len(set(scenario.navigation.signal_frames)),
-        "vertex": len(world.radio.blockage.outlines_m),
-        "event": frames * (scenario.group.size + 1),
-        "copy": 2,
-        "word": 2 + math.ceil(State.most_bytes(world) / 8),
-    }
-    logged = (each for each in DATASETS.values() if each.is_in(scenario))
-    return {each.name: tuple(sizes[axis] for axis in each.axes) for each in logged}
 
 
 def _lay_out(file: h5py.File, shapes: dict[str, tuple[int, ...]], clock: str) -> None:

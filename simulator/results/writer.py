@@ -7,10 +7,7 @@ engine's state to the older of two checkpoints. Both are forced to the disk, and
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -19,7 +16,8 @@ from numpy.typing import ArrayLike
 from simulator.engine.record import Record, Snapshot
 from simulator.engine.state import State
 from simulator.engine.world import World
-from simulator.results.datasets import DATASETS, Dataset
+from simulator.results.batches import Batch
+from simulator.results.datasets import DATASETS
 from simulator.results.files import sync
 from simulator.results.opening import written
 
@@ -27,41 +25,6 @@ BATCH_ROWS = 20_000  # frames × UEs that wait to be written, at most
 BATCH_BYTES = 16 * 2**20  # of snapshots that wait to be written, at most
 COMMIT_S = 1.0  # the least time between two moves of the count
 SYNC_SHARE = 0.015  # of the run's time that may go to checkpoints and to waiting for the disk
-
-
-class Batch:
-    """The rows that wait to be written on one axis: frames, snapshots, windows or events."""
-
-    def __init__(self, datasets: Iterable[Dataset]) -> None:
-        self._datasets = list(datasets)
-        self._sources = list(dict.fromkeys(each.source for each in self._datasets))
-        self._values_of = attrgetter(*self._sources)
-        self._records: list[tuple[int, dict[str, Any]]] = []
-        self.rows = 0
-
-    def add(self, record: object, rows: int = 1) -> None:
-        """Take a record's values. One that has no axis for the rows is the same in all of them."""
-        self._records.append((rows, dict(zip(self._sources, self._values_of(record), strict=True))))
-        self.rows += rows
-
-    def take(self, shapes: Mapping[str, tuple[int, ...]]) -> Iterator[tuple[str, Any]]:
-        """Each dataset's rows. A small group leaves the last slots missing. The batch is then empty."""
-        records, total = self._records, self.rows
-        self._records, self.rows = [], 0
-        for dataset in self._datasets if records else ():
-            rows, first = np.empty((total, *shapes[dataset.name][1:]), dataset.dtype), 0
-            has_slots, slot_axis = dataset.axes[1:2] == ("slot",), 1 - rows.ndim
-            if has_slots:
-                rows.fill(dataset.missing)
-            for count, values in records:
-                whole = values[dataset.source]
-                value = whole if dataset.part is ... else whole[dataset.part]
-                if has_slots:
-                    rows[first : first + count, : value.shape[slot_axis]] = value
-                else:
-                    rows[first : first + count] = value
-                first += count
-            yield dataset.name, rows
 
 
 class Rows:

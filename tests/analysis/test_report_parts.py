@@ -12,7 +12,7 @@ from helpers import datasets, series_of, smoke
 
 from simulator import Solution, load_scenario, run, solve
 from simulator.analysis.criteria import meets_target
-from simulator.analysis.report import drawing, tracks
+from simulator.analysis.report import drawing, time_axis, tracks
 from simulator.analysis.report.distributions import distribution_charts
 from simulator.analysis.report.misses import CAUSES, Misses, causes_of
 from simulator.analysis.report.serving import beam_maps
@@ -217,13 +217,13 @@ def test_the_worst_fix_is_named_and_outlives_thinning(streets, monkeypatch):
 
 
 def test_a_long_series_is_drawn_as_the_extremes_of_each_step(streets, monkeypatch):
-    monkeypatch.setattr(drawing, "MOST_FRAMES", 100)
-    monkeypatch.setattr(drawing, "MOST_STEPS", 18)
+    monkeypatch.setattr(time_axis, "MOST_FRAMES", 100)
+    monkeypatch.setattr(time_axis, "MOST_STEPS", 18)
     values = np.random.default_rng(1).random(120).astype(np.float32)
     values[[3, *range(14, 28)]] = np.nan
-    band = drawing.time_line(streets, values, "", drawing.BLUE)
+    band = time_axis.time_line(streets, values, "", drawing.BLUE)
     seconds = (np.array(band.x, "datetime64[s]") - np.datetime64("2026-01-01")) / np.timedelta64(1, "s")
-    assert band.line.shape == "hv" and drawing.frames_a_step(streets) == 7
+    assert band.line.shape == "hv" and time_axis.frames_a_step(streets) == 7
     for first in range(0, 120, 7):  # the levels of the horizontal edges that pass over its middle
         levels = band.y[:-1][(seconds[:-1] - first - 0.5) * (seconds[1:] - first - 0.5) < 0]
         step = values[first : first + 7]

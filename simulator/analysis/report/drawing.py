@@ -3,29 +3,25 @@
 import html
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
-import plotly.graph_objects as go
-from numpy.typing import ArrayLike
-from plotly.colors import hex_to_rgb
 from plotly.offline import get_plotlyjs
 
 from simulator.analysis import criteria, wording
-from simulator.analysis.criteria import intervals_of
-from simulator.core.types import Floats
 from simulator.radio.flux import flux_text
 from simulator.results.files import staged
-from simulator.results.opening import Series
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure  # slow to import, and the world map draws without it
 
 BLUE, SKY, NAVY, GREEN, GREY = "#0072b2", "#8ec6e8", "#003f63", "#009e73", "#777777"
 ORANGE, AMBER, PURPLE, RED = "#d55e00", "#e69f00", "#8e44ad", "#c0392b"
-MOST_FRAMES, MOST_STEPS = 8000, 4000  # a run with more frames is drawn in steps
 LEGEND_BELOW = {"yref": "container", "y": 0, "yanchor": "bottom"}
 DOTTED = {"dash": "dot", "width": 1.5, "color": "#444444"}
 
-Charts = dict[str, go.Figure | None]  # by the id of their place on the page; None has nothing to show
+Charts = dict[str, "Figure | None"]  # by the id of their place on the page; None has nothing to show
 
 _FILTERS = [
     flux_text,
@@ -34,7 +30,7 @@ _FILTERS = [
 ]
 
 
-def styled(figure: go.Figure, height: int, **layout: Any) -> go.Figure:
+def styled(figure: "Figure", height: int, **layout: Any) -> "Figure":
     figure.update_layout(
         template="none",
         height=height,
@@ -57,60 +53,9 @@ def log_axis(title: str, values: Any) -> dict[str, Any]:
     return {"title": title, "type": "log", "dtick": step, **labels}
 
 
-def frames_a_step(run: Series) -> int:
-    """The number of frames that one point of a time plot stands for."""
-    frames = run.frames
-    return 1 if frames <= MOST_FRAMES else -(-frames // MOST_STEPS)
-
-
-def time_line(run: Series, values: Floats, name: str, colour: str) -> go.Scatter:
-    """A series [time] as a line. Markers show the values that stand alone between two gaps."""
-    values = np.where(np.isfinite(values), values, np.nan).astype(np.float32)
-    if (width := frames_a_step(run)) > 1:
-        fill = f"rgba{(*hex_to_rgb(colour), 0.5)}"
-        return _band(run, values, width).update(name=name, line_color=colour, fillcolor=fill)
-    is_drawn = np.pad(np.isfinite(values), 1)
-    is_marked = (len(values) <= 200) | (is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:])
-    return go.Scatter(
-        x=dates(run, np.arange(len(values))),
-        y=values,
-        name=name,
-        mode="lines+markers" if is_marked.any() else "lines",
-        line={"color": colour, "width": 1},
-        marker={"size": 4 * is_marked.astype(np.uint8), "opacity": 1, "line_width": 0},
-    )
-
-
-def _band(run: Series, values: Floats, width: int) -> go.Scatter:
-    """A box from each step's least value to its greatest. A line through them would invent a shape."""
-    edges = np.append(np.arange(0, len(values), width), len(values))
-    least, greatest = np.fmin.reduceat(values, edges[:-1]), np.fmax.reduceat(values, edges[:-1])
-    x: list[float] = []
-    y: list[float] = []
-    for first, end in intervals_of(np.isfinite(least)):  # forth along the top, and back along the bottom
-        x += [*edges[first:end], *edges[end:first:-1], edges[first], np.nan]
-        y += [*greatest[first:end], *least[first:end][::-1], greatest[first], np.nan]
-    line = {"shape": "hv", "width": 0.7, "simplify": False}
-    style = {"mode": "lines", "fill": "toself", "hoveron": "points", "line": line}
-    return go.Scatter(x=dates(run, x), y=np.array(y, np.float32), **style)
-
-
 def plain(name: str) -> str:
     """A name as plotly shows it literally; it reads tags in its labels."""
     return html.escape(name, quote=False)
-
-
-def dates(run: Series, frames: ArrayLike) -> Any:
-    """UTC at these frames, with a gap for NaN. As text, for plotly shows numbers in the reader's zone."""
-    elapsed = np.asarray(frames, float) * np.timedelta64(run.scenario.time.frame_us, "us")
-    return np.datetime_as_string(run.start + elapsed, "auto")
-
-
-def time_text(run: Series, frame: int) -> str:
-    """A frame's start in UTC, to the second unless frames start between seconds."""
-    frame_us = run.scenario.time.frame_us
-    unit: Any = "s" if frame_us % 1_000_000 == 0 else "ms" if frame_us % 1000 == 0 else "us"
-    return str(np.datetime_as_string(run.dates(run["time"][frame]), unit)).replace("T", " ")
 
 
 def write_page(path: Path, template: str | Path, values: Mapping[str, Any], charts: Charts) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.analysis.criteria import gap_frames, limits_m, sources_of
-from simulator.analysis.report.drawing import time_text
+from simulator.analysis.report.time_axis import time_text
 from simulator.analysis.wording import counted, degrees, figure
 from simulator.core.earth import to_geodetic
 from simulator.core.status import FixStatus

@@ -11,11 +11,12 @@ from simulator.analysis.criteria import sources_of, uses_group
 from simulator.analysis.radar_summary import radar_verdict
 from simulator.analysis.report import side_by_side
 from simulator.analysis.report.distributions import distribution_charts
-from simulator.analysis.report.drawing import Charts, frames_a_step, time_text, write_page
+from simulator.analysis.report.drawing import Charts, write_page
 from simulator.analysis.report.misses import Misses
 from simulator.analysis.report.series import over_time
 from simulator.analysis.report.serving import beam_maps, group_charts
 from simulator.analysis.report.shortfalls import longest_shortfalls, shortfall_kinds
+from simulator.analysis.report.time_axis import frames_a_step, time_text
 from simulator.analysis.report.tracks import TrackMap
 from simulator.analysis.summary import summary_of
 from simulator.analysis.summary_text import parts_to_show

@@ -9,9 +9,10 @@ from plotly.subplots import make_subplots
 from simulator.analysis.criteria import by_pause, limits_m, sources_of, uses_group
 from simulator.analysis.radar_summary import of_strongest, wanted_detection
 from simulator.analysis.report import drawing
-from simulator.analysis.report.drawing import DOTTED, dates, frames_a_step, log_axis, styled, time_line
+from simulator.analysis.report.drawing import DOTTED, log_axis, styled
 from simulator.analysis.report.misses import CAUSES, Misses
 from simulator.analysis.report.shortfalls import ShortfallKind
+from simulator.analysis.report.time_axis import dates, frames_a_step, time_line
 from simulator.core.types import Integers
 from simulator.results.opening import Series
 from simulator.sensing.detection import floor_db

@@ -7,8 +7,9 @@ import plotly.graph_objects as go
 
 from simulator.analysis.criteria import has_no_target
 from simulator.analysis.report import drawing
-from simulator.analysis.report.drawing import Charts, plain, styled, time_line
+from simulator.analysis.report.drawing import Charts, plain, styled
 from simulator.analysis.report.misses import serving_satellites
+from simulator.analysis.report.time_axis import time_line
 from simulator.analysis.summary import by_start
 from simulator.core.types import Floats, Integers
 from simulator.radio.arrays import build_array, flux_density

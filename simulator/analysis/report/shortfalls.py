@@ -7,8 +7,9 @@ import numpy as np
 
 from simulator.analysis.criteria import intervals_of, is_under_floor, sources_of, status_names, uses_group
 from simulator.analysis.radar_summary import detects, wanted_detection
-from simulator.analysis.report.drawing import AMBER, ORANGE, PURPLE, RED, time_text
+from simulator.analysis.report.drawing import AMBER, ORANGE, PURPLE, RED
 from simulator.analysis.report.misses import during, serving_satellites
+from simulator.analysis.report.time_axis import time_text
 from simulator.core.status import FixStatus, Status
 from simulator.core.types import Flags
 from simulator.results.opening import Series
