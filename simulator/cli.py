@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import simulator
@@ -172,13 +173,13 @@ def _changes(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _study(function: str, options: argparse.Namespace) -> Any:
-    """Call a study of the public API, whose arguments are named as the flags. It is imported last."""
+    """Call a study by its name within the package, with arguments named as the flags. It is imported last."""
     from simulator.scenario.loading import parse_grid
 
     flags = {name: value for name, value in vars(options).items() if name not in ("act", "cure", "set")}
     flags |= {"scenario": simulator.load_scenario(options.scenario, _changes(options)), "progress": True}
     flags |= {"vary": parse_grid(options.vary)} if "vary" in options else {}
-    return getattr(simulator, function)(**flags)
+    return resolve_name(f"simulator.{function}")(**flags)
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -245,7 +246,7 @@ def _sweep(options: argparse.Namespace) -> int:
 
 
 def _map(options: argparse.Namespace) -> None:
-    _study("coverage_map", options)
+    _study("studies.coverage.mapping:write_map", options)
     print(*(options.out / f"map.{kind}" for kind in ("nc", "csv", "html")), sep="\n")
 
 

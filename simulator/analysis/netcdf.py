@@ -12,12 +12,9 @@ import xarray as xr
 
 from simulator.analysis.export import by_group, check_size
 from simulator.core.status import Status
-from simulator.results.datasets import CLOCK, DATASETS, SCALES
+from simulator.results.datasets import CLOCK, DATASETS, SCALES, UDUNITS
 from simulator.results.opening import Series
 from simulator.results.provenance import shareable
-
-# UDUNITS has no decibel, but it has logarithms. It has no roots at all.
-UDUNITS = {"dB": "0.1 lg(re 1)", "dB-Hz": "0.1 lg(re 1 Hz)", "deg": "degree", "W^0.5": "1"}
 
 
 def write_netcdf(series: Series, path: Path, variables: list[str]) -> None:

@@ -14,6 +14,8 @@ from simulator.scenario.schema import Scenario
 FORMAT_VERSION = 4
 CLOCK = "microseconds since the start"  # the file states the start itself, so that the axis decodes to dates
 TEXT = "O"
+# UDUNITS has no decibel, but it has logarithms. It has no roots at all.
+UDUNITS = {"dB": "0.1 lg(re 1)", "dB-Hz": "0.1 lg(re 1 Hz)", "deg": "degree", "W^0.5": "1"}
 _MISSING = {"i": -1, "f": math.nan, "c": complex(math.nan, math.nan)}
 
 

@@ -14,8 +14,7 @@ from scipy.io import loadmat
 
 from simulator import open_result, run
 from simulator.analysis import czml
-from simulator.analysis.netcdf import UDUNITS
-from simulator.results.datasets import CLOCK, DATASETS
+from simulator.results.datasets import CLOCK, DATASETS, UDUNITS
 from simulator.studies.coverage.quantities import QUANTITIES
 
 NAMES = ["西湖", "Zoë's car", "=1+1 🛰"]

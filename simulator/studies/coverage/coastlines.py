@@ -5,7 +5,6 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from simulator.core.types import Floats
 from simulator.studies.coverage.places import Region
@@ -52,6 +51,7 @@ def _gshhg(view: Region) -> list[Floats]:
 
 def _natural_earth(path: str) -> list[Floats]:
     """The shores of the land, found by uniting the file's countries."""
+    import shapely
     from pyogrio.raw import read
 
     countries = shapely.make_valid(shapely.from_wkb(read(path, columns=[])[2]))

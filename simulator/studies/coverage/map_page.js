@@ -1,5 +1,5 @@
 // Draws the charts of a map's page. `map` comes from the page.
-const INK = "#1c2630", LINE = "#0072b2";
+const INK = "#1c2630", LINE = "#0072b2", onGrid = map.edges.length > 0;
 const suffix = (layer) => (/^\w/.test(layer.unit) ? " " : "") + layer.unit;
 const words = (layer, value) => value === null ? `no ${layer.source}` : +value.toPrecision(3) + suffix(layer);
 const shade = (layer, value) => value !== null && layer.isLog ? Math.log10(value) : value;
@@ -24,8 +24,8 @@ function cellsAndSites(layer) {
     };
   };
   const sites = [dots(false, { color: map.noFix }), dots(true, { coloraxis: "coloraxis" })];
-  if (!map.edges) return [coast("#9aa4ad", 0.7), ...sites];
-  const [x, y] = map.edges, middle = (column) => angle((x[column] + x[column + 1]) / 2, "EW");
+  if (!onGrid) return [coast("#9aa4ad", 0.7), ...sites];
+  const [x, y] = map.edges, middle = (column) => angle(map.longitudes[column], "EW");
   const cells = {
     ...hover, type: "heatmap", x, y, coloraxis: "coloraxis", z: layer.cells.map((row) => row.map((value) => shade(layer, value))),
     customdata: layer.cells.map((row, n) => row.map((value, column) => `the cell around ${angle(map.latitudes[n], "NS")}, ${middle(column)}: ${words(layer, value)}`)),
@@ -36,7 +36,7 @@ function cellsAndSites(layer) {
 function profile(layer) {
   const [mean, least, greatest] = layer.profile;
   const line = {
-    x: mean, y: map.latitudes, xaxis: "x2", mode: map.edges ? "lines+markers" : "markers", marker: { color: LINE, size: map.edges ? 4 : 7 },
+    x: mean, y: map.latitudes, xaxis: "x2", mode: onGrid ? "lines+markers" : "markers", marker: { color: LINE, size: onGrid ? 4 : 7 },
     hovertemplate: `%{y:.4~f}°: %{x}${suffix(layer)}<extra></extra>`,
   };
   const range = {
@@ -52,14 +52,14 @@ for (const layer of map.layers) {
   const ground = { type: "rect", layer: "below", x0: west, x1: east, y0: south, y1: north, fillcolor: map.noFix, line: { width: 0 } };
   const chart = document.querySelector(`#${layer.name} .chart`);
   chart.style.height = `${78 + 0.68 * Math.min(chart.clientWidth, 1300) * map.view.aspect}px`;  // a responsive chart forgets its layout's height
-  const namesWithValues = map.sites.map(([name, ...place], n) => [map.edges ? `${name} ${words(layer, layer.sites[n])}` : name, ...place]);
+  const namesWithValues = map.sites.map(([name, ...place], n) => [onGrid ? `${name} ${words(layer, layer.sites[n])}` : name, ...place]);
   Plotly.newPlot(chart, [...cellsAndSites(layer), ...profile(layer)], {
     margin: { l: 62, r: 10, t: 30, b: 48 },
     font: { family: "system-ui, sans-serif", size: 12 },
     showlegend: false,
     hovermode: "closest",
     coloraxis: colourAxis(layer),
-    shapes: map.edges ? [ground] : [],
+    shapes: onGrid ? [ground] : [],
     xaxis: { domain: [0, 0.8], ...frame([west, east], "EW") },
     yaxis: frame([south, north], "NS"),
     xaxis2: {

@@ -1,15 +1,12 @@
 """A map, from its scenario to its files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from simulator.analysis.netcdf import UDUNITS, save_classic
-from simulator.analysis.tidy import save_table
 from simulator.beamforming.problem import Beamformer
 from simulator.core.errors import InputError, log
 from simulator.core.limits import MAX_FRAMES
@@ -17,38 +14,36 @@ from simulator.core.progress import progress_bar
 from simulator.core.types import Floats
 from simulator.engine.sampling import DAY_S
 from simulator.engine.world import World, build_world
-from simulator.results.files import claimed, set_aside, sole_writer, staged, writable
+from simulator.results.files import claimed, sole_writer, writable
 from simulator.results.provenance import provenance, shareable
 from simulator.scenario.loading import read_inputs
 from simulator.scenario.schema import Scenario
 from simulator.scenario.unused_keys import warn_of_unused
-from simulator.studies.coverage.map_figure import draw_figure
-from simulator.studies.coverage.picture import NO_COMPETITION, Picture, write_page
+from simulator.studies.coverage.cities import large_cities
+from simulator.studies.coverage.map_figure import write_figure
+from simulator.studies.coverage.map_files import stored_values, write_netcdf, write_table
+from simulator.studies.coverage.map_page import write_page
+from simulator.studies.coverage.picture import NO_COMPETITION, Picture
 from simulator.studies.coverage.places import (
     Grid,
     Sites,
     build_grid,
-    centres,
-    largest_cities,
     parse_region,
     read_sites,
-    refined,
     refuse_fixed_places,
 )
-from simulator.studies.coverage.quantities import QUANTITIES, MapJob, mapped, sample_places
-from simulator.studies.figures import save
+from simulator.studies.coverage.quantities import MapJob, mapped, sample_places
+from simulator.studies.coverage.refinement import refined
 from simulator.studies.jobs import Job, Runner
 from simulator.studies.stored_work import Journal, digest, hashes_of, scenario_and_inputs, user_code
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FRAMES_A_JOB = 1500  # about a second's work, which is what a kill can cost
 BRIEF_FRAMES = 4000  # a map of no more is done before a worker would have started
 MAX_STATES = 10_000_000  # satellites times samples; each takes 170 bytes in every worker
 SHORT_S = 5400  # about one low orbit
-
-_AXES = {
-    axis: {"standard_name": axis, "long_name": axis, "units": units}
-    for axis, units in [("latitude", "degrees_north"), ("longitude", "degrees_east")]
-}
 
 
 def coverage_map(
@@ -64,13 +59,35 @@ def coverage_map(
     progress: bool = False,
     beamformer: Beamformer | None = None,
     reuse: bool = False,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """The service at the centres of cells `step` degrees wide, or at the rows of the table `sites`.
 
     `region` is south, west, north and east. Each place gets `samples` single frames from across the
     scenario's duration. The folder `out` gets map.nc, which is returned, map.csv and the pictures. A map that
     was stopped goes on from there. `workers`, `scheduler`, `beamformer` and `reuse` are as for `sweep`.
     """
+    import xarray as xr  # which is slow to import, and which the command does without
+
+    path = write_map(
+        scenario, step, sites, region, samples, out, workers, scheduler, progress, beamformer, reuse
+    )
+    return xr.load_dataset(path, engine="scipy")
+
+
+def write_map(
+    scenario: Scenario | str | Path,
+    step: float | None,
+    sites: str | Path | None,
+    region: str | Sequence[float] | None,
+    samples: int,
+    out: str | Path,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
+    beamformer: Beamformer | None = None,
+    reuse: bool = False,
+) -> Path:
+    """Write the files of `coverage_map`, and return the path of map.nc."""
     runner, (given, sources) = Runner(workers, scheduler), scenario_and_inputs(scenario, sites)
     warn_of_unused([given])
     given = _long_enough(given, samples)
@@ -83,19 +100,15 @@ def coverage_map(
     job, path = MapJob(name, world.scenario, inputs, samples, own), writable(Path(out) / "map.nc", sources)
     kinds = ["csv", "html", "png", "pdf", *(["points.csv"] if isinstance(places, Grid) else [])]
     with sole_writer(path), claimed([path.with_suffix(f".{kind}") for kind in kinds], sources), runner:
-        journal = Journal(path.parent / ".navsense" / f"map.{job.digest}.json")
-        sampled = _Sampled(job, journal, runner, progress)
-        if (dataset := stored_map(path, job.digest)) is None:
-            dataset = build_dataset(places, names, sampled.at(places.points_deg), _attributes(given, job))
-            with staged(path) as draft:
-                save_classic(dataset, draft)
-                set_aside(path)
-            dataset = stored_map(path, job.digest)
+        sample = _Sampler(job, Journal(path.parent / ".navsense" / f"map.{name}.json"), runner, progress)
+        attributes = _attributes(given, job)
+        if (stored := stored_values(path, name, names)) is None:
+            write_netcdf(path, places, sample(places.points_deg), attributes)
         else:
             log.info("the map is finished already; its pictures are drawn again")
-        assert dataset is not None
-        _draw(dataset, places, sampled, path)
-    return dataset
+            sample.learn(places.points_deg.tolist(), stored.tolist())
+        _draw(places, sample, attributes, path)
+    return path
 
 
 def relocatable(scenario: Scenario) -> Scenario:
@@ -144,94 +157,56 @@ def _attributes(given: Scenario, job: MapJob) -> dict[str, Any]:
     del attributes["format_version"], attributes["custom"]  # those of a result
     if job.beamformer:
         attributes["beamformer"] = job.beamformer.name
-    return attributes | {"samples": job.samples, "digest": job.digest}
+    own = {"samples": job.samples, "digest": job.digest}
+    return {"title": "navsense map", "comment": NO_COMPETITION} | attributes | own
 
 
-class _Sampled:
-    """The quantities at the points sampled so far. The journal keeps them, so none is sampled twice."""
+class _Sampler:
+    """Samples a map's quantities at any points. The journal keeps them, so that none is sampled twice."""
 
     def __init__(self, job: MapJob, journal: Journal, runner: Runner, progress: bool) -> None:
-        self.job, self._journal, self._runner, self._progress = job, journal, runner, progress
-        self.values = {
-            tuple(point): row for entry in journal.read() for point, row in zip(*entry, strict=True)
-        }
-        if self.values:
-            log.info("%d places are finished already", len(self.values))
+        self._job, self._journal, self._runner, self._progress = job, journal, runner, progress
+        self._known: dict[tuple[float, ...], list[float]] = {}
+        for points, values in journal.read():
+            self.learn(points, values)
+        if self._known:
+            log.info("%d places are finished already", len(self._known))
 
-    def at(self, points_deg: Floats) -> Floats:
-        """The quantities [place, quantity] at points [place, latitude longitude]."""
-        job, points = self.job, list(map(tuple, points_deg.tolist()))
-        missing = np.array([point for point in dict.fromkeys(points) if point not in self.values])
+    def learn(self, points: list[list[float]], values: list[list[float]]) -> None:
+        self._known |= zip(map(tuple, points), values, strict=True)
+
+    def __call__(self, points_deg: Floats) -> dict[str, Floats]:
+        """Each quantity's values at points [..., latitude longitude], by name."""
+        points, names = list(map(tuple, points_deg.reshape(-1, 2).tolist())), mapped(self._job.scenario)
+        if missing := [point for point in dict.fromkeys(points) if point not in self._known]:
+            self._simulate(np.array(missing))
+        values = np.reshape([self._known[point] for point in points], (*points_deg.shape[:-1], len(names)))
+        return dict(zip(names, np.moveaxis(values, -1, 0), strict=True))
+
+    def _simulate(self, points_deg: Floats) -> None:
+        job, count = self._job, len(points_deg)
         is_fast = job.scenario.solver.form == "dual"
         size = max(min(FRAMES_A_JOB // job.samples, 64), 1) if is_fast else 1
-        batches = (missing[first : first + size] for first in range(0, len(missing), size))
+        batches = (points_deg[first : first + size] for first in range(0, count, size))
         jobs = (Job(batch.tolist(), sample_places, job, (batch,)) for batch in batches)
-        is_brief = is_fast and not job.beamformer and len(missing) * job.samples <= BRIEF_FRAMES
-        unit = "more places" if self.values else "places"
-        with progress_bar(len(missing), unit, self._progress and len(missing) > 0) as advance:
+        is_brief = is_fast and not job.beamformer and count * job.samples <= BRIEF_FRAMES
+        with progress_bar(count, "more places" if self._known else "places", self._progress) as advance:
             for batch, reply in self._runner.completed(jobs, is_brief):
-                self.values |= zip(map(tuple, batch), reply.result(), strict=True)
+                self.learn(batch, reply.result())
                 self._journal.add([batch, reply.value])
                 advance(len(batch))
-        return np.array([self.values[point] for point in points]).reshape(-1, len(mapped(job.scenario)))
 
 
-def _draw(dataset: xr.Dataset, places: Grid | Sites, sampled: _Sampled, path: Path) -> None:
-    """Write the table and the pictures. Those of a grid are refined, and have the largest cities."""
-
-    def as_dataset(where: Grid | Sites, values: Floats) -> xr.Dataset:
-        return build_dataset(where, names, values, {}).assign_attrs(dataset.attrs)
-
-    write_table(dataset, path.with_suffix(".csv"))
+def _draw(places: Grid | Sites, sample: _Sampler, attributes: dict[str, Any], path: Path) -> None:
+    """Write the tables and the pictures. Those of a grid are refined, and mark large cities."""
+    write_table(path.with_suffix(".csv"), places, sample(places.points_deg))
     if isinstance(places, Grid):
-        names, cities = mapped(sampled.job.scenario), largest_cities(places)
-        at_cities = as_dataset(cities, sampled.at(cities.points_deg))
-        grid, latitudes_deg, values = refined(places, names, sampled.at)
-        picture = Picture(as_dataset(grid, values).assign_coords(latitude=latitudes_deg), at_cities)
-        known = set(map(tuple, np.vstack([places.points_deg, cities.points_deg]).tolist()))
-        points_deg = np.vstack([cities.points_deg, *sorted(sampled.values.keys() - known)])
-        added = Sites(cities.names + [""] * (len(points_deg) - len(cities.names)), points_deg)
-        write_table(as_dataset(added, sampled.at(points_deg)), path.with_suffix(".points.csv"))
+        cities, cells = large_cities(places), refined(places, sample)
+        added = set(map(tuple, cells.points_deg.reshape(-1, 2))) - set(map(tuple, places.points_deg))
+        others = Sites(cities.names + [""] * len(added), np.vstack([cities.points_deg, *sorted(added)]))
+        write_table(path.with_suffix(".points.csv"), others, sample(others.points_deg))
+        picture = Picture(attributes, sample, cities, cells)
     else:
-        picture = Picture(dataset)
+        picture = Picture(attributes, sample, places)
     write_page(picture, path.with_suffix(".html"))
-    figure = draw_figure(picture)
-    for suffix in (".png", ".pdf"):
-        save(figure, path.with_suffix(suffix), dpi=110)
-
-
-def build_dataset(
-    places: Grid | Sites, names: list[str], values: Floats, attributes: Mapping[str, Any]
-) -> xr.Dataset:
-    """A map's dataset, from its values [place, quantity]."""
-    dataset, axes = xr.Dataset(), list(_AXES) if isinstance(places, Grid) else ["site"]
-    if isinstance(places, Grid):
-        for axis, edges in zip(_AXES, (places.latitude_edges_deg, places.longitude_edges_deg), strict=True):
-            dataset.coords[axis] = axis, centres(edges), _AXES[axis] | {"bounds": f"{axis}_bounds"}
-            dataset.coords[f"{axis}_bounds"] = (axis, "edge"), np.column_stack([edges[:-1], edges[1:]])
-    else:
-        dataset.coords["site"] = "site", np.array(places.names, str), {"long_name": "name"}
-        for axis, angles_deg in zip(_AXES, places.points_deg.T, strict=True):
-            dataset.coords[axis] = "site", angles_deg, _AXES[axis]
-    for name, column in zip(names, values.T, strict=True):
-        units = QUANTITIES[name].units
-        meaning = {"long_name": QUANTITIES[name].long_name, "units": UDUNITS.get(units, units)}
-        dataset[name] = axes, column.reshape([dataset.sizes[axis] for axis in axes]), meaning
-    return dataset.assign_attrs(title="navsense map", comment=NO_COMPETITION, **attributes)
-
-
-def stored_map(path: Path, digest: str) -> xr.Dataset | None:
-    """The map in a file, if it is the one with this digest."""
-    try:
-        dataset = xr.load_dataset(path, engine="scipy")
-    except (OSError, TypeError, ValueError, IndexError):  # absent, cut short, or no classic netCDF
-        return None
-    return dataset if dataset.attrs.get("digest") == digest else None
-
-
-def write_table(dataset: xr.Dataset, path: Path) -> None:
-    """Write a map as CSV, with a row for each place. Longitudes run from -180 to 180, as a GIS expects."""
-    names, keys = list(dataset.data_vars), ["site"] * ("site" in dataset.dims) + list(_AXES)
-    table = dataset[names].to_dataframe().reset_index()[[*keys, *names]]
-    east_deg = table["longitude"]
-    save_table(table.assign(longitude=east_deg.where(east_deg <= 180, east_deg - 360).round(9)), path)
+    write_figure(picture, path)

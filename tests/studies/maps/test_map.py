@@ -10,38 +10,42 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pypdfium2
 import pytest
 import shapely
 import xarray as xr
 from browsing import drag
 from helpers import NAVSENSE, smoke, wait_until
+from PIL import Image, ImageColor
 
 from simulator import InputError, Solution, load_scenario, solve
 from simulator.engine.world import build_world
 from simulator.results.provenance import provenance
 from simulator.studies.coverage import mapping
 from simulator.studies.coverage.coastlines import coastlines
-from simulator.studies.coverage.map_figure import draw_figure
-from simulator.studies.coverage.mapping import build_dataset, coverage_map, relocatable
-from simulator.studies.coverage.picture import Picture, write_page
-from simulator.studies.coverage.places import Region, Sites, build_grid, refined
+from simulator.studies.coverage.map_figure import write_figure
+from simulator.studies.coverage.map_files import stored_values, write_netcdf, write_table
+from simulator.studies.coverage.map_page import write_page
+from simulator.studies.coverage.mapping import coverage_map, relocatable
+from simulator.studies.coverage.picture import NO_FIX, Picture
+from simulator.studies.coverage.places import Region, Sites, build_grid
 from simulator.studies.coverage.quantities import MapJob, mapped, sample_place
+from simulator.studies.coverage.refinement import refined
 from simulator.studies.stored_work import Journal
 
 NAME = "</script><b id=bold>$西湖$ & B</b>"
 
 
-def made_up(places, rule):
-    """A map whose every quantity follows a rule of the latitude."""
-    names, attributes = (
-        mapped(smoke()),
-        provenance(build_world(smoke(), {}).scenario, {}, {}) | {"samples": 1},
-    )
-    return build_dataset(places, names, np.tile(rule(places.points_deg[:, :1]), len(names)), attributes)
+def made_up(places, **rules):
+    """The picture of a map whose quantities follow rules of the latitude, and which is not refined."""
 
+    def sample(points_deg):
+        return {name: rule(points_deg[..., 0]) * 1.0 for name, rule in rules.items()}
 
-def picture_of(dataset):
-    return Picture(dataset, None if "site" in dataset.dims else made_up(Sites([], np.empty((0, 2))), abs))
+    attributes = provenance(build_world(smoke(), {}).scenario, {}, {}) | {"samples": 1}
+    if isinstance(places, Sites):
+        return Picture(attributes, sample, places)
+    return Picture(attributes, sample, Sites([], np.empty((0, 2))), refined(places, sample, halvings=0))
 
 
 @pytest.mark.long
@@ -166,9 +170,12 @@ def test_a_map_replaces_no_input_and_no_file_of_the_users(name, message):
 
 def test_means_are_weighted_by_area():
     """Half of a sphere lies within 30° of its equator."""
-    dataset = made_up(build_grid(10, Region()), lambda latitude: np.where(abs(latitude) < 30, 1.0, 0.0))
-    dataset["pdop_median"] = dataset["pdop_median"].where(dataset["latitude"] > 0) * 6
-    layers = {layer.name: layer for layer in picture_of(dataset).layers}
+    picture = made_up(
+        build_grid(10, Region()),
+        availability=lambda north: abs(north) < 30,
+        pdop_median=lambda north: np.where(north > 0, 6 * (north < 30), np.nan),
+    )
+    layers = {layer.name: layer for layer in picture.layers}
     assert layers["availability"].mean == pytest.approx(50)
     assert (layers["pdop_median"].mean, layers["pdop_median"].defined_share) == pytest.approx((3, 0.5))
 
@@ -189,29 +196,58 @@ def test_coastlines_cross_the_date_line_without_a_seam(view, source, monkeypatch
 
 
 def test_sites_on_both_sides_of_the_date_line_are_drawn_together():
-    picture = picture_of(made_up(Sites(["a", "b"], np.array([[-18, 178.0], [-21, -175]])), abs))
+    picture = made_up(Sites(["a", "b"], np.array([[-18, 178.0], [-21, -175]])), availability=np.ones_like)
     assert picture.sites_deg[:, 0].tolist() == [178, 185] and picture.view.east - picture.view.west < 20
 
 
-def test_rows_are_added_where_neighbours_disagree_until_the_edge_is_found():
-    asked = set()
-
+@pytest.mark.parametrize(("axis", "length"), [(0, 36), (1, 18)], ids=["rows", "columns"])
+def test_cells_are_added_where_neighbours_disagree_until_the_edge_is_found(axis, length):
     def sample(points_deg):
-        asked.update(map(tuple, points_deg))
-        return (points_deg[:, :1] < 63).astype(float)
+        return {"availability": 1.0 * (points_deg[..., axis] < 63)}
 
-    grid, latitudes, values = refined(build_grid(10, Region()), ["availability"], sample)
-    assert (
-        sorted(set(latitudes) - set(range(-85, 86, 10))) == [60, 62.5, 63.75] and len(asked) == 648 + 3 * 12
-    )
-    assert grid.latitude_edges_deg[np.count_nonzero(values[::36])] == pytest.approx(63, abs=0.7)
+    cells = refined(build_grid(10, Region()), sample)
+    line, other = (cells.latitudes_deg, cells.longitudes_deg)[:: -1 if axis else 1]
+    assert sorted(set(line) - set(range(-175, 176, 10))) == [60, 62.5, 63.75] and len(other) == length
+    assert len(np.unique(cells.points_deg.reshape(-1, 2), axis=0)) == 648 + 3 * length // 3
+    edges = cells.grid.longitude_edges_deg if axis else cells.grid.latitude_edges_deg
+    assert edges[np.count_nonzero(line < 63)] == pytest.approx(63, abs=0.7)
 
 
-def test_a_map_gives_cities_their_own_values_and_the_edge_of_the_service(monkeypatch):
-    monkeypatch.setattr(mapping, "save", lambda *_, dpi: None)
+def test_a_patch_of_service_is_outlined_with_a_third_more_places_at_most():
+    def sample(points_deg):
+        return {"availability": 1.0 * (abs(points_deg - [0, 20]) < [42, 63]).all(axis=-1)}
+
+    cells = refined(build_grid(10, Region()), sample)
+    areas = np.outer(np.diff(cells.grid.latitude_edges_deg), np.diff(cells.grid.longitude_edges_deg))
+    assert (areas * sample(cells.points_deg)["availability"]).sum() == pytest.approx(84 * 126, rel=0.04)
+    assert len(np.unique(cells.points_deg.reshape(-1, 2), axis=0)) <= 648 * 4 / 3
+
+
+def test_files_keep_names_gaps_and_decibels():
+    sites, level_db = Sites([NAME, "=1+1"], np.array([[1.0, 2], [3, 190]])), np.array([-20, np.nan])
+    write_netcdf(Path("map.nc"), sites, {"nesz_median_db": level_db}, {"digest": "ab", "scenario": NAME})
+    found = xr.load_dataset("map.nc")
+    assert found["nesz_median_db"].units == "0.1 lg(re 1)" and found.attrs["scenario"] == NAME
+    assert found["nesz_median_db"].sel(site=NAME)["longitude"] == 2
+    np.testing.assert_array_equal(stored_values(Path("map.nc"), "ab", ["nesz_median_db"])[:, 0], level_db)
+    assert stored_values(Path("map.nc"), "cd", ["nesz_median_db"]) is None
+    write_table(Path("map.csv"), sites, {"nesz_median_db": level_db})
+    assert Path("map.csv").read_text("utf-8").splitlines()[2] == "'=1+1,3.0,-170.0,"
+
+
+def test_the_figure_paints_each_cell_in_its_place():
+    """The first panel is 353 points wide and half as high, with its top left corner at 40 and 86."""
+    write_figure(made_up(build_grid(30, Region()), availability=lambda north: north < 0), Path("map.nc"))
+    image = Image.open("map.png")
+    pacific = [image.getpixel((int(1.528 * 70), int(1.528 * (86 + 176 * down)))) for down in (0.42, 0.75)]
+    assert pacific == [ImageColor.getrgb(NO_FIX), ImageColor.getrgb("#fde725")]
+    assert "50%, mean by area" in pypdfium2.PdfDocument("map.pdf")[0].get_textpage().get_text_bounded()
+
+
+def test_a_map_gives_cities_their_own_values_and_the_edge_of_the_service():
     found = coverage_map("smoke", step=10, region="50,0,70,20", samples=12, out="out", workers=1)
     points = pd.read_csv("out/map.points.csv")
-    assert found.sizes["latitude"] == 2 and points["site"][0] == "Berlin" and 60 in points["latitude"].values
+    assert found.sizes["latitude"] == 2 and points["site"][0] == "Oslo" and 60 in points["latitude"].values
     job = MapJob("cities", relocatable(smoke(frames=86_400)), {}, 12)
     own = sample_place(job, *points.loc[0, ["latitude", "longitude"]])
     assert points.iloc[0, 3:].tolist() == pytest.approx(own)
@@ -221,9 +257,11 @@ def test_a_map_gives_cities_their_own_values_and_the_edge_of_the_service(monkeyp
 
 def opened(page, places):
     """Two quantities are enough, and much quicker to draw."""
-    dataset = made_up(places, lambda latitude: np.where(latitude < 60, 0.25, np.nan))
-    dataset = dataset.drop_vars(set(dataset.data_vars) - {"availability", "horizontal_error_p95_m"})
-    picture = picture_of(dataset.assign(availability=dataset["availability"].fillna(0)))
+    picture = made_up(
+        places,
+        availability=lambda north: np.where(north < 60, 0.25, 0),
+        horizontal_error_p95_m=lambda north: np.where(north < 60, 0.25, np.nan),
+    )
     write_page(picture, Path("map.html"))
     page.goto(Path("map.html").absolute().as_uri())
     return picture
@@ -246,7 +284,6 @@ def test_a_grids_page_has_coasts_a_true_key_true_longitudes_and_axes_when_zoomed
         assert len(labels) > 2 and {label[-2:] for label in labels} == {side}
 
 
-@pytest.mark.filterwarnings("ignore:Glyph")
 def test_names_stay_text_never_overprint_and_appear_on_zooming(page):
     points_deg = [[-30, 120], [89, -100], *([50 + n % 3 * 2, n // 3 * 4] for n in range(9))]
     picture = opened(
@@ -263,6 +300,8 @@ def test_names_stay_text_never_overprint_and_appear_on_zooming(page):
     page.wait_for_function("document.querySelectorAll('#availability .annotation').length === 9")
     assert not page.locator("#bold").count()
 
-    (figure := draw_figure(picture)).draw_without_rendering()
-    boxes = [text.get_window_extent() for text in figure.axes[0].texts]
-    assert 2 < len(boxes) < 11 and not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    write_figure(picture, Path("map.nc"))
+    text = pypdfium2.PdfDocument("map.pdf")[0].get_textpage()
+    found = [text.search(name).get_next() for name in picture.names[1:]]
+    boxes = [shapely.box(*text.get_rect(0)) for each in found if each and text.count_rects(*each)]
+    assert 2 < len(boxes) < 10 and not any(a.intersects(b) for a, b in itertools.combinations(boxes, 2))

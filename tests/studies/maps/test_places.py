@@ -11,7 +11,6 @@ from vector_files import collection, feature
 from simulator import InputError
 from simulator.inputs.columns import find
 from simulator.inputs.sites import read_site_table
-from simulator.studies.coverage.mapping import build_dataset
 from simulator.studies.coverage.places import Region, build_grid, parse_region, read_sites
 
 TABLE = "name,latitude,longitude\nNew York,40.5,-74.25\nNull Island,0,0\nPole,-90,180\n007,1,2\n"
@@ -143,8 +142,3 @@ def test_any_bytes_give_sites_or_a_refusal(start, cut, inserted):
     except InputError:
         return
     assert len(found.names) == len(found.points_deg) and (abs(found.points_deg) <= [90, 360]).all()
-
-
-def test_decibels_are_stored_in_the_words_of_udunits():
-    dataset = build_dataset(sites("name,lat,lon\nA,1,2"), ["nesz_median_db"], np.array([[-20.0]]), {})
-    assert dataset["nesz_median_db"].units == "0.1 lg(re 1)"
