@@ -79,15 +79,15 @@ class ChosenFrames:
         scenario, orbits = home.scenario, home.orbits
         self._home, self._numbers, self._initial = home, numbers, State.initial(home)
         times_s = instants_s(scenario.time, numbers)
-        self._design_s = times_s[:, 0]
-        self._ids, self._state, working = _propagate(orbits.satellites, home, times_s)
+        self._design_s, self._offsets_s = times_s[:, 0], times_s[0] - times_s[0, 0]
+        self._ids, self._state, working = _propagate(orbits.satellites, home, self._design_s)
         working &= ~failures(scenario, self._ids, numbers * scenario.time.frame_us)
-        self._position_m = np.where(working[..., None], self._state[:, :, 0, :3], 0.0)
+        self._position_m = np.where(working[..., None], self._state[..., :3], 0.0).mT.copy()
         self._gnss = None
         if orbits.gnss:
-            ids, state, working = _propagate(orbits.gnss, home, times_s[:, :1])
+            ids, state, working = _propagate(orbits.gnss, home, self._design_s)
             kept = working.all(axis=0)
-            self._gnss = gnss_sky(scenario, orbits, home.ues, ids[kept], state[:, kept, 0])
+            self._gnss = gnss_sky(scenario, orbits, home.ues, ids[kept], state[:, kept])
         # A wander costs time in proportion to its length, so later days repeat the first.
         in_day_s, order = np.unique(self._design_s % DAY_S, return_inverse=True)
         self._ue_states = [[part[order] for part in ue.motion(in_day_s)] for ue in home.ues.members]
@@ -124,28 +124,27 @@ class ChosenFrames:
         """The frames in blocks whose groups are of one size, each with its counts of satellites in view."""
         scenario, initial = world.scenario, self._initial
         ues = move_ues(scenario, world.ues, 0, self._design_s, initial.clock, initial.heading_rad)
-        groups, in_view = zip(*self._groups(world), strict=True)
-        sizes, most = np.array(list(map(len, groups))), 1 + block_frames(world)
+        groups, in_view = self._groups(world)
+        sizes, most = (groups >= 0).sum(axis=1), 2 * block_frames(world) + 1
         for size in np.unique(sizes).tolist():
             alike = np.flatnonzero(sizes == size)
             for own in np.array_split(alike, math.ceil(len(alike) / most)):
-                rows = np.array([groups[each] for each in own])
+                rows = groups[own, :size]
+                states = _extrapolated(self._state[own[:, None], rows], self._offsets_s)
                 design_s, terminals, pvt = some_frames([ues], [own])
                 frame = Frame(
                     number=int(self._numbers[own[0]]),
                     start_us=self._numbers[own] * scenario.time.frame_us,
                     design_s=design_s,
                     group=self._group(world, self._ids[rows]),
-                    satellites=SatelliteStates._make(
-                        self._state[own[:, None], rows].transpose(2, 0, 1, 3).copy()
-                    ),
+                    satellites=SatelliteStates._make(states.swapaxes(0, 1).copy()),
                     terminals=terminals,
                     pvt=pvt,
                     last_phase_rad=self._phase_rad[own, :size],
                     gnss=self._gnss and _gnss_in(self._gnss, own),
                     chosen=self._numbers[own].tolist(),
                 )
-                yield frame, np.array(in_view)[own]
+                yield frame, in_view[own]
 
     def _group(self, world: World, ids: Integers) -> ServiceGroup:
         """The groups [frame, slot]. Their areas move from the home site, as drawing them anew is slow."""
@@ -162,23 +161,30 @@ class ChosenFrames:
         link_keys = flat.link_keys.reshape(*ids.shape, len(world.ues))
         return ServiceGroup(ids, link_keys, True, target, areas, np.zeros(ids.shape[1], int))
 
-    def _groups(self, world: World) -> Iterator[tuple[Integers, int]]:
-        """For each frame, its group's rows in the constellation, and the number of satellites in view."""
-        site, sin_mask, policy = world.radio.site, world.radio.budget.sin_mask, policy_settings(world)
-        frame, row = np.nonzero(self._position_m @ site.axes[2] > site.position_m @ site.axes[2])
-        is_above = look(self._position_m[frame, row], site)[0] >= sin_mask
+    def _groups(self, world: World) -> tuple[Integers, Integers]:
+        """The groups [frame, slot] as rows of the constellation or -1, and the numbers of satellites in view.
+
+        The policy runs once through all the frames' lead-ins. An empty sky before each makes it start afresh.
+        """
+        site, sin_mask = world.radio.site, world.radio.budget.sin_mask
+        frame, row = np.nonzero(site.axes[2] @ self._position_m > site.axes[2] @ site.position_m)
+        is_above = look(self._position_m[frame, :, row], site)[0] >= sin_mask
         frame, row = frame[is_above], row[is_above]
-        earlier = _earlier(self._state[frame, row, 0], np.minimum(LEAD_IN_S[:, None], self._design_s[frame]))
+        in_view = np.bincount(frame, minlength=len(self._numbers))
+        # Each frame's satellites [frame, rank], filled up to one length with others that are not usable.
+        ranks = np.arange(in_view.max())
+        seen = np.minimum((in_view.cumsum() - in_view)[:, None] + ranks, len(row) - 1)
+        before_s = np.minimum(np.r_[0, LEAD_IN_S], self._design_s[:, None])
+        earlier = _extrapolated(self._state[frame[seen], row[seen]], -before_s)
         sin_elevation, range_m = look(earlier[..., :3], site)
-        usable, edges = sin_elevation >= sin_mask, np.searchsorted(frame, np.arange(len(self._numbers) + 1))
+        usable = (sin_elevation >= sin_mask) & (ranks < in_view[:, None, None])
+        usable[:, 0] = False
+        by_frame: list[np.ndarray] = [earlier, sin_elevation, range_m, usable]
+        steps = (each.reshape(before_s.size, *each.shape[2:]) for each in by_frame)
         nobody = np.full(world.scenario.group.size, -1)
-        for seen in map(slice, edges.tolist(), edges[1:].tolist()):
-            at = np.s_[:, seen]
-            views = View(
-                row[seen], earlier[at].copy(), sin_elevation[at].copy(), range_m[at].copy(), usable[at].copy()
-            )
-            group = follow_policy(views, nobody, *policy)[-1]
-            yield group[group >= 0], len(views.ids)
+        chosen = follow_policy(View(ranks, *steps), nobody, *policy_settings(world))
+        rows = np.pad(row[seen], [(0, 0), (0, 1)], constant_values=-1)  # so that an empty slot stays -1
+        return np.take_along_axis(rows, chosen.reshape(*before_s.shape, -1)[:, -1], axis=1), in_view
 
 
 def _rigid_move(origin: Place, goal: Place) -> tuple[Floats, Floats]:
@@ -193,23 +199,23 @@ def _gnss_in(sky: GnssSky, frames: Integers) -> GnssSky:
 
 
 def _propagate(sets: Sequence[ElementSet], world: World, times_s: Floats) -> tuple[Integers, Floats, Flags]:
-    """Ids, states [frame, satellite, instant, 6], and which are sound. A satellite that decays stays dead."""
+    """Ids, states [frame, satellite, 6], and which are sound. A satellite that decays stays dead."""
     propagator = Propagator(sets, world.orbits.start, world.scenario.time.ut1_minus_utc_s)
-    state = np.empty((len(times_s), len(sets), times_s.shape[1], 6))
-    working, dead = np.empty(state.shape[:2], dtype=bool), propagator.dead.copy()
+    parts = map(propagator.states, np.array_split(times_s, math.ceil(len(times_s) / 16)))  # to bound memory
+    state, sound = (np.hstack(each).swapaxes(0, 1) for each in zip(*parts, strict=True))
     epochs_s = np.array([(each.epoch - world.orbits.start).total_seconds() for each in sets])
-    for frame, elapsed_s in enumerate(times_s):
-        state[frame], sound = propagator.states(elapsed_s)
-        dead |= ~sound.all(axis=1) & (elapsed_s[0] >= epochs_s)
-        working[frame] = sound.all(axis=1) & ~dead
-    return propagator.ids, state, working
+    has_decayed = np.logical_or.accumulate(~sound & (times_s[:, None] >= epochs_s)) | propagator.dead
+    return propagator.ids, state, sound & ~has_decayed
 
 
-def _earlier(state: Floats, before_s: Floats) -> Floats:
-    """States [step, satellite, 6] at steady gravity and Coriolis force: good to 3 km, for choosing groups."""
-    position_m, velocity_mps, before_s = state[:, :3], state[:, 3:], before_s[..., None]
-    gravity_mps2 = -GRAVITY_M3PS2 * position_m / np.linalg.norm(position_m, axis=1, keepdims=True) ** 3
-    change_mps = (gravity_mps2 - 2 * np.cross([0, 0, EARTH_RATE_RAD_PER_S], velocity_mps)) * before_s
-    return np.concatenate(
-        [position_m - (velocity_mps - change_mps / 2) * before_s, velocity_mps - change_mps], -1
-    )
+def _extrapolated(state: Floats, after_s: Floats) -> Floats:
+    """States [frame, step, satellite, 6] at some times [frame, step] after states [frame, satellite, 6].
+
+    Gravity and the Coriolis force are held steady, which is good to 3 km in two minutes and 5 mm in half a
+    second.
+    """
+    position_m, velocity_mps = state[..., :3], state[..., 3:]
+    gravity_mps2 = -GRAVITY_M3PS2 * position_m / np.linalg.norm(position_m, axis=2, keepdims=True) ** 3
+    rate = np.dstack([velocity_mps, gravity_mps2 - 2 * np.cross([0, 0, EARTH_RATE_RAD_PER_S], velocity_mps)])
+    curve, after_s = np.dstack([rate[..., 3:] / 2, 0 * velocity_mps]), after_s[..., None, None]
+    return state[:, None] + after_s * (rate[:, None] + after_s * curve[:, None])

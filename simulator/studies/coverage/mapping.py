@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 FRAMES_A_JOB = 1500  # about a second's work, which is what a kill can cost
 BRIEF_FRAMES = 4000  # a map of no more is done before a worker would have started
-MAX_STATES = 10_000_000  # satellites times samples; each takes 170 bytes in every worker
+MAX_STATES = 10_000_000  # satellites times samples; each takes 130 bytes in every worker
 SHORT_S = 5400  # about one low orbit
 
 

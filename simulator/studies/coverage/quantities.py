@@ -16,9 +16,8 @@ from simulator.core.types import Floats
 from simulator.engine.record import Record
 from simulator.engine.sampling import ChosenFrames, spread_frames
 from simulator.engine.world import World, build_world
+from simulator.results.batches import Batch, dataset_shapes
 from simulator.results.datasets import DATASETS
-from simulator.results.layout import dataset_shapes
-from simulator.results.writer import Batch
 from simulator.scenario.schema import Scenario
 from simulator.studies.jobs import kept_warnings
 from simulator.studies.stored_work import UserCode
