@@ -61,13 +61,8 @@ class DaskCluster:
         self._deadline_s: float | None = None
         self.running: dict[distributed.Future, Job] = {}
         self._done = SimpleQueue[distributed.Future]()
-
-    def check_workers(self) -> None:
-        """Refuse the cluster at once if a worker that it has now has another navsense."""
         if not self._threads():
             log.warning("the scheduler has no worker yet; waiting for one")
-        for worker, found, _ in self.client.run(_gate(release())).values():
-            _check(worker, found)
 
     @property
     def capacity(self) -> int:
@@ -113,7 +108,11 @@ class DaskCluster:
                 if future.status == "error" or not isinstance(error, OSError):
                     return Reply(error=error)
                 self._threads()  # the value went with its worker, and is computed again if there is another
-        _check(worker, found)
+        if found != release():
+            raise InputError(
+                f"the worker {worker} has {found}, but this machine has {release()}; "
+                "install the same navsense on every machine, and start its workers again"
+            )
         reply: Reply = pickle.loads(outcome[0])
         if path and reply.error is None:
             try:
@@ -140,14 +139,6 @@ class DaskCluster:
         return threads
 
 
-def _check(worker: str, found: str) -> None:
-    if found != release():
-        raise InputError(
-            f"the worker {worker} has {found}, but this machine has {release()}; "
-            "install the same navsense on every machine, and start its workers again"
-        )
-
-
 @cache
 def release() -> str:
     """The version, and a digest that tells apart two checkouts between releases."""
@@ -159,14 +150,14 @@ def release() -> str:
 def _gate(expected: str) -> Callable[..., tuple[str, str, Any]]:
     """The function that a worker runs. It is nested, and so sent whole, to run with any navsense or none."""
 
-    def navsense(call: bytes = b"", shared: bytes = b"", dask_worker: Any = None) -> tuple[str, str, Any]:
-        address = (dask_worker or distributed.get_worker()).address
+    def navsense(call: bytes, shared: bytes) -> tuple[str, str, Any]:
+        address = distributed.get_worker().address
         try:
             from simulator.studies.dask_cluster import release, work
         except ImportError:
             version = getattr(sys.modules.get("simulator"), "__version__", None)
             return address, f"an earlier navsense, {version}" if version else "no navsense", None
-        return address, release(), work(call, shared) if call and release() == expected else None
+        return address, release(), work(call, shared) if release() == expected else None
 
     return navsense
 

@@ -104,7 +104,6 @@ class Runner(AbstractContextManager["Runner"]):
             from simulator.studies import dask_cluster  # Dask is slow to import
 
             self._workers = dask_cluster.DaskCluster(self.scheduler)
-            self._workers.check_workers()
         workers = self._workers = self._workers or Processes(self._count)
         while True:
             for job in islice(waiting, max(workers.capacity - len(workers.running), 0)):
