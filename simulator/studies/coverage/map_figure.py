@@ -15,6 +15,7 @@ import numpy as np
 import pypdfium2
 from PIL import Image, ImageColor
 from plotly.colors import sequential
+from reportlab import rl_config
 from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import pdfmetrics, ttfonts
 from reportlab.pdfgen.canvas import Canvas
@@ -34,6 +35,7 @@ _VIRIDIS = np.array([ImageColor.getrgb(each) for each in sequential.Viridis])
 # It ships with Matplotlib, and has far more alphabets than ReportLab's own fonts.
 _FONT, _FONT_FILE = "DejaVuSans", "matplotlib/mpl-data/fonts/ttf/DejaVuSans.ttf"
 pdfmetrics.registerFont(ttfonts.TTFont(_FONT, str(distribution("matplotlib").locate_file(_FONT_FILE))))
+rl_config.useA85 = 0  # which would spell binary streams as text, slowly
 
 
 class Scale(NamedTuple):
