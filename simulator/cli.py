@@ -44,7 +44,7 @@ def _with_regions_joined(arguments: Sequence[str]) -> list[str]:
 
 def program() -> None:
     """Run the command as a process, seldom collecting garbage, which would slow its start and exit."""
-    gc.set_threshold(200_000)
+    gc.set_threshold(500_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the terminal cannot show
     status = main()

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -139,7 +140,7 @@ class Wander:
             self._rewind()
         if self._kept[-1][0] <= elapsed_s[-1]:
             while self._kept[-1][0] <= elapsed_s[-1]:
-                passed = sum(waypoint[0] <= elapsed_s[0] for waypoint in self._kept)
+                passed = bisect(self._kept, elapsed_s[0], key=lambda waypoint: waypoint[0])
                 self._kept = self._kept[max(passed - 1, 0) :]
                 self._kept.extend(itertools.islice(self._waypoints, _WAYPOINTS_AT_ONCE))
             times_s, places, velocities = (np.array(column) for column in zip(*self._kept, strict=True))
