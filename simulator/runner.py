@@ -102,7 +102,7 @@ def _record(engine: Engine, beamformer: Beamformer | None, writer: Writer, progr
     first, total = next(records), engine.world.scenario.time.frames
     with (
         _stopping_on_signals() as stopping,
-        progress_bar(total, "frames", progress, first.frames.stop) as advance,
+        progress_bar(total, "frames", progress, first.frames[-1] + 1) as advance,
     ):
         for record in chain([first], records):
             writer.add(record)

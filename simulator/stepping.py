@@ -36,7 +36,7 @@ class Simulation:
     def problem(self) -> Problem | None:
         """The present frame's problem, as a beamformer is given it. None in an outage, and when done."""
         if self._problem is None and not self.done:
-            problem = self._engine.cadence.pose(by_antenna=True).problem
+            problem = self._engine.pose(by_antenna=True)
             self._problem = problem and users_copy(problem, self._scenario.solver)
         return self._problem
 

@@ -92,10 +92,10 @@ def stepping(_, frames=2000):
 STAGES = {
     "truth": "simulator.engine.blocks.find_truth",
     "knowledge": "simulator.engine.blocks.pose_problems",
-    "score": "simulator.engine.buffer.ScoreBuffer._scored",
-    "group": "simulator.engine.handovers.Handovers._ask_policy",
-    "orbits": "simulator.engine.constellation.ConstellationProcess._propagate",
-    "UE motion and clocks": "simulator.engine.mobility.Mobility._move_from",
+    "score": "simulator.engine.buffer._scored",
+    "group": "simulator.engine.handovers.follow_policy",
+    "orbits": "simulator.engine.constellation._propagate",
+    "UE motion and clocks": "simulator.engine.mobility.move_ues",
     "writing rows": "simulator.results.writer.Writer._write_batches",
     "forcing them to the disk": "simulator.results.writer.Rows.sync",
 }

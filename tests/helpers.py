@@ -11,6 +11,7 @@ import pytest
 
 from simulator import Status, load_scenario, open_result, run
 from simulator.engine.simulation import Engine
+from simulator.engine.steps.csi_errors import believe
 from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.world import build_world
 from simulator.results.opening import open_series
@@ -74,10 +75,10 @@ def one_frame(changes=None):
     scenario = smoke(changes)
     world = build_world(scenario, read_inputs(scenario)).by_antenna()
     record = next(Engine(world).run())
-    (problem,) = pose_problems(record.truth, world).problems
+    (problem,) = pose_problems(believe(record.truth, world), world)
     (solution,) = record.design.solution
     objective = record.navigation.pvt_error[0] if record.design.status[0] <= Status.NOT_CONVERGED else np.nan
-    return Solved(world, record.truth, problem, solution, record.score, objective)
+    return Solved(world, record.truth, problem, solution, record, objective)
 
 
 def datasets(path):

@@ -22,7 +22,7 @@ from simulator.results.opening import Series, open_series
 from simulator.scenario.schema import Scenario
 from simulator.sensing import cfar, imaging
 from simulator.sensing.budget import radar_budget
-from simulator.sensing.clutter import build_clutter, group_clutter
+from simulator.sensing.clutter import build_clutter, group_cells
 from simulator.sensing.echoes import Areas, echo_channels, trace_echoes
 from simulator.sensing.imaging import Acquisition, Ground, Images
 from simulator.sensing.levels import CellLevels, Levels, build_processing, cell_levels, echo_levels
@@ -65,10 +65,11 @@ def read_frame(path: Path, frame: int) -> FrameEchoes:
             )
     slots, model = np.flatnonzero(np.isfinite(levels.snr_db)), build_clutter(scenario)
     filters = len(senders) if scenario.sensing.combining == "power" else 1
-    cells, looks = cell_levels(state[None], target_m, levels, filters, model), radar_budget(scenario).looks
+    ground = group_cells(state[None], target_m, model)
+    cells, looks = cell_levels(ground, levels, filters, model.rcs_m2), radar_budget(scenario).looks
     snr_per_m2, even = cells.snr[0, slots] / model.rcs_m2, cells.even.item()
     acquisition = Acquisition(state, Place.at(target_m), model.look, looks, slots, snr_per_m2, even)
-    sigma0 = group_clutter(state[None], target_m, model)[0, 0, slots]
+    sigma0 = ground.sigma0[0, slots]
     return FrameEchoes(scenario, acquisition, ids[slots], sigma0, senders, cells)
 
 
@@ -77,7 +78,7 @@ def _levels_of_snapshot(row: Series, state: Floats) -> Levels:
     scenario, slots = row.scenario, len(state)
     w, gain, coherence = (row[f"beams/{name}"][:, :slots] for name in ("w", "target_gain", "coherence"))
     array, places_m = build_array(scenario.array, scenario.site.place), row["beams/target_position_m"]
-    areas = Areas(np.tile(places_m, (slots, 1, 1)), np.ones((slots, 1), complex), coherence[0])
+    areas = Areas(np.tile(places_m, (1, slots, 1, 1)), np.ones((1, slots, 1), complex), coherence[0])
     paths = trace_echoes(state[None], array_axes(array, state[None]), areas, np.ones((1, slots)), array)
     echoes = echo_channels(paths._replace(gain=gain[..., None].copy()), array, radar_budget(scenario).noise_w)
     return echo_levels(echoes, coherence[0], w, build_processing(scenario), row["sainr_db"])

@@ -13,6 +13,7 @@ FLATTENING = 1 / 298.257223563
 ECCENTRICITY2 = FLATTENING * (2 - FLATTENING)
 MEAN_RADIUS_M = 6_371_008.8
 EARTH_RATE_RAD_PER_S = 7.292115146706979e-5
+GRAVITY_M3_PER_S2 = 3.986004418e14
 
 
 def to_ecef(latitude_rad: ArrayLike, longitude_rad: ArrayLike, height_m: ArrayLike) -> Floats:

@@ -1,94 +1,68 @@
 """Truth and knowledge, a few frames at a time.
 
-Neither depends on the beams. A block follows the ephemerides and trajectories that came with its first frame,
-and is dropped as soon as a frame brings another group. No result depends on its length.
+Neither depends on the beams, so a run works them out ahead for as long as its group is expected to stay. No
+result depends on a block's length.
 """
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from simulator.beamforming.problem import Problem
-from simulator.engine.frame import Frame, SatelliteStates, some_frames
-from simulator.engine.handovers import FrameGroup
+from simulator.engine.frame import Frame, SatelliteStates, form_group, some_frames
+from simulator.engine.handovers import Service
 from simulator.engine.mobility import UeStates
 from simulator.engine.state import State
-from simulator.engine.steps.knowledge import BelievedProblems, pose_problems
-from simulator.engine.steps.truth import Truth, find_truth
+from simulator.engine.steps.csi_errors import believe, truth_in_beamspace
+from simulator.engine.steps.knowledge import pose_problems
+from simulator.engine.steps.radar_score import echoes_at_ends
+from simulator.engine.steps.truth import find_truth
 from simulator.engine.world import World
-from simulator.radio.beamspace import Beamspace
+from simulator.sensing.echoes import Echoes
 
 MOST_FRAMES = 64
 MOST_WEIGHTS = 50_000  # in a block's channels
 
 
-class Syn(NamedTuple):
-    """What the group has in a frame's Syn-SFR."""
+class PreparedBlock:
+    """Some frames after their first two steps, truth and knowledge. Any beams can then be scored on them."""
 
-    state: State
-    start_us: int
-    service: FrameGroup
-    ues: UeStates
+    def __init__(self, world: World, frame: Frame) -> None:
+        truth = find_truth(frame, world)
+        belief = believe(truth, world)
+        self.world, self.problems = world, pose_problems(belief, world)
+        self.truth = truth_in_beamspace(truth, belief.channels.space, world)
 
-
-class PreparedFrame(NamedTuple):
-    """One frame that is ready for its beams: its row in a block's truth, and its problem."""
-
-    truth: Truth
-    space: Beamspace | None  # in which the problem is posed
-    row: int
-    problem: Problem | None
-
-
-class Blocks:
-    """Prepares each frame from a block of truth and knowledge that it works out ahead."""
-
-    def __init__(self, world: World) -> None:
-        self._world, self._most = world, block_frames(world)
-        self._block: tuple[FrameGroup, Truth, BelievedProblems] | None = None
-        self._frames, self._services = 0, 1  # that have been seen
-
-    def pose(self, syn: Syn) -> PreparedFrame:
-        if self._block and self._block[0].group is not syn.service.group:
-            self._block, self._services = None, self._services + 1
-        if not self._block or syn.state.frame not in self._block[1].frame.numbers:
-            self._block = self._find(syn)
-        _, truth, (problems, space) = self._block
-        row, self._frames = syn.state.frame - truth.frame.number, self._frames + 1
-        return PreparedFrame(truth, space, row, problems[row])
-
-    def _find(self, syn: Syn) -> tuple[FrameGroup, Truth, BelievedProblems]:
-        """Work out a block for as long as the group stays, or else a third as long as groups have lasted."""
-        stays = self._frames // (3 * self._services) if syn.service.stays is None else syn.service.stays
-        world, count = self._world, 1 + min(stays, self._most)
-        truth = find_truth(frames_from(syn, count, world.scenario.time.frame_us), world)
-        return syn.service, truth, pose_problems(truth, world)
+    @cached_property
+    def echoes_at_ends(self) -> Echoes:
+        return echoes_at_ends(self.truth, self.world)
 
 
 def block_frames(world: World) -> int:
-    """How many frames may follow a block's first, for its channels to stay in the processor's cache."""
-    scenario, beams = world.scenario, 1 + len(world.ues)
-    weights = scenario.group.size * beams * (beams if world.radio.uses_beamspace else scenario.array.antennas)
-    return min(MOST_FRAMES, MOST_WEIGHTS // weights)
+    """How many frames a block may have, for its channels to stay in the processor's cache.
+
+    In a beamspace, 40 antennas' phase errors count as one weight.
+    """
+    antennas, beams = world.scenario.array.antennas, 1 + len(world.ues)
+    weights = max(beams**2, antennas // 40) if world.radio.uses_beamspace else beams * antennas
+    return 1 + min(MOST_FRAMES, MOST_WEIGHTS // (world.scenario.group.size * weights))
 
 
-def frames_from(syn: Syn, count: int, frame_us: int) -> Frame:
-    """The frame of a Syn-SFR and those after it: `count` in all, or fewer if the ephemerides end."""
-    state, start_us, (group, rows, _, sky, _, power_share, rises), ues = syn
-    own = slice(count := min(count, len(sky.states)))
-    first = len(ues.design_s) - len(sky.states)  # both blocks end with the same frame
-    design_s, terminals, pvt = some_frames([ues], [slice(first, first + count)])
+def frames_from(world: World, state: State, service: Service, ues: UeStates, most: int) -> Frame:
+    """A run's frames from its state on: as many as the service lasts, up to `most`."""
+    numbers = np.arange(state.frame, min(state.frame + most, service.frames.stop))
+    sky, in_sky = service.sky, numbers - service.sky.frames.start
+    ues, in_service = some_frames(ues, numbers - ues.numbers[0]), numbers - service.frames.start
+    states = sky.states[in_sky[:, None], :, sky.views.ids.searchsorted(service.ids)]
     return Frame(
-        number=state.frame,
-        start_us=start_us + frame_us * np.arange(count),
-        design_s=design_s,
-        group=group,
-        satellites=SatelliteStates._make(sky.states[own].swapaxes(0, 1).take(rows, axis=2)),
-        power_share=None if power_share is None else power_share[own],
-        noise_rises=None if rises is None else rises[own],
-        gnss=some_frames([sky.gnss], [own]),
-        terminals=terminals,
-        pvt=pvt,
-        last_phase_rad=state.phase_rad,
+        numbers=numbers,
+        design_s=ues.design_s,
+        group=form_group(np.tile(np.array(service.ids, int), (len(numbers), 1)), world, service.target),
+        satellites=SatelliteStates._make(states.transpose(2, 0, 1, 3).copy()),
+        terminals=ues.terminals,
+        pvt=ues.pvt,
+        last_phase_rad=state.phase_rad[None],
+        gnss=sky.gnss and some_frames(sky.gnss, in_sky),
+        power_share=None if service.power_share is None else service.power_share[in_service],
         tracked_until=state.tracked_until,
+        noise_rises=None if service.noise_rises is None else service.noise_rises[in_service],
     )

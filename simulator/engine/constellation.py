@@ -8,82 +8,66 @@ import numpy as np
 import simpy
 
 from simulator.core.constants import MICROSECONDS
-from simulator.core.draws import stream, subkeys
 from simulator.core.types import Flags, Floats, Integers
 from simulator.engine.frame import GnssSky, block_of
 from simulator.engine.groups import View
+from simulator.engine.world import World
 from simulator.engine.world.orbits import Orbits
-from simulator.engine.world.ues import Ues
 from simulator.orbits.gnss_systems import SYSTEMS
 from simulator.orbits.propagation import Propagator
 from simulator.scenario.schema import Scenario
 from simulator.scenario.time import Time
 
 
-class FrameSky(NamedTuple):
-    """The satellites near the site in one frame. Their rows stay for as long as `view.ids` is one object."""
+class SkyBlock(NamedTuple):
+    """The satellites that come into view of the site during a block of frames, in order of id."""
 
-    view: View
-    later: list[View]  # the views of the next frames, as far as they have the same rows
-    states: Floats  # [frame, instant, satellite, 6]: the ephemerides from now on, as in `SatelliteStates`
-    failed: Flags  # [satellite]
+    frames: range
+    views: View  # all but the ids have an axis of frames
+    states: Floats  # [frame, instant, satellite, 6], with the instants of `SatelliteStates`
+    failed: Flags  # [frame, satellite]
     dead: Flags  # [satellite of the constellation]: decayed
-    dead_ids: frozenset[int]
-    gnss: GnssSky | None  # with its ephemerides from this frame on
+    dead_ids: list[int]
+    gnss: GnssSky | None
+
+    def view(self, frames: int | range) -> View:
+        """The view in one frame, or in several with an axis for them."""
+        rows = np.subtract(frames, self.frames.start)
+        return View._make([self.views.ids, *(each[rows] for each in self.views[1:])])
+
+    def usable_rows(self, frame: int) -> dict[int, int]:
+        """The row of each satellite that is usable in a frame, by its id."""
+        rows = self.views.usable[self.frames.index(frame)].nonzero()[0]
+        return dict(zip(self.views.ids[rows].tolist(), rows.tolist(), strict=True))
 
 
-class ConstellationProcess:
-    """Moves all the satellites, and puts each frame's sky in `skies`. It propagates a block at a time."""
-
-    def __init__(
-        self, env: simpy.Environment, scenario: Scenario, orbits: Orbits, ues: Ues, dead: Flags
-    ) -> None:
-        self.skies = simpy.Store(env)
-        self._env, self._scenario, self._orbits, self._ues = env, scenario, orbits, ues
-        self._leo = Propagator(orbits.satellites, orbits.start, scenario.time.ut1_minus_utc_s)
-        self._leo.dead |= dead
-        self._gnss = orbits.gnss and Propagator(orbits.gnss, orbits.start, scenario.time.ut1_minus_utc_s)
-
-    def run(self) -> Generator[simpy.Event, Any, None]:
-        env, timing, block = self._env, self._scenario.time, dict[int, FrameSky]()
-        frame_us, end_us = timing.frame_us, timing.end_us
-        while env.now < end_us:
-            if (frame := int(env.now) // frame_us) not in block:
-                block = self._propagate(block_of(frame, frame_us))
-            self.skies.put(block[frame])
+def move_satellites(
+    env: simpy.Environment, world: World, dead: Flags, skies: simpy.Store
+) -> Generator[simpy.Event, Any, None]:
+    """The process that propagates a block of frames at a time, and puts it in `skies` in each of them."""
+    orbits, timing = world.orbits, world.scenario.time
+    leo = Propagator(orbits.satellites, orbits.start, timing.ut1_minus_utc_s)
+    leo.dead |= dead
+    gnss = Propagator(orbits.gnss, orbits.start, timing.ut1_minus_utc_s) if orbits.gnss else None
+    while (first := int(env.now) // (frame_us := timing.frame_us)) < timing.frames:
+        sky = _propagate(world, leo, gnss, block_of(first, frame_us))
+        for _ in range(first, min(sky.frames.stop, timing.frames)):
+            skies.put(sky)
             yield env.timeout(frame_us)
 
-    def _propagate(self, frames: Integers) -> dict[int, FrameSky]:
-        timing, site = self._scenario.time, self._scenario.site
-        starts_us, mask_rad = frames * timing.frame_us, math.radians(site.mask_deg)
-        times_s = instants_s(timing, frames)
-        sky, gnss = self._leo.sky(times_s, site.place, mask_rad), self._gnss_sky(times_s[:, :1])
-        failed = failures(self._scenario, sky.ids, starts_us)
-        usable = (sky.sin_elevation >= math.sin(mask_rad)) & ~failed
-        dead, dead_ids = self._leo.dead.copy(), frozenset(self._leo.ids[self._leo.dead].tolist())
-        views = [
-            View(sky.ids, *each)
-            for each in zip(sky.state[:, 0], sky.sin_elevation, sky.range_m, usable, strict=True)
-        ]
-        return {
-            frame: FrameSky(
-                view=views[f],
-                later=views[f + 1 :],
-                states=sky.state[f:],
-                failed=failed[f],
-                dead=dead,
-                dead_ids=dead_ids,
-                gnss=gnss and gnss._replace(state=gnss.state[f:]),
-            )
-            for f, frame in enumerate(frames.tolist())
-        }
 
-    def _gnss_sky(self, design_s: Floats) -> GnssSky | None:
-        if not self._gnss:
-            return None
-        mask_rad = math.radians(self._scenario.gnss.mask_deg) - self._ues.extent_rad
-        seen = self._gnss.sky(design_s, self._scenario.site.place, mask_rad)
-        return gnss_sky(self._scenario, self._orbits, self._ues, seen.ids, seen.state[:, 0])
+def _propagate(world: World, leo: Propagator, gnss: Propagator | None, frames: Integers) -> SkyBlock:
+    scenario, site, navigation_sky = world.scenario, world.radio.site, None
+    times_s, mask_rad = instants_s(scenario.time, frames), math.radians(scenario.site.mask_deg)
+    sky = leo.sky(times_s, site, mask_rad)
+    failed = failures(scenario, sky.ids, frames * scenario.time.frame_us)
+    usable = (sky.sin_elevation >= math.sin(mask_rad)) & ~failed
+    views = View(sky.ids, sky.state[:, 0], sky.sin_elevation, sky.range_m, usable)
+    if gnss:
+        seen = gnss.sky(times_s[:, :1], site, math.radians(scenario.gnss.mask_deg) - world.ues.extent_rad)
+        navigation_sky = gnss_sky(world.orbits, seen.ids, seen.state[:, 0])
+    numbers, dead_ids = range(frames[0], frames[-1] + 1), leo.ids[leo.dead].tolist()
+    return SkyBlock(numbers, views, sky.state, failed, leo.dead.copy(), dead_ids, navigation_sky)
 
 
 def instants_s(timing: Time, frames: Integers) -> Floats:
@@ -102,14 +86,9 @@ def failures(scenario: Scenario, ids: Integers, starts_us: Integers) -> Flags:
     return failed
 
 
-def gnss_sky(scenario: Scenario, orbits: Orbits, ues: Ues, ids: Integers, states: Floats) -> GnssSky:
+def gnss_sky(orbits: Orbits, ids: Integers, states: Floats) -> GnssSky:
     """The sky of the GNSS satellites with these ids and states [frame, satellite, 6], sorted by system."""
-    gnss = scenario.gnss
     system_of = {each.satellite_id: name for each, name in zip(orbits.gnss, orbits.gnss_systems, strict=True)}
     systems = np.array([1 + SYSTEMS.index(system_of[each]) for each in ids.tolist()], dtype=np.int64)
     order = np.argsort(systems, kind="stable")
-    ids, systems = ids[order], systems[order]
-    sizes_m = {"gps": gnss.gps_error_m, "galileo": gnss.galileo_error_m, "beidou": gnss.beidou_error_m}
-    broadcast_m = np.array([sizes_m.get(system_of[each], gnss.other_error_m) for each in ids.tolist()])
-    keys = subkeys(ues.link_keys ^ stream(scenario.seed, "gnss"), ids)
-    return GnssSky(ids, systems, broadcast_m, keys, states.take(order, axis=1))
+    return GnssSky(ids[order], systems[order], states.take(order, axis=1))

@@ -31,7 +31,7 @@ class FrameWarnings:
         for frame, status in zip(record.frames, record.design.status, strict=True):
             if message := self._unseen.pop(status, None):
                 log.warning("frame %d: %s (status %d; later ones are only counted)", frame, message, status)
-        sinr = record.score.sinr
+        sinr = record.sinr
         if self._weak_sinr and (is_weak := (sinr > 0) & (sinr < self._weak_sinr)).any():
             self._weak_sinr, first = 0.0, int(is_weak.any(axis=(1, 2)).argmax())
             log.warning(

@@ -36,12 +36,6 @@ class View(NamedTuple):
 GroupPolicy = Callable[[View, Integers], Sequence[int] | Integers]
 
 
-def build_policy(world: World) -> GroupPolicy:
-    """The scenario's own policy."""
-    settings = policy_settings(world)
-    return lambda view, group: _chosen(view, group, *settings)
-
-
 def policy_settings(world: World) -> tuple[float, float, Forecast | None]:
     """The last three arguments of `follow_policy`. Only the `geometry` policy has a forecast."""
     group = world.scenario.group
@@ -51,21 +45,12 @@ def policy_settings(world: World) -> tuple[float, float, Forecast | None]:
 
 
 @kernel
-def _chosen(
-    view: View, group: Integers, margin_rad: float, hysteresis: float, forecast: Forecast | None
-) -> Integers:
-    if forecast is None:
-        return nearest(view, group, margin_rad, hysteresis)
-    return by_geometry(view, group, margin_rad, hysteresis, forecast)
-
-
-@kernel
 def follow_policy(
     views: View, before: Integers, margin_rad: float, hysteresis: float, forecast: Forecast | None
 ) -> Integers:
     """The groups [frame, slot] in views whose arrays have an axis of frames, as ids, and −1 for no satellite.
 
-    `before` is the group of the frame before them, likewise.
+    `before` holds the ids of the group in the frame before them.
     """
     groups, kept = np.full((len(views.state), len(before)), -1), np.empty(len(before), np.int64)
     for f in range(len(groups) * (len(views.ids) > 0)):
@@ -74,8 +59,12 @@ def follow_policy(
         for each, satellite in enumerate(view.ids):
             for slot in range(len(before) * view.usable[each]):
                 kept[slot] = each if before[slot] == satellite else kept[slot]
+        if forecast is None:
+            chosen = nearest(view, kept, margin_rad, hysteresis)
+        else:
+            chosen = by_geometry(view, kept, margin_rad, hysteresis, forecast)
         size = 0
-        for each in _chosen(view, kept, margin_rad, hysteresis, forecast):
+        for each in chosen:
             if each >= 0:
                 groups[f, size], size = view.ids[each], size + 1
         before = groups[f]

@@ -1,19 +1,18 @@
 """The process of the serving group: it chooses the group in each Syn-SFR, and logs the changes."""
 
-from collections.abc import Callable, Generator, Sequence
-from itertools import zip_longest
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from itertools import groupby, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 
-from simulator.core.constants import MICROSECONDS
 from simulator.core.earth import Place
 from simulator.core.errors import InputError
 from simulator.core.types import Floats
-from simulator.engine.constellation import FrameSky
-from simulator.engine.frame import ServiceGroup, form_group
-from simulator.engine.groups import GroupPolicy, View, build_policy
+from simulator.engine.constellation import SkyBlock
+from simulator.engine.groups import GroupPolicy, follow_policy, policy_settings
 from simulator.engine.world import World
 
 
@@ -37,127 +36,104 @@ class Handover(NamedTuple):
     reason: str
 
 
-class FrameGroup(NamedTuple):
-    """The group of one frame."""
+class Service(NamedTuple):
+    """A group with its sensing area, and the frames within one block of the sky that it is to serve."""
 
-    group: ServiceGroup
-    rows: list[int]  # [slot]: in the sky
-    events: list[Handover]
-    sky: FrameSky
-    stays: int | None  # the further frames in which the group is known to stay; None where nobody knows
-    power_share: Floats | None  # these two are as in `Frame`, for this frame and those in which it stays
-    noise_rises: Floats | None
+    ids: list[int]  # central first
+    target: Place | None
+    frames: range  # under a user's policy, all but the first are a guess
+    sky: SkyBlock
+    reason: str  # as in `Assignment`
+    power_share: Floats | None = None  # these two are as in `Frame`
+    noise_rises: Floats | None = None
 
 
-class Handovers:
-    """Takes each frame's sky, and puts its group in `services`."""
-
-    def __init__(
-        self,
-        env: simpy.Environment,
-        world: World,
-        skies: simpy.Store,
-        serving: list[int],
-        policy: GroupPolicy | None = None,
-        plan: Plan | None = None,
-    ) -> None:
-        self.services = simpy.Store(env)
-        self._env, self._world, self._skies, self._serving = env, world, skies, serving
-        self._policy, self._plan = policy or build_policy(world), plan
-        self._swap_reason: str = "policy" if policy else world.scenario.group.selection
-        self._size = world.scenario.group.size
-        self._looks_ahead = not (policy or world.radar.track)
-
-    def run(self) -> Generator[simpy.Event, Any, None]:
-        world, group, formed, stays = self._world, None, None, None
-        power_share = rises = None
-        while True:
-            sky: FrameSky = yield self._skies.get()
-            if stays:
-                stays -= 1
-                power_share, rises = (None if each is None else each[1:] for each in (power_share, rises))
-            elif self._plan:
-                rows, target, power_share, rises = self._follow_plan(self._plan, sky)
-                stays = len(power_share) - 1
+def hand_over(
+    env: simpy.Environment,
+    world: World,
+    serving: list[int],
+    policy: GroupPolicy | None,
+    plan: Plan | None,
+    skies: simpy.Store,
+    services: simpy.Store,
+) -> Generator[simpy.Event, Any, None]:
+    """The process that takes each frame's sky, and puts its `Service` and its handovers in `services`."""
+    frame_us, end = world.scenario.time.frame_us, world.scenario.time.frames
+    first, groups, upcoming = int(env.now) // frame_us, 1, deque[Service]()  # one for each frame
+    for frame in range(first, end):
+        sky = yield skies.get()
+        if not upcoming:
+            ahead = range(frame, min(sky.frames.stop, end))
+            if plan:
+                upcoming += _by_plan(plan, world, sky, ahead)
+            elif policy:  # its group is taken to stay a third as long as groups have lasted
+                stays = 0 if world.radar.track else (frame - first) // (3 * groups)
+                upcoming.append(_by_users_policy(policy, world, sky, ahead[: 1 + stays], serving))
             else:
-                rows, target = self._ask_policy(sky.view)
-                stays = self._frames_kept(rows, sky.later) if self._looks_ahead else None
-            before, self._serving = self._serving, sky.view.ids[rows].tolist()
-            if group is None or formed != (self._serving, target):
-                formed = self._serving, target
-                group = form_group(self._serving, world.ues, world.radar.scene, target)
-            events = self._events(before, sky) if self._env.now and before != self._serving else []
-            self.services.put(FrameGroup(group, rows, events, sky, stays, power_share, rises))
+                upcoming += _by_scenario(world, sky, ahead, serving)
+        service, events = upcoming.popleft(), []
+        if frame and service.ids != serving:
+            groups, events = groups + 1, _handovers(serving, service, frame, int(env.now))
+        serving = service.ids
+        services.put((service, events))
 
-    def _ask_policy(self, view: View) -> tuple[list[int], Place | None]:
-        usable = _usable_rows(view)
-        kept = [usable.get(each, -1) for each in self._serving] + [-1] * (self._size - len(self._serving))
-        chosen = np.asarray(self._policy(view, np.array(kept))).tolist()
-        rows = [row for row in chosen if row != -1]
-        if len(rows) > self._size or len(set(rows).intersection(usable.values())) < len(rows):
+
+def _by_scenario(world: World, sky: SkyBlock, frames: range, serving: list[int]) -> Iterator[Service]:
+    """The service in each frame under the scenario's policy. That has no state, so it can run ahead."""
+    settings, first = world.scenario.group, frames.start
+    before = np.array(serving + [-1] * (settings.size - len(serving)))
+    groups = follow_policy(sky.view(frames), before, *policy_settings(world)).tolist()
+    for (ids, target), alike in groupby(zip(groups, map(world.radar.target_in, frames), strict=True)):
+        own = range(first, first := first + len(list(alike)))
+        yield from [Service([each for each in ids if each >= 0], target, own, sky, settings.selection)] * len(
+            own
+        )
+
+
+def _by_users_policy(
+    policy: GroupPolicy, world: World, sky: SkyBlock, frames: range, serving: list[int]
+) -> Service:
+    """The service that a user's policy chooses for the first of these frames."""
+    size, usable = world.scenario.group.size, sky.usable_rows(frames.start)
+    kept = [usable.get(each, -1) for each in serving] + [-1] * (size - len(serving))
+    chosen = np.asarray(policy(sky.view(frames.start), np.array(kept))).tolist()
+    rows = [row for row in chosen if row != -1]
+    if len(rows) > size or len(set(rows).intersection(usable.values())) < len(rows):
+        raise InputError(
+            f"the group policy chose rows {chosen}; it may choose up to {size} usable ones, once each"
+        )
+    return Service(sky.views.ids[rows].tolist(), world.radar.target_in(frames.start), frames, sky, "policy")
+
+
+def _by_plan(plan: Plan, world: World, sky: SkyBlock, frames: range) -> list[Service]:
+    """The service in each frame, for as long as a plan keeps its satellites and its sensing area."""
+    size, shares = world.scenario.group.size, []
+    (ids, target), alike = next(groupby(map(plan, frames), lambda each: (list(each.satellites), each.target)))
+    for frame, own in enumerate(given := list(alike), frames.start):
+        shares.append(share := np.array(own.power_w, dtype=float) / world.radio.power_w)
+        if len(ids) > size or len(set(ids).intersection(sky.usable_rows(frame))) < len(ids):
             raise InputError(
-                f"the group policy chose rows {chosen}; "
-                f"it may choose up to {self._size} usable ones, once each"
+                f"the plan gives frame {frame} the satellites {ids}; "
+                f"it may give up to {size} usable ones, once each"
             )
-        design_us = int(self._env.now) + self._world.scenario.time.design_us
-        return rows, self._world.radar.target_at(design_us / MICROSECONDS)
-
-    def _frames_kept(self, rows: list[int], later: list[View]) -> int:
-        """For how many of the next frames a built-in policy keeps these rows. It has no state of its own."""
-        group = rows + [-1] * (self._size - len(rows))
-        kept = np.array(group)
-        for count, view in enumerate(later):
-            if not all(view.usable[rows]) or np.asarray(self._policy(view, kept)).tolist() != group:
-                return count
-        return len(later)
-
-    def _follow_plan(self, plan: Plan, sky: FrameSky) -> tuple[list[int], Place | None, Floats, Floats]:
-        """This frame's rows and target, and the shares of power and rises in noise while those stay."""
-        timing, shares, rises = self._world.scenario.time, [], []
-        now = int(self._env.now) // timing.frame_us
-        ids, _, target, self._swap_reason, _ = first = plan(now)
-        for frame, view in zip(range(now, timing.frames), [sky.view, *sky.later], strict=False):
-            own, usable = first if frame == now else plan(frame), _usable_rows(view)
-            if (list(own.satellites), own.target) != (list(ids), target):
-                break
-            share = np.array(own.power_w, dtype=float) / self._world.radio.power_w
-            if len(ids) > self._size or len(set(ids).intersection(usable)) < len(ids):
-                raise InputError(
-                    f"the plan gives frame {frame} the satellites {list(ids)}; "
-                    f"it may give up to {self._size} usable ones, once each"
-                )
-            if share.shape != (len(ids),) or not ((share >= 0) & (share <= 1 + 1e-9)).all():
-                raise InputError(
-                    f"the plan must give each satellite of frame {frame} 0 W up to its full power"
-                )
-            shares.append(share)
-            rises.append(own.noise_rises)
-        rows = _usable_rows(sky.view)
-        return [rows[each] for each in ids], target, np.array(shares), np.array(rises, dtype=float)
-
-    def _events(self, before: list[int], sky: FrameSky) -> list[Handover]:
-        now_us, after = int(self._env.now), self._serving
-        leavers = [satellite for satellite in before if satellite not in after]
-        joiners = [satellite for satellite in after if satellite not in before]
-        events = [
-            Handover(now_us, leaver, joiner, self._reason(leaver, sky))
-            for leaver, joiner in zip_longest(leavers, joiners, fillvalue=-1)
-        ]
-        if before and after and before[0] != after[0]:
-            events.append(Handover(now_us, before[0], after[0], "central"))
-        return events
-
-    def _reason(self, leaver: int, sky: FrameSky) -> str:
-        if leaver < 0:
-            return "risen"
-        if leaver in sky.view.ids[sky.view.usable]:
-            return self._swap_reason
-        if leaver in sky.view.ids[sky.failed]:
-            return "failed"
-        return "decayed" if leaver in sky.dead_ids else "set"
+        if share.shape != (len(ids),) or not ((share >= 0) & (share <= 1 + 1e-9)).all():
+            raise InputError(f"the plan must give each satellite of frame {frame} 0 W up to its full power")
+    rises, ids = np.array([own.noise_rises for own in given], dtype=float), list(map(int, ids))
+    return [Service(ids, target, frames[: len(given)], sky, given[0].reason, np.array(shares), rises)] * len(
+        given
+    )
 
 
-def _usable_rows(view: View) -> dict[int, int]:
-    """The row in the view of each usable satellite, by its id."""
-    rows = view.usable.nonzero()[0]
-    return dict(zip(view.ids[rows].tolist(), rows.tolist(), strict=True))
+def _handovers(before: list[int], service: Service, frame: int, now_us: int) -> list[Handover]:
+    """The events by which a group becomes that of the service."""
+    after, sky = service.ids, service.sky
+    reasons = dict.fromkeys(sky.dead_ids, "decayed") | {-1: "risen"}
+    reasons |= dict.fromkeys(sky.views.ids[sky.failed[sky.frames.index(frame)]].tolist(), "failed")
+    reasons |= dict.fromkeys(sky.usable_rows(frame), service.reason)
+    leavers = [satellite for satellite in before if satellite not in after]
+    joiners = [satellite for satellite in after if satellite not in before]
+    pairs = zip_longest(leavers, joiners, fillvalue=-1)
+    events = [Handover(now_us, leaver, joiner, reasons.get(leaver, "set")) for leaver, joiner in pairs]
+    if before and after and before[0] != after[0]:
+        events.append(Handover(now_us, before[0], after[0], "central"))
+    return events

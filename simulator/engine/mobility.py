@@ -9,13 +9,12 @@ import simpy
 from simulator.core.constants import MICROSECONDS
 from simulator.core.earth import ECCENTRICITY2, to_geodetic
 from simulator.core.errors import InputError
-from simulator.core.types import Floats
+from simulator.core.types import Floats, Integers
 from simulator.engine.frame import block_of
-from simulator.engine.world.ues import Ues
+from simulator.engine.world import World
 from simulator.navigation.measurements.links import Pvt
 from simulator.radio.blockage import Terminals
 from simulator.radio.sky_paths import along
-from simulator.scenario.schema import Scenario
 from simulator.users.clocks import OSCILLATORS, run_clocks
 
 MOVING_MPS = 0.3  # any slower, and a UE keeps its heading
@@ -24,42 +23,30 @@ MOVING_MPS = 0.3  # any slower, and a UE keeps its heading
 class UeStates(NamedTuple):
     """The UEs at the design times of some frames."""
 
+    numbers: Integers  # [frame]
     design_s: Floats  # [frame]
     terminals: Terminals
     pvt: Pvt
 
 
-class Mobility:
-    """Moves the UEs and runs their clocks, a block at a time. Each frame, it puts its block in `states`."""
-
-    def __init__(
-        self, env: simpy.Environment, scenario: Scenario, ues: Ues, clock: Floats, heading_rad: Floats
-    ) -> None:
-        self.states = simpy.Store(env)
-        self._env, self._scenario, self._ues = env, scenario, ues
-        self._clock, self._heading_rad = clock, heading_rad
-
-    def run(self) -> Generator[simpy.Event, Any, None]:
-        env, frame_us, end_us = self._env, self._scenario.time.frame_us, self._scenario.time.end_us
-        while env.now < end_us:
-            block = self._move_from(int(env.now) // frame_us)
-            for _ in range(min(len(block.design_s), (end_us - int(env.now)) // frame_us)):
-                self.states.put(block)
-                yield env.timeout(frame_us)
-
-    def _move_from(self, first: int) -> UeStates:
-        timing = self._scenario.time
-        frames = np.arange(first, block_of(first, timing.frame_us)[-1] + 1)
-        design_s = (frames * timing.frame_us + timing.design_us) / MICROSECONDS
-        moved = move_ues(self._scenario, self._ues, first, design_s, self._clock, self._heading_rad)
-        self._clock, self._heading_rad = moved.pvt.clock[-1], moved.terminals.heading_rad[-1]
-        return moved
+def move_users(
+    env: simpy.Environment, world: World, clock: Floats, heading_rad: Floats, states: simpy.Store
+) -> Generator[simpy.Event, Any, None]:
+    """The process that moves the UEs a block of frames at a time, and puts it in `states` in each of them."""
+    timing = world.scenario.time
+    while (first := int(env.now) // (frame_us := timing.frame_us)) < timing.frames:
+        frames = np.arange(first, block_of(first, frame_us)[-1] + 1)
+        block = move_ues(world, frames, clock, heading_rad)
+        clock, heading_rad = block.pvt.clock[-1], block.terminals.heading_rad[-1]
+        for _ in frames[: timing.frames - first]:
+            states.put(block)
+            yield env.timeout(frame_us)
 
 
-def move_ues(
-    scenario: Scenario, ues: Ues, first_frame: int, design_s: Floats, clock: Floats, heading_rad: Floats
-) -> UeStates:
-    """The UEs' states at the design times of consecutive frames, from their clocks and headings before."""
+def move_ues(world: World, frames: Integers, clock: Floats, heading_rad: Floats) -> UeStates:
+    """The UEs' states in some frames. Their clocks and headings go on from those given, a frame at a time."""
+    scenario, ues = world.scenario, world.ues
+    design_s = (frames * scenario.time.frame_us + scenario.time.design_us) / MICROSECONDS
     shape, site = (len(design_s), len(ues)), scenario.site.place
     position_m, velocity_mps, street = np.empty((*shape, 3)), np.empty((*shape, 3)), np.empty((*shape, 4))
     for m, ue in enumerate(ues.members):
@@ -78,8 +65,9 @@ def move_ues(
     street[..., 3] = _headings_rad(along(axes[:, :, :2], velocity_mps[:, :, None]), heading_rad)
     noise = np.array([OSCILLATORS[ue.oscillator] for ue in ues.members])
     keys = np.array([ue.key for ue in ues.members])
-    clocks = run_clocks(clock, noise, keys, first_frame, len(design_s), scenario.time.frame_s)
-    return UeStates(design_s, Terminals(position_m, axes, street), Pvt(position_m, velocity_mps, clocks))
+    clocks = run_clocks(clock, noise, keys, int(frames[0]), len(design_s), scenario.time.frame_s)
+    pvt = Pvt(position_m, velocity_mps, clocks)
+    return UeStates(frames, design_s, Terminals(position_m, axes, street), pvt)
 
 
 def _local_axes(position_m: Floats) -> Floats:

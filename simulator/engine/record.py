@@ -6,66 +6,59 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.core.types import Complexes, Floats
+from simulator.engine.blocks import PreparedBlock
+from simulator.engine.frame import joined, some_frames
 from simulator.engine.handovers import Handover
 from simulator.engine.state import State
-from simulator.engine.steps.fixes import NavigationScore
-from simulator.engine.steps.radar_score import RadarScore
-from simulator.engine.steps.score import Score, flux_dbw_m2_mhz, position_bound_edge_m, sainr_ceiling_db
-from simulator.engine.steps.truth import Truth
-from simulator.engine.world import World
+from simulator.engine.steps.design import Design
+from simulator.engine.steps.radar_score import sainr_edge_db
+from simulator.engine.steps.score import Score
 from simulator.radio.beamspace import on_antennas
 
 
-class Timing(NamedTuple):
-    """The times of a frame, in microseconds since the run's start."""
+class Sent(NamedTuple):
+    """One frame of a run, after its beams were sent."""
 
-    start_us: int
-    data_start_us: int
-    design_us: int
-
-
-class Record(NamedTuple):
-    """Consecutive frames with their scores. A property is worked out only for a file that logs it."""
-
-    world: World
-    timing: Any  # a `Timing`, with a value for each frame
+    block: PreparedBlock
+    row: int
+    design: Design
+    times_us: tuple[int, int, int]  # its start, and the start and middle of its data subframe
     handovers: list[Handover]
-    states: Sequence[State]  # after each frame; the estimator's memory is that after the last
-    truth: Truth
-    design: Any  # a `Design`, with a value for each frame
-    score: Score
+    state: State  # after the frame
+
+
+class Record(Score):
+    """The score of the frames in some rows of some blocks, with a design for each.
+
+    Those of a run are also given as they were `sent`. Others have single fixes, and no times or states.
+    """
+
+    def __init__(
+        self, rows: dict[PreparedBlock, slice], designs: Sequence[Design], sent: Sequence[Sent] = ()
+    ) -> None:
+        self._rows, self.states = rows, [each.state for each in sent]  # all have the last frame's memory
+        self.design: Any = Design._make(zip(*designs, strict=True))  # with a value for each frame
+        truth = joined([some_frames(block.truth, own) for block, own in rows.items()])
+        memory = self.states[-1].memory if sent else None
+        super().__init__(truth, [each.solution for each in designs], next(iter(rows)).world, memory)
+        self.frames: list[int] = truth.frame.numbers.tolist()
+        self.times_us = np.array([each.times_us for each in sent])
+        self.handovers = [event for each in sent for event in each.handovers]
+        self.handovers_so_far = [state.handovers for state in self.states]
+        self.satellites_decayed = [np.count_nonzero(state.dead) for state in self.states]
 
     @property
-    def frames(self) -> range:
-        return range(self.truth.frame.number, self.states[-1].frame)
+    def sainr_edge_db(self) -> Floats:
+        """The lower of the SAINRs at the two ends of the radar's dwell."""
+        if not self.w.any():
+            return self.radar.sainr_db
+        echoes = joined([some_frames(block.echoes_at_ends, own) for block, own in self._rows.items()])
+        return sainr_edge_db(self.truth, echoes, self.w, self.v, self.world)
 
-    @property
-    def navigation(self) -> NavigationScore:
-        return self.score.navigation
 
-    @property
-    def radar(self) -> RadarScore:
-        return self.score.radar
-
-    @property
-    def handovers_so_far(self) -> list[int]:
-        return [state.handovers for state in self.states]
-
-    @property
-    def satellites_decayed(self) -> list[int]:
-        return [int(np.count_nonzero(state.dead)) for state in self.states]
-
-    @property
-    def sainr_ceiling_db(self) -> Floats:
-        return sainr_ceiling_db(self.world, self.truth)
-
-    @property
-    def position_bound_edge_m(self) -> Floats:
-        return position_bound_edge_m(self.world, self.truth, self.score)
-
-    @property
-    def flux_dbw_m2_mhz(self) -> Floats:
-        return flux_dbw_m2_mhz(self.world, self.truth, self.score)
+def scored(block: PreparedBlock, designs: Sequence[Design]) -> Record:
+    """The record of all of a block's frames, outside a run."""
+    return Record({block: slice(None)}, designs)
 
 
 class Snapshot(NamedTuple):
@@ -81,7 +74,7 @@ class Snapshot(NamedTuple):
     @property
     def beams(self) -> Complexes:
         """w and then each v, [slot, 1 + ue, antenna], at the power that is sent. A shared beam is UE 0's."""
-        score, truth = self.record.score, self.record.truth
+        score, truth = self.record, self.record.truth
         unused = np.zeros_like(truth.channels.b[self.row, :, score.v.shape[2] :])
         beams = np.concatenate([score.w[self.row, :, None], score.v[self.row], unused], axis=1)
         if (share := truth.frame.power_share) is not None:
@@ -96,8 +89,7 @@ class Snapshot(NamedTuple):
     @property
     def area_position_m(self) -> Floats:
         """The places [slot, area, xyz] of the sensing area and the ambiguity areas."""
-        position_m = self.record.truth.frame.group.areas.position_m
-        return position_m[self.row] if position_m.ndim == 4 else position_m
+        return self.record.truth.frame.group.areas.position_m[self.row]
 
     @property
     def echo_gain(self) -> Complexes:
@@ -109,4 +101,4 @@ class Snapshot(NamedTuple):
     def signal_errors(self) -> Floats:
         from simulator.engine.steps.signal_level import signal_errors  # its imports are slow
 
-        return signal_errors(self.record.world, self.record.truth, self.record.score, self.row)
+        return signal_errors(self.record, self.row)

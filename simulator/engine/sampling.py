@@ -6,55 +6,33 @@ are single, and its group is the one that the policy would hold after the last t
 
 import math
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.problem import Beamformer, Problem
+from simulator.beamforming.problem import Beamformer
 from simulator.core.draws import stream
-from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
+from simulator.core.earth import EARTH_RATE_RAD_PER_S, GRAVITY_M3_PER_S2, Place
 from simulator.core.types import Flags, Floats, Integers
-from simulator.engine.blocks import block_frames
+from simulator.engine.blocks import PreparedBlock, block_frames
 from simulator.engine.constellation import failures, gnss_sky, instants_s
-from simulator.engine.frame import Frame, GnssSky, SatelliteStates, ServiceGroup, form_group, some_frames
+from simulator.engine.frame import Frame, SatelliteStates, ServiceGroup, form_group, some_frames
 from simulator.engine.groups import View, follow_policy, policy_settings
 from simulator.engine.mobility import move_ues
-from simulator.engine.record import Record
+from simulator.engine.record import Record, scored
 from simulator.engine.state import State
-from simulator.engine.steps.csi_errors import truth_in_beamspace
-from simulator.engine.steps.design import Design, Designer
-from simulator.engine.steps.knowledge import pose_problems
-from simulator.engine.steps.score import score_beams
-from simulator.engine.steps.truth import find_truth
+from simulator.engine.steps.design import Designer
 from simulator.engine.world import World
 from simulator.engine.world.radio import Radio
 from simulator.ephemerides.element_set import ElementSet
 from simulator.orbits.propagation import Propagator, look
 from simulator.scenario.schema import Scenario
-from simulator.sensing.echoes import Areas, Scene
+from simulator.sensing.echoes import Scene
 
 # A run's group lags behind the sky, by its hysteresis. So the policy is first run these times earlier.
 LEAD_IN_S = np.linspace(120, 0, 9)
-GRAVITY_M3PS2 = 3.986004418e14
 DAY_S = 86_400
-
-
-class PreparedBlock:
-    """Some frames after their first two steps, truth and knowledge. Any beams can then be scored on them."""
-
-    def __init__(self, world: World, frame: Frame) -> None:
-        self.world, truth = world, find_truth(frame, world)
-        knowledge = pose_problems(truth, world)
-        self.problems: list[Problem | None] = knowledge.problems
-        self.truth = truth_in_beamspace(truth, knowledge.space, world)
-
-    def scored(self, designs: Sequence[Design]) -> Record:
-        """The record of the frames with these designs, one for each. It has no timing and no states."""
-        columns = Design._make(zip(*designs, strict=True))
-        score = score_beams(self.truth, [each.solution for each in designs], self.world)
-        return Record(self.world, None, [], (), self.truth, columns, score)
 
 
 class ScoredFrames(NamedTuple):
@@ -87,7 +65,7 @@ class ChosenFrames:
         if orbits.gnss:
             ids, state, working = _propagate(orbits.gnss, home, self._design_s)
             kept = working.all(axis=0)
-            self._gnss = gnss_sky(scenario, orbits, home.ues, ids[kept], state[:, kept])
+            self._gnss = gnss_sky(orbits, ids[kept], state[:, kept])
         # A wander costs time in proportion to its length, so later days repeat the first.
         in_day_s, order = np.unique(self._design_s % DAY_S, return_inverse=True)
         self._ue_states = [[part[order] for part in ue.motion(in_day_s)] for ue in home.ues.members]
@@ -103,7 +81,7 @@ class ChosenFrames:
         designer = Designer(world.scenario.solver, beamformer)
         for frame, in_view in self._frames(world):
             stage = PreparedBlock(world, frame)
-            yield ScoredFrames(stage.scored([designer(each, None) for each in stage.problems]), in_view)
+            yield ScoredFrames(scored(stage, [designer(each, None) for each in stage.problems]), in_view)
 
     def _moved_to(self, latitude_deg: float, longitude_deg: float) -> World:
         """The world at another place. Its UEs' motions hold for the chosen frames alone."""
@@ -116,50 +94,40 @@ class ChosenFrames:
             for ue, (position_m, velocity_mps) in zip(home.ues.members, self._ue_states, strict=True)
         )
         radio = Radio(scenario, home.ues, home.orbits, home.radio.blockage)
-        ues, radar = replace(home.ues, members=members), copy(home.radar)
-        radar.scene = Scene(scenario, radio.array, radio.budget.wavelength_m)
+        ues = replace(home.ues, members=members)
+        radar = home.radar.replace(scene=Scene(scenario, radio.array, radio.budget.wavelength_m))
         return replace(home, scenario=scenario, ues=ues, radio=radio, radar=radar)
 
     def _frames(self, world: World) -> Iterator[tuple[Frame, Integers]]:
         """The frames in blocks whose groups are of one size, each with its counts of satellites in view."""
-        scenario, initial = world.scenario, self._initial
-        ues = move_ues(scenario, world.ues, 0, self._design_s, initial.clock, initial.heading_rad)
+        initial = self._initial
+        ues = move_ues(world, self._numbers, initial.clock, initial.heading_rad)
         groups, in_view = self._groups(world)
-        sizes, most = (groups >= 0).sum(axis=1), 2 * block_frames(world) + 1
+        sizes, most = (groups >= 0).sum(axis=1), 2 * block_frames(world)
         for size in np.unique(sizes).tolist():
             alike = np.flatnonzero(sizes == size)
             for own in np.array_split(alike, math.ceil(len(alike) / most)):
                 rows = groups[own, :size]
                 states = _extrapolated(self._state[own[:, None], rows], self._offsets_s)
-                design_s, terminals, pvt = some_frames([ues], [own])
+                numbers, design_s, terminals, pvt = some_frames(ues, own)
                 frame = Frame(
-                    number=int(self._numbers[own[0]]),
-                    start_us=self._numbers[own] * scenario.time.frame_us,
+                    numbers=numbers,
                     design_s=design_s,
                     group=self._group(world, self._ids[rows]),
                     satellites=SatelliteStates._make(states.swapaxes(0, 1).copy()),
                     terminals=terminals,
                     pvt=pvt,
                     last_phase_rad=self._phase_rad[own, :size],
-                    gnss=self._gnss and _gnss_in(self._gnss, own),
-                    chosen=self._numbers[own].tolist(),
+                    gnss=self._gnss and some_frames(self._gnss, own),
                 )
                 yield frame, in_view[own]
 
     def _group(self, world: World, ids: Integers) -> ServiceGroup:
         """The groups [frame, slot]. Their areas move from the home site, as drawing them anew is slow."""
-        home, target = self._home.radar.scene, world.radar.scene.target
-        turn, shift_m = _rigid_move(home.target, target)
-        flat = form_group(ids.ravel().tolist(), world.ues, home, home.target)
-        position_m, reflection_m2, coherence = flat.areas
-        shape = *ids.shape, flat.areas.position_m.shape[1]
-        areas = Areas(
-            position_m.reshape(*shape, 3) @ turn + shift_m,
-            reflection_m2.reshape(shape),
-            coherence[: shape[1]],
-        )
-        link_keys = flat.link_keys.reshape(*ids.shape, len(world.ues))
-        return ServiceGroup(ids, link_keys, True, target, areas, np.zeros(ids.shape[1], int))
+        home, target = self._home.radar.scene.target, world.radar.scene.target
+        group, (turn, shift_m) = form_group(ids, self._home, home), _rigid_move(home, target)
+        areas = group.areas._replace(position_m=group.areas.position_m @ turn + shift_m)
+        return group._replace(target=target, areas=areas)
 
     def _groups(self, world: World) -> tuple[Integers, Integers]:
         """The groups [frame, slot] as rows of the constellation or -1, and the numbers of satellites in view.
@@ -193,11 +161,6 @@ def _rigid_move(origin: Place, goal: Place) -> tuple[Floats, Floats]:
     return turn, goal.position_m - origin.position_m @ turn
 
 
-def _gnss_in(sky: GnssSky, frames: Integers) -> GnssSky:
-    ids, link_keys = (np.repeat(each[None], len(frames), axis=0) for each in (sky.ids, sky.link_keys))
-    return sky._replace(ids=ids, link_keys=link_keys, state=sky.state[frames])
-
-
 def _propagate(sets: Sequence[ElementSet], world: World, times_s: Floats) -> tuple[Integers, Floats, Flags]:
     """Ids, states [frame, satellite, 6], and which are sound. A satellite that decays stays dead."""
     propagator = Propagator(sets, world.orbits.start, world.scenario.time.ut1_minus_utc_s)
@@ -215,7 +178,7 @@ def _extrapolated(state: Floats, after_s: Floats) -> Floats:
     second.
     """
     position_m, velocity_mps = state[..., :3], state[..., 3:]
-    gravity_mps2 = -GRAVITY_M3PS2 * position_m / np.linalg.norm(position_m, axis=2, keepdims=True) ** 3
+    gravity_mps2 = -GRAVITY_M3_PER_S2 * position_m / np.linalg.norm(position_m, axis=2, keepdims=True) ** 3
     rate = np.dstack([velocity_mps, gravity_mps2 - 2 * np.cross([0, 0, EARTH_RATE_RAD_PER_S], velocity_mps)])
     curve, after_s = np.dstack([rate[..., 3:] / 2, 0 * velocity_mps]), after_s[..., None, None]
     return state[:, None] + after_s * (rate[:, None] + after_s * curve[:, None])

@@ -1,26 +1,25 @@
 """The discrete-event simulation: four SimPy processes on a clock of integer microseconds.
 
-    constellation ──sky──▶ handovers ──group──▶ cadence ◀──UEs── mobility
+    constellation ──sky──▶ handovers ──service──▶ cadence ◀──UEs── mobility
 
 Each wakes once a frame, at the start of its Syn-SFR. They hand their work on through stores, so the order
 never rests on which of two simultaneous timeouts was scheduled first.
 """
 
 from collections.abc import Generator, Iterator
-from functools import cached_property
 from typing import Any
 
 import simpy
 
 from simulator.beamforming.problem import Beamformer, Problem
-from simulator.engine.blocks import Blocks, PreparedFrame, Syn, frames_from
-from simulator.engine.buffer import ScoreBuffer, Sent
-from simulator.engine.constellation import ConstellationProcess
+from simulator.engine.blocks import PreparedBlock, block_frames, frames_from
+from simulator.engine.buffer import ScoreBuffer
+from simulator.engine.constellation import move_satellites
 from simulator.engine.frame import Frame
 from simulator.engine.groups import GroupPolicy
-from simulator.engine.handovers import Handovers, Plan
-from simulator.engine.mobility import Mobility
-from simulator.engine.record import Record, Timing
+from simulator.engine.handovers import Plan, Service, hand_over
+from simulator.engine.mobility import move_users
+from simulator.engine.record import Record, Sent
 from simulator.engine.state import State
 from simulator.engine.steps.design import NO_BEAMS, Designer
 from simulator.engine.world import World
@@ -67,27 +66,24 @@ class Engine:
         policy: GroupPolicy | None = None,
         plan: Plan | None = None,
     ) -> None:
-        self.world, state = world, state or State.initial(world)
-        scenario, ues = world.scenario, world.ues
-        self.env = env = Clock(initial_time=state.frame * scenario.time.frame_us)
-        self.buffer = ScoreBuffer(world)
+        self.world, self.buffer, self.done = world, ScoreBuffer(), False
+        self._state = state = state or State.initial(world)
+        self.env = env = Clock(initial_time=state.frame * world.scenario.time.frame_us)
+        skies, services, ue_states, self._designers = (simpy.Store(env) for _ in range(4))
+        self._opened = env.event()  # fires when a Syn-SFR has its group and its UEs, and after the last frame
+        self._blocks: dict[bool, tuple[Service, PreparedBlock]] = {}  # by whether it is on the antennas
 
-        constellation = ConstellationProcess(env, scenario, world.orbits, ues, state.dead)
-        mobility = Mobility(env, scenario, ues, state.clock, state.heading_rad)
-        handovers = Handovers(env, world, constellation.skies, state.group, policy, plan)
-        self.cadence = Cadence(env, world, state, handovers.services, mobility.states, self.buffer)
-        for process in (constellation, mobility, handovers, self.cadence):
-            env.start(process.run())
-        env.advance(self.cadence.opened)
-
-    @property
-    def done(self) -> bool:
-        return self.cadence.syn is None
+        env.start(move_satellites(env, world, state.dead, skies))
+        env.start(move_users(env, world, state.clock, state.heading_rad, ue_states))
+        env.start(hand_over(env, world, state.group, policy, plan, skies, services))
+        env.start(self._cadence(services, ue_states))
+        env.advance(self._opened)
 
     def step(self, designer: Designer | None) -> None:
-        """Design the present frame's beams, send them, and run to the next Syn-SFR."""
-        self.cadence.designers.put(designer)
-        self.env.advance(self.cadence.opened)
+        """Design the open frame's beams, send them, and run to the next Syn-SFR. None sends no beams."""
+        self._opened = self.env.event()
+        self._designers.put(designer)
+        self.env.advance(self._opened)
 
     def run(self, beamformer: Beamformer | None = None) -> Iterator[Record]:
         """Step to the end, and yield the frames as they are scored."""
@@ -99,71 +95,53 @@ class Engine:
     def problems(self) -> Iterator[Problem]:
         """Step to the end with no beams, and yield the problems."""
         while not self.done:
+            if problem := self.pose(by_antenna=False):
+                yield problem
             self.step(None)
-            self.buffer.clear()
-            if self.cadence.problem:
-                yield self.cadence.problem
+            self.buffer = ScoreBuffer()
 
+    @property
+    def frame(self) -> Frame:
+        """The frame whose Syn-SFR is open."""
+        return frames_from(self.world, self._state, self._service, self._ues, most=1)
 
-class Cadence:
-    """Runs the frames one after another, and puts each in the score buffer.
+    def pose(self, by_antenna: bool) -> Problem | None:
+        """The open frame's problem. A large array's is in a beamspace, unless it is asked `by_antenna`."""
+        block, row = self._prepared(by_antenna)
+        return block.problems[row]
 
-    The event `opened` fires once a Syn-SFR has gathered its `syn`, which is None after the last frame. The
-    process then waits for a designer in `designers`, or for None if no beams are to be sent.
-    """
-
-    def __init__(
-        self,
-        env: simpy.Environment,
-        world: World,
-        state: State,
-        services: simpy.Store,
-        ue_states: simpy.Store,
-        buffer: ScoreBuffer,
-    ) -> None:
-        self.opened, self.designers = env.event(), simpy.Store(env)
-        self.syn: Syn | None = None
-        self.problem: Problem | None = None  # of the frame that was sent last
-        self._blocks = Blocks(world)
-        self._env, self._world, self._first = env, world, state
-        self._services, self._ue_states, self._buffer = services, ue_states, buffer
-
-    def run(self) -> Generator[simpy.Event, Any, None]:
-        env, timing, state = self._env, self._world.scenario.time, self._first
+    def _cadence(self, services: simpy.Store, ue_states: simpy.Store) -> Generator[simpy.Event, Any, None]:
+        """The process that runs the frames one after another, and puts each in the score buffer."""
+        env, timing = self.env, self.world.scenario.time
         end_us, syn_us, data_us = timing.end_us, timing.syn_us, timing.frame_us - timing.syn_us
-        while env.now < end_us:
-            service, ues = (yield self._services.get()), (yield self._ue_states.get())
-            start_us, state = int(env.now), state.regrouped(service.group)
-            self._announce(Syn(state, start_us, service, ues))
+        while (start_us := int(env.now)) < end_us:
+            (self._service, handovers), self._ues = (yield services.get()), (yield ue_states.get())
+            self._state = state = self._state.regrouped(self._service.ids, self.world.ues.link_keys)
+            self._opened.succeed()
 
-            designer = yield self.designers.get()
-            prepared = self.pose(by_antenna=bool(designer and designer.is_own))
-            self.problem = prepared.problem
-            design = designer(prepared.problem, state.solution) if designer else NO_BEAMS
+            designer = yield self._designers.get()
+            block, row = self._prepared(by_antenna=bool(designer and designer.is_own))
+            design = designer(block.problems[row], state.solution) if designer else NO_BEAMS
 
             yield env.timeout(syn_us)
             data_start_us = int(env.now)
             yield env.timeout(data_us)
 
-            times = Timing(start_us, data_start_us, design_us=(data_start_us + int(env.now)) // 2)
-            state = state.after(prepared.truth, prepared.row, design, len(service.events), service.sky.dead)
-            self._buffer.add(Sent(prepared, design, times, service.events, state))
-        self._announce(None)
+            times_us = start_us, data_start_us, (data_start_us + int(env.now)) // 2
+            self._state = state.after(block.truth, row, design, len(handovers), self._service.sky.dead)
+            self.buffer.add(Sent(block, row, design, times_us, handovers, self._state))
+        self.done = True
+        self._opened.succeed()
 
-    def pose(self, by_antenna: bool) -> PreparedFrame:
-        """The open frame's truth, and the problem that the group makes of it."""
-        assert self.syn
-        return (self._by_antenna if by_antenna else self._blocks).pose(self.syn)
-
-    @cached_property
-    def _by_antenna(self) -> Blocks:
-        return Blocks(self._world.by_antenna()) if self._world.radio.uses_beamspace else self._blocks
-
-    @property
-    def frame(self) -> Frame | None:
-        """The frame whose Syn-SFR is open, or None after the last."""
-        return self.syn and frames_from(self.syn, 1, self._world.scenario.time.frame_us)
-
-    def _announce(self, syn: Syn | None) -> None:
-        self.syn, opened, self.opened = syn, self.opened, self._env.event()
-        opened.succeed()
+    def _prepared(self, by_antenna: bool) -> tuple[PreparedBlock, int]:
+        """The block that holds the open frame, and the frame's row in it. Another group needs a new block."""
+        by_antenna, service = by_antenna and self.world.radio.uses_beamspace, self._service
+        if by_antenna in self._blocks:
+            served, block = self._blocks[by_antenna]
+            row = self._state.frame - int(block.truth.frame.numbers[0])
+            if row < len(block.problems) and (served.ids, served.target) == (service.ids, service.target):
+                return block, row
+        world = self.world.by_antenna() if by_antenna else self.world
+        block = PreparedBlock(world, frames_from(world, self._state, service, self._ues, block_frames(world)))
+        self._blocks[by_antenna] = service, block
+        return block, 0

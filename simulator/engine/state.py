@@ -9,7 +9,7 @@ import numpy as np
 from simulator.beamforming.problem import Solution
 from simulator.core.draws import uniform
 from simulator.core.types import Flags, Floats, Integers
-from simulator.engine.frame import ServiceGroup
+from simulator.engine.frame import link_keys_of
 from simulator.engine.steps.design import Design
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
@@ -45,25 +45,25 @@ class State(NamedTuple):
             tracked_until=None if estimator.coast_frames is None else np.full(len(ues), -1),
         )
 
-    def regrouped(self, group: ServiceGroup) -> "State":
+    def regrouped(self, ids: list[int], ue_keys: Integers) -> "State":
         """Satellites that stay keep their links' phases and their beams. A new link's phase is uniform."""
-        ids = group.ids.tolist()
         if ids == self.group:
             return self
+        link_keys = link_keys_of(np.array(ids, int), ue_keys)
         old_slots = [self.group.index(each) if each in self.group else -1 for each in ids]
         phases = [
             self.phase_rad[old] if old >= 0 else [math.tau * uniform(key, -1 - self.frame) for key in keys]
-            for old, keys in zip(old_slots, group.link_keys.tolist(), strict=True)
+            for old, keys in zip(old_slots, link_keys.tolist(), strict=True)
         ]
         any_stays = any(old >= 0 for old in old_slots)
         return self._replace(
             group=ids,
-            phase_rad=np.array(phases).reshape(group.link_keys.shape),
+            phase_rad=np.array(phases).reshape(link_keys.shape),
             solution=self.solution.carried(old_slots) if self.solution and any_stays else None,
         )
 
     def after(self, truth: Truth, row: int, design: Design, handovers: int, dead: Flags) -> "State":
-        """Past the frame in this row of the truth."""
+        """The state after the frame in this row of the truth."""
         tracked_until = truth.expected.last_tracked
         return State(
             frame=self.frame + 1,

@@ -141,6 +141,11 @@ class FixModel(NamedTuple):
             return stacked_geometry(design, weights)
         return fix_geometry(self.toward, self.by_elevation_too(weights), self.systems)
 
+    def moved(self, toward: Floats, position_m: Floats) -> "FixModel":
+        """The model with other directions [frame, slot, ue, xyz] to the slots, from other places."""
+        of_gnss = self.toward[:, toward.shape[1] :]
+        return self._replace(toward=np.concatenate([toward, of_gnss], axis=1), position_m=position_m)
+
     def by_elevation_too(self, weights: Floats) -> Floats:
         """The weights, times the paper's Φ where it applies: the sine of each link's geocentric elevation."""
         if not self.by_elevation:

@@ -87,11 +87,11 @@ class ErrorSizes(NamedTuple):
         return own_m2 + self.troposphere_m**2 + self.ionosphere_m**2
 
 
-def leo_budget(scenario: Scenario) -> ErrorBudget | None:
-    """The budget of `[navigation]`, or None if LEO's ranges have noise alone."""
+def leo_budget(scenario: Scenario) -> ErrorBudget:
+    """The budget of `[navigation]`, which is `NO_ERRORS` if LEO's ranges have noise alone."""
     settings = scenario.navigation
     if settings.errors != "full":
-        return None
+        return NO_ERRORS
     ionosphere_m = 40.3 * settings.ionosphere_tecu * 1e16 / (scenario.link.carrier_ghz * 1e9) ** 2
     ionosphere_m *= settings.ionosphere_correction != "dual_frequency"
     removed_m = ionosphere_m if settings.ionosphere_correction == "broadcast" else 0.0
@@ -125,7 +125,7 @@ def gnss_budget(scenario: Scenario) -> ErrorBudget:
     multipath = source("multipath", multipath_m, gnss.multipath_correlation_s)
     budget = ErrorBudget(source("broadcast", 1.0), multipath, in_rates=False)
     if has_phase:
-        return budget._replace(troposphere=(leo_budget(scenario) or NO_ERRORS).troposphere)
+        return budget._replace(troposphere=leo_budget(scenario).troposphere)
     return budget._replace(
         ionosphere=source("common ionosphere", gnss.ionosphere_error_m * math.sqrt(COMMON_IONOSPHERE)),
         own_ionosphere=source("ionosphere", gnss.ionosphere_error_m * math.sqrt(1 - COMMON_IONOSPHERE)),
@@ -165,9 +165,9 @@ class DrawnErrors(NamedTuple):
     multipath_m: Floats  # the part of `range_m` that the carrier's phase does not share
 
 
-def draw_errors(budget: ErrorBudget | None, paths: SkyPaths, up: Floats, elapsed_s: Floats) -> DrawnErrors:
+def draw_errors(budget: ErrorBudget, paths: SkyPaths, up: Floats, elapsed_s: Floats) -> DrawnErrors:
     """The errors at these times. `up` is each UE's vertical, [frame, ue, xyz]."""
-    if budget is None:
+    if budget == NO_ERRORS:
         return DrawnErrors._make(np.zeros((3, *paths.distance_m.shape)))
     range_m, multipath_m = _range_errors_m(budget, paths, paths.toward, up, elapsed_s)
     if not budget.in_rates:
@@ -194,10 +194,10 @@ def _range_errors_m(
     return satellite_m + orbit_m + atmosphere_m + multipath_m, multipath_m
 
 
-def error_sizes(budget: ErrorBudget | None, paths: SkyPaths, up: Floats, step_s: float) -> ErrorSizes:
+def error_sizes(budget: ErrorBudget, paths: SkyPaths, up: Floats, step_s: float) -> ErrorSizes:
     """What `draw_errors` comes to on average. The mean of an uncorrected ionosphere counts too."""
     zeros = np.zeros(paths.distance_m.shape)
-    if budget is None:
+    if budget == NO_ERRORS:
         return ErrorSizes._make([zeros] * len(ErrorSizes._fields))
     sine = along(paths.toward, up[:, None])
     low, high, floored = troposphere_slant(sine), ionosphere_slant(sine), np.maximum(sine, LOWEST_SINE)

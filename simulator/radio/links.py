@@ -68,19 +68,23 @@ def trace_links(medium: Propagation, axes: Floats, budget: Budget, array: Planar
     return Downlinks(free_space * np.sqrt(gain) * path, direction[..., :2].copy())
 
 
-@kernel
 def walk_phases(last_rad: Floats, link_keys: Integers, numbers: Integers, step_rad: float) -> Floats:
     """Each link's residual phase ψ [frame, slot, ue] in the frames with these numbers.
 
-    `last_rad` is the phase in the frame before: that of the first, or of each. It has an axis of frames, as
-    have the keys.
+    `last_rad` is the phase in the frame before: [1, slot, ue] for consecutive frames, or else one for each.
     """
-    phase_rad = np.empty((len(numbers), *last_rad.shape[1:]))
-    for f, k, m in indices(phase_rad.shape):
-        before_rad = last_rad[f, k, m] if f < len(last_rad) else phase_rad[f - 1, k, m]
-        key = subkey(link_keys[f % len(link_keys), k, m], 0)
-        phase_rad[f, k, m] = before_rad + step_rad * normal_pair(key, numbers[f])[0]
-    return phase_rad
+    steps_rad = step_rad * link_normals(link_keys, 0, numbers)[:, 0]
+    steps_rad[: len(last_rad)] += last_rad
+    return steps_rad.cumsum(axis=0) if len(last_rad) == 1 else steps_rad
+
+
+@kernel
+def link_normals(link_keys: Integers, pair: int, numbers: Integers) -> Floats:
+    """Two standard normal values [frame, 2, link, ue] for each link in the frames with these numbers."""
+    values = np.empty((len(numbers), 2, *link_keys.shape[1:]))
+    for f, k, m in indices(link_keys.shape):
+        values[f, 0, k, m], values[f, 1, k, m] = normal_pair(subkey(link_keys[f, k, m], pair), numbers[f])
+    return values
 
 
 def direction_cosines(state: Floats, axes: Floats, places_m: Floats) -> Floats:

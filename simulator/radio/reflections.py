@@ -77,7 +77,7 @@ def choose_paths(
         return direct_paths(in_sight)
     elapsed_s = np.broadcast_to(around.elapsed_s[:, None], around.enclosure.shape)
     where = np.dstack([around.map_m / CORRELATION_M, elapsed_s / CORRELATION_S])
-    fields = _random_fields(model.key, np.array(sky.ids, ndmin=2), where, is_disturbed)
+    fields = _random_fields(model.key, sky.ids, where, is_disturbed)
     direct_fading, hidden_draw, wall_fading, _, diffuse_fading, length_draw, turn_draw, phase_draw = fields
     up, velocity_mps = around.up[:, None], around.velocity_mps[:, None]
     level = sky.toward - up * along(sky.toward, up)[..., None]
@@ -136,7 +136,7 @@ def _random_fields(key: int, ids: Integers, where: Floats, is_wanted: Flags) -> 
     fields = np.zeros((8, *is_wanted.shape))
     for f, k, m in indices(is_wanted.shape):
         for pair in range(4 * is_wanted[f, k, m]):
-            own = subkey(subkey(key, ids[f % len(ids), k]), pair)
+            own = subkey(subkey(key, ids[f, k]), pair)
             shift = (own & 1023) / 1024  # so that the fields' knots do not fall together
             x, y, t = where[f, m, 0] + shift, where[f, m, 1] + shift, where[f, m, 2] + shift
             along_x, along_y, along_t = blend(x % 1), blend(y % 1), blend(t % 1)

@@ -8,9 +8,9 @@ from simulator.core.types import Floats, Integers
 class SkyPaths(NamedTuple):
     """The straight paths from some satellites to the UEs, along which errors build up."""
 
-    ids: Integers  # [link]
+    ids: Integers  # [frame, link]
     systems: Integers  # [link]: 0 for LEO
-    link_keys: Integers  # [link, ue]: of each link's random draws, and its name from frame to frame
+    link_keys: Integers  # [frame, link, ue]: of each link's random draws, and its name from frame to frame
     broadcast_m: Floats  # [link]: the factor on the budget's clock error
     state: Floats  # [frame, link, 6]
     toward: Floats  # [frame, link, ue, xyz]

@@ -23,7 +23,7 @@ def dataset_shapes(world: World) -> dict[str, tuple[int, ...]]:
         "time": frames,
         "slot": scenario.group.size,
         "ue": len(world.ues),
-        "link": links.size if (links := world.receivers.logged_links) else 0,
+        "link": scenario.group.size + world.receivers.gnss_in_use.shape[1],
         "xyz": 3,
         "snapshot": math.ceil(frames / every) if every else 0,
         "antenna": scenario.array.antennas,

@@ -64,6 +64,19 @@ class Clutter(NamedTuple):
     sidelobe_share: float
 
 
+class Cells(NamedTuple):
+    """Each transmitter's resolution cell at the target, and its `Clutter`, as [frame, slot]."""
+
+    range_m: Floats  # the half-power widths
+    azimuth_m: Floats
+    area_m2: Floats
+    sigma0: Floats  # this and the next two are of the surface alone
+    cell_share: Floats
+    sidelobe_share: Floats
+    cell_share_in_rain: Floats
+    sidelobe_share_in_rain: Floats
+
+
 def build_clutter(scenario: Scenario) -> ClutterModel:
     sensing, wind_mps, budget = scenario.sensing, float(scenario.weather.wind_mps), radar_budget(scenario)
     is_physical, carrier_ghz = scenario.model == "physical", scenario.link.carrier_ghz
@@ -167,17 +180,19 @@ def clutter_of(sender: Sight, receiver: Sight, up: Vector, model: ClutterModel, 
     return Clutter(sigma0, cell_share, (sigma0 + rain) * sidelobes_m2 / model.rcs_m2)
 
 
-def group_clutter(state: Floats, target_m: Floats, model: ClutterModel, rain: Floats | float = 0.0) -> Floats:
-    """The fields of `Clutter` [field, frame, slot] for states [frame, slot, 6]. Slot 0 receives."""
-    return _group_clutter(state, target_m, model, rain + np.zeros(len(state)))
+def group_cells(state: Floats, target_m: Floats, model: ClutterModel, rain: Floats | float = 0.0) -> Cells:
+    """The cells of transmitters with states [frame, slot, 6]. Slot 0 receives, through `rain` [frame]."""
+    return Cells._make(_group_cells(state, target_m, model, rain + np.zeros(len(state))))
 
 
 @kernel
-def _group_clutter(state: Floats, target_m: Floats, model: ClutterModel, rain: Floats) -> Floats:
-    fields, place = np.empty((3, *state.shape[:2])), row(target_m.reshape(1, 3), 0)
+def _group_cells(state: Floats, target_m: Floats, model: ClutterModel, rain: Floats) -> Floats:
+    fields, place = np.empty((8, *state.shape[:2])), row(target_m.reshape(1, 3), 0)
+    up = vertical(place)
     for f, k in indices(state.shape[:2]):
         sender = sight_of(state[f, k], place, model.roll_rad)
         receiver = sight_of(state[f, 0], place, model.roll_rad)
-        own = clutter_of(sender, receiver, vertical(place), model, rain[f])
-        fields[0, f, k], fields[1, f, k], fields[2, f, k] = own
+        fields[0, f, k], fields[1, f, k], fields[2, f, k] = resolution_cell(sender, receiver, up, model.look)
+        fields[3, f, k], fields[4, f, k], fields[5, f, k] = clutter_of(sender, receiver, up, model, 0.0)
+        _, fields[6, f, k], fields[7, f, k] = clutter_of(sender, receiver, up, model, rain[f])
     return fields

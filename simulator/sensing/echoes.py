@@ -10,7 +10,7 @@ from simulator.core.compiled import kernel
 from simulator.core.constants import from_db
 from simulator.core.draws import stream
 from simulator.core.earth import Place, point_in_disc
-from simulator.core.types import Complexes, Floats, indices
+from simulator.core.types import Complexes, Floats, Integers, indices
 from simulator.core.vectors import cell, dot, in_axes, length, minus, scaled
 from simulator.radio.arrays import PlanarArray, scan_loss, steering_vectors
 from simulator.radio.beamspace import Beamspace, channel_vectors, span_beamspace
@@ -20,10 +20,10 @@ from simulator.sensing.budget import radar_budget
 
 
 class Areas(NamedTuple):
-    """What one group sees. Area 0 of every slot is the sensing area; the others are its ambiguity areas."""
+    """What the groups see. Area 0 of every slot is the sensing area; the others are its ambiguity areas."""
 
-    position_m: Floats  # [slot, area, xyz]
-    reflection_m2: Complexes  # [slot, area]: βg′ times the two distances
+    position_m: Floats  # [frame, slot, area, xyz]
+    reflection_m2: Complexes  # [frame, slot, area]: βg′ times the two distances
     coherence: Floats  # [slot]: the share of its echo's amplitude that stays aligned with the central one
 
 
@@ -47,14 +47,14 @@ class Scene:
             self._coherence = 1.0
         self._areas_of = lru_cache(maxsize=2048)(self._draw)
 
-    def areas(self, ids: list[int], target: Place) -> Areas:
-        """Where a satellite's areas lie around the target depends on the seed and its id alone."""
-        drawn = [self._areas_of(each, target) for each in ids]
-        areas = 1 + self._settings.ambiguity_areas
+    def areas(self, ids: Integers, target: Place) -> Areas:
+        """The areas of groups [frame, slot]. A satellite's depend on the seed and its id alone."""
+        present, count = np.unique(ids), 1 + self._settings.ambiguity_areas
+        drawn, rows = [self._areas_of(each, target) for each in present.tolist()], present.searchsorted(ids)
         return Areas(
-            np.array([each[0] for each in drawn]).reshape(-1, areas, 3),
-            np.array([each[1] for each in drawn], dtype=complex).reshape(-1, areas),
-            np.where(np.arange(len(ids)) == 0, 1.0, self._coherence),
+            np.array([each[0] for each in drawn]).reshape(-1, count, 3)[rows],
+            np.array([each[1] for each in drawn], dtype=complex).reshape(-1, count)[rows],
+            np.where(np.arange(ids.shape[1]) == 0, 1.0, self._coherence),
         )
 
     def _draw(self, satellite_id: int, target: Place) -> tuple[Floats, Complexes]:
@@ -107,13 +107,10 @@ def trace_echoes(
 ) -> EchoPaths:
     """For satellite states [frame, slot, 6] and their arrays' axes. The weather's `transmittance`
     [frame, slot] is one way, and in amplitude."""
-    shape = (len(state), *areas.reflection_m2.shape[-2:])
-    given = len(state) if areas.reflection_m2.ndim == 3 else 1  # chosen frames have areas of their own
-    places_m = areas.position_m.reshape(given, *shape[1:], 3)
-    reflections_m2 = areas.reflection_m2.reshape(given, *shape[1:])
+    shape = areas.reflection_m2.shape
     gain, outward, inward = np.empty(shape, np.complex128), np.empty((*shape, 2)), np.empty((*shape, 2))
     for f, k, l in indices(shape):
-        place = cell(places_m[f % given], k, l)
+        place = cell(areas.position_m[f], k, l)
         out, back = minus(place, cell(state, f, k)), minus(place, cell(state, f, 0))
         out_m, back_m = length(out), length(back)
         sent = in_axes(axes[f], k, scaled(out, 1 / out_m))
@@ -123,7 +120,7 @@ def trace_echoes(
         size = transmittance[f, k] * transmittance[f, 0] / (out_m * back_m)
         size *= math.sqrt(scan_loss(array, sent) * scan_loss(array, seen))
         is_seen = dot(out, place) < 0 and dot(back, place) < 0  # both are above the area's horizon
-        gain[f, k, l] = reflections_m2[f % given, k, l] * size if is_seen else 0j
+        gain[f, k, l] = areas.reflection_m2[f, k, l] * size if is_seen else 0j
     return EchoPaths(gain, outward, inward)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from simulator.core.types import Complexes, Floats
 from simulator.scenario.schema import Scenario
 from simulator.sensing.budget import radar_budget
-from simulator.sensing.clutter import ClutterModel, group_clutter
+from simulator.sensing.clutter import Cells
 from simulator.sensing.echoes import Echoes
-from simulator.sensing.resolution import HALF_POWER_WIDTH, resolution_cells
+from simulator.sensing.resolution import HALF_POWER_WIDTH
 from simulator.sensing.sainr import RECEIVERS, UNSTEERED, Processing
 
 FAINTEST = 1e-6  # of the strongest echo; a fainter one is what a solver leaves of a beam that it shuts
@@ -53,15 +53,12 @@ class CellLevels(NamedTuple):
     clutter: Floats  # of the surface in that cell
 
 
-def cell_levels(
-    state: Floats, target_m: Floats, levels: Levels, filters: Any, model: ClutterModel
-) -> CellLevels:
+def cell_levels(cells: Cells, levels: Levels, filters: Any, rcs_m2: float) -> CellLevels:
     """The SAINR's interference, taken apart. It holds the mean clutter of `filters` [frame] filters."""
     snr, interference = np.nan_to_num(10 ** (levels.snr_db / 10)), 10 ** (levels.interference_db / 10)
-    sigma0, share, _ = group_clutter(state, target_m, model)
-    cell_m2 = np.minimum(resolution_cells(state, target_m, model.look)[2], 1e30) / HALF_POWER_WIDTH**2
-    even = np.fmax(interference - (share * snr).sum(axis=1) / np.maximum(filters, 1), 1.0)
-    return CellLevels(snr, even[:, None], snr * np.minimum(sigma0 * cell_m2 / model.rcs_m2, share))
+    cell_m2 = np.minimum(cells.area_m2, 1e30) / HALF_POWER_WIDTH**2
+    even = np.fmax(interference - (cells.cell_share * snr).sum(axis=1) / np.maximum(filters, 1), 1.0)
+    return CellLevels(snr, even[:, None], snr * np.minimum(cells.sigma0 * cell_m2 / rcs_m2, cells.cell_share))
 
 
 def _decibels(powers: Floats) -> Floats:

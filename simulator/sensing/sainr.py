@@ -50,37 +50,33 @@ def sainr_terms(
 ) -> SainrTerms:
     """The terms of the SAINR of beams w and v. Clutter is as in `Problem`, for each [frame, slot].
 
-    Only the ambiguities come from other directions than r, so a receiver can reject nothing else.
+    Only the ambiguities come from other directions than r, so a receiver can reject nothing else. The axis
+    of frames may be several axes, or none.
     """
     h, r, e, r_e = echoes
     echo = np.vecdot(h, w)
-    echo_power, code_power = np.abs(echo) ** 2, _energy(np.vecdot(h[:, :, None], v))
-    ambiguities = (np.vecdot(e, w[:, :, None])[..., None] * r_e).reshape(len(r), -1, r.shape[1])
+    echo_power, code_power = np.abs(echo) ** 2, _energy(np.vecdot(h[..., None, :], v))
+    ambiguities = (np.vecdot(e, w[..., None, :])[..., None] * r_e).reshape(*r.shape[:-1], -1, r.shape[-1])
     z = _mvdr(r, ambiguities) if processing.receiver == MVDR else fixed_receiver(r, processing.receiver)
     gain = np.maximum(np.abs(np.vecdot(z, r)) ** 2, 1e-200)
     along_r = np.vecdot(1 - coherence**2 + (0.0 if clutter is None else clutter), echo_power)
     leak_share = processing.leak_factor + (0.0 if clutter_leak is None else clutter_leak)
     return SainrTerms(
         wanted=_energy(echo) if processing.power_combining else np.abs(np.vecdot(coherence, echo)) ** 2,
-        clutter=along_r + _energy(np.vecdot(z[:, None], ambiguities)) / gain,
-        leak=(leak_share * code_power).sum(axis=1),
+        clutter=along_r + _energy(np.vecdot(z[..., None, :], ambiguities)) / gain,
+        leak=(leak_share * code_power).sum(axis=-1),
         noise=_energy(z) / gain,
     )
 
 
 def sainrs_db(
-    echoes: Echoes,
-    coherence: Floats,
-    w: Complexes,
-    v: Complexes,
-    processing: Processing,
-    *clutter: Floats | None,
+    echoes: Echoes, coherence: Floats, w: Complexes, v: Complexes, processing: Processing, *clutter: Floats
 ) -> Floats:
     """The SAINR in each frame, for the arguments of `sainr_terms`; NaN in a frame with no sensing beam."""
     terms = sainr_terms(echoes, coherence, w, v, processing, *clutter)
     with np.errstate(divide="ignore"):
         values_db = 10 * np.log10(terms.wanted / (terms.clutter + terms.leak + terms.noise))
-    return np.where(w.any(axis=(1, 2)), values_db, np.nan)
+    return np.where(w.any(axis=(-2, -1)), values_db, np.nan)
 
 
 def _mvdr(r: Complexes, ambiguities: Complexes) -> Complexes:
@@ -88,7 +84,7 @@ def _mvdr(r: Complexes, ambiguities: Complexes) -> Complexes:
 
     The system is solved among the antennas or, by Woodbury's identity, among the echoes, whichever are fewer.
     """
-    (_, count, antennas), columns, rows = ambiguities.shape, ambiguities.mT, ambiguities.conj()
+    (count, antennas), columns, rows = ambiguities.shape[-2:], ambiguities.mT, ambiguities.conj()
     if count >= antennas:
         return np.linalg.solve(np.eye(antennas) + columns @ rows, r[..., None])[..., 0]
     return r - (columns @ np.linalg.solve(np.eye(count) + rows @ columns, rows @ r[..., None]))[..., 0]

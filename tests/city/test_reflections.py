@@ -40,7 +40,7 @@ def paths_at(changes, city, place_m, satellites_m, velocity_mps=(0, 0, 0), motio
         state = np.hstack([there_m @ SITE.axes, np.broadcast_to(motion_mps @ SITE.axes, there_m.shape)])
         line_m = ((there_m - here_m) @ SITE.axes)[None, :, None].copy()
         ids, moving_mps = np.arange(len(state)), np.array([[velocity_mps @ SITE.axes]])
-        sky = SkyPaths(ids, ids, ids, ids, state[None], unit(line_m), np.linalg.norm(line_m, axis=3))
+        sky = SkyPaths(ids[None], ids, ids, ids, state[None], unit(line_m), np.linalg.norm(line_m, axis=3))
         model = build_reflections(scenario, is_gnss=True)
         paths = blockage.paths(model, sky, ues, moving_mps, np.array([float(time_s)]), 0.0)
         return paths.kind.ravel(), *paths.offsets.reshape(-1, 2).T

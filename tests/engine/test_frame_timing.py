@@ -32,7 +32,7 @@ def test_each_process_works_once_a_frame_and_the_beams_are_designed_at_its_start
     log, put = [], simpy.Store.put
 
     def logged_put(store, item):
-        log.append((store._env.now, type(item).__name__))
+        log.append((store._env.now, type(item[0] if type(item) is tuple else item).__name__))
         return put(store, item)
 
     def policy(view, group):
@@ -49,7 +49,7 @@ def test_each_process_works_once_a_frame_and_the_beams_are_designed_at_its_start
     assert log == [
         (700_000 * frame, event)
         for frame in range(3)
-        for event in ["FrameSky", "UeStates", "policy", "FrameGroup", "Designer", f"beams {frame}"]
+        for event in ["SkyBlock", "UeStates", "policy", "Service", "Designer", f"beams {frame}"]
     ]
     assert type(engine.env.now) is int and engine.env.now == 2_100_000
 
@@ -98,7 +98,7 @@ def test_how_many_frames_are_posed_and_scored_together_changes_nothing(changes, 
     scenario = smoke(changes, frames=50)
     long = run(scenario, "long.h5")
     monkeypatch.setattr(blocks, "MOST_WEIGHTS", 1)
-    monkeypatch.setattr(buffer, "MOST_WEIGHTS", 1)
+    monkeypatch.setattr(buffer, "MOST_BLOCKS", 1)
     assert_same_file(long, run(scenario, "short.h5"))
 
 

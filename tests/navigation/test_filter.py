@@ -144,8 +144,8 @@ def test_a_million_fixes_stay_within_their_protection_levels(estimator):
     changes |= {"users.count": 100, "solver.design": "navigation_only", "sensing.ambiguity_areas": 0}
     scenario, fixes = smoke(changes | {"array.nx": 1, "array.ny": 1}, frames=10_700), 0
     for record in Engine(build_world(scenario, {})).run():
-        assert not (record.score.navigation.errors[3:] > record.score.navigation.uncertainties[2:]).any()
-        fixes += record.score.navigation.available.sum()
+        assert not (record.navigation.errors[3:] > record.navigation.uncertainties[2:]).any()
+        fixes += record.navigation.available.sum()
     assert fixes > 1_000_000
 
 

@@ -53,12 +53,12 @@ def test_links_and_pdop_of_nominal_gps_match_skyfield():
 
 def test_the_joint_fix_is_least_squares_by_whole_variance_with_a_clock_for_each_system():
     world, truth, problem, _, score, _ = one_frame(THREE | {"city.preset": "urban"})
-    model, sizes = truth.fix_model, truth.ranging.in_use(world.receivers).sizes
+    model, sizes = truth.fix_model, truth.signals.sizes
     for m in range(5):
         with np.errstate(divide="ignore"):
             noise_m2 = np.r_[
                 world.receivers.precision.range_m2 / score.sinr[0, :, m],
-                truth.ranging.gnss.noise.range_m2[0, :, m],
+                truth.gnss.noise.range_m2[0, :, m],
             ]
         used = np.isfinite(noise_m2)
         systems = model.systems[used]

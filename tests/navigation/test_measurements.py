@@ -114,8 +114,8 @@ def true_cn0_dbhz(changes, frames):
     """Of each UE's strongest link of each system, [system, frame, ue], with NaN where none is tracked."""
     result = simulated(changes, frames)
     records = Engine(build_world(result.scenario, read_inputs(result.scenario))).run()
-    gnss = [each.truth.ranging.gnss for each in records]
-    systems, cn0_dbhz = gnss[0].signals.sky.systems, np.concatenate([each.cn0_dbhz for each in gnss])
+    truths = [each.truth for each in records]
+    systems, cn0_dbhz = truths[0].frame.gnss.systems, np.concatenate([each.gnss.cn0_dbhz for each in truths])
     return result, np.array([cn0_dbhz[:, systems == each].max(axis=1) for each in np.unique(systems)])
 
 
@@ -168,19 +168,14 @@ def test_at_l_band_each_correction_leaves_its_share_of_the_ionosphere():
         one_frame(alone | {"navigation.ionosphere_correction": each})
         for each in ("none", "broadcast", "dual_frequency")
     ]
-    none_m, broadcast_m, dual_m = (
-        each.truth.ranging.draw_errors(each.truth.frame, each.world.receivers).range_m[0, :, 0]
-        for each in solved
-    )
+    none_m, broadcast_m, dual_m = (each.truth.signals.drawn.range_m[0, :, 0] for each in solved)
     sine = solved[0].truth.medium.toward[0, :, 0] @ solved[0].truth.frame.terminals.axes[0, 0, 2]
     height_m = to_geodetic(solved[0].truth.frame.satellites.design[0, :, :3])[2]
     z = np.linspace(-8, (height_m - 350e3) / 100e3, 2000)
     under = np.trapezoid(np.exp(-(z + np.exp(-z)) / 2), z, axis=0) / np.sqrt(2 * np.pi)
     slant = under / np.cos(np.arcsin(6371 / 6721 * np.cos(np.arcsin(sine))))
     np.testing.assert_allclose(none_m - broadcast_m, 8.956 * slant, rtol=1e-3)
-    np.testing.assert_allclose(
-        solved[1].truth.ranging.leo.sizes.ionosphere_m[0, :, 0], 2.687 * slant, rtol=1e-3
-    )
+    np.testing.assert_allclose(solved[1].truth.signals.sizes.ionosphere_m[0, :, 0], 2.687 * slant, rtol=1e-3)
     gain = np.hypot(1575.42**2, 1176.45**2) / (1575.42**2 - 1176.45**2)
     assert not dual_m.any()
     np.testing.assert_allclose(

@@ -1,5 +1,6 @@
 """The estimators, and the range errors beyond noise."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -145,8 +146,8 @@ def test_a_new_kind_of_measurement_enters_either_estimator(estimator, monkeypatc
         [],
     )
     for names in [("range", "doppler"), ("range", "doppler", "direction")]:
-        world.receivers.observables = names
-        records = Engine(world).run()
+        receivers = world.receivers.replace(observables=names)
+        records = Engine(replace(world, receivers=receivers)).run()
         errors_m.append(rms(np.concatenate([each.navigation.errors[0] for each in records])))
     assert errors_m[1] < 0.5 * errors_m[0]
 
@@ -223,5 +224,5 @@ def test_a_satellites_clock_error_is_the_same_for_every_ue():
     solved = one_frame(
         {"navigation.errors": "full"} | {f"navigation.{name}": 0 for name in SOURCES if "clock" not in name}
     )
-    errors_m = solved.truth.ranging.draw_errors(solved.truth.frame, solved.world.receivers).range_m[0]
+    errors_m = solved.truth.signals.drawn.range_m[0]
     assert np.ptp(errors_m, axis=1).max() == 0 < np.ptp(errors_m, axis=0).min()

@@ -23,8 +23,8 @@ def test_codes_have_unit_power_and_are_orthogonal_on_a_satellite():
 
 
 def test_the_full_fisher_matrix_of_a_window_is_the_diagonal_one():
-    world, truth, _, _, score, _ = one_frame({"navigation.integration_s": 0.005})
-    arrivals = arrivals_at(world, truth, score, 0, 0)[0]
+    world, _, _, _, score, _ = one_frame({"navigation.integration_s": 0.005})
+    arrivals = arrivals_at(score, 0, 0)[0]
     fisher = fisher_matrix(Codes(5, 5, 100_000, np.random.default_rng(1)), arrivals, 0, noise=1.0)
     snr = np.array([abs(each.amplitudes[0]) ** 2 for each in arrivals])
     root = np.sqrt(
@@ -51,9 +51,7 @@ def test_the_full_fisher_matrix_of_a_window_is_the_diagonal_one():
 def test_monte_carlo_errors_are_within_15_percent_of_the_bounds(changes):
     solved = one_frame(SHORT | changes)
     assert solved.score.sinr.min() * solved.world.scenario.samples > 10**1.5, "a link is under the threshold"
-    errors = np.array(
-        [signal_errors(solved.world, solved.truth, solved.score, 0, trial) for trial in range(50)]
-    )
+    errors = np.array([signal_errors(solved.score, 0, trial) for trial in range(50)])
     np.testing.assert_allclose(rms(errors / solved.score.navigation.bounds[:, 0], axis=(0, 2)), 1, atol=0.15)
 
 
@@ -62,8 +60,7 @@ def test_below_threshold_the_errors_leave_the_bounds():
     assert (
         rms(
             [
-                signal_errors(solved.world, solved.truth, solved.score, 0, trial)[0]
-                / solved.score.navigation.bounds[0, 0]
+                signal_errors(solved.score, 0, trial)[0] / solved.score.navigation.bounds[0, 0]
                 for trial in range(3)
             ]
         )

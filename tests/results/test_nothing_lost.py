@@ -16,7 +16,7 @@ from element_files import write_catalogue
 from helpers import NAVSENSE, assert_same_file, datasets, smoke, wait_until
 
 from simulator import InputError, load_scenario, open_result, run
-from simulator.engine import buffer
+from simulator.engine import blocks
 from simulator.results import writer
 from simulator.results.writer import Rows
 
@@ -69,7 +69,7 @@ def failing_after(monkeypatch, writes):
 
     monkeypatch.setattr(writer.Writer, "add", committing_often)
     monkeypatch.setattr(writer, "COMMIT_S", 1e9)
-    monkeypatch.setattr(buffer, "MOST_WEIGHTS", 7 * 400)
+    monkeypatch.setattr(blocks, "MOST_FRAMES", 1)
 
 
 def broken_run(scenario, monkeypatch, writes=200):

@@ -10,7 +10,7 @@ from scipy import ndimage
 from simulator import open_result, run
 from simulator.analysis.image import read_frame
 from simulator.sensing import imaging
-from simulator.sensing.clutter import build_clutter, group_clutter
+from simulator.sensing.clutter import build_clutter, group_cells
 from simulator.sensing.imaging import Aperture, pixel_grid
 
 
@@ -74,7 +74,8 @@ def test_a_uniform_surface_gives_the_clutter_that_the_sainr_counts(harbour):
     acquisition, model = echoes.acquisition._replace(interference=0), build_clutter(echoes.scenario)
     ground = imaging.raster_ground(acquisition, np.ones((3, 3)), 130 * acquisition.cells[:2].min() / 3)
     images = imaging.form_images(acquisition, ground, np.random.default_rng(1))
-    sigma0, share, _ = group_clutter(acquisition.state[None], acquisition.area.position_m, model)[:, 0]
+    cells = group_cells(acquisition.state[None], acquisition.area.position_m, model)
+    sigma0, share = cells.sigma0[0], cells.cell_share[0]
     expected_m2 = (share / sigma0)[acquisition.slots] * model.rcs_m2
     found_m2 = images.each.mean(axis=(1, 2)) * acquisition.cells[2]
     is_inside = acquisition.cells[2] < 50  # a longer cell reaches beyond the scene

@@ -9,7 +9,7 @@ from simulator.core.constants import BOLTZMANN_J_PER_K, LIGHT_SPEED_MPS, from_db
 from simulator.core.earth import Place
 from simulator.radio.arrays import array_axes, build_array, flux_density, steering_vectors
 from simulator.radio.waveforms import white_noise
-from simulator.sensing.clutter import build_clutter, group_clutter, rain_sigma0, sea_sigma0
+from simulator.sensing.clutter import build_clutter, group_cells, rain_sigma0, sea_sigma0
 from simulator.sensing.detection import Detector, floor_db, required_sainr_db
 from simulator.sensing.echoes import Scene, trace_echoes
 from simulator.sensing.levels import nesz_db
@@ -89,7 +89,9 @@ def test_sentinel_1_has_the_textbooks_nesz(incidence_deg, bandwidth_mhz, textboo
     )
     array, model = build_array(scenario.array, place), build_clutter(scenario)
     scene = Scene(scenario, array, model.look.wavelength_m, place)
-    paths = trace_echoes(state, array_axes(array, state), scene.areas([1], place), np.ones((1, 1)), array)
+    paths = trace_echoes(
+        state, array_axes(array, state), scene.areas(np.array([[1]]), place), np.ones((1, 1)), array
+    )
     snr_db = 10 * np.log10(4368 * 0.085 * abs(paths.gain.item()) ** 2 / scene.noise_w)
     cell_m2 = resolution_cells(state, place.position_m, model.look)[2].item()
     assert nesz_db(snr_db, model.rcs_m2, cell_m2) == pytest.approx(textbook_db, abs=1)
@@ -105,7 +107,7 @@ def test_the_sea_in_horizontal_polarisation_is_that_of_matlabs_seareflectivity()
 def test_a_port_is_never_darker_than_the_open_sea(carrier_ghz):
     state = ecef_states(*([east_m, 0, 5.5e5, 0, 7e3, 0] for east_m in np.linspace(0, 1.2e6, 13)))
     sea, land = (
-        group_clutter(state, PLACE.position_m, build_clutter(Scenario().replace(changes)))[0, 0]
+        group_cells(state, PLACE.position_m, build_clutter(Scenario().replace(changes))).sigma0[0]
         for changes in (
             {"link.carrier_ghz": carrier_ghz, "sensing.surface": each} for each in ("sea", "land")
         )
@@ -152,7 +154,7 @@ def test_the_sea_has_its_reference_values_and_follows_the_wind():
 def test_a_mirror_geometry_is_as_bright_as_the_nadir():
     state = ecef_states([-3e5, 0, 5e5, 0, 7e3, 0], [3e5, 0, 5e5, 0, 7e3, 0])
     model = build_clutter(smoke({"sensing.surface": "sea", "weather.wind_mps": 7}))
-    monostatic, mirrored = 10 * np.log10(group_clutter(state, PLACE.position_m, model)[0, 0])
+    monostatic, mirrored = 10 * np.log10(group_cells(state, PLACE.position_m, model).sigma0[0])
     assert mirrored == pytest.approx(11.5, abs=0.1) and monostatic < -15
 
 
@@ -168,6 +170,7 @@ def test_the_sidelobe_clutter_is_the_two_beams_integral_over_the_ground():
         beam = steering_vectors(array, cosines[None, None, None], np.ones((1, 1, 1), complex))[0, 0]
         flux = flux_density(array, own[None], beam, places_m)
         pattern = pattern * flux / flux.max()
-    sigma0, _, sidelobes = group_clutter(state, PLACE.position_m, model)[:, 0, 1]
+    cells = group_cells(state, PLACE.position_m, model)
+    sigma0, sidelobes = cells.sigma0[0, 1], cells.sidelobe_share[0, 1]
     assert sigma0 == pytest.approx(0.01 * np.sqrt(0.984 * 0.666), rel=0.01)
     assert 10 * np.log10(sidelobes * 20e6 * 0.9 / (sigma0 * pattern.sum() * 1e6)) == pytest.approx(0, abs=0.6)

@@ -86,12 +86,10 @@ def test_the_forecast_of_the_ceiling_is_the_solvers(combining):
         Engine(world),
         forecast.build_forecast(world),
     )
-    states = [engine.cadence.frame.satellites.design[0]]
     for problem in engine.problems():
-        sky = forecast.sky_geometry(states[-1], 6, predicted)
+        sky = forecast.sky_geometry(engine.frame.satellites.design[0], 6, predicted)
         expected = sensing_ceiling(problem, np.inf)[0]
         assert forecast.ceiling(sky, np.arange(6), predicted) == pytest.approx(expected, rel=0.02)
-        states.append(engine.done or engine.cadence.frame.satellites.design[0])
 
 
 def test_the_target_follows_its_track_wherever_the_buffer_is_cut(monkeypatch):
@@ -125,7 +123,7 @@ def test_the_radar_runs_with_no_ue_served_only_if_asked(alone):
 
 def test_a_plans_areas_and_shares_of_power_are_what_is_logged():
     world = build_world(smoke(SEA | {"sensing.combining": "power", "sensing.min_sainr_db": -10}, 2), {})
-    ids, area = Engine(world).cadence.frame.group.ids.tolist(), Place.from_degrees(30.3, 120.2)
+    ids, area = Engine(world).frame.group.ids[0].tolist(), Place.from_degrees(30.3, 120.2)
     plan = [Assignment(ids, [1, 0.5, 0, 1, 1], area), Assignment(ids, [1] * 5, None)]
     sensed, idle = (record.radar for record in Engine(world, plan=lambda frame: plan[frame % 2]).run())
     assert all(np.isnan(each).all() for each in idle.performance)

@@ -120,9 +120,7 @@ def test_a_trials_shortcuts_give_what_a_whole_simulation_does(settings):
     ]:
         frame, outcome = solve(geometry(2, settings | changes)), trial.outcome(changes)
         assert outcome.pvt_error == pytest.approx(objective(frame), rel=1e-4), changes
-        assert outcome.drawn_error_m == pytest.approx(rms(frame.score.navigation.errors[0]), rel=1e-4), (
-            changes
-        )
+        assert outcome.drawn_error_m == pytest.approx(rms(frame.navigation.errors[0]), rel=1e-4), changes
     assert np.isnan(trial.outcome({"sensing.min_sainr_db": 60})).all()
 
 

@@ -11,9 +11,7 @@ import numpy as np
 
 from simulator.core.types import Complexes, Floats
 from simulator.engine.frame import Frame
-from simulator.engine.world.radar import RadarSystem
-from simulator.engine.world.radio import Radio
-from simulator.radio.arrays import array_axes
+from simulator.engine.world import World
 from simulator.radio.beamspace import Beamspace, channel_vectors, span_beamspace
 from simulator.radio.links import Downlinks, Propagation, direction_cosines, trace_links
 from simulator.sensing.echoes import Echoes, EchoPaths, echo_channels, trace_echoes
@@ -30,63 +28,38 @@ class Channels(NamedTuple):
     space: Beamspace | None
 
 
-def build_channels(
-    frame: Frame, axes: Floats, medium: Propagation, radio: Radio, radar: RadarSystem
-) -> Channels:
+def build_channels(frame: Frame, axes: Floats, medium: Propagation, world: World) -> Channels:
     """The channels at the design time, for arrays with these axes."""
-    state, links = frame.satellites.design, trace_links(medium, axes, radio.budget, radio.array)
-    paths, space = trace_echoes(state, axes, frame.group.areas, medium.transmittance, radio.array), None
+    radio, state, space = world.radio, frame.satellites.design, None
+    links = trace_links(medium, axes, radio.budget, radio.array)
+    paths = trace_echoes(state, axes, frame.group.areas, medium.transmittance, radio.array)
     if radio.uses_beamspace and state.size:
-        spanning = (
-            links.cosines if radio.span_m is None else direction_cosines(state, axes, radio.span_m[None])
-        )
-        space = span_beamspace(radio.array, np.concatenate([paths.outward, spanning], axis=2))
-    return channels_in(space, frame, links, paths, radio, radar)
+        to_ues = links.cosines if radio.span_m is None else direction_cosines(state, axes, radio.span_m[None])
+        space = span_beamspace(radio.array, np.concatenate([paths.outward, to_ues], axis=2))
+    return channels_in(space, frame, links, paths, world)
 
 
 def channels_in(
-    space: Beamspace | None,
-    frame: Frame,
-    links: Downlinks,
-    paths: EchoPaths,
-    radio: Radio,
-    radar: RadarSystem,
+    space: Beamspace | None, frame: Frame, links: Downlinks, paths: EchoPaths, world: World
 ) -> Channels:
     """The channels along these links and paths, in the coordinates of a beamspace or else on the antennas."""
-    snr = np.abs(_factors(frame, links, radio)) ** 2 * radio.power_w
-    b, echoes = link_channels(frame, links, space, radio), _echoes(frame, paths, space, radio, radar)
-    return Channels(links, b, snr, paths, echoes, space)
+    b, snr = links_in(space, frame, links, world)
+    return Channels(links, b, snr, paths, echoes_in(space, frame, paths, world), space)
 
 
-def link_channels(frame: Frame, links: Downlinks, space: Beamspace | None, radio: Radio) -> Complexes:
-    """The channels b [frame, slot, ue, antenna] of some links."""
-    return channel_vectors(radio.array, space, links.cosines, _factors(frame, links, radio))
+def links_in(
+    space: Beamspace | None, frame: Frame, links: Downlinks, world: World
+) -> tuple[Complexes, Floats]:
+    """The channels b of some links, and their SNRs at full power."""
+    radio = world.radio
+    factors = _under_plan(frame, links.alpha.conj() * (1 / math.sqrt(radio.budget.noise_w)), at_radar=False)
+    return channel_vectors(radio.array, space, links.cosines, factors), np.abs(factors) ** 2 * radio.power_w
 
 
-def moved_echoes(
-    frame: Frame,
-    state: Floats,
-    medium: Propagation,
-    space: Beamspace | None,
-    radio: Radio,
-    radar: RadarSystem,
-) -> Echoes:
-    """The echoes that held beams meet when the satellites have other states [frame, slot, 6]."""
-    axes = array_axes(radio.array, state)
-    paths = trace_echoes(state, axes, frame.group.areas, medium.transmittance, radio.array)
-    return _echoes(frame, paths, space, radio, radar)
-
-
-def _echoes(
-    frame: Frame, paths: EchoPaths, space: Beamspace | None, radio: Radio, radar: RadarSystem
-) -> Echoes:
+def echoes_in(space: Beamspace | None, frame: Frame, paths: EchoPaths, world: World) -> Echoes:
+    """The echo channels along some paths."""
     paths = paths._replace(gain=_under_plan(frame, paths.gain, at_radar=True))
-    return echo_channels(paths, radio.array, radar.scene.noise_w, space)
-
-
-def _factors(frame: Frame, links: Downlinks, radio: Radio) -> Complexes:
-    """The factors [frame, slot, ue] on the links' steering vectors."""
-    return _under_plan(frame, links.alpha.conj() * (1 / math.sqrt(radio.budget.noise_w)), at_radar=False)
+    return echo_channels(paths, world.radio.array, world.radar.scene.noise_w, space)
 
 
 def _under_plan(frame: Frame, amplitudes: Complexes, at_radar: bool) -> Complexes:

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from simulator.core.draws import smooth_series
+from simulator.core.draws import smooth_series, stream
 from simulator.core.types import Complexes, Floats, Integers
 from simulator.engine.frame import Frame
 from simulator.engine.steps.channels import Channels, build_channels, channels_in
 from simulator.engine.steps.ranging import expected_fixes
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
-from simulator.engine.world.radio import CsiErrors, Radio
 from simulator.navigation.error_budget import LAG_OF_1_OVER_E
 from simulator.radio.arrays import array_axes
 from simulator.radio.beamspace import Beamspace, phase_errors
@@ -20,53 +19,58 @@ from simulator.radio.links import lines_of_sight
 
 def believe(truth: Truth, world: World) -> Truth:
     """The truth with the errors of the group's knowledge. The group does know which links are usable."""
-    if (csi := world.csi_errors) is None or not truth.frame.group.ids.size:
+    if not _has_errors(world) or not truth.frame.group.ids.size:
         return truth
     from scipy.spatial.transform import Rotation  # slow to import
 
-    sizes, frame, radio = csi.sizes, truth.frame, world.radio
-    ids, link_keys = np.array(frame.group.ids, ndmin=2), np.array(frame.group.link_keys, ndmin=3)
-    misplaced_m = sizes.ue_position_m / 3**0.5 * _drawn(frame, csi, "position", csi.ue_keys[None], 3)
+    sizes, frame, group = world.scenario.knowledge, truth.frame, truth.frame.group
+    misplaced_m = (
+        sizes.ue_position_m / 3**0.5 * _drawn(frame, world, "position", world.ues.link_keys[None], 3)
+    )
     position_m = frame.pvt.position_m + misplaced_m
     toward, distance_m = lines_of_sight(frame.satellites.design, position_m)
-    phase_rad = math.radians(sizes.link_phase_deg) * _drawn(frame, csi, "phase", link_keys)
+    phase_rad = math.radians(sizes.link_phase_deg) * _drawn(frame, world, "phase", group.link_keys)
     medium = truth.medium._replace(
         toward=toward,
         distance_m=distance_m,
-        loss_db=truth.medium.loss_db + sizes.gain_db * _drawn(frame, csi, "gain", link_keys),
+        loss_db=truth.medium.loss_db + sizes.gain_db * _drawn(frame, world, "gain", group.link_keys),
         phase_rad=truth.medium.phase_rad + phase_rad,
     )
-    rotations_rad = math.radians(sizes.attitude_deg) / 3**0.5 * _drawn(frame, csi, "attitude", ids, 3)
-    axes = array_axes(radio.array, frame.satellites.design)
+    rotations_rad = math.radians(sizes.attitude_deg) / 3**0.5 * _drawn(frame, world, "attitude", group.ids, 3)
+    axes = array_axes(world.radio.array, frame.satellites.design)
     axes = Rotation.from_rotvec(rotations_rad.reshape(-1, 3)).as_matrix().reshape(axes.shape) @ axes
-    channels = build_channels(frame, axes, medium, radio, world.radar)
+    channels = build_channels(frame, axes, medium, world)
     if sizes.element_phase_deg and channels.space is None:  # a beamspace takes them into its basis
-        _miscalibrate(channels, np.exp(1j * _element_errors_rad(frame, radio, csi)))
-    model = truth.fix_model._replace(
-        toward=np.concatenate([toward, truth.fix_model.toward[:, toward.shape[1] :]], axis=1),
-        position_m=position_m,
-        usable=truth.fix_model.usable & (channels.links.alpha != 0),
+        _miscalibrate(channels, np.exp(1j * _element_errors_rad(frame, world)))
+    model = truth.fix_model.moved(toward, position_m)
+    model = model._replace(usable=model.usable & (channels.links.alpha != 0))
+    expected = expected_fixes(frame, model, channels, world)._replace(
+        last_tracked=truth.expected.last_tracked
     )
-    expected = expected_fixes(frame, model, channels, world.receivers)
-    expected = expected._replace(last_tracked=truth.expected.last_tracked)
     return truth._replace(medium=medium, channels=channels, fix_model=model, expected=expected)
 
 
 def truth_in_beamspace(truth: Truth, believed: Beamspace | None, world: World) -> Truth:
-    """The truth, with its channels in the coordinates of the beamspace in which the beams were designed."""
-    radio, radar, csi = world.radio, world.radar, world.csi_errors
-    if csi is None or believed is None:
+    """The truth, with its channels in the coordinates of the beamspace in which the beams are designed."""
+    if believed is None or not _has_errors(world):
         return truth
-    if csi.sizes.element_phase_deg:
-        believed = believed._replace(errors=phase_errors(_element_errors_rad(truth.frame, radio, csi)))
-    channels = channels_in(believed, truth.frame, truth.channels.links, truth.channels.paths, radio, radar)
+    if world.scenario.knowledge.element_phase_deg:
+        believed = believed._replace(errors=phase_errors(_element_errors_rad(truth.frame, world)))
+    channels = channels_in(believed, truth.frame, truth.channels.links, truth.channels.paths, world)
     return truth._replace(channels=channels, whole_channels=truth.channels)
 
 
-def _element_errors_rad(frame: Frame, radio: Radio, csi: CsiErrors) -> Floats:
+def _has_errors(world: World) -> bool:
+    """Whether the group gets anything wrong, and has beams to design with it."""
+    return not world.scenario.knowledge.is_exact and (
+        world.receivers.uses_leo or world.scenario.sensing.alone
+    )
+
+
+def _element_errors_rad(frame: Frame, world: World) -> Floats:
     """The phase error of every antenna, [frame, slot, antenna]."""
-    drawn = _drawn(frame, csi, "element", np.array(frame.group.ids, ndmin=2), radio.array.nx * radio.array.ny)
-    return math.radians(csi.sizes.element_phase_deg) * drawn
+    drawn = _drawn(frame, world, "element", frame.group.ids, world.scenario.array.antennas)
+    return math.radians(world.scenario.knowledge.element_phase_deg) * drawn
 
 
 def _miscalibrate(channels: Channels, errors: Complexes) -> None:
@@ -79,8 +83,9 @@ def _miscalibrate(channels: Channels, errors: Complexes) -> None:
     r_e *= errors[:, :1, None]
 
 
-def _drawn(frame: Frame, csi: CsiErrors, kind: str, owners: Integers, *each: int) -> Floats:
+def _drawn(frame: Frame, world: World, kind: str, owners: Integers, *each: int) -> Floats:
     """Standard normal processes [frame, owner..., each], for owners [1 or frame, owner...]."""
-    knots = LAG_OF_1_OVER_E * frame.design_s / csi.sizes.correlation_s
-    series = smooth_series(csi.keys[kind], owners.reshape(len(owners), -1), math.prod(each), knots)
+    knots = LAG_OF_1_OVER_E * frame.design_s / world.scenario.knowledge.correlation_s
+    key = stream(world.scenario.seed, "knowledge", kind)
+    series = smooth_series(key, owners.reshape(len(owners), -1), math.prod(each), knots)
     return series.reshape(len(knots), *owners.shape[1:], *each)

@@ -1,11 +1,8 @@
-"""Step 4: the bounds, fixes and SAINR of some beams on the truth, however they were found.
-
-The functions after `score_beams` give what `output.diagnostics` adds to a score.
-"""
+"""Step 4: the bounds, fixes and SAINR of some beams on the truth, however they were found."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -14,10 +11,10 @@ from simulator.beamforming.shared.feasibility import sensing_ceiling
 from simulator.core.constants import MICROSECONDS
 from simulator.core.parts import POSITION
 from simulator.core.types import Complexes, Floats
-from simulator.engine.steps.channels import link_channels
-from simulator.engine.steps.fixes import NavigationScore, score_navigation
-from simulator.engine.steps.knowledge import problems_of
-from simulator.engine.steps.radar_score import RadarScore, score_radar
+from simulator.engine.steps.channels import links_in
+from simulator.engine.steps.fixes import NavigationScore
+from simulator.engine.steps.knowledge import pose_problems
+from simulator.engine.steps.radar_score import score_radar
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 from simulator.navigation.bounds import FAINTEST_SINR, assess
@@ -28,98 +25,96 @@ from simulator.radio.sinr import link_sinr, received_power
 from simulator.sensing.sainr import decibels
 
 
-class Score(NamedTuple):
-    w: Complexes  # [frame, slot, antenna]: the beams that were scored; zeros in an outage
-    v: Complexes  # [frame, slot, ue, antenna], or [frame, slot, 1, antenna] for shared codes
-    sensing_power_w: Floats  # [frame, slot]
-    navigation_power_w: Floats  # [frame, slot]
-    sinr: Floats  # [frame, slot, ue]
-    navigation: NavigationScore
-    radar: RadarScore
+class Score:
+    """What some beams achieve in each frame. A property is worked out only for a caller that asks for it."""
 
+    def __init__(
+        self, truth: Truth, solutions: Sequence[Solution | None], world: World, memory: Memory | None = None
+    ) -> None:
+        self.truth, self.world, b, radio = truth, world, truth.channels.b, world.radio
+        slots, ues, length = b.shape[1:]
+        silent = np.zeros((slots, 1 if radio.codes_shared else ues, length), complex)
+        # The beams, [frame, slot, antenna] and [frame, slot, ue or 1, antenna]. They are zeros in an outage.
+        self.w: Complexes = np.array([each.w if each else silent[:, 0] for each in solutions])
+        self.v: Complexes = np.array([each.v if each else silent for each in solutions])
+        self.sinr = link_sinr(b, self.w, self.v, radio.coherent, radio.codes_interfere)  # [frame, slot, ue]
+        share = 1.0 if truth.frame.power_share is None else truth.frame.power_share
+        self.sensing_power_w = share * np.square(self.w.view(float)).sum(axis=2)  # [frame, slot]
+        self.navigation_power_w = share * np.square(self.v.view(float)).sum(axis=(2, 3))
+        self.radar = score_radar(truth, self.w, self.v, world)
+        self.single = assess(
+            truth.fix_model, self.sinr, truth.expected.geometry
+        )  # the bounds of single fixes
+        self._memory = memory
+        if memory and world.receivers.estimator.coast_frames is not None:
+            _ = self.navigation  # a filter must take in every frame, in order
 
-def score_beams(
-    truth: Truth, solutions: Sequence[Solution | None], world: World, memory: Memory | None = None
-) -> Score:
-    """The fixes are the estimator's, whose memory moves on by these frames. With none, they are single."""
-    b, share = truth.channels.b, 1.0 if truth.frame.power_share is None else truth.frame.power_share
-    radio = world.radio
-    w = np.array([each.w if each else np.zeros_like(truth.channels.echoes.h[0]) for each in solutions])
-    silent = np.zeros_like(b[0, :, :1] if radio.codes_shared else b[0])
-    v = np.array([each.v if each else silent for each in solutions])
-    sinr = link_sinr(b, w, v, radio.coherent, radio.codes_interfere)
-    return Score(
-        w=w,
-        v=v,
-        sensing_power_w=share * np.square(w.view(float)).sum(axis=2),
-        navigation_power_w=share * np.square(v.view(float)).sum(axis=(2, 3)),
-        sinr=sinr,
-        navigation=score_navigation(truth, sinr, radio, world.receivers, memory),
-        radar=score_radar(truth, w, v, radio, world.radar),
-    )
+    @cached_property
+    def navigation(self) -> NavigationScore:
+        return NavigationScore(self.truth, self.sinr, self.single, self.world, self._memory)
 
+    @property
+    def sainr_ceiling_db(self) -> Floats:
+        """The SAINR that sensing alone could reach on the true channels; NaN in an outage."""
+        truth = self.truth._replace(channels=self.truth.whole_channels or self.truth.channels)
+        problems = pose_problems(truth, self.world)
+        return np.array(
+            [decibels(sensing_ceiling(each, math.inf)[0]) if each else np.nan for each in problems]
+        )
 
-def sainr_ceiling_db(world: World, truth: Truth) -> Floats:
-    """The SAINR that sensing alone could reach on the true channels; NaN in an outage."""
-    truth = truth._replace(channels=truth.whole_channels or truth.channels)
-    problems = problems_of(truth, world)
-    return np.array([decibels(sensing_ceiling(each, math.inf)[0]) if each else math.nan for each in problems])
+    @property
+    def flux_dbw_m2_mhz(self) -> Floats:
+        """The greatest power flux density of one satellite at a UE in its sight, or at the sensing area.
 
+        It is that of free space, as the ITU's limits are, and NaN where nothing is sent.
+        """
+        world, channels, frame = self.world, self.truth.channels, self.truth.frame
+        array, budget = world.radio.array, world.radio.budget
+        beams = np.concatenate([self.w[:, :, None], self.v], axis=2)
+        ue_aperture_m2 = budget.ue_gain * budget.wavelength_m**2 / (4 * math.pi)
+        at_ues = received_power(channels.b, beams) * budget.noise_w / ue_aperture_m2
+        at_ues *= 10 ** (np.minimum(self.truth.medium.loss_db, 3000) / 10)
 
-def flux_dbw_m2_mhz(world: World, truth: Truth, score: Score) -> Floats:
-    """The greatest power flux density of one satellite at a UE in its sight, or at the sensing area.
+        echo = received_power(channels.echoes.h[:, :, None], beams)[..., 0] * world.radar.scene.noise_w
+        path_gain = np.abs(channels.paths.gain[..., 0]) ** 2
+        toward_area_w = np.divide(echo, path_gain, out=np.zeros_like(echo), where=path_gain > 0)
+        off_axis = np.sqrt(np.maximum(1 - np.square(channels.paths.outward[:, :, 0]).sum(axis=2), 0))
+        range_m2 = np.square(frame.satellites.design[..., :3] - frame.group.target.position_m).sum(axis=2)
+        gain = array.gain * (off_axis if array.follows_cosine else 1)
+        at_area = toward_area_w * gain / (4 * math.pi * range_m2)
 
-    It is that of free space, as the ITU's limits are, and NaN where nothing is sent.
-    """
-    channels, frame, array, budget = truth.channels, truth.frame, world.radio.array, world.radio.budget
-    beams = np.concatenate([score.w[:, :, None], score.v], axis=2)
-    ue_aperture_m2 = budget.ue_gain * budget.wavelength_m**2 / (4 * math.pi)
-    at_ues = received_power(channels.b, beams) * budget.noise_w / ue_aperture_m2
-    at_ues *= 10 ** (np.minimum(truth.medium.loss_db, 3000) / 10)
+        if (rises := frame.noise_rises) is not None:  # the channels are divided by the raised noise
+            at_ues, at_area = at_ues * rises[:, 0, None, None], at_area * rises[:, 1, None]
+        most = np.maximum(at_ues.max(axis=(1, 2), initial=0), at_area.max(axis=1, initial=0))
+        return 10 * np.log10(np.where(most > 0, most, np.nan) / world.scenario.link.bandwidth_mhz)
 
-    echo = received_power(channels.echoes.h[:, :, None], beams)[..., 0] * world.radar.scene.noise_w
-    path_gain = np.abs(channels.paths.gain[..., 0]) ** 2
-    toward_area_w = np.divide(echo, path_gain, out=np.zeros_like(echo), where=path_gain > 0)
-    off_axis = np.sqrt(np.maximum(1 - np.square(channels.paths.outward[:, :, 0]).sum(axis=2), 0))
-    range_m2 = np.square(frame.satellites.design[..., :3] - frame.group.target.position_m).sum(axis=2)
-    gain = array.gain * (off_axis if array.follows_cosine else 1)
-    at_area = toward_area_w * gain / (4 * math.pi * range_m2)
+    @property
+    def position_bound_edge_m(self) -> Floats:
+        """The worse bound at the data subframe's two ends, with the beams held and the same links."""
+        timing, states = self.world.scenario.time, self.truth.frame.satellites
+        at_start = self._bound_m(states.data_start, (timing.syn_us - timing.design_us) / MICROSECONDS)
+        at_end = self._bound_m(states.data_end, (timing.frame_us - timing.design_us) / MICROSECONDS)
+        return np.where(self.navigation.available, np.maximum(at_start, at_end), np.nan)
 
-    if (rises := frame.noise_rises) is not None:  # the channels are divided by the raised noise
-        at_ues, at_area = at_ues * rises[:, 0, None, None], at_area * rises[:, 1, None]
-    most = np.maximum(at_ues.max(axis=(1, 2), initial=0), at_area.max(axis=1, initial=0))
-    return 10 * np.log10(np.where(most > 0, most, np.nan) / world.scenario.link.bandwidth_mhz)
+    def _bound_m(self, state: Floats, later_s: float) -> Floats:
+        """The position bound some time after the design, when the satellites have these states.
 
-
-def position_bound_edge_m(world: World, truth: Truth, score: Score) -> Floats:
-    """The worse bound at the data subframe's two ends, with the beams held and the same links.
-
-    A filter's bound grows as the RMS error of the link whose error grows most.
-    """
-    frame, model, radio, timing, bounds_m = truth.frame, truth.fix_model, world.radio, world.scenario.time, []
-    ends = (frame.satellites.data_start, timing.syn_us), (frame.satellites.data_end, timing.frame_us)
-    for state, offset_us in ends:
-        shift_s = (offset_us - timing.design_us) / MICROSECONDS
-        position_m = frame.pvt.position_m + shift_s * frame.pvt.velocity_mps
+        A filter's bound grows as the RMS error of the LEO range whose error grows most.
+        """
+        truth, model, radio, pvt = self.truth, self.truth.fix_model, self.world.radio, self.truth.frame.pvt
+        position_m = pvt.position_m + later_s * pvt.velocity_mps
         toward, distance_m = lines_of_sight(state, position_m)
         medium = truth.medium._replace(toward=toward, distance_m=distance_m)
         links = trace_links(medium, array_axes(radio.array, state), radio.budget, radio.array)
-        b = link_channels(frame, links, truth.channels.space, radio)
-        sinr = link_sinr(b, score.w, score.v, radio.coherent, radio.codes_interfere)
-        if truth.expected.last_tracked is not None:
-            bounds_m.append(score.navigation.bounds[POSITION] * _most_growth(truth, score.sinr, sinr))
-            continue
-        toward = np.concatenate([toward, model.toward[:, state.shape[1] :]], axis=1)
-        moved = model._replace(toward=toward, position_m=position_m, min_sinr=0.0)
-        bounds_m.append(assess(moved, sinr * (score.sinr >= model.min_sinr)).bounds[POSITION])
-    return np.where(score.navigation.available, np.max(bounds_m, axis=0), np.nan)
-
-
-def _most_growth(truth: Truth, sinr: Floats, moved_sinr: Floats) -> Floats:
-    """The greatest factor [frame, ue], 1 or more, on a LEO range's RMS error at the moved SINRs."""
-    model, other_m2 = truth.fix_model, truth.ranging.leo.sizes.range_m2
-    before_m2, after_m2 = (
-        other_m2 + model.precision.range_m2 / np.maximum(each, FAINTEST_SINR) for each in (sinr, moved_sinr)
-    )
-    is_measured = sinr >= max(model.min_sinr, FAINTEST_SINR)
-    return np.sqrt(np.max(after_m2 / before_m2, axis=1, where=is_measured, initial=1.0))
+        b = links_in(truth.channels.space, truth.frame, links, self.world)[0]
+        sinr = link_sinr(b, self.w, self.v, radio.coherent, radio.codes_interfere)
+        is_measured = self.sinr >= max(model.min_sinr, FAINTEST_SINR)
+        if truth.expected.last_tracked is None:
+            moved = model.moved(toward, position_m)._replace(min_sinr=0.0)
+            return assess(moved, sinr * is_measured).bounds[POSITION]
+        other_m2 = truth.signals.sizes.range_m2[:, : state.shape[1]]
+        before_m2, after_m2 = other_m2 + model.precision.range_m2 / np.maximum(
+            [self.sinr, sinr], FAINTEST_SINR
+        )
+        growth = np.max(after_m2 / before_m2, axis=1, where=is_measured, initial=1.0)
+        return self.navigation.bounds[POSITION] * np.sqrt(growth)

@@ -6,8 +6,6 @@ from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.draws import stream
 from simulator.core.types import Floats
 from simulator.engine.steps.score import Score
-from simulator.engine.steps.truth import Truth
-from simulator.engine.world import World
 from simulator.navigation.correlator import (
     DELAY_SEARCH,
     DOPPLER_SEARCH,
@@ -34,17 +32,18 @@ from simulator.scenario.schema import Scenario
 PRIOR_SHARE = 0.75  # of the receiver's search, by which its prior delay and Doppler may be wrong
 
 
-def signal_errors(world: World, truth: Truth, score: Score, f: int, trial: int = 0) -> Floats:
+def signal_errors(score: Score, f: int, trial: int = 0) -> Floats:
     """The UEs' errors [part, ue] in row f of the frames, by LEO alone. Each `trial` has its own noise."""
+    world, truth = score.world, score.truth
     frame, model, scenario = truth.frame, truth.fix_model, world.scenario
     receiver = measure_alone if world.radio.codes_interfere else measure
     is_coherent, ues = world.radio.coherent, score.sinr.shape[2]
-    rng = np.random.default_rng(stream(scenario.seed, "samples", frame.number + f, trial))
+    rng = np.random.default_rng(stream(scenario.seed, "samples", frame.numbers[f], trial))
     codes = Codes(score.w.shape[1], score.v.shape[2], round(scenario.samples), rng)
     samples_per_m, cycles_per_mps = scales(scenario)
     errors = np.full((3, ues), np.nan)
     for m in np.flatnonzero(score.navigation.pdop[f] > 0).tolist():
-        arrivals, sent = arrivals_at(world, truth, score, f, m)
+        arrivals, sent = arrivals_at(score, f, m)
         heard = [n for n, each in enumerate(arrivals) if score.sinr[f, each.slot, m] >= model.min_sinr]
         if not heard:
             continue
@@ -86,11 +85,15 @@ def scales(scenario: Scenario) -> tuple[float, float]:
     return rate_hz / LIGHT_SPEED_MPS, round(scenario.samples) / rate_hz / build_budget(scenario).wavelength_m
 
 
-def arrivals_at(world: World, truth: Truth, score: Score, f: int, m: int) -> tuple[list[Arrival], Floats]:
+def arrivals_at(score: Score, f: int, m: int) -> tuple[list[Arrival], Floats]:
     """The satellites whose beam reaches UE m, and their states at transmission [6, 1, link, 1]."""
-    frame, (samples_per_m, cycles_per_mps) = truth.frame, scales(world.scenario)
+    truth, frame, (samples_per_m, cycles_per_mps) = (
+        score.truth,
+        score.truth.frame,
+        scales(score.world.scenario),
+    )
     amplitudes = np.einsum("kn,kjn->kj", truth.channels.b[f, :, m].conj(), score.v[f])
-    state, drawn = frame.pvt.state[:, [f]][..., [m]], truth.ranging.draw_errors(frame, world.receivers)
+    state, drawn = frame.pvt.state[:, [f]][..., [m]], truth.signals.drawn
     sent = at_transmission(frame.satellites.design[[f]], state[POSITION])
     sight = line_of_sight(state, Satellites(sent, truth.fix_model.drift_estimated))
     delays = (pseudorange.predict(sight).ravel() + drawn.range_m[f, : sent.shape[2], m]) * samples_per_m

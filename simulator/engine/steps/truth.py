@@ -7,21 +7,28 @@ import numpy as np
 from simulator.core.types import Floats
 from simulator.engine.frame import Frame
 from simulator.engine.steps.channels import Channels, build_channels
+from simulator.engine.steps.measuring import Measurable, measurable
 from simulator.engine.steps.ranging import (
     ExpectedFixes,
-    Ranging,
+    GnssLinks,
+    Signals,
     expected_fixes,
     fix_model,
-    in_the_street,
-    with_logged_clocks,
+    trace_signals,
 )
-from simulator.engine.steps.transmitters import ClutterFactors, clutter_factors, with_power_limits
+from simulator.engine.steps.transmitters import (
+    ClutterFactors,
+    clutter_factors,
+    target_cells,
+    with_power_limits,
+)
 from simulator.engine.world import World
 from simulator.engine.world.radio import Radio
 from simulator.navigation.bounds import FixModel
 from simulator.radio.arrays import array_axes
 from simulator.radio.links import Propagation, lines_of_sight, walk_phases
 from simulator.radio.rain import link_losses_db, storm_loss_db
+from simulator.sensing.clutter import Cells
 
 
 class Truth(NamedTuple):
@@ -30,36 +37,48 @@ class Truth(NamedTuple):
     frame: Frame
     medium: Propagation
     channels: Channels
-    ranging: Ranging
+    signals: Signals  # the slots, then the GNSS satellites if the UEs use them
+    gnss: GnssLinks | None
+    measurable: Measurable
     fix_model: FixModel
     expected: ExpectedFixes
+    cells: Cells | None  # with clutter, or with `output.radar`
     clutter: ClutterFactors | None
     whole_channels: Channels | None = None  # where `channels` has only their part in the beams' beamspace
 
 
 def find_truth(frame: Frame, world: World) -> Truth:
     """The paths, channels and range errors of some frames."""
-    radio, radar, receivers = world.radio, world.radar, world.receivers
-    frame = with_logged_clocks(with_power_limits(frame, radio.power_w, radar), receivers)
-    medium, ranging = in_the_street(frame, _propagation(frame, radio), radio, receivers)
-    channels = build_channels(frame, array_axes(radio.array, frame.satellites.design), medium, radio, radar)
-    model = fix_model(frame, channels, ranging, receivers)
-    expected = expected_fixes(frame, model, channels, receivers)
-    clutter = clutter_factors(frame, medium.transmittance, radar)
-    return Truth(frame, medium, channels, ranging, model, expected, clutter)
+    radio, radar = world.radio, world.radar
+    medium, signals, gnss = trace_signals(frame, _propagation(frame, radio), world)
+    has_cells = radar.has_clutter or world.scenario.output.radar
+    cells = target_cells(frame, medium.transmittance, radar) if has_cells else None
+    frame = _with_logged_clocks(with_power_limits(frame, cells, radio.power_w, radar), world)
+    channels = build_channels(frame, array_axes(radio.array, frame.satellites.design), medium, world)
+    model = fix_model(frame, channels, signals, gnss, world)
+    expected, values = expected_fixes(frame, model, channels, world), measurable(frame, signals, world)
+    clutter = clutter_factors(frame, cells, radar) if cells and radar.has_clutter else None
+    return Truth(frame, medium, channels, signals, gnss, values, model, expected, cells, clutter)
+
+
+def _with_logged_clocks(frame: Frame, world: World) -> Frame:
+    """The frame in which a UE with a log has that receiver's clock, for its LEO links too."""
+    clock = frame.pvt.clock.copy()
+    for m, log in world.receivers.logs.items():
+        clock[:, m] = log.clock[frame.numbers]
+    return frame._replace(pvt=frame.pvt._replace(clock=clock))
 
 
 def _propagation(frame: Frame, radio: Radio) -> Propagation:
     """What lies between each satellite and each UE, before any building reflects it."""
-    ues = frame.terminals
-    last_rad, keys = np.array(frame.last_phase_rad, ndmin=3), np.array(frame.group.link_keys, ndmin=3)
+    ues, keys = frame.terminals, frame.group.link_keys
     toward, distance_m = lines_of_sight(frame.satellites.design, ues.position_m)
     storm_db = storm_loss_db(radio.weather.storms, frame.design_s)
     return Propagation(
         toward=toward,
         distance_m=distance_m,
-        in_sight=np.ones(distance_m.shape, dtype=bool),  # `in_the_street` finds what is hidden
-        phase_rad=walk_phases(last_rad, keys, np.array(frame.numbers), radio.phase_step_rad),
+        in_sight=np.ones(distance_m.shape, dtype=bool),  # `trace_signals` finds what is hidden
+        phase_rad=walk_phases(frame.last_phase_rad, keys, frame.numbers, radio.phase_step_rad),
         loss_db=link_losses_db(radio.rain, toward, ues.axes, ues.street, frame.design_s, storm_db),
         transmittance=_transmittance(frame, radio, storm_db),
     )

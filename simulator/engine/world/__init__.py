@@ -9,7 +9,7 @@ from simulator.core.errors import filtered_log, log
 from simulator.engine.world.logs import aligned_to_logs, load_logs
 from simulator.engine.world.orbits import Orbits, load_orbits
 from simulator.engine.world.radar import RadarSystem
-from simulator.engine.world.radio import CsiErrors, Radio, build_csi_errors
+from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
 from simulator.engine.world.ues import Ues, build_streets, gather_ues
 from simulator.scenario.schema import Scenario
@@ -25,11 +25,12 @@ class World:
     radio: Radio
     radar: RadarSystem
     receivers: Receivers
-    csi_errors: CsiErrors | None
 
     def by_antenna(self) -> "World":
+        """The world without the beamspace of a large array, which a user's beamformer does not know."""
         self.scenario.check_size(len(self.ues), on_antennas=True)
-        return replace(self, radio=self.radio.by_antenna)
+        radio = self.radio.replace(uses_beamspace=False, beam_length=self.scenario.array.antennas)
+        return replace(self, radio=radio)
 
 
 def build_world(
@@ -70,5 +71,4 @@ def _build(
     radio = Radio(scenario, ues, orbits, blockage)
     radar = RadarSystem(scenario, radio, inputs)
     receivers = Receivers(scenario, ues, orbits, load_logs(scenario, inputs, ues, orbits))
-    csi_errors = build_csi_errors(scenario, ues) if receivers.uses_leo or scenario.sensing.alone else None
-    return World(scenario, orbits, ues, radio, radar, receivers, csi_errors)
+    return World(scenario, orbits, ues, radio, radar, receivers)

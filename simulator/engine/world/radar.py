@@ -7,6 +7,7 @@ import numpy as np
 from simulator.core.constants import MICROSECONDS, from_db
 from simulator.core.earth import Place
 from simulator.core.errors import InputError
+from simulator.engine.world.frozen import Frozen
 from simulator.engine.world.radio import Radio
 from simulator.scenario.schema import Scenario
 from simulator.scenario.users import SingleUe
@@ -20,7 +21,7 @@ from simulator.users.motion import Motion
 from simulator.users.replay import replays
 
 
-class RadarSystem:
+class RadarSystem(Frozen):
     """What the scenario fixes of the radar. Its floor and margins are ratios."""
 
     def __init__(self, scenario: Scenario, radio: Radio, inputs: Mapping[str, bytes]) -> None:
@@ -36,17 +37,20 @@ class RadarSystem:
         self.search = build_search(scenario)
         self.clutter = build_clutter(scenario)
         # Whether a satellite that would blind the radar must send less.
-        self.turns_down = is_physical and sensing.surface != "none"
-        self.turns_down &= scenario.solver.design != "navigation_only"
+        has_beams = scenario.solver.design != "navigation_only"
+        self.turns_down = is_physical and sensing.surface != "none" and has_beams
         data_subframe_s = (time.frame_us - time.syn_us) / MICROSECONDS
         self.dwell_share = sensing.dwell(time) / data_subframe_s
         self.rain_echoes = is_physical and scenario.weather.attenuates_echo
+        self.has_clutter = sensing.surface != "none" or self.rain_echoes
         self.is_silent = sensing.is_silent  # whether the central satellite only listens
-        self.runs_alone = sensing.alone  # whether it senses in a frame that serves no UE
-        self.is_logged = scenario.output.radar  # whether the score holds more than the SAINR
+        self._timing = time
 
-    def target_at(self, elapsed_s: float) -> Place:
-        return _place_on(self.track, elapsed_s) if self.track else self.scene.target
+    def target_in(self, frame: int) -> Place:
+        """The sensing area at a frame's design time."""
+        if not self.track:
+            return self.scene.target
+        return _place_on(self.track, (frame * self._timing.frame_us + self._timing.design_us) / MICROSECONDS)
 
 
 def _read_track(scenario: Scenario, inputs: Mapping[str, bytes]) -> Motion | None:

@@ -1,14 +1,11 @@
-"""The satellites' arrays, the paths from them to the ground, and what the group gets wrong about both."""
+"""The satellites' arrays, and the paths from them to the ground."""
 
 import math
-from copy import copy
-from functools import cached_property
-from typing import NamedTuple
 
 from simulator.core.constants import from_db, watts
-from simulator.core.draws import stream
 from simulator.core.earth import EQUATORIAL_RADIUS_M
-from simulator.core.types import Floats, Integers
+from simulator.core.types import Floats
+from simulator.engine.world.frozen import Frozen
 from simulator.engine.world.orbits import Orbits
 from simulator.engine.world.ues import Ues
 from simulator.radio.arrays import PlanarArray, build_array
@@ -16,13 +13,12 @@ from simulator.radio.beamspace import spanning_points
 from simulator.radio.blockage import Blockage
 from simulator.radio.links import build_budget
 from simulator.radio.rain import build_rain
-from simulator.scenario.knowledge_errors import Knowledge
 from simulator.scenario.schema import Scenario
 
 MANY_UES = 200
 
 
-class Radio:
+class Radio(Frozen):
     """What the scenario fixes of the satellites' transmitters and of their links."""
 
     def __init__(self, scenario: Scenario, ues: Ues, orbits: Orbits, blockage: Blockage) -> None:
@@ -48,13 +44,6 @@ class Radio:
         self.uses_beamspace = scenario.array.antennas > 2 * vectors and sensing.receiver != "unsteered"
         self.beam_length = vectors if self.uses_beamspace else scenario.array.antennas  # at most
 
-    @cached_property
-    def by_antenna(self) -> "Radio":
-        """The radio without the beamspace of a large array, which a user's beamformer does not know."""
-        radio = copy(self)
-        radio.uses_beamspace, radio.beam_length = False, self.array.nx * self.array.ny
-        return radio
-
 
 def _span_m(scenario: Scenario, array: PlanarArray, ues: Ues, orbits: Orbits) -> Floats | None:
     """A beam is so wide on the ground that a few dozen places span a city. None if that saves nothing."""
@@ -65,17 +54,3 @@ def _span_m(scenario: Scenario, array: PlanarArray, ues: Ues, orbits: Orbits) ->
         return None
     points_m = spanning_points(array, radius_m, height_m)
     return scenario.site.place.ground(points_m) if 2 * len(points_m) < len(ues) else None
-
-
-class CsiErrors(NamedTuple):
-    """What the group gets wrong in its channel state information (CSI)."""
-
-    sizes: Knowledge
-    keys: dict[str, int]  # of each kind's random draws
-    ue_keys: Integers
-
-
-def build_csi_errors(scenario: Scenario, ues: Ues) -> CsiErrors | None:
-    kinds = "position", "gain", "phase", "attitude", "element"
-    keys = {kind: stream(scenario.seed, "knowledge", kind) for kind in kinds}
-    return None if scenario.knowledge.is_exact else CsiErrors(scenario.knowledge, keys, ues.link_keys)

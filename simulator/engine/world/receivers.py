@@ -2,45 +2,32 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from simulator.beamforming.weights import with_position
 from simulator.core.constants import from_db
 from simulator.core.parts import VELOCITY
-from simulator.core.types import Integers
+from simulator.engine.world.frozen import Frozen
 from simulator.engine.world.logs import UeLog
 from simulator.engine.world.orbits import Orbits
 from simulator.engine.world.ues import Ues
 from simulator.navigation.bounds import Precision, build_precision
 from simulator.navigation.error_budget import DUAL_FREQUENCY_GAIN, gnss_budget, leo_budget, noise_gain
 from simulator.navigation.estimators.table import ESTIMATORS
+from simulator.navigation.measurements import KINDS
 from simulator.orbits.gnss_systems import SYSTEMS, prns_of
 from simulator.radio.reflections import build_reflections
 from simulator.scenario.schema import Scenario
 
 
-class LinkAxis(NamedTuple):
-    """How a result lists the links: the slots, then every GNSS satellite in order of id."""
-
-    slots: int
-    gnss_ids: Integers
-    gnss_systems: Integers
-    gnss_prns: Integers
-
-    @property
-    def size(self) -> int:
-        return self.slots + len(self.gnss_ids)
-
-
-class Receivers:
+class Receivers(Frozen):
     """What the scenario fixes of the UEs' receivers. `logs` are the real ones', by the index of the UE."""
 
     def __init__(self, scenario: Scenario, ues: Ues, orbits: Orbits, logs: dict[int, UeLog]) -> None:
-        navigation, gnss, weather = scenario.navigation, scenario.gnss, scenario.weather
-        self.scenario, self.logs = scenario, logs
-        self.observables: tuple[str, ...] = navigation.observables  # names in `navigation.measurements.KINDS`
+        navigation, gnss = scenario.navigation, scenario.gnss
+        self.logs = logs
+        self.observables: list[str] = [name for name in KINDS if name in navigation.observables]
         self.uses_leo = "leo" in (navigation.sources or ["leo"])
         self.uses_gnss = gnss.is_present and "gnss" in (navigation.sources or ["gnss"])
         self.is_robust = navigation.screening == "robust"
@@ -53,11 +40,8 @@ class Receivers:
         )
         gain = DUAL_FREQUENCY_GAIN if "phase" in self.observables else 1.0
         self.clear_gnss_noise = Precision((gain * gnss.code_noise_m) ** 2, (gain * gnss.rate_noise_mps) ** 2)
-        self.budgets = leo_budget(scenario), gnss_budget(scenario)  # LEO's is None if it has noise alone
-        self.leo_reflections = build_reflections(scenario, is_gnss=False)
-        self.gnss_reflections = build_reflections(scenario, is_gnss=True)
-        # The weather's usual loss, which the link budget allows for.
-        self.usual_loss_db = -weather.rain_mean_db if weather.model == "paper" else 0.0
+        self.budgets = leo_budget(scenario), gnss_budget(scenario)
+        self.reflections = [build_reflections(scenario, is_gnss) for is_gnss in (False, True)]
 
         self.weights = np.array([ue.weights for ue in ues.members])  # [ue, part]: of the objective
         self.weights[:, VELOCITY] *= "doppler" in self.observables
@@ -67,7 +51,9 @@ class Receivers:
             for m, ue in enumerate(ues.members)
         ]
         self.estimator = ESTIMATORS[navigation.estimator](scenario, members, systems)
-        self.logged_links = _link_axis(scenario, orbits, systems) if scenario.output.measurements else None
+        # The ids, systems and PRNs of the GNSS satellites in use, in order of id.
+        ids, prns = [each.satellite_id for each in orbits.gnss], prns_of(orbits.gnss, orbits.gnss_systems)
+        self.gnss_in_use = np.array([ids, systems, prns] if self.uses_gnss else [[], [], []], int)
 
     @property
     def weights_by_variance(self) -> bool:
@@ -81,9 +67,3 @@ class Receivers:
         is_papers = "range" in self.observables and not (self.min_sinr or self.uses_gnss)
         is_papers &= self.estimator.coast_frames is None
         return is_papers and np.array_equal(with_position(self.weights, self.precision), self.weights)
-
-
-def _link_axis(scenario: Scenario, orbits: Orbits, systems: list[int]) -> LinkAxis:
-    ids = [each.satellite_id for each in orbits.gnss if systems]
-    prns = prns_of(orbits.gnss, orbits.gnss_systems) if systems else []
-    return LinkAxis(scenario.group.size, np.array(ids, int), np.array(systems, int), np.array(prns, int))

@@ -80,17 +80,19 @@ class KalmanFilters:
         filters = FilterStates._make(memory[name] for name in FilterStates._fields)
         single = cache(lambda: single_fixes(observed))  # which running filters do not need
         white, lasting, keys, sizes, decays, offsets_m = self._error_terms(observed)
-        _forget_lost_links(filters, keys.reshape(-1, keys.shape[2]))
+        has_new_links = np.r_[True, (keys[1:] != keys[:-1]).any(axis=(1, 2, 3))]
         is_delay = np.repeat([each.kind.IS_DELAY for each in observed.measurements.values()], len(offsets_m))
         is_delay, variances = np.r_[is_delay, False], filters.covariance.diagonal(axis1=1, axis2=2).T
         shape = len(white), len(filters.size)
         (state, parts), covariance = np.full((2, STATES, *shape), np.nan), np.empty((3, 3, *shape))
         for f in range(state.shape[1]):
+            if has_new_links[f]:
+                _forget_lost_links(filters, keys[f].reshape(-1, shape[1]))
             kalman.predict(filters, self._step_s, self._densities)
             spreads = _start_or_go_on(filters, single, f)
             rows, residual, curvature = _linearised(observed, f, filters, offsets_m, spreads)
             noise = white[f] + curvature
-            equations = Equations(rows, residual, noise, lasting[f], keys, sizes[f], decays, is_delay)
+            equations = Equations(rows, residual, noise, lasting[f], keys[f], sizes[f], decays, is_delay)
             kalman.update(filters, equations, self._is_robust)
             filters.coasted[:] = np.where(np.isfinite(residual[:-1]).any(axis=0), 0, filters.coasted + 1)
             is_kept = (filters.coasted <= (self.coast_frames or 0)) & (sum(variances[POSITION]) < LOST_M**2)
@@ -114,7 +116,11 @@ class KalmanFilters:
         frames, links, ues = stack[0].value.shape
         most = 1 + max(len(each.variances.terms) for each in stack)
         shape = most, len(stack) * links + 1, ues
-        keys, sizes, decays = np.zeros(shape, np.int64), np.zeros((frames, *shape)), np.ones(shape[:2])
+        keys, sizes, decays = (
+            np.zeros((frames, *shape), np.int64),
+            np.zeros((frames, *shape)),
+            np.ones(shape[:2]),
+        )
         white = np.full((frames, *shape[1:]), KNOWN_DRIFT_M2PS2)
         lasting = np.zeros_like(white)
         offset = ErrorTerm(systems, self._offset_m * (systems != self._first_system), math.inf)
@@ -123,7 +129,7 @@ class KalmanFilters:
             white[:, own] = each.variances.white
             terms = [offset] * each.kind.IS_DELAY + each.variances.terms
             for n, (key, size, correlation_s, _) in enumerate(terms):
-                keys[n, own], sizes[:, n, own] = key, size
+                keys[:, n, own], sizes[:, n, own] = key, size
                 decays[n, own, None] = np.exp(-self._step_s / np.asarray(correlation_s))
                 # An error that counts as noise has its variance times the frames that it lasts.
                 lasts = np.where(key == AS_NOISE, np.clip(2 * correlation_s / self._step_s, 1, 1e9), 0.0)

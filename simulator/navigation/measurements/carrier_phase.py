@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from simulator.core.types import Floats
+from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import DUAL_FREQUENCY_GAIN, DrawnErrors
 from simulator.navigation.measurements import pseudorange
 from simulator.navigation.measurements.links import ErrorTerm, LinkErrors, Variances
@@ -32,7 +32,7 @@ def variances(links: LinkErrors) -> Variances:
     return Variances(noise_m2, white_m2 + sizes.range_m2 + AMBIGUITY_M**2, white_m2, terms)
 
 
-def error(drawn: DrawnErrors, links: LinkErrors) -> Floats:
+def error(drawn: DrawnErrors, link_keys: Integers) -> Floats:
     """A filter forgets an ambiguity when its arc ends, so the true one need not change between arcs."""
-    ambiguity_m = AMBIGUITY_M * math.sqrt(12) * ((links.keys & 0xFFFF) / 0xFFFF - 0.5)
+    ambiguity_m = AMBIGUITY_M * math.sqrt(12) * ((link_keys & 0xFFFF) / 0xFFFF - 0.5)
     return drawn.range_m - (1 - MULTIPATH_SHARE) * drawn.multipath_m + ambiguity_m

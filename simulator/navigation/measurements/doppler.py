@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.earth import EARTH_RATE_RAD_PER_S
-from simulator.core.types import Floats
+from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import DrawnErrors
 from simulator.navigation.measurements.links import (
     BIAS,
@@ -58,7 +58,7 @@ def variances(links: LinkErrors) -> Variances:
     return Variances(noise, noise + sizes.rate_m2ps2, noise + sizes.white_rate_m2ps2, terms)
 
 
-def error(drawn: DrawnErrors, links: LinkErrors) -> Floats:
+def error(drawn: DrawnErrors, link_keys: Integers) -> Floats:
     return drawn.rate_mps
 
 

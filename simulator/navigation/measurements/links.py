@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.constants import LIGHT_SPEED_MPS
-from simulator.core.earth import EARTH_RATE_RAD_PER_S
+from simulator.core.earth import EARTH_RATE_RAD_PER_S, GRAVITY_M3_PER_S2
 from simulator.core.types import Flags, Floats, Integers
 from simulator.navigation.bounds import Noise
 from simulator.navigation.error_budget import ErrorBudget, ErrorSizes
 
 # The parts of a receiver's state [8, frame, ue]. The clock's bias and drift are times the speed of light.
 POSITION, VELOCITY, BIAS, DRIFT, STATES = slice(0, 3), slice(3, 6), 6, 7, 8
-GRAVITY_M3_PER_S2 = 3.986004418e14
 # Names of the errors that links share. A system's clock offset has its number, and a link's error a hash.
 AS_NOISE, TROPOSPHERE, LEO_IONOSPHERE, GNSS_IONOSPHERE, LAST_SHARED = 0, 100, 101, 102, 102
 
@@ -47,7 +46,7 @@ class Satellites(NamedTuple):
 class ErrorTerm(NamedTuple):
     """An error that lasts: `size` times a Gauss-Markov process of unit variance, which a filter estimates."""
 
-    key: Integers | Floats | int  # [link, ue]: the process's name, or AS_NOISE to leave it out of the states
+    key: Integers | Floats | int  # [frame, link, ue]: the process's name, or AS_NOISE for no state
     size: Floats  # [frame, link, ue]
     correlation_s: Floats | float  # [link, 1]; infinite for a constant
     is_shared: bool = False  # by all links on which its size is not 0
@@ -57,7 +56,7 @@ class LinkErrors(NamedTuple):
     """What the receivers know of their links' errors. Links come in order of their system, LEO first."""
 
     systems: Integers  # [link]: 0 for LEO
-    keys: Integers  # [link, ue]: each link's name from frame to frame
+    keys: Integers  # [frame, link, ue]: each link's name from frame to frame
     noise: Noise
     sizes: ErrorSizes
     budgets: tuple[ErrorBudget, ErrorBudget]  # of LEO and of GNSS

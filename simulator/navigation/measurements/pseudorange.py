@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.core.types import Floats
+from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import DrawnErrors
 from simulator.navigation.measurements.links import (
     AS_NOISE,
@@ -51,5 +51,5 @@ def variances(links: LinkErrors) -> Variances:
     return Variances(noise_m2, noise_m2 + sizes.range_m2, noise_m2, terms)
 
 
-def error(drawn: DrawnErrors, links: LinkErrors) -> Floats:
+def error(drawn: DrawnErrors, link_keys: Integers) -> Floats:
     return drawn.range_m

@@ -11,7 +11,6 @@ import numpy as np
 from simulator.analysis.criteria import FLOOR_TOLERANCE_DB, Arrays
 from simulator.analysis.radar_summary import detects
 from simulator.analysis.summary import user_figures
-from simulator.core.constants import MICROSECONDS
 from simulator.core.types import Flags, Floats
 from simulator.engine.handovers import Assignment
 from simulator.engine.record import Record
@@ -44,7 +43,7 @@ class SitePlan:
         self._kind = record_type(study.scenario.group.size)
 
     def __call__(self, frame: int) -> Assignment:
-        study, timing = self._study, self._study.scenario.time
+        study = self._study
         self._file.seek(frame * self._kind.itemsize)
         record = np.frombuffer(self._file.read(self._kind.itemsize), self._kind)
         _, target, ids, power_w, rises = record.item()
@@ -53,7 +52,7 @@ class SitePlan:
             target = 0 if study.has_own_areas else -1
         area = None
         if target >= 0 and study.has_own_areas:
-            area = self._world.radar.target_at((frame * timing.frame_us + timing.design_us) / MICROSECONDS)
+            area = self._world.radar.target_in(frame)
         elif target >= 0:
             area = study.target_place(target)
         used = ids >= 0

@@ -165,7 +165,7 @@ def receiver(trial: Trial) -> Iterator[Sample]:
     for gain_dbi in trial.points((10, 15, 20, 25, 35, 45)):
         frame = solve(geometry(trial.seed, changes | {"link.ue_gain_dbi": gain_dbi}))
         draws = range(1 if trial.quick else 6)
-        errors = np.array([signal_errors(frame.world, frame.truth, frame.score, 0, draw) for draw in draws])
+        errors = np.array([signal_errors(frame, 0, draw) for draw in draws])
         for part, y_label in enumerate(labels):
             for line, values in [
                 ("signal-level receiver", errors[:, part]),
@@ -257,7 +257,7 @@ def form_images(trial: Trial, places_m: Floats, pixels_m: Floats) -> Floats:
     if not h.any():
         return np.full((len(SAINRS_DB), *pixels_m.shape[:2]), np.nan)
     link, rng = world.scenario.link, np.random.default_rng(stream(trial.seed, "images"))
-    w = frame.score.w[0]
+    w = frame.w[0]
     shares = np.abs(np.einsum("kn,kn->k", h.conj(), w)) if w.any() else np.linalg.norm(h, axis=1)
     shares /= shares.sum()
     aperture = Aperture(

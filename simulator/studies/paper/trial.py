@@ -15,9 +15,9 @@ from simulator.core.earth import MEAN_RADIUS_M, Place
 from simulator.core.parts import HORIZONTAL_SIGMA, POSITION, VERTICAL_SIGMA
 from simulator.core.status import Status
 from simulator.core.types import Floats
+from simulator.engine.blocks import PreparedBlock
 from simulator.engine.frame import Frame, form_group
-from simulator.engine.record import Record
-from simulator.engine.sampling import PreparedBlock
+from simulator.engine.record import Record, scored
 from simulator.engine.simulation import Engine
 from simulator.engine.steps.design import Designer
 from simulator.engine.world import World, build_world
@@ -104,7 +104,7 @@ class Trial:
         design = _designer(solver)(problem, None)
         if design.status > Status.NOT_CONVERGED:
             return Outcome()
-        score = self._stage(changes).scored([design]).navigation
+        score = scored(self._stage(changes), [design]).navigation
         expected_m = np.hypot(score.uncertainties[HORIZONTAL_SIGMA], score.uncertainties[VERTICAL_SIGMA])
         return Outcome(score.pvt_error.item(), rms(score.errors[POSITION]), rms(expected_m))
 
@@ -127,10 +127,10 @@ class Trial:
         places = scenario.constellation, scenario.site, scenario.group, scenario.users
         key = places if scenario.group.selection == "nearest" else scenario
         if key not in self._frames:
-            self._frames[key] = Engine(world).cadence.frame
+            self._frames[key] = Engine(world).frame
         frame, scene = self._frames[key], world.radar.scene
         assert frame
-        return frame._replace(group=form_group(frame.group.ids.tolist(), world.ues, scene, scene.target))
+        return frame._replace(group=form_group(frame.group.ids, world, scene.target))
 
 
 def rms(values: Floats) -> float:
