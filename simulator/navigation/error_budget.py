@@ -22,6 +22,7 @@ IONOSPHERE_VARIATION = 0.3  # RMS, over its mean
 COMMON_IONOSPHERE = 0.9  # the share of its variance that all GNSS satellites over a site have in common
 LAG_OF_1_OVER_E = 0.9  # in knots of `smooth_noise`
 DUAL_FREQUENCY_GAIN = 2.59  # on independent errors of two carriers that stand as L1 to L5
+CARRIER_MULTIPATH = 0.01  # the share of the code's multipath that is in the phase and the Doppler shift
 RATE_STEP_S = 1e-3
 LOWEST_SINE = 0.087  # multipath stops growing below 5°
 STEEPEST = 2.7  # a wandering error's greatest RMS rate, in its size for each correlation time
@@ -162,25 +163,25 @@ class DrawnErrors(NamedTuple):
 
     range_m: Floats
     rate_mps: Floats
-    multipath_m: Floats  # the part of `range_m` that the carrier's phase does not share
+    carrier_m: Floats
 
 
 def draw_errors(budget: ErrorBudget, paths: SkyPaths, up: Floats, elapsed_s: Floats) -> DrawnErrors:
     """The errors at these times. `up` is each UE's vertical, [frame, ue, xyz]."""
     if budget == NO_ERRORS:
         return DrawnErrors._make(np.zeros((3, *paths.distance_m.shape)))
-    range_m, multipath_m = _range_errors_m(budget, paths, paths.toward, up, elapsed_s)
+    range_m, carrier_m = _range_errors_m(budget, paths, paths.toward, up, elapsed_s)
     if not budget.in_rates:
-        return DrawnErrors(range_m, np.zeros_like(range_m), multipath_m)
+        return DrawnErrors(range_m, np.zeros_like(range_m), carrier_m)
     toward = paths.toward + RATE_STEP_S * paths.turning
-    later_m = _range_errors_m(budget, paths, toward, up, elapsed_s + RATE_STEP_S)[0]
-    return DrawnErrors(range_m, (later_m - range_m) / RATE_STEP_S, multipath_m)
+    later_m = _range_errors_m(budget, paths, toward, up, elapsed_s + RATE_STEP_S)[1]
+    return DrawnErrors(range_m, (later_m - carrier_m) / RATE_STEP_S, carrier_m)
 
 
 def _range_errors_m(
     budget: ErrorBudget, paths: SkyPaths, toward: Floats, up: Floats, elapsed_s: Floats
 ) -> tuple[Floats, Floats]:
-    """The whole error of each range, and its multipath."""
+    """The whole error of each range, by the code and by the carrier."""
     ids, sine = paths.ids[..., None], along(toward, up[:, None])
     satellite_m = paths.broadcast_m[:, None] * budget.clock.draw(ids, elapsed_s)
     orbit_m = sum(toward[..., n] * budget.orbit.draw(3 * ids + n, elapsed_s) for n in range(3))
@@ -191,7 +192,8 @@ def _range_errors_m(
     atmosphere_m = troposphere_m * troposphere_slant(sine)
     atmosphere_m += ionosphere_m * ionosphere_share(paths.state) * ionosphere_slant(sine)
     multipath_m = budget.multipath.draw(paths.link_keys, elapsed_s) / np.maximum(sine, LOWEST_SINE)
-    return satellite_m + orbit_m + atmosphere_m + multipath_m, multipath_m
+    common_m = satellite_m + orbit_m + atmosphere_m
+    return common_m + multipath_m, common_m + CARRIER_MULTIPATH * multipath_m
 
 
 def error_sizes(budget: ErrorBudget, paths: SkyPaths, up: Floats, step_s: float) -> ErrorSizes:
@@ -214,7 +216,7 @@ def error_sizes(budget: ErrorBudget, paths: SkyPaths, up: Floats, step_s: float)
     rising = along(paths.turning, up[:, None])
     turn_rad_per_s = np.sqrt(along(motion_mps, motion_mps)) / paths.distance_m
     wandering: list[tuple[Floats, Floats | float]] = [
-        (multipath_m, budget.multipath.correlation_s),
+        (CARRIER_MULTIPATH * multipath_m, budget.multipath.correlation_s),
         (clock_m, budget.clock.correlation_s),
         (troposphere_m, budget.troposphere.correlation_s),
     ]

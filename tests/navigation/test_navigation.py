@@ -9,6 +9,7 @@ import pytest
 from helpers import one_frame, public_data, rms, simulated, smoke, unit
 from scipy.optimize import least_squares
 
+from simulator import load_scenario, open_result, run
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, to_ecef
 from simulator.core.status import FixStatus
 from simulator.engine.simulation import Engine
@@ -120,6 +121,15 @@ def test_doppler_alone_gives_a_fix_from_eight_satellites_and_none_from_seven(est
     assert more["position_error_m"].median() < 10
     for part in ("position_{}_m", "velocity_{}_mps", "time_{}_s"):
         assert 0.6 < rms((more[part.format("error")] / more[part.format("bound")]).values) < 1.15
+
+
+def test_the_codes_multipath_stays_out_of_the_doppler_shift():
+    """Psiaki (NAVIGATION, 2021) fixes to 5 m or better from eight range rates that are good to 1 cm/s."""
+    changes = {"navigation.observables": "doppler", "navigation.sources": "leo", "users.count": 3}
+    changes |= {"navigation.integration_s": 0.9, "time.frame_s": 60}
+    result = open_result(run(load_scenario("pulsar", changes), "result.h5"))
+    assert result["position_error_m"].median() < 5
+    assert (result["horizontal_error_m"] < result["horizontal_protection_m"]).all()
 
 
 @pytest.mark.parametrize("estimator", ["snapshot", "filter"])

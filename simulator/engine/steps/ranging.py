@@ -10,7 +10,14 @@ from simulator.engine.frame import Frame, GnssSky, link_keys_of
 from simulator.engine.steps.channels import Channels
 from simulator.engine.world import World
 from simulator.navigation.bounds import FixModel, Geometry, GnssModel, Noise, fix_geometry, weigh_links
-from simulator.navigation.error_budget import DrawnErrors, ErrorBudget, ErrorSizes, draw_errors, error_sizes
+from simulator.navigation.error_budget import (
+    CARRIER_MULTIPATH,
+    DrawnErrors,
+    ErrorBudget,
+    ErrorSizes,
+    draw_errors,
+    error_sizes,
+)
 from simulator.navigation.jamming import noise_rise_db
 from simulator.navigation.measurements import doppler
 from simulator.navigation.measurements.links import Satellites, at_transmission, line_of_sight
@@ -72,8 +79,8 @@ def _signals(
     frame: Frame, sky: SkyPaths, paths: Paths, shortfall_db: Floats, budget: ErrorBudget, world: World
 ) -> Signals:
     up, detour_m, detour_mps = frame.terminals.up, paths.offsets[..., 0], paths.offsets[..., 1]
-    range_m, rate_mps, multipath_m = draw_errors(budget, sky, up, frame.design_s)
-    drawn = DrawnErrors(range_m + detour_m, rate_mps + detour_mps, multipath_m + detour_m)
+    range_m, rate_mps, carrier_m = draw_errors(budget, sky, up, frame.design_s)
+    drawn = DrawnErrors(range_m + detour_m, rate_mps + detour_mps, carrier_m + CARRIER_MULTIPATH * detour_m)
     return Signals(sky, paths, error_sizes(budget, sky, up, world.scenario.time.frame_s), drawn, shortfall_db)
 
 
