@@ -2,19 +2,34 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 from pkgutil import resolve_name
 
 import doc_tables
 import numpy as np
 import pytest
-from helpers import ROOT, rms
+from helpers import ROOT, public_data, rms
 
 import simulator
 from simulator.scenario.loading import shipped_scenarios
 from simulator.scenario.schema import KEYS
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+NOT_RUN = {
+    "navsense paper --out outputs/paper",  # its quick form is run
+    "navsense sweep urban_24h --seeds 20 --scheduler tls://HOST:8786 --out outputs/seeds",
+}
+PUBLIC_FILES = {
+    "inputs.md": {"oneweb.tle": "elements/oneweb_2026-03.tle"},
+    "tracks.md": {"drive.gpx": "tracks/etrex20x_car.gpx"},
+    "buildings.md": {"manhattan.geojson": "buildings/manhattan.geojson"},
+    "receiver.md": {"hongkong_tst.kml": "buildings/hongkong_tst.kml"}
+    | {
+        name: f"receiver/{name}"
+        for name in ("hksc1180.19n", "hksc1180.19b", "tst_2019.obs", "tst_2019_truth.csv")
+    },
+}
 
 
 def text(page):
@@ -23,6 +38,31 @@ def text(page):
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text(page), flags=re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    """The arguments of each navsense command on a page, with the lines that the page shows it to print."""
+    session = re.sub(r"(?m)^(?=\S)", "$ ", "".join(blocks(page, "sh"))) + "".join(blocks(page, "console"))
+    for each in session.replace("\\\n", "").split("$ ")[1:]:
+        command, *shown = each.splitlines()
+        program, *arguments = shlex.split(
+            re.sub(r"make scenario=(\w+) run", r"navsense run \1", command), True
+        )
+        if program == "navsense" and command.split("#")[0].strip() not in NOT_RUN:
+            yield arguments, shown
+
+
+def save_files(page):
+    for name, content in re.findall(
+        r'^```\w+ title="(.*?)"\n(.*?)^```', text(page), re.DOTALL | re.MULTILINE
+    ):
+        Path(name).write_text(content)
+
+
+def run_commands(page, navsense):
+    save_files(page)
+    for arguments, _ in commands(page):
+        assert navsense(*arguments).status == 0, arguments
 
 
 def run_python(page):
@@ -49,8 +89,8 @@ def test_every_public_name_and_shipped_scenario_is_described():
 
 def test_the_commands_and_recipes_for_results_run_and_agree(navsense, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
-    for line in "".join(blocks("results.md", "sh") + blocks("analysis.md", "sh")).splitlines():
-        assert navsense(*shlex.split(line)[1:]).status == 0, line
+    run_commands("results.md", navsense)
+    run_commands("analysis.md", navsense)
     names = run_python("results.md")
     result, by_ue = names["result"], names["by_ue"].loc[names["result"]["ue_name"].values]
     np.testing.assert_array_equal(names["worst_m"], names["error_m"].max(axis=1))
@@ -67,7 +107,7 @@ def test_the_commands_and_recipes_for_results_run_and_agree(navsense, monkeypatc
 
 def test_the_python_examples_run():
     names = run_python("python.md")
-    assert min(names["ratios"]) > 1 and names["first"] < names["learnt"] < names["optimised"]
+    assert min(names["ratios"]) > 1 and np.isfinite(names["reward"])
     matched, highest, balloon = (
         simulator.open_result(f"outputs/{name}.h5") for name in ("matched", "highest", "balloon")
     )
@@ -78,16 +118,23 @@ def test_the_python_examples_run():
 
 
 def test_the_tutorial_runs_from_top_to_bottom(navsense):
-    for name, content in re.findall(
-        r'^```\w+ title="(.*?)"\n(.*?)^```', text("tutorial.md"), flags=re.DOTALL | re.MULTILINE
-    ):
-        Path(name).write_text(content)
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
-        assert navsense(*shlex.split(line)[1:]).status == 0, line
-    assert run_python("tutorial.md")["summary"]["sainr"]["margin_db"]["median"] == pytest.approx(1, abs=0.001)
+    run_commands("tutorial.md", navsense)
     gnss, both = (simulator.summarize(f"outputs/{name}.h5") for name in ("gnss", "paris"))
     assert both["horizontal_error_m"]["median"] < gnss["horizontal_error_m"]["median"]
     assert Path("outputs/sources.html").exists()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("page", [page for page in PAGES if any(commands(page))])
+def test_each_command_prints_the_lines_that_its_page_shows(page, navsense):
+    for name, source in PUBLIC_FILES.get(page, {}).items():
+        shutil.copy(public_data(source), name)
+    save_files(page)
+    for arguments, shown in commands(page):
+        outcome = navsense(*arguments)
+        printed = [line.split() for line in outcome.out.splitlines()]
+        missing = [line for line in shown if line and line.split() not in printed]
+        assert outcome.status == 0 and not missing, outcome.out + outcome.err
 
 
 def test_the_readmes_example_runs():
@@ -120,3 +167,11 @@ def test_dotted_names_are_keys_or_functions():
     assert len(ours) > 60
     for name in ours - set(KEYS):
         assert resolve_name(f"simulator.{name}") is not None
+
+
+def test_a_beamformer_may_solve_a_changed_problem():
+    def with_margin(problem, previous):
+        return simulator.solve(problem._replace(floor=problem.floor * 10**0.1), previous)
+
+    summary = simulator.summarize(simulator.run("smoke", "margin.h5", beamformer=with_margin))
+    assert summary["sainr"]["margin_db"]["median"] == pytest.approx(1, abs=0.001)

@@ -74,3 +74,27 @@ def test_where_sensing_pauses_no_random_action_beats_the_solver(changes):
         rewards.append(environment.step(action)[1])
         assert environment.row["sensing_power_w"].any() == (action is not None)
     assert rewards[0] > max(rewards[1:])
+
+
+def test_a_policy_of_two_numbers_is_learnt_by_the_cross_entropy_method():
+    environment = simulator.environment(smoke(frames=5))
+
+    def mean_reward(policy, seed):
+        (seen, _), rewards, is_over = environment.reset(seed=seed), [], False
+        while not is_over:
+            action = None
+            if policy is not None:  # the sensing share, and an exponent on the links' weights
+                links = seen["weight"] ** policy[1]
+                shares = links / links.sum(axis=1, keepdims=True)
+                action = np.c_[np.full(5, policy[0]), (1 - policy[0]) * shares]
+            seen, reward, _, is_over, _ = environment.step(action)
+            rewards.append(reward)
+        return np.mean(rewards)
+
+    rng, policy, spread = np.random.default_rng(1), np.array([0.3, 0.0]), 0.3
+    for seed in range(4):
+        tried = np.clip(rng.normal(policy, spread, (10, 2)), 0, 0.99)
+        best = sorted(tried, key=lambda each: mean_reward(each, seed))[-3:]
+        policy, spread = np.mean(best, axis=0), 0.7 * spread
+    first, learnt, optimised = (mean_reward(each, 99) for each in ([0.3, 0.0], policy, None))
+    assert first < learnt < optimised
