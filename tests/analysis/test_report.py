@@ -1,5 +1,6 @@
 """The pages, as a browser shows them."""
 
+import itertools
 import re
 import shutil
 from pathlib import Path
@@ -29,17 +30,6 @@ CHARTS = [
     "sensing_beams",
     "navigation_beams",
 ]
-
-
-@pytest.fixture
-def shown(page, navsense):
-    def show(*paths, width=1200):
-        page.set_viewport_size({"width": width, "height": 800})
-        assert navsense("report", *paths, "--out", "report.html").status == 0
-        page.goto(Path("report.html").absolute().as_uri())
-        return page
-
-    return show
 
 
 def text_of(navsense, *paths):
@@ -141,6 +131,23 @@ def test_misses_add_up_and_the_map_and_the_time_plot_point_at_each_other(shown):
     page.wait_for_function("document.documentElement.scrollWidth <= 380")
 
 
+def test_no_name_on_the_map_covers_another_and_a_zoom_makes_room_for_more(shown):
+    spots = [{"latitude_deg": 30.27 + 2e-4 * n, "longitude_deg": 120.16} for n in (*range(9), 300)]
+    ues = [spot | {"name": f"receiver {n}", "motion": "fixed"} for n, spot in enumerate(spots)]
+    page = shown(simulated({"users.single": ues, "users.count": 0}, frames=2).path)
+
+    def names_shown():
+        boxes = [each.bounding_box() for each in page.locator("#tracks .annotation-text").all()]
+        for a, b in itertools.combinations(boxes, 2):
+            assert abs(a["y"] - b["y"]) >= a["height"] or abs(a["x"] - b["x"]) >= a["width"]
+        return len(boxes)
+
+    assert 3 <= names_shown() < 9
+    page.evaluate("Plotly.relayout(tracks, {'xaxis.range': [-150, 150], 'yaxis.range': [-50, 250]})")
+    page.wait_for_function("tracks.querySelectorAll('.annotation-text').length === 9")
+    assert names_shown() == 9
+
+
 @pytest.mark.long
 def test_many_runs_are_named_by_what_differs_and_fit_the_page(shown):
     changes = STREETS | {"gnss.systems": ["gps"], "service.horizontal_m": 3, "users.single": [{"name": NAME}]}
@@ -171,7 +178,7 @@ def test_many_runs_are_named_by_what_differs_and_fit_the_page(shown):
 
 
 def test_a_comparison_says_which_run_is_best_and_names_both_sources(navsense):
-    changes = {"gnss.systems": ["gps"], "service.horizontal_m": 1}
+    changes = {"gnss.systems": ["gps"], "service.horizontal_m": 1, "output.radar": True}
     paths = [
         run(smoke(changes | each, 20), f"{len(each)}.h5") for each in ({"navigation.sources": ["gnss"]}, {})
     ]
@@ -179,6 +186,9 @@ def test_a_comparison_says_which_run_is_best_and_names_both_sources(navsense):
         text_of(navsense, *paths),
         (summarize(p)["position_error_m"]["p95"] for p in paths),
     )
+    met = [summarize(path)["service"]["share_met"] for path in paths]
+    assert f"best: it meets the target 100% of the time, against {met[0]:.2%} for the next" in text
+    assert "it does not sense" in text and text.count("its radar detects") == 1
     assert "2. sources=[leo,gnss] navigates best" in text and f"{gnss_m / both_m:.3g} times the first" in text
 
 

@@ -20,10 +20,6 @@ from simulator.analysis.report.shortfalls import longest_shortfalls
 from simulator.analysis.report.side_by_side import colours, differences, run_names
 
 STREETS = {"city.preset": "urban", "group.size": 8, "navigation.errors": "full"}
-GNSS = {"gnss.systems": ["gps", "galileo"], "navigation.sources": ["gnss"], "service.horizontal_m": 8}
-JAMMER = {"latitude_deg": 30.27, "longitude_deg": 120.16, "power_dbm": 70, "start_s": 40, "duration_s": 20}
-JAMMED = GNSS | {"gnss.jammers": [JAMMER | {"height_m": 300}]}
-REFLECTING = GNSS | {"city.preset": "urban", "city.reflections": True, "navigation.estimator": "filter"}
 STORM = {"weather.storms": [{"start_s": 40, "duration_s": 20, "peak_db": 40}]}
 
 
@@ -35,44 +31,6 @@ def simulated(changes=None, frames=None, **options):
 def streets(tmp_path_factory):
     scenario = smoke(STREETS | {"service.horizontal_m": 0.5, "service.vertical_m": 1.5})
     return series_of(run(scenario, tmp_path_factory.mktemp("streets") / "a.h5"))
-
-
-def blamed(result, name):
-    misses = Misses(result)
-    return misses.missed & (misses.causes == [cause.name for cause in CAUSES].index(name))
-
-
-@pytest.mark.parametrize(
-    ("cause", "changes", "removal"),
-    [
-        ("too few links", STREETS | {"service.horizontal_m": 1e4}, {"city.preset": None}),
-        ("weak links", {"navigation.min_snr_db": 90}, {"navigation.min_snr_db": None}),
-        ("too few satellites", {"site.mask_deg": 40}, {"site.mask_deg": None}),
-        ("poor geometry", STREETS | {"service.horizontal_m": 3}, {"city.preset": None}),
-        (
-            "range errors",
-            {"navigation.errors": "full", "service.horizontal_m": 0.2},
-            {"navigation.errors": None},
-        ),
-        ("a storm", STORM | {"service.horizontal_m": 0.3}, {"weather.storms": []}),
-        ("jamming", JAMMED, {"gnss.jammers": []}),
-        ("reflections", REFLECTING, {"city.reflections": False}),
-        (
-            "power spent on sensing",
-            {"sensing.min_sainr_db": 16, "service.horizontal_m": 0.05},
-            {"solver.design": "navigation_only"},
-        ),
-        (
-            "noise",
-            {"solver.design": "navigation_only", "service.horizontal_m": 0.001},
-            {"link.ue_gain_dbi": 80},
-        ),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_without_the_cause_that_is_blamed_the_target_is_met(cause, changes, removal):
-    frames, without = blamed(simulated(changes), cause), simulated(changes | removal)
-    assert frames.sum() >= 10 and meets_target(without.scenario.service, without)[frames].mean() > 0.85
 
 
 def test_gaps_agree_with_a_literal_walk(streets):

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from simulator.analysis.criteria import gap_frames, limits_m, sources_of
 from simulator.analysis.report.time_axis import time_text
@@ -20,10 +21,14 @@ from simulator.results.opening import Series
 
 POOR_PDOP, GOOD_PDOP = 4.0, 2.0
 SIGMA_ALLOWANCE = 1.5  # among buildings, the σ of a fix is about this much over its median error without them
+SOME_REFLECTED, MANY_REFLECTED = 0.05, 0.2  # shares of a UE's signals; fewer seldom decide a miss
+ENOUGH_DIRECT = 7  # signals for a single fix that is good without the reflected ones
+FILTER_MEMORY_S = 60.0
 JAMMED_LINKS = 0.7  # times the usual number of GNSS links, which shows that a jammer has reached a UE
 STORM_NOISE = 1.4  # times the usual σ of a range, which shows that a storm has reached a link
 
 MOST_STRETCHES = 500
+LINKS = {"leo": "usable_links", "gnss": "gnss_links"}  # the dataset that counts each source's
 
 
 class Cause(NamedTuple):
@@ -120,9 +125,7 @@ def _with_a_fix(run: Series, ratio: Floats, allowed: Floats) -> dict[str, Any]:
     sigma_m["position_error_m"] = np.hypot(*sigma_m.values())
     # The error model leaves reflections out, so its σ tells what the error would be without them.
     expected = np.max([sigma_m[name] / limit for name, limit in limits_m(scenario.service).items()], axis=0)
-    is_reflected = np.full(pdop.shape, scenario.city.reflections)
-    if "path_error_rms_m" in run and scenario.navigation.estimator != "filter":  # a filter remembers them
-        is_reflected = run["path_error_rms_m"] > 0
+    likely = np.fmax(ratio, SIGMA_ALLOWANCE * expected)  # the parts of an error may have cancelled
     noise = np.minimum(run["position_bound_m"] / sigma_m["position_error_m"], 1)  # its share of σ
     if scenario.navigation.errors != "full" and "gnss" not in sources_of(scenario):
         noise = np.ones_like(noise)
@@ -132,17 +135,31 @@ def _with_a_fix(run: Series, ratio: Floats, allowed: Floats) -> dict[str, Any]:
     # With all the power for navigation, this share of the noise's variance would be left.
     left = navigation_w / (navigation_w + np.nansum(run["sensing_power_w"], axis=1, keepdims=True))
     singles = enumerate(users.single, start=pdop.shape[1] - users.count - len(users.single))
-    return {
+    return _of_reflections(run, ratio, expected, allowed) | {
         "filter short of links": np.isnan(pdop),
         "real signals": np.isin(run["ue"], [m for m, ue in singles if ue.observations]),
-        "reflections": is_reflected & (expected <= SIGMA_ALLOWANCE * allowed),
         "poor geometry": (pdop > POOR_PDOP) & (ratio * GOOD_PDOP / pdop <= allowed),
-        "reflections and other errors": is_reflected,
-        "range errors": (noise**2 < 0.5) & (ratio * noise <= allowed),
-        "power spent on sensing": (left < 0.5) & (ratio * np.sqrt(1 - noise**2 * (1 - left)) <= allowed),
-        "noise": ratio * np.sqrt(1 - noise**2) <= allowed,
+        "range errors": (noise**2 < 0.5) & (likely * noise <= allowed),
+        "power spent on sensing": (left < 0.5) & (likely * np.sqrt(1 - noise**2 * (1 - left)) <= allowed),
+        "noise": likely * np.sqrt(1 - noise**2) <= allowed,
         "noise and range errors": True,
     }
+
+
+def _of_reflections(run: Series, ratio: Floats, expected: Floats, allowed: Floats) -> dict[str, Any]:
+    """Where reflections are to blame, alone or with others. `expected` is σ, over the target's limit."""
+    links = np.maximum(sum(run[LINKS[source]] for source in sources_of(run.scenario)), 1)
+    if "reflected_links" in run:
+        share = run["reflected_links"] / links
+        can_do_without = links - run["reflected_links"] >= ENOUGH_DIRECT
+    else:  # a result of format 3 does not count them
+        share, can_do_without = np.full(links.shape, float(run.scenario.city.reflections)), True
+    if run.scenario.navigation.estimator == "filter":  # it remembers them, and needs few links at a time
+        half, can_do_without = int(FILTER_MEMORY_S / run.scenario.time.frame_s / 2), True
+        share = uniform_filter1d(share, 2 * half + 1, axis=0, mode="nearest", origin=half).round(6)
+    are_many = (share > MANY_REFLECTED) & can_do_without & (expected <= SIGMA_ALLOWANCE * allowed)
+    is_unexplained = (share > 0) & (ratio > 3 * expected) & (expected <= allowed)  # by the error model
+    return {"reflections": are_many | is_unexplained, "reflections and other errors": share > SOME_REFLECTED}
 
 
 class Stretch(NamedTuple):
@@ -189,28 +206,25 @@ class Misses:
         return [self._stretch(lasts[n] + 1 - lengths[n], lengths[n], ues[n]) for n in order]
 
     def describe(self, frames: Integers, ues: Integers) -> Iterator[Description]:
-        run = self._run
-        limits, names = limits_m(run.scenario.service), run["ue_name"].tolist()
-        counts = {"LEO": "usable_links", "GNSS": "gnss_links"}
+        """The fixes of these UEs in these frames, in words."""
+        run, sources = self._run, sources_of(self._run.scenario)
+        limits = limits_m(run.scenario.service)
         shown = dict.fromkeys([*limits, "horizontal_error_m", "vertical_error_m"])
-        wanted = [*shown, *counts.values(), "reflected_links", "pdop", "available"]
-        columns = {name: run[name][frames, ues].tolist() for name in wanted if name in run}
-        places_deg = np.degrees(to_geodetic(run["ue_position_m"][frames, ues])[:2]).T.tolist()
-        sources = [source.upper() for source in sources_of(run.scenario)]
-        for n, (frame, ue) in enumerate(zip(frames, ues, strict=True)):
-            fix = {name: values[n] for name, values in columns.items()}
-            errors = [_error(name, fix[name], limits.get(name)) for name in shown if np.isfinite(fix[name])]
-            links = [counted(fix[counts[source]], f"{source} link") for source in sources]
-            links += [f"PDOP {figure(fix['pdop'])}"] * bool(np.isfinite(fix["pdop"]))
-            if (reflected := fix.get("reflected_links", 0)) > 0:
-                signals = sum(fix[counts[source]] for source in sources)
+        places_deg = np.degrees(to_geodetic(run["ue_position_m"][frames, ues])[:2]).T
+        for frame, ue, (latitude_deg, longitude_deg) in zip(frames, ues, places_deg, strict=True):
+            errors = [_error(name, run[name][frame, ue], limits.get(name)) for name in shown]
+            counts = [int(run[LINKS[each]][frame, ue]) for each in sources]
+            links = [counted(n, f"{source.upper()} link") for source, n in zip(sources, counts, strict=True)]
+            if np.isfinite(pdop := run["pdop"][frame, ue]):
+                links.append(f"PDOP {figure(pdop)}")
+            if "reflected_links" in run and (reflected := run["reflected_links"][frame, ue]):
                 verb = "was" if reflected == 1 else "were"
-                links.append(f"{reflected} of {signals} signals {verb} reflected")
+                links.insert(0, f"{reflected} of {sum(counts)} signals {verb} reflected")
             cause = CAUSES[self.causes[frame, ue]]
             yield Description(
-                when=f"{time_text(run, frame)} UTC, {names[ue]}",
-                where=degrees(places_deg[n][0], places_deg[n][1], digits=5),
-                errors=", ".join(errors) if fix["available"] else "no fix",
+                when=f"{time_text(run, frame)} UTC, {run['ue_name'][ue]}",
+                where=degrees(latitude_deg, longitude_deg, digits=5),
+                errors=", ".join(filter(None, errors)) or "no fix",
                 links=", ".join(links),
                 outcome=f"missed: {cause.name}" if self.missed[frame, ue] else "target met",
             )
@@ -221,5 +235,5 @@ class Misses:
 
 
 def _error(name: str, error_m: float, limit_m: float | None) -> str:
-    text = f"{name.removesuffix('_error_m')} {figure(error_m)} m"
+    text = f"{name.removesuffix('_error_m')} {figure(error_m)} m" if np.isfinite(error_m) else ""
     return f"{text} (limit {limit_m:g} m)" if limit_m is not None and error_m > limit_m else text

@@ -19,12 +19,12 @@ from simulator.sensing.detection import floor_db
 
 MOST_HANDOVER_MARKS = 6000
 PANEL_PIXELS, LANE_PIXELS = 130, 30
-_LARGEST = {
-    "position_error_m": ("largest position error", drawing.SKY),
-    "horizontal_error_m": ("largest horizontal error", drawing.SKY),
-    "vertical_error_m": ("largest vertical error", drawing.SKY),
-    "position_bound_edge_m": ("largest bound at the subframe's ends", drawing.ORANGE),
-    "position_bound_m": ("largest position bound", drawing.NAVY),
+_ERRORS = {
+    "position_error_m": ("position error", drawing.SKY),
+    "horizontal_error_m": ("horizontal error", drawing.SKY),
+    "vertical_error_m": ("vertical error", drawing.SKY),
+    "position_bound_edge_m": ("bound at the subframe's ends", drawing.ORANGE),
+    "position_bound_m": ("position bound", drawing.NAVY),
 }
 _SAINR = {
     "sainr_ceiling_db": ("SAINR ceiling", drawing.GREY),
@@ -50,6 +50,8 @@ def over_time(run: Series, misses: Misses, shortfalls: list[ShortfallKind]) -> g
     pixels = [panel.pixels for panel in panels]
     figure = make_subplots(len(panels), 1, shared_xaxes=True, row_heights=pixels, vertical_spacing=0.03)
     for row, panel in enumerate(panels, start=1):
+        if len(panel.traces) == 1:  # its axis names it
+            panel.traces[0].showlegend = False
         figure.add_traces(panel.traces, rows=row, cols=1).update_yaxes(panel.axis, fixedrange=True, row=row)
         if panel is events:
             _name_lanes(figure, events.traces, row)
@@ -86,13 +88,13 @@ def _logarithmic(traces: list[go.Scatter], title: str, level: float | None = Non
 def _errors(run: Series) -> list[Panel]:
     """A panel for the position error, and one for each direction that the target limits."""
     limits = limits_m(run.scenario.service)
-    position = {name: style for name, style in _LARGEST.items() if name.startswith("position")}
+    position = {name: style for name, style in _ERRORS.items() if name.startswith("position")}
     is_near = np.nanmax(run["position_error_m"], initial=0) > limits.get("position_error_m", np.inf)
     level_m = limits["position_error_m"] if is_near else None
     panels = [_logarithmic(_lines(run, position), "position, m", level_m)]
     for name, limit_m in limits.items():
         if name not in position:
-            lines = [line.update(showlegend=False) for line in _lines(run, {name: _LARGEST[name]})]
+            lines = _lines(run, {name: _ERRORS[name]})
             panels.append(_logarithmic(lines, name.replace("_error_m", ", m"), limit_m))
     return panels
 
@@ -128,7 +130,7 @@ def _radar(run: Series) -> list[Panel]:
     labels = [f"{1 - each:g}" for each in ticks]
     scale = {"type": "log", "autorange": "reversed", "tickvals": ticks, "ticktext": labels}
     detection.update(hovertemplate="%{x}: misses with probability %{y:.2g}<extra></extra>")
-    widths = strongest("range_resolution_m", "range resolution", drawing.NAVY)
+    widths = strongest("range_resolution_m", "range resolution", drawing.BLUE)
     widths += strongest("azimuth_resolution_m", "azimuth resolution", drawing.ORANGE)
     return [
         Panel([detection], scale | {"title": "detection"}, 1 - wanted_detection(run.scenario)),

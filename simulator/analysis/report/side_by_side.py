@@ -10,7 +10,7 @@ import numpy as np
 import plotly.colors
 import plotly.graph_objects as go
 
-from simulator.analysis.criteria import by_pause, meets_target, sources_of, target_text
+from simulator.analysis.criteria import by_pause, is_meant_to_sense, meets_target, sources_of, target_text
 from simulator.analysis.report.distributions import cumulative_chart, cumulative_curves
 from simulator.analysis.report.drawing import AMBER, BLUE, GREEN, ORANGE, Charts, log_axis, plain, styled
 from simulator.analysis.report.misses import CAUSES, Misses
@@ -37,7 +37,7 @@ class ComparedRun:
         self.path, self.settings = Path(run.path.parent.name, run.path.name), settings_of(run)
         self.scenario, self.summary = run.scenario, summary_of(run)
         self.p95_m, self.uses_leo = self.summary["position_error_m"]["p95"], "leo" in self.summary["sources"]
-        misses = Misses(run)
+        misses, self.is_meant_to_sense = Misses(run), is_meant_to_sense(run.scenario)
         self.missed, self.longest_s = misses.missed.mean(axis=0), misses.longest_s  # by UE
         self.missed_by_cause = {cause.name: int(count.sum()) for cause, count in misses.by_cause.items()}
         self.curves = _over_time(run, colour)  # by the id of their chart

@@ -8,14 +8,14 @@ import shapely
 from scipy.spatial import KDTree
 
 from simulator.analysis.criteria import has_no_target, is_meant_to_sense, limits_m
-from simulator.analysis.report.drawing import DOTTED, GREEN, GREY, LEGEND_BELOW, plain, styled
+from simulator.analysis.report.drawing import DOTTED, GREEN, GREY, LEGEND_BELOW, styled
 from simulator.analysis.report.misses import CAUSES, Misses
 from simulator.core.types import Flags, Floats, Integers
 from simulator.results.opening import Series
 
 MOST_POINTS = 4000  # along the tracks
 MOST_MISSES = 6000
-MOST_NAMES = 12
+MOST_RIMS = 12  # of the areas searched
 MARGIN_M = 100.0
 
 Points = tuple[Integers, Integers]  # frames and UEs
@@ -52,21 +52,19 @@ class TrackMap:
             figure.add_scatter(x=east_m, y=north_m, name="sensing area", mode="markers", marker=star)
         if len(areas_m) and (radius_m := 1e3 * run.scenario.sensing.radius_km):
             rim_m = radius_m * np.exp(2j * np.pi * np.r_[np.linspace(0, 1, 61), np.nan])
-            rims_m = (areas_m[:: len(areas_m) // MOST_NAMES + 1] @ [[1], [1j]] + rim_m).ravel()
+            rims_m = (areas_m[:: len(areas_m) // MOST_RIMS + 1] @ [[1], [1j]] + rim_m).ravel()
             figure.add_scatter(x=rims_m.real, y=rims_m.imag, name="area searched", mode="lines", line=DOTTED)
             areas_m = np.column_stack([rims_m.real, rims_m.imag])[np.isfinite(rims_m)]
         figure.add_traces([self._met(), *self._by_cause()])
-        if len(names := run["ue_name"].tolist()) <= MOST_NAMES:
-            tops_m = np.array([own[own[:, 1].argmax()] for own in np.split(path_m, gaps)])
-            labels = {"mode": "text", "textposition": "top center", "showlegend": False}
-            figure.add_scatter(x=tops_m[:, 0], y=tops_m[:, 1], text=list(map(plain, names)), **labels)
         # Among buildings, a sensing area far away would shrink the streets to a dot.
         shown_m = path_m if "buildings/vertex" in run else np.vstack([path_m, areas_m])
         low_m, high_m = shown_m.min(axis=0), shown_m.max(axis=0)
         margin_m = MARGIN_M + 0.06 * (high_m - low_m).max()
         east_m, north_m = np.column_stack([low_m - margin_m, high_m + margin_m]).tolist()
-        figure.update_xaxes(title="east, m", range=east_m, showgrid=False, automargin=True)
-        figure.update_yaxes(title="north, m", range=north_m, showgrid=False, scaleanchor="x")
+        figure.update_xaxes(title="east, m", range=east_m, showgrid=False, tickformat=",~f", automargin=True)
+        figure.update_yaxes(
+            title="north, m", range=north_m, showgrid=False, tickformat=",~f", scaleanchor="x"
+        )
         # The page has its own hovering, since plotly's favours the smaller of two dots.
         return styled(figure, 760, showlegend=True, legend=LEGEND_BELOW, hovermode=False)
 
@@ -114,7 +112,7 @@ class TrackMap:
         decades = np.arange(np.floor(np.percentile(shades, 5)), np.floor(shades.max()) + 2)
         bar = {"thickness": 12, "tickvals": decades, "ticktext": [f"{10**each:g}" for each in decades]}
         scale = {"color": shades, "colorscale": "Viridis", "cmin": decades[0], "cmax": decades[-1]}
-        title = name.replace("_error_m", "<br>error, m")
+        title = {"text": name.replace("_error_m", " error, m"), "side": "right"}
         return self._dots(points, "target met", scale | {"size": 6, "colorbar": bar | {"title": title}})
 
     def _by_cause(self) -> list[go.Scatter]:

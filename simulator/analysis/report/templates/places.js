@@ -1,4 +1,4 @@
-// What every chart of latitude against longitude needs: ticks and names that follow the view.
+// Names and ticks that follow the view of a map. All but `labels` take its axes for longitude and latitude.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const MOST_LABELS = 100;
 

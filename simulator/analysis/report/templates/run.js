@@ -1,4 +1,4 @@
-// Links the charts of a run's page, so that all of them show one moment. `clock` comes from the page.
+// Links the charts of a run's page, so that all of them show one moment. `clock` and `names` come from the page.
 const frameAt = (date) => {
   const [day, time = "00:00"] = String(date).split(/[T ]/);
   return (Date.parse(`${day}T${time.length === 2 ? `${time}:00` : time}Z`) - clock.startMs) / clock.frameMs;
@@ -7,7 +7,7 @@ const dateOf = (frame) => new Date(clock.startMs + frame * clock.frameMs).toISOS
 const [timePlot, trackMap, timeline, sky, tip] = ["over_time", "tracks", "group_timeline", "sky_plot", "tip"].map((id) => document.getElementById(id));
 const rangesOf = ({ layout }) => ({ "xaxis.range": [...layout.xaxis.range], "yaxis.range": [...layout.yaxis.range] });
 const wholeRun = [...timePlot.layout.xaxis.range], wholeMap = rangesOf(trackMap);
-const CURSOR = { color: "#1c2630", width: 1.5 }, TIMELINE_FRAMES = 900;
+const CURSOR = { color: "#1c2630", width: 1.5 }, TIMELINE_FRAMES = 900, MOST_NAMES = 12;
 const cursorAt = (frame) => [{ type: "line", x0: dateOf(frame), x1: dateOf(frame), yref: "paper", y0: 0, y1: 1, line: CURSOR }];
 const nearest = (items, distance) => items.reduce((best, each) => distance(each) <= distance(best) ? each : best, items[0]);
 
@@ -45,7 +45,18 @@ function hideDotsOutsideTheZoom(change) {
   const [first, last] = timePlot.layout.xaxis.range.map(frameAt);
   for (const dot of dots) dot.isShown = first <= dot.frame && dot.frame <= last;
   Plotly.restyle(trackMap, { x: dotTraces.map((trace) => dots.filter((dot) => dot.trace === trace).map((dot) => dot.isShown ? dot.x : null)) }, dotTraces);
+  nameUes();
 }
+
+// Each UE's name stands beside its northernmost dot in view, where there is room. Many names would hide the dots.
+function nameUes() {
+  const [[west, east], [south, north]] = Object.values(rangesOf(trackMap));
+  const inView = ues.map((own) => own.filter(({ x, y, isShown }) => isShown && x > west && x < east && y > south && y < north));
+  const places = inView.filter((own) => own.length).map((own) => nearest(own, ({ y }) => -y)).map(({ ue, x, y }) => [names[ue], x, y]);
+  Plotly.relayout(trackMap, { annotations: places.length > MOST_NAMES ? [] : labels(trackMap, places) });
+}
+trackMap.on("plotly_relayout", (change) => change.shapes || change.annotations || nameUes());
+nameUes();
 
 // The dot whose centre is nearest to the pointer. A miss comes first where it covers a good fix.
 function dotUnder({ clientX, clientY }) {
