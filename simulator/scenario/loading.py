@@ -29,13 +29,12 @@ def shipped_scenarios() -> dict[str, Path]:
 def load_scenario(source: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read a TOML file, or a shipped scenario by name, then apply dotted changes such as `{"seed": 2}`."""
     path, shipped = Path(source), shipped_scenarios()
-    folder = path.absolute().parent
-    if not path.exists() or path.is_dir():
-        name = str(source).lower().removesuffix(".toml")
-        if name not in shipped:
-            raise InputError(f"{source}: no such scenario file; the shipped ones are {', '.join(shipped)}")
-        path, folder = shipped[name], Path.cwd()
-    table = lower_keys(_read_toml(path))
+    if path.exists() and not path.is_dir():
+        table, folder = lower_keys(_read_toml(path)), path.absolute().parent
+    elif (name := str(source).lower().removesuffix(".toml")) in shipped:
+        table, folder = tomllib.loads(shipped[name].read_text("utf-8")), Path.cwd()
+    else:
+        raise InputError(f"{source}: no such scenario file; the shipped ones are {', '.join(shipped)}")
     resolve_paths(table, lambda name: str(_beside(folder, name)))
     return build_scenario(table, changes or {}, str(source))
 
