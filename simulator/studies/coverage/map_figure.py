@@ -74,7 +74,7 @@ def write_figure(picture: Picture, path: Path) -> None:
     for number, layer in enumerate(picture.layers):
         row, column = divmod(number, 2)
         pen.saveState()
-        pen.translate(column * PANEL_WIDTH + 40, height - 25 - (north.length + 61) * (row + 1))
+        pen.translate(column * PANEL_WIDTH + 46, height - 25 - (north.length + 61) * (row + 1))
         _draw_values(pen, picture, layer, east, north, is_labelled=not (number and picture.edges_deg))
         pen.translate(MAP_WIDTH + 18, 0)
         _draw_profile(pen, picture, layer, north)

@@ -236,7 +236,7 @@ def test_files_keep_names_gaps_and_decibels():
 
 
 def test_the_figure_paints_each_cell_in_its_place():
-    """The first panel is 353 points wide and half as high, with its top left corner at 40 and 86."""
+    """The first panel is 353 points wide and half as high, with its top left corner at 46 and 86."""
     write_figure(made_up(build_grid(30, Region()), availability=lambda north: north < 0), Path("map.nc"))
     image = Image.open("map.png")
     pacific = [image.getpixel((int(1.528 * 70), int(1.528 * (86 + 176 * down)))) for down in (0.42, 0.75)]
