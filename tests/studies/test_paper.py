@@ -27,7 +27,7 @@ from simulator.studies.paper.claims import (
 )
 from simulator.studies.paper.experiments import STEPS
 from simulator.studies.paper.reproduce import curves
-from simulator.studies.paper.trial import Sample, Trial, geometry, objective, rms, solve
+from simulator.studies.paper.trial import Sample, Trial, drawn_error_m, geometry, objective, solve
 
 FIRST_COLUMNS = [
     "panel",
@@ -118,10 +118,12 @@ def test_a_trials_shortcuts_give_what_a_whole_simulation_does(settings):
         {"group.selection": "geometry", "sensing.min_sainr_db": 14},
         {"constellation.altitude_km": 450, "users.count": 4, "solver.design": "zero_forcing"},
     ]:
-        frame, outcome = solve(geometry(2, settings | changes)), trial.outcome(changes)
-        assert outcome.pvt_error == pytest.approx(objective(frame), rel=1e-4), changes
-        assert outcome.drawn_error_m == pytest.approx(rms(frame.navigation.errors[0]), rel=1e-4), changes
-    assert np.isnan(trial.outcome({"sensing.min_sainr_db": 60})).all()
+        frame = solve(geometry(2, settings | changes))
+        for measure in (objective, drawn_error_m):
+            assert trial.error(changes, measure) == pytest.approx(measure(frame), rel=1e-4), changes
+    assert np.isnan(
+        [trial.error({"sensing.min_sainr_db": 60}, each) for each in (objective, drawn_error_m)]
+    ).all()
 
 
 @pytest.mark.parametrize("altitude_km", [450, 650])

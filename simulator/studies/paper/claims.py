@@ -13,7 +13,15 @@ from scipy.special import stdtrit
 
 from simulator.core.types import Floats
 from simulator.studies.paper.experiments import CHOICES, CITY, DESIGNS, EVERY, PHASING, shell
-from simulator.studies.paper.trial import Changes, Sample, Trial
+from simulator.studies.paper.trial import (
+    Changes,
+    Measure,
+    Sample,
+    Trial,
+    drawn_error_m,
+    expected_error_m,
+    objective,
+)
 
 COMPARABLE = 1.25  # the factor within which one error is about as low as another
 _STRIDE = 29  # shares no factor with 72 planes, so 72 geometries have every phasing once
@@ -40,7 +48,7 @@ class Claim(NamedTuple):
     text: str
     better: dict[str, Any]
     worse: dict[str, Any]
-    measure: str = "pvt_error"  # a field of `Outcome`
+    measure: Measure = objective
     within: float | None = None
 
 
@@ -72,9 +80,7 @@ def claims(trial: Trial) -> list[Claim]:
         Claim("36 satellites a plane beat 18", shell(trial, 36), shell(trial, 18)),
         Claim("Holding the receiver beats holding R", held, as_printed),
         Claim("Holding the receiver beats holding R, in a city", CITY | held, CITY | as_printed),
-        _against_zero_forcing(
-            " in real error, full errors", {"navigation.errors": "full"}, "expected_error_m"
-        ),
+        _against_zero_forcing(" in real error, full errors", {"navigation.errors": "full"}, expected_error_m),
     ]
 
 
@@ -87,7 +93,7 @@ def pairs(trial: Trial) -> Iterator[dict[str, Any]]:
         sides = claim.better, claim.worse
         for reading in readings({**trial.settings, **dict.fromkeys(claim.better, "both")}):
             changes = changes_for(trial, reading)
-            better, worse = (getattr(trial.outcome(changes | side), claim.measure) for side in sides)
+            better, worse = (trial.error(changes | side, claim.measure) for side in sides)
             yield {"claim": claim.text, **reading, "within": claim.within, "better": better, "worse": worse}
 
 
@@ -95,7 +101,7 @@ def _varying(text: str, key: str, better: object, worse: object) -> Claim:
     return Claim(text, {key: better}, {key: worse})
 
 
-def _against_zero_forcing(where: str, shared: dict[str, Any], measure: str = "pvt_error") -> Claim:
+def _against_zero_forcing(where: str, shared: dict[str, Any], measure: Measure = objective) -> Claim:
     return Claim(f"Algorithm 1 beats zero-forcing{where}", shared, shared | DESIGNS["zero-forcing"], measure)
 
 
@@ -106,7 +112,7 @@ def _weighted_fix(size: int, errors: str, drawn: bool = False) -> Claim:
         f"The weighted fix beats the unweighted, K = {size}, {model}{', as drawn' if drawn else ''}",
         shared | {"navigation.weighting": "elevation"},
         shared | {"navigation.weighting": "equal"},
-        "drawn_error_m" if drawn else "expected_error_m",
+        drawn_error_m if drawn else expected_error_m,
     )
 
 

@@ -21,7 +21,17 @@ from simulator.core.types import Complexes, Floats
 from simulator.engine.steps.signal_level import signal_errors
 from simulator.scenario.models import PHYSICAL
 from simulator.sensing.imaging import Aperture, disturbed, pixel_grid, point_quality
-from simulator.studies.paper.trial import Changes, Sample, Trial, geometry, objective, one_frame, rms, solve
+from simulator.studies.paper.trial import (
+    Changes,
+    Sample,
+    Trial,
+    drawn_error_m,
+    geometry,
+    objective,
+    one_frame,
+    rms,
+    solve,
+)
 
 PVT = "mean weighted PVT error"
 FLOOR = "SAINR floor, dB"
@@ -97,7 +107,7 @@ def least_squares(trial: Trial) -> Iterator[Sample]:
         for line, weighting in [("weighted by elevation", "elevation"), ("unweighted", "equal")]:
             for size in trial.points((4, 5, 6, 7, 8, 10)):
                 changes = {"group.size": size, "navigation.errors": errors, "navigation.weighting": weighting}
-                rms_m = trial.outcome(changes).drawn_error_m
+                rms_m = trial.error(changes, drawn_error_m)
                 yield Sample(panel, "satellites", "RMS position error, m", line, size, rms_m)
 
 
@@ -105,21 +115,21 @@ def designs(trial: Trial, holds_covariance: bool = False) -> Iterator[Sample]:
     hold = {"solver.hold": "covariance"} if holds_covariance else {}
     for line, changes in DESIGNS.items():
         for floor_db in trial.points(FLOORS_DB):
-            value = trial.pvt_error({**hold, **changes, "sensing.min_sainr_db": floor_db})
+            value = trial.error({**hold, **changes, "sensing.min_sainr_db": floor_db})
             yield Sample("", FLOOR, PVT, line, floor_db, value)
 
 
 def array_and_power(trial: Trial) -> Iterator[Sample]:
     for side in (2, 4, 6, 8):
         for power_dbm in trial.points((28, 30, 32, 34, 36, 38, 40)):
-            value = trial.pvt_error({"array.nx": side, "array.ny": side, "array.power_dbm": power_dbm})
+            value = trial.error({"array.nx": side, "array.ny": side, "array.power_dbm": power_dbm})
             yield Sample("", "power limit, dBm", PVT, f"{side}×{side}", power_dbm, value)
 
 
 def users(trial: Trial) -> Iterator[Sample]:
     for count in (5, 10, 20, 30):
         for floor_db in trial.points(FLOORS_DB):
-            value = trial.pvt_error({"users.count": count, "sensing.min_sainr_db": floor_db})
+            value = trial.error({"users.count": count, "sensing.min_sainr_db": floor_db})
             yield Sample("", FLOOR, PVT, f"M = {count}", floor_db, value)
 
 
@@ -128,7 +138,7 @@ def constellation(trial: Trial) -> Iterator[Sample]:
         for altitude_km in (450, 550, 650):
             for per_plane in trial.points((12, 15, 18, 24, 30, 36)):
                 changes = {"constellation.altitude_km": altitude_km, "group.selection": selection}
-                value = trial.pvt_error(changes | shell(trial, per_plane))
+                value = trial.error(changes | shell(trial, per_plane))
                 panel = f"group by {selection}"
                 yield Sample(panel, "satellites a plane", PVT, f"{altitude_km} km", per_plane, value)
 
@@ -146,7 +156,7 @@ def phasing(trial: Trial) -> Iterator[Sample]:
     lines += [("together", "every phasing", list(range(trial.seed % stride, planes, stride)))]
     for panel, line, factors in lines:
         for per_plane, factor in product((12, 18, 36), factors):
-            value = trial.pvt_error(shell(trial, per_plane) | {"constellation.phasing": factor})
+            value = trial.error(shell(trial, per_plane) | {"constellation.phasing": factor})
             yield Sample(panel, "satellites a plane", PVT, line, per_plane, value)
 
 
@@ -185,7 +195,7 @@ def convergence(trial: Trial) -> Iterator[Sample]:
 def holds(trial: Trial) -> Iterator[Sample]:
     for hold in ("receiver", "covariance"):
         for radius_km in trial.points((5, 15, 50, 100, 200, 400)):
-            value = trial.pvt_error({"site.radius_km": radius_km, "solver.hold": hold})
+            value = trial.error({"site.radius_km": radius_km, "solver.hold": hold})
             yield Sample("where they end", "radius of the site, km", PVT, f"{hold} held", radius_km, value)
 
 

@@ -1,7 +1,7 @@
 """One seeded geometry under many settings. What a setting leaves as it was is not worked out again."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
@@ -16,11 +16,10 @@ from simulator.core.parts import HORIZONTAL_SIGMA, POSITION, VERTICAL_SIGMA
 from simulator.core.status import Status
 from simulator.core.types import Floats
 from simulator.engine.blocks import PreparedBlock
-from simulator.engine.frame import Frame, form_group
 from simulator.engine.record import Record, scored
 from simulator.engine.simulation import Engine
 from simulator.engine.steps.design import Designer
-from simulator.engine.world import World, build_world
+from simulator.engine.world import build_world
 from simulator.engine.world.orbits import Orbits
 from simulator.orbits.catalogue import DEFAULT_START, load_satellites
 from simulator.orbits.propagation import Propagator
@@ -31,6 +30,7 @@ from simulator.scenario.time import Time
 from simulator.sensing.sainr import RECEIVERS, decibels
 
 Changes = Mapping[str, Any]
+Measure = Callable[[Record], float]
 Point = TypeVar("Point")
 Settings = TypeVar("Settings", Sensing, Solver)
 
@@ -57,12 +57,19 @@ class Sample(NamedTuple):
     y: float
 
 
-class Outcome(NamedTuple):
-    """The errors of one frame under one setting. All are NaN unless the frame meets the SAINR floor."""
+def objective(frame: Record) -> float:
+    """A frame's mean weighted PVT error, or NaN if it misses the SAINR floor."""
+    return frame.single.pvt_error.item() if frame.design.status[0] <= Status.NOT_CONVERGED else math.nan
 
-    pvt_error: float = math.nan
-    drawn_error_m: float = math.nan  # RMS position error over the UEs, on drawn measurements
-    expected_error_m: float = math.nan  # the same, from the error model's covariance
+
+def drawn_error_m(frame: Record) -> float:
+    """The RMS position error over a frame's UEs, on drawn measurements."""
+    return rms(frame.navigation.errors[POSITION])
+
+
+def expected_error_m(frame: Record) -> float:
+    """The RMS position error over a frame's UEs, from the error model's covariance."""
+    return rms(np.hypot(*frame.navigation.uncertainties[[HORIZONTAL_SIGMA, VERTICAL_SIGMA]]))
 
 
 class Trial:
@@ -72,11 +79,11 @@ class Trial:
         self.seed, self.settings, self.quick = seed, settings, quick
         self.base = one_frame(seed, settings)
         self._orbits: dict[object, Orbits] = {}
-        self._frames: dict[object, Frame | None] = {}
-        self._stages: dict[object, PreparedBlock] = {}
-        self._outcomes: dict[object, Outcome] = {}
+        self._blocks: dict[object, PreparedBlock] = {}
+        self._records: dict[object, Record | None] = {}
 
     def points(self, points: Sequence[Point]) -> Sequence[Point]:
+        """The points of a curve, of which a quick trial takes the first, the middle and the last."""
         return (points[0], points[len(points) // 2], points[-1]) if self.quick else points
 
     def solver(self, changes: Changes) -> Solver:
@@ -84,53 +91,38 @@ class Trial:
 
     def problem(self, changes: Changes) -> Problem | None:
         """The frame's problem after these changes, or None in an outage."""
-        stage = self._stage(changes)
-        return stage.problems[0] and _retuned(stage.problems[0], stage.world.scenario.sensing, changes)
+        block = self._block(changes)
+        return block.problems[0] and _retuned(block.problems[0], block.world.scenario.sensing, changes)
 
-    def outcome(self, changes: Changes) -> Outcome:
+    def error(self, changes: Changes, measure: Measure = objective) -> float:
+        """An error of the frame after these changes, or NaN if it misses the SAINR floor."""
         if self.solver(changes).design != "algorithm1":  # the baselines hold nothing
             changes = {key: value for key, value in changes.items() if key != "solver.hold"}
-        if (key := frozenset(changes.items())) not in self._outcomes:
-            self._outcomes[key] = self._solve(changes)
-        return self._outcomes[key]
+        if (key := frozenset(changes.items())) not in self._records:
+            self._records[key] = self._solve(changes)
+        return measure(record) if (record := self._records[key]) else math.nan
 
-    def pvt_error(self, changes: Changes) -> float:
-        return self.outcome(changes).pvt_error
-
-    def _solve(self, changes: Changes) -> Outcome:
+    def _solve(self, changes: Changes) -> Record | None:
         solver, problem = self.solver(changes), self.problem(changes)
         if problem is None or _is_beyond_hold(problem, solver):
-            return Outcome()
+            return None
         design = _designer(solver)(problem, None)
-        if design.status > Status.NOT_CONVERGED:
-            return Outcome()
-        score = scored(self._stage(changes), [design]).navigation
-        expected_m = np.hypot(score.uncertainties[HORIZONTAL_SIGMA], score.uncertainties[VERTICAL_SIGMA])
-        return Outcome(score.pvt_error.item(), rms(score.errors[POSITION]), rms(expected_m))
+        return scored(self._block(changes), [design]) if design.status <= Status.NOT_CONVERGED else None
 
-    def _stage(self, changes: Changes) -> PreparedBlock:
+    def _block(self, changes: Changes) -> PreparedBlock:
+        """The frame's truth and problem. Changes that only the solver or `_retuned` needs share one."""
         by_distance = changes.get("group.selection", self.base.group.selection) == "nearest"
         own = {
             key: value
             for key, value in changes.items()
             if not key.startswith("solver.") and not (by_distance and key in RADAR_KEYS)
         }
-        if (key := frozenset(own.items())) not in self._stages:
+        if (key := frozenset(own.items())) not in self._blocks:
             scenario = geometry(self.seed, {**self.settings, **own})
             world = build_world(scenario, {}, orbits=self._orbits.get(scenario.constellation)).by_antenna()
             self._orbits[scenario.constellation] = world.orbits
-            self._stages[key] = PreparedBlock(world, self._frame(world))
-        return self._stages[key]
-
-    def _frame(self, world: World) -> Frame:
-        scenario = world.scenario
-        places = scenario.constellation, scenario.site, scenario.group, scenario.users
-        key = places if scenario.group.selection == "nearest" else scenario
-        if key not in self._frames:
-            self._frames[key] = Engine(world).frame
-        frame, scene = self._frames[key], world.radar.scene
-        assert frame
-        return frame._replace(group=form_group(frame.group.ids, world, scene.target))
+            self._blocks[key] = PreparedBlock(world, Engine(world).frame)
+        return self._blocks[key]
 
 
 def rms(values: Floats) -> float:
@@ -199,8 +191,3 @@ def _below_nearest(seed: int, sky: tuple[tuple[str, Any], ...]) -> Place:
 def solve(scenario: Scenario) -> Record:
     """The first frame of a scenario that reads no files, as a record of that frame alone."""
     return next(Engine(build_world(scenario, {})).run())
-
-
-def objective(frame: Record) -> float:
-    """A frame's mean weighted PVT error, or NaN if it misses the SAINR floor."""
-    return frame.navigation.pvt_error.item() if frame.design.status[0] <= Status.NOT_CONVERGED else math.nan
