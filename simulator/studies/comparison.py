@@ -99,6 +99,7 @@ def draw_comparison(table: pd.DataFrame, keys: list[str], path: Path) -> None:
 
 
 def _places(values: pd.Series) -> pd.Series:
+    """Where a varied key's values lie along the axis: at their numbers, or at the ends of their names."""
     if values.dtype.kind in "iuf":
         return values.astype(float)
     names = values.astype(str).unique()

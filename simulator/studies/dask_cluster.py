@@ -38,6 +38,8 @@ class FileLost(ConnectionError):
 
 
 class DaskCluster:
+    """The workers of a Dask cluster, which `Runner` drives as it does its local `Processes`."""
+
     def __init__(self, scheduler: str) -> None:
         try:
             security = distributed.Security()

@@ -172,7 +172,8 @@ class Processes:
     """Up to `most` workers on this machine, by default one a core. Each starts when there is a job for it.
 
     They are reached through pipes, so there is no port for others to call. The standard pools will not do:
-    one dead worker breaks or hangs them, and theirs outlive a killed parent.
+    one dead worker breaks or hangs them, and their workers outlive a killed parent. So do loky's, which also
+    leaks semaphores then, and pebble runs a script with no main guard again.
     """
 
     def __init__(self, most: int | None) -> None:
@@ -204,6 +205,8 @@ class Processes:
 
 
 class _Worker:
+    """A process that does one job at a time, and the pipe to it."""
+
     def __init__(self) -> None:
         context, main = multiprocessing.get_context("spawn"), sys.modules["__main__"]
         self.pipe, theirs = context.Pipe()
@@ -232,6 +235,7 @@ class _Worker:
 
 
 def _serve(pipe: Connection) -> None:
+    """A worker's whole life: do each job that comes through the pipe, and send back its reply."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which stops its workers
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -28,6 +28,8 @@ MAX_CASES = 100_000
 
 @dataclass
 class Case:
+    """One run of a sweep. One that is no valid scenario, or that failed, has an error."""
+
     changes: dict[str, Any]  # the varied keys, then the seed
     scenario: Scenario | None = None
     inputs: dict[str, bytes] = field(default_factory=dict)

@@ -36,6 +36,8 @@ class Region(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
+    """The cells between some parallels and meridians."""
+
     latitude_edges_deg: Floats
     longitude_edges_deg: Floats
 

@@ -27,6 +27,8 @@ Samples = Mapping[str, np.ndarray]
 
 
 class Quantity(NamedTuple):
+    """One variable of a map, and the rule that finds its value from a place's frames."""
+
     title: str
     units: str
     long_name: str
@@ -126,7 +128,7 @@ def mapped(scenario: Scenario) -> list[str]:
 
 @dataclass(frozen=True)
 class MapJob:
-    """All that a worker needs. Two are equal if their digests are."""
+    """All that a worker needs to sample a map. Two jobs are equal if their digests are."""
 
     digest: str
     scenario: Scenario = field(compare=False)

@@ -117,6 +117,8 @@ def _weighted_fix(size: int, errors: str, drawn: bool = False) -> Claim:
 
 
 class Estimate(NamedTuple):
+    """A mean with its 95% confidence interval."""
+
     mean: float
     low: float
     high: float

@@ -103,6 +103,7 @@ SCENE_M = np.array(PIER_M + SHIPS_M, float)
 
 
 def least_squares(trial: Trial) -> Iterator[Sample]:
+    """The position error of weighted and unweighted fixes, against the group's size."""
     for panel, errors in [("noise alone", "noise"), ("with orbit, clock, atmosphere and multipath", "full")]:
         for line, weighting in [("weighted by elevation", "elevation"), ("unweighted", "equal")]:
             for size in trial.points((4, 5, 6, 7, 8, 10)):
@@ -112,6 +113,7 @@ def least_squares(trial: Trial) -> Iterator[Sample]:
 
 
 def designs(trial: Trial, holds_covariance: bool = False) -> Iterator[Sample]:
+    """The error of each design against the SAINR floor."""
     hold = {"solver.hold": "covariance"} if holds_covariance else {}
     for line, changes in DESIGNS.items():
         for floor_db in trial.points(FLOORS_DB):
@@ -120,6 +122,7 @@ def designs(trial: Trial, holds_covariance: bool = False) -> Iterator[Sample]:
 
 
 def array_and_power(trial: Trial) -> Iterator[Sample]:
+    """The error of each array size against the power limit."""
     for side in (2, 4, 6, 8):
         for power_dbm in trial.points((28, 30, 32, 34, 36, 38, 40)):
             value = trial.error({"array.nx": side, "array.ny": side, "array.power_dbm": power_dbm})
@@ -127,6 +130,7 @@ def array_and_power(trial: Trial) -> Iterator[Sample]:
 
 
 def users(trial: Trial) -> Iterator[Sample]:
+    """The error with each number of UEs against the SAINR floor."""
     for count in (5, 10, 20, 30):
         for floor_db in trial.points(FLOORS_DB):
             value = trial.error({"users.count": count, "sensing.min_sainr_db": floor_db})
@@ -134,6 +138,7 @@ def users(trial: Trial) -> Iterator[Sample]:
 
 
 def constellation(trial: Trial) -> Iterator[Sample]:
+    """The error at each altitude against the satellites in a plane, under both group policies."""
     for selection in ("nearest", "geometry"):
         for altitude_km in (450, 550, 650):
             for per_plane in trial.points((12, 15, 18, 24, 30, 36)):
@@ -161,6 +166,7 @@ def phasing(trial: Trial) -> Iterator[Sample]:
 
 
 def shell(trial: Trial, per_plane: int) -> dict[str, Any]:
+    """The change that gives the Walker shell this many satellites in each plane."""
     return {"constellation.satellites": trial.base.constellation.planes * per_plane}
 
 
@@ -193,6 +199,7 @@ def convergence(trial: Trial) -> Iterator[Sample]:
 
 
 def holds(trial: Trial) -> Iterator[Sample]:
+    """The error at which Algorithm 1 ends under each hold, against the site's radius."""
     for hold in ("receiver", "covariance"):
         for radius_km in trial.points((5, 15, 50, 100, 200, 400)):
             value = trial.error({"site.radius_km": radius_km, "solver.hold": hold})
@@ -283,6 +290,7 @@ def form_images(trial: Trial, places_m: Floats, pixels_m: Floats) -> Floats:
 
 
 def image_quality(trial: Trial) -> Iterator[Sample]:
+    """The resolution, contrast and location error of a point target's image, against the SAINR."""
     pixels_m = pixel_grid(HALF_WIDTH_M, 4.0 if trial.quick else 2.0)
     labels = {
         "resolution": "main lobe's width, m",

@@ -67,6 +67,7 @@ def curves(table: pd.DataFrame, title: str) -> Figure:
 
 
 def is_shown(points: pd.DataFrame) -> pd.Series:
+    """Which points are drawn: those at which at least half of the geometries meet the floor."""
     return 2 * points["feasible"] >= points["geometries"]
 
 
@@ -159,6 +160,8 @@ def claims_figure(claims: pd.DataFrame, title: str) -> Figure:
 
 
 class Experiment(NamedTuple):
+    """How one figure is measured on each geometry, turned into a table, and drawn."""
+
     measure: Callable[[Trial], Any]
     title: str
     geometries: int = 40
