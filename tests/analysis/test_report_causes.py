@@ -124,6 +124,6 @@ def test_where_causes_are_named_together_one_alone_is_not_to_blame(cause, one_al
     ids=["above the roofs", "low houses", "low houses and a filter"],
 )
 def test_reflections_are_not_blamed_for_misses_that_stay_without_them(changes):
-    changes = STREETS | REFLECTING | {"service.horizontal_m": 0.3} | changes
+    changes = STREETS | REFLECTING | {"service.horizontal_m": 0.22} | changes
     stay = ~is_met(changes) & ~is_met(changes | NO_REFLECTIONS)
     assert stay.sum() > 100 and blamed(changes, "reflections")[stay].mean() < 0.02
