@@ -34,6 +34,8 @@ PANEL_RANGE_DB = 25.0  # an echo this far under the strongest gets none
 
 
 class FrameEchoes(NamedTuple):
+    """What the receiver hears in one frame, from each transmitter that lights the area."""
+
     scenario: Scenario
     acquisition: Acquisition
     satellite_ids: Integers  # [transmitter]
@@ -89,6 +91,8 @@ def _nearest(frames: Any, frame: int) -> str:
 
 
 class SearchedArea(NamedTuple):
+    """One search for a ship that was put at random in the area, and what it found."""
+
     search: Search
     centre: Place
     ship: cfar.Ship
@@ -165,20 +169,6 @@ def search_frame(echoes: FrameEchoes, search: Search, rng: np.random.Generator) 
     return SearchedArea(search, centre, ship, found, is_of_ship)
 
 
-class Measured(NamedTuple):
-    """For each transmitter: what the run logs, and what its image shows."""
-
-    satellite_id: Any
-    echo_snr_db: Floats
-    range_resolution_m: Floats
-    measured_range_m: Floats
-    azimuth_resolution_m: Floats
-    measured_azimuth_m: Floats
-    nesz_db: Floats
-    measured_noise_db: Floats
-    measured_background_db: Floats  # the image's mean away from any point target
-
-
 def write_image(
     result: Path, frame: int, out: Path, scene: Path | None = None, pixel_m: float | None = None
 ) -> str:
@@ -199,7 +189,7 @@ def write_image(
         images = imaging.form_images(acquisition, ground, rng)
         measured = _measure(echoes, ground, images)
         searched = search_frame(echoes, search, rng) if search and not scene else None
-        stored = _arrays(ground, images) | measured._asdict() | (searched.arrays() if searched else {})
+        stored = _arrays(ground, images) | measured | (searched.arrays() if searched else {})
         with staged(arrays) as draft, draft.open("wb") as file:
             np.savez(file, slot=acquisition.slots, **stored)
         with staged(picture) as draft:
@@ -218,22 +208,26 @@ def _read_scene(scene: Path | None, pixel_m: float | None) -> tuple[Floats, floa
     raise InputError("--scene and --pixel-m go together: a raster of σ⁰ in dB, and its pixel's size over 0 m")
 
 
-def _measure(echoes: FrameEchoes, ground: Ground, images: Images) -> Measured:
+def _measure(echoes: FrameEchoes, ground: Ground, images: Images) -> dict[str, Any]:
+    """For each transmitter: what the run logs, and what its image shows.
+
+    The background is the image's mean away from any point target.
+    """
     acquisition, pixels_m = echoes.acquisition, ground.pixels_m
     (range_m, azimuth_m, cell_m2), widths_m = acquisition.cells, imaging.measured_widths_m(acquisition)
     distances_m = np.linalg.norm(pixels_m[:, :, None] - ground.points_m, axis=3)
     is_clear = (distances_m > 0.2 * np.ptp(pixels_m[0, :, 0])).all(axis=2)
-    return Measured(
-        satellite_id=echoes.satellite_ids,
-        echo_snr_db=10 * np.log10(acquisition.snr_per_m2) + echoes.scenario.sensing.rcs_dbsm,
-        range_resolution_m=range_m,
-        measured_range_m=widths_m[0],
-        azimuth_resolution_m=azimuth_m,
-        measured_azimuth_m=widths_m[1],
-        nesz_db=-10 * np.log10(acquisition.snr_per_m2 * cell_m2),
-        measured_noise_db=10 * np.log10(images.noise.mean(axis=(1, 2))),
-        measured_background_db=10 * np.log10(images.each[:, is_clear].mean(axis=1)),
-    )
+    return {
+        "satellite_id": echoes.satellite_ids,
+        "echo_snr_db": 10 * np.log10(acquisition.snr_per_m2) + echoes.scenario.sensing.rcs_dbsm,
+        "range_resolution_m": range_m,
+        "measured_range_m": widths_m[0],
+        "azimuth_resolution_m": azimuth_m,
+        "measured_azimuth_m": widths_m[1],
+        "nesz_db": -10 * np.log10(acquisition.snr_per_m2 * cell_m2),
+        "measured_noise_db": 10 * np.log10(images.noise.mean(axis=(1, 2))),
+        "measured_background_db": 10 * np.log10(images.each[:, is_clear].mean(axis=1)),
+    }
 
 
 def _arrays(ground: Ground, images: Images) -> dict[str, Any]:
@@ -248,20 +242,21 @@ def _arrays(ground: Ground, images: Images) -> dict[str, Any]:
     }
 
 
-def _table(measured: Measured) -> str:
+def _table(measured: dict[str, Any]) -> str:
     row = "{:<10d}{:8.1f}{:10.3g}{:10.3g}{:12.3g}{:10.3g}{:10.1f}{:11.1f}{:16.1f}"
     header = (
         "satellite  SNR, dB  range, m  measured  azimuth, m  measured  NESZ, dB  noise, dB  background, dB"
     )
-    return "\n".join([header, *(row.format(*each) for each in zip(*measured, strict=True))])
+    return "\n".join([header, *(row.format(*each) for each in zip(*measured.values(), strict=True))])
 
 
 def _figure(
-    title: str, ground: Ground, images: Images, measured: Measured, searched: SearchedArea | None
+    title: str, ground: Ground, images: Images, measured: dict[str, Any], searched: SearchedArea | None
 ) -> Figure:
     """The searched area, the combined image, and those of the transmitters with the strongest echoes."""
-    shown = np.argsort(-measured.echo_snr_db)[:MOST_PANELS]
-    shown = shown[measured.echo_snr_db[shown] > measured.echo_snr_db.max() - PANEL_RANGE_DB]
+    ids, snr_db, nesz_db = measured["satellite_id"], measured["echo_snr_db"], measured["nesz_db"]
+    shown = np.argsort(-snr_db)[:MOST_PANELS]
+    shown = shown[snr_db[shown] > snr_db.max() - PANEL_RANGE_DB]
     columns = (len(shown) + 1) // 2
     large = 2 if searched else 1
     figure = Figure((6.2 * large + 2.5 * columns, 5.4), layout="constrained")
@@ -286,6 +281,6 @@ def _figure(
         whole.annotate(label, place_m, (8, 10), textcoords="offset points", color="gold", fontsize=9)
     for place, n in enumerate(shown):
         axes = figure.add_subplot(grid[place % 2, large + place // 2], xticks=[], yticks=[])
-        axes.set_title(f"satellite {measured.satellite_id[n]}, NESZ {measured.nesz_db[n]:.0f} dB", fontsize=9)
+        axes.set_title(f"satellite {ids[n]}, NESZ {nesz_db[n]:.0f} dB", fontsize=9)
         draw(axes, images.each[n])
     return figure

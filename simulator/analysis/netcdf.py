@@ -26,18 +26,11 @@ def write_netcdf(series: Series, path: Path, variables: list[str]) -> None:
     dataset["time"].attrs |= {"standard_name": "time", "axis": "T"}
     if "status" in dataset:
         dataset["status"].attrs |= _flags({each.value: each.name.lower() for each in Status})
-    save_classic(
-        dataset.set_coords("ue_name").assign_attrs(title=f"navsense result {series.path.name}"), path
-    )
-
-
-def save_classic(dataset: xr.Dataset, path: Path) -> None:
-    """Write a dataset in the classic format. Coordinates get no fill value, since CF lets none be missing."""
     for name, variable in dataset.variables.items():
         check_size(str(name), variable.nbytes, "classic netCDF")
-    whole = {name: {"_FillValue": None} for name, each in dataset.coords.items() if each.dtype.kind == "f"}
-    dataset = dataset.assign_attrs(Conventions="CF-1.8")
-    dataset.to_netcdf(path, format="NETCDF3_64BIT", engine="scipy", encoding=whole)
+    dataset.attrs |= {"title": f"navsense result {series.path.name}", "Conventions": "CF-1.8"}
+    whole = {"time": {"_FillValue": None}}  # CF lets no value of a coordinate be missing
+    dataset.set_coords("ue_name").to_netcdf(path, format="NETCDF3_64BIT", engine="scipy", encoding=whole)
 
 
 def _plain(series: Series, name: str) -> Iterator[tuple[str, Any]]:

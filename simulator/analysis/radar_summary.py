@@ -1,10 +1,10 @@
-"""The radar's part of a summary, and the verdict on it."""
+"""What a radar is judged by, and the verdict on it."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.analysis.criteria import FLOOR_TOLERANCE_DB, Arrays, is_meant_to_sense
+from simulator.analysis.criteria import FLOOR_TOLERANCE_DB, is_meant_to_sense
 from simulator.analysis.wording import figure, share
 from simulator.core.constants import from_db
 from simulator.core.types import Flags, Floats
@@ -23,6 +23,7 @@ class Verdict(NamedTuple):
 
 
 def wanted_detection(scenario: Scenario) -> float:
+    """The probability of detection that a frame should reach."""
     return scenario.sensing.min_detection or USUAL_DETECTION
 
 
@@ -41,33 +42,8 @@ def of_strongest(values: Floats, snr_db: Floats) -> Floats:
     return np.where(np.isnan(snr_db[frames, best]), np.nan, values[frames, best])
 
 
-def radar_figures(scenario: Scenario, series: Arrays) -> dict[str, Any]:
-    """The radar's statistics over the frames with a sensing area. Without `output.radar`, all are None."""
-    medians = dict.fromkeys(OF_STRONGEST)
-    probability: Floats = np.empty(0)
-    if "detection_probability" in series:
-        probability = _finite(np.asarray(series["detection_probability"]))
-        for name in medians:
-            best = _finite(of_strongest(np.asarray(series[name]), np.asarray(series["echo_snr_db"])))
-            medians[name] = float(np.median(best)) if best.size else None
-    if not probability.size:
-        names = "wanted_detection", "false_alarm", "share_with_target", "share_detecting", "mean_detection"
-        return dict.fromkeys(names) | medians
-    return {
-        "wanted_detection": wanted_detection(scenario),
-        "false_alarm": scenario.sensing.false_alarm,
-        "share_with_target": probability.size / np.size(series["detection_probability"]),
-        "share_detecting": float(detects(scenario, probability).mean()),
-        "mean_detection": float(probability.mean()),
-    } | medians
-
-
-def _finite(values: Floats) -> Floats:
-    return values[np.isfinite(values)]
-
-
 def detection_text(scenario: Scenario, share_detecting: float, share_with_target: float) -> str:
-    """Under a network's plan, only some frames have a target."""
+    """How often the radar detects, in words. Under a network's plan, only some frames have a target."""
     sensing, frames = scenario.sensing, "frames"
     if share_with_target != 1:
         frames = f"the frames with a target ({share(share_with_target)} of all)"
@@ -79,7 +55,7 @@ def detection_text(scenario: Scenario, share_detecting: float, share_with_target
 
 
 def radar_verdict(scenario: Scenario, figures: dict[str, Any]) -> Verdict:
-    """From `radar_figures`. It has no words where there are none, or where the design does not sense."""
+    """Whether the radar did its job, by a summary's `radar`. It has no words for a run that logs no radar."""
     if (detecting := figures["share_detecting"]) is None or not is_meant_to_sense(scenario):
         return Verdict(True, "")
     did_its_job = detecting >= ENOUGH_FRAMES

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from simulator.analysis import criteria
 from simulator.analysis.criteria import Arrays, by_pause, sources_of
-from simulator.analysis.radar_summary import radar_figures
+from simulator.analysis.radar_summary import OF_STRONGEST, detects, of_strongest, wanted_detection
 from simulator.core.status import FixStatus
 from simulator.core.types import Flags
 from simulator.radio.flux import flux_limit_dbw_m2_mhz
@@ -43,20 +43,23 @@ def summarize(path: str | Path) -> Summary:
         return summary_of(Series(file))
 
 
-def summary_of(series: "Series") -> Summary:
-    """The statistics of all UEs together, and under "ues" those of each."""
-    summary, status = {"file": str(series.path)} | overall_summary(series), series["status"]
+def summary_of(series: "Series", is_judged: bool = False) -> Summary:
+    """The statistics of all UEs together, and under "ues" those of each.
+
+    With `is_judged`, a run that sets no target is judged by the default one, as in a report.
+    """
+    summary, status = {"file": str(series.path)} | overall_summary(series, is_judged), series["status"]
     by_ue, ues = {name: series[name] for name in series.among([*ERRORS, "fix_status"])}, []
     for m, name in enumerate(series["ue_name"]):
         own = {key: values[:, [m]] for key, values in by_ue.items()} | {"status": status}
-        ues.append({"ue": m, "name": name} | user_figures(series.scenario, own))
+        ues.append({"ue": m, "name": name} | user_figures(series.scenario, own, is_judged))
     return summary | {"ues": ues}
 
 
-def overall_summary(series: "Series") -> Summary:
+def overall_summary(series: "Series", is_judged: bool = False) -> Summary:
     """The statistics of all UEs together. Only one dataset is in memory at a time."""
     scenario, status, sources = series.scenario, series["status"], sources_of(series.scenario)
-    users, pvt_error = user_figures(scenario, series), series["pvt_error"]
+    users, pvt_error = user_figures(scenario, series, is_judged), series["pvt_error"]
     for part, frames in by_pause(status).items():
         users[part] = {"frames": int(frames.sum()), "pvt_error": percentiles(pvt_error[frames])} | users[part]
     users["service"] = scenario.service.model_dump() | users["service"]
@@ -75,7 +78,7 @@ def overall_summary(series: "Series") -> Summary:
         "sainr": sensing_figures(scenario, series),
         "radar": radar_figures(scenario, series),
         "flux_dbw_m2_mhz": {
-            "max": _over(np.max, series["flux_dbw_m2_mhz"]) if "flux_dbw_m2_mhz" in series else None,
+            "max": _over(np.max, series["flux_dbw_m2_mhz"]),
             "limit": flux_limit_dbw_m2_mhz(scenario.link.carrier_ghz),
         },
         "handovers": {
@@ -90,15 +93,15 @@ def overall_summary(series: "Series") -> Summary:
     }
 
 
-def user_figures(scenario: Scenario, series: Arrays) -> Summary:
+def user_figures(scenario: Scenario, series: Arrays, is_judged: bool = False) -> Summary:
     """What the UEs get: over all frames, and apart for those with sensing paused and for the rest.
 
     `series` has `status` [time], and `fix_status` and any of `ERRORS` as [time, ue].
     """
     fix_status, parts = np.asarray(series["fix_status"]), by_pause(np.asarray(series["status"]))
     has_fix, outdoors = fix_status == FixStatus.FIX, fix_status != FixStatus.INDOORS
-    judged = np.s_[: len(has_fix) if scenario.service.is_set else 0]  # with no target, no frame is
-    met = criteria.meets_target(scenario.service, series) if scenario.service.is_set else has_fix[judged]
+    judged = np.s_[: len(has_fix) if is_judged or scenario.service.is_set else 0]  # all frames, or none
+    met = criteria.meets_target(scenario.service, series) if judged.stop else has_fix[judged]
 
     def longest_gap_s(missed: Flags) -> float | None:
         return int(criteria.gap_frames(missed).max()) * scenario.time.frame_us / 1e6 if missed.size else None
@@ -148,6 +151,21 @@ def sensing_figures(scenario: Scenario, series: Arrays) -> Summary:
         "edge_margin_db": least_and_median("sainr_edge_db", less_db=least_db),
         "ceiling_db": least_and_median("sainr_ceiling_db", less_db=0.0),
     }
+
+
+def radar_figures(scenario: Scenario, series: Arrays) -> Summary:
+    """The radar's statistics over the frames with a sensing area. Without `output.radar`, all are None."""
+    if not (has_target := np.isfinite(probability := np.asarray(series["detection_probability"]))).any():
+        names = "wanted_detection", "false_alarm", "share_with_target", "share_detecting", "mean_detection"
+        return dict.fromkeys([*names, *OF_STRONGEST])
+    snr_db = np.asarray(series["echo_snr_db"])
+    return {
+        "wanted_detection": wanted_detection(scenario),
+        "false_alarm": scenario.sensing.false_alarm,
+        "share_with_target": _over(np.mean, has_target),
+        "share_detecting": _over(np.mean, detects(scenario, probability[has_target])),
+        "mean_detection": _over(np.mean, probability),
+    } | {name: _over(np.median, of_strongest(np.asarray(series[name]), snr_db)) for name in OF_STRONGEST}
 
 
 def by_start(series: Arrays) -> dict[str, Flags]:

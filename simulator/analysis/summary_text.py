@@ -1,6 +1,6 @@
 """Summaries in words: the lines that close a run, and the tables that `navsense summary` prints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from simulator.scenario.service import Service
 
 Rows = dict[str, str]
 Table = list[list[str]]
+Cell = Callable[[Summary], str]
 
 PART_NAMES = {"not_paused": "not paused", "paused": "sensing paused"}
 _STATUS_ROWS = ["converged", "not converged", "SAINR out of reach", "outage", "LEO outage", "GNSS alone"]
@@ -80,6 +81,7 @@ def closing_lines(path: Path) -> str:
 
 
 def as_text(summaries: list[Summary]) -> str:
+    """The tables that `navsense summary` prints, with the runs side by side."""
     names = [Path(each["file"]).name for each in summaries]
     names = names if len(set(names)) == len(names) else [each["file"] for each in summaries]
     parts = parts_to_show(summaries)
@@ -93,10 +95,8 @@ def as_text(summaries: list[Summary]) -> str:
         rows += _table([_handovers(each) for each in summaries], absent="0")
     # A row that is a dash in every column is left out.
     overview += [row for row in rows if any(set(cell) - set("-, ") or not cell for cell in row[1:])]
-    by_ue = _service_by_ue(summaries, names)
-    for part, name in parts.items():
-        by_ue += _errors_by_ue(summaries, names, part, name)
-    return "\n\n".join([f"model: {_model_text(summaries)}", *map(_aligned, [overview, *by_ue])])
+    tables = map(_aligned, [overview, *_by_ue(summaries, names)])
+    return "\n\n".join([f"model: {_model_text(summaries)}", *tables])
 
 
 def _model_text(summaries: list[Summary]) -> str:
@@ -198,47 +198,39 @@ def _handovers(summary: Summary) -> Rows:
     return {"handovers": f"{summary['handovers']['events']:,}"} | by_reason
 
 
-def _service_by_ue(summaries: list[Summary], names: list[str]) -> list[Table]:
-    cells: dict[str, Callable[[Summary], str]] = {"availability": lambda ue: share(ue["availability"])}
+def _by_ue(summaries: list[Summary], names: list[str]) -> Iterator[Table]:
+    """The tables of the UEs. For one file, several figures share one; for more, each figure has its own."""
+
+    def column(summary: Summary, cell: Cell) -> Rows:
+        return {"  all UEs": cell(summary)} | {f"  {u['ue']} {u['name']}": cell(u) for u in summary["ues"]}
+
+    for title, cells in _figures_by_ue(summaries):
+        if len(summaries) == 1:
+            yield [[title, *cells], *_table([column(summaries[0], cell) for cell in cells.values()], "")]
+            continue
+        for key, cell in cells.items():
+            heads = [f"{key}: {title}".removesuffix(": "), *names]
+            yield [heads, *_table([column(each, cell) for each in summaries], absent="")]
+
+
+def _figures_by_ue(summaries: list[Summary]) -> Iterator[tuple[str, dict[str, Cell]]]:
+    """The title of each group of figures that the runs have, and how to write each figure for a UE."""
+
+    def percentiles(part: str, key: str) -> Cell:
+        return lambda ue: " ".join(f"{figure(value):<8}" for value in ue[part][key].values())
+
+    cells: dict[str, Cell] = {"availability": lambda ue: share(ue["availability"])}
     if any(each["no_fix"]["indoors"] for each in summaries):
         cells["indoors"] = lambda ue: share(ue["no_fix"]["indoors"])
     if any(each["service"]["share_met"] is not None for each in summaries):
         cells["target met"] = lambda ue: share(ue["service"]["share_met"])
         cells["longest gap"] = lambda ue: seconds(ue["service"]["longest_gap_s"])
-    return _by_ue(summaries, names, cells, title="")
-
-
-def _errors_by_ue(summaries: list[Summary], names: list[str], part: str, name: str) -> list[Table]:
-    def percentiles(key: str) -> Callable[[Summary], str]:
-        return lambda ue: " ".join(f"{figure(value):<8}" for value in ue[part][key].values())
-
-    title = f"{name}: median, p95, p99".removeprefix(": ")
-    return [
-        table
-        for pair in _BY_UE
-        if any(each[part][pair[0]]["median"] is not None for each in summaries)
-        for table in _by_ue(summaries, names, {key: percentiles(key) for key in pair}, title)
-    ]
-
-
-def _by_ue(
-    summaries: list[Summary], names: list[str], cells: dict[str, Callable[[Summary], str]], title: str
-) -> list[Table]:
-    """For one file, a table with a column for each figure. For several, a table for each figure."""
-
-    def column(summary: Summary, cell: Callable[[Summary], str]) -> Rows:
-        ues = {f"  {ue['ue']} {ue['name']}": cell(ue) for ue in summary["ues"]}
-        return {"  all UEs": cell(summary)} | ues
-
-    def table(heads: list[str], columns: list[Rows]) -> Table:
-        return [heads, *_table(columns, absent="")]
-
-    if len(summaries) == 1:
-        return [table([title, *cells], [column(summaries[0], cell) for cell in cells.values()])]
-    return [
-        table([f"{key}: {title}".removesuffix(": "), *names], [column(each, cell) for each in summaries])
-        for key, cell in cells.items()
-    ]
+    yield "", cells
+    for part, name in parts_to_show(summaries).items():
+        title = f"{name}: median, p95, p99".removeprefix(": ")
+        for pair in _BY_UE:
+            if any(each[part][pair[0]]["median"] is not None for each in summaries):
+                yield title, {key: percentiles(part, key) for key in pair}
 
 
 def _aligned(rows: Table) -> str:

@@ -62,7 +62,7 @@ class Series:
     """The datasets of an open result as numpy arrays, by name. Each is read when asked for.
 
     It holds the complete frames from `first` to before `end`, with their snapshots, windows and events. A
-    result of an earlier format reads as one of today's: a dataset that it lacks holds missing values.
+    dataset that the result lacks holds missing values, so one of an earlier format reads as one of today's.
     """
 
     def __init__(self, file: h5py.File, first: int = 0, end: int | None = None) -> None:
@@ -84,7 +84,7 @@ class Series:
         if name in self._loaded:
             return self._loaded[name]
         declared = DATASETS[name]
-        if (dataset := self.file.get(name)) is not None:
+        if name in self and (dataset := self.file.get(name)) is not None:
             source = dataset.asstr() if h5py.check_string_dtype(dataset.dtype) else dataset
             values = source[self._rows.get(declared.axes[0], ...)]
             return values - self.first if name.endswith("/frame") else values

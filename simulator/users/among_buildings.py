@@ -7,6 +7,7 @@ import cmath
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from simulator.city.clearance import NEAR_M, Leeway, clear_distance, clear_dista
 from simulator.city.walls import EAST_1, EAST_2, NORTH_1, NORTH_2, Walls, is_inside, on_map
 from simulator.core.earth import Place, point_in_disc
 from simulator.core.errors import InputError, log
+from simulator.scenario.users import SingleUe
 from simulator.users import motion
-from simulator.users.motion import BLOCK_M, Gait, Motion, Wander, Waypoint, standing_at
+from simulator.users.motion import BLOCK_M, LONGEST_FLIGHT_M, Gait, Motion, Wander, Waypoint, standing_at
 
 MARGIN_M = {"pedestrian": 1.0, "vehicle": 3.0, "ship": 3.0, "drone": 5.0, "fixed": 1.0}
 OVERHEAD_M = 5.0  # a UE passes over a roof only if it clears it by this much
@@ -84,7 +86,7 @@ class Outdoors:
                 return tried
         return None
 
-    def flight(self, leeway: Leeway, place: complex, limit_m: float, rng: np.random.Generator) -> complex:
+    def flight(self, leeway: Leeway, place: complex, rng: np.random.Generator) -> complex:
         """The next straight flight, as far towards some point as the towers allow; 0 if there is none."""
         longest = 0j
         for _ in range(_TRIES):
@@ -94,7 +96,7 @@ class Outdoors:
                 way = leeway.centre + complex(*point_in_disc(leeway.radius_m, rng)) - place
             if abs(way) >= _SHORTEST_FLIGHT_M:
                 heading, aloft = way / abs(way), leeway._replace(keeps_near=False)
-                run_m = clear_distance(self.walls, aloft, place, heading, min(abs(way), limit_m))
+                run_m = clear_distance(self.walls, aloft, place, heading, min(abs(way), LONGEST_FLIGHT_M))
                 if run_m >= min(abs(way), _GOOD_FLIGHT_M):
                     return heading * run_m
                 longest = max(longest, heading * run_m, key=abs)
@@ -102,16 +104,10 @@ class Outdoors:
 
 
 def outdoor_motion(
-    name: str,
-    kind: str,
-    origin: Place | None,
-    height_m: float,
-    speed_mps: float | None,
-    site: Place,
-    outdoors: Outdoors,
-    rng: np.random.Generator,
+    ue: SingleUe, origin: Place | None, site: Place, outdoors: Outdoors, rng: np.random.Generator
 ) -> Motion:
     """A motion from `origin`, or from a place drawn in a street. A fixed UE stays where it is put."""
+    name, kind, height_m = ue.name or ue.motion, ue.motion, motion.antenna_height_m(ue)
     if kind == "fixed" and origin is not None:
         return standing_at(origin.ground(np.zeros(2), height_m))
     below_m = site.height_m + (0.0 if kind == "fixed" else max(height_m - OVERHEAD_M, 0.0))
@@ -126,20 +122,17 @@ def outdoor_motion(
         )
     if kind == "fixed":
         return standing_at(site.ground(np.array([start.real, start.imag]), height_m))
-    if kind != "drone" and outdoors.clearance_m(start, below_m) >= NEAR_M:
+    if kind == "drone":
+        flights = partial(motion.drone_waypoints, ue.speed_mps, start, partial(outdoors.flight, leeway))
+        return Wander(site, height_m, flights, rng)
+    if outdoors.clearance_m(start, below_m) >= NEAR_M:
         leeway = leeway._replace(keeps_near=False)
-
-    def flights(own: np.random.Generator) -> Iterator[Waypoint]:
-        def way_from(place: complex) -> complex:
-            return outdoors.flight(leeway, place, motion.LONGEST_FLIGHT_M, own)
-
-        return motion.drone_waypoints(speed_mps or motion.DRONE_SPEED_MPS, start, way_from, own)
 
     def streets(own: np.random.Generator) -> Iterator[Waypoint]:
         corners = corners_from(start, outdoors.walls, leeway, own)
-        return waypoints_round(corners, start, motion.gait_of(kind, speed_mps), own)
+        return waypoints_round(corners, start, motion.gait_of(ue), own)
 
-    return Wander(site, height_m, flights if kind == "drone" else streets, rng)
+    return Wander(site, height_m, streets, rng)
 
 
 def _leaving(
@@ -163,19 +156,17 @@ class Corner(NamedTuple):
     clearance_m: float  # a curve within this distance of it is clear
 
 
-class _Step(NamedTuple):
-    end: complex
-    heading: complex
+_Step = tuple[complex, complex]  # where a straight step ends, and its heading
 
 
 def corners_from(place: complex, walls: Walls, leeway: Leeway, rng: np.random.Generator) -> Iterator[Corner]:
     """The corners of an endless walk, with clear straight lines between them; none if there is no way."""
     corner, heading = place, 0j
-    for step in _steps(place, walls, leeway, rng):
-        if heading and (step.heading != heading or abs(place - corner) >= BLOCK_M):
+    for end, onward in _steps(place, walls, leeway, rng):
+        if heading and (onward != heading or abs(place - corner) >= BLOCK_M):
             corner = place
             yield Corner(place, nearest_wall(walls, leeway.below_m, place)[0] - leeway.margin_m / 2)
-        place, heading = step
+        place, heading = end, onward
 
 
 def _steps(place: complex, walls: Walls, leeway: Leeway, rng: np.random.Generator) -> Iterator[_Step]:
@@ -195,7 +186,7 @@ def _steps(place: complex, walls: Walls, leeway: Leeway, rng: np.random.Generato
         for earlier in reversed((approach + trail)[:-1]):
             approach, trail = [place], [earlier]
             place, heading = earlier, (earlier - place) / abs(earlier - place)
-            yield _Step(place, heading)
+            yield place, heading
 
 
 def _next_step(
@@ -208,7 +199,7 @@ def _next_step(
         step_m = min(step_m, max(run_m / 2, _LEAST_STEP_M))
     for limit_m in (step_m, _LOOK_M):  # across a square, the first place to stop may be further on
         if (run_m := clear_distance(walls, leeway, place, heading, limit_m)) >= _LEAST_STEP_M:
-            return _Step(place + heading * run_m, heading)
+            return place + heading * run_m, heading
     return None
 
 

@@ -4,17 +4,22 @@ import copy
 import itertools
 from bisect import bisect
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.core.earth import Place, point_in_disc
 from simulator.core.types import Floats
+from simulator.scenario.site import Site
+from simulator.scenario.users import SingleUe
 
 # ECEF positions and velocities [time, xyz] at some rising times since the start.
 Motion = Callable[[Floats], tuple[Floats, Floats]]
 # Time, then position and velocity on the map, each as east + j·north.
 Waypoint = tuple[float, complex, complex]
+Draw = Callable[[np.random.Generator], Iterator[Waypoint]]  # draws the endless waypoints of one UE
+Way = Callable[[complex, np.random.Generator], complex]  # draws the next flight from a place; 0 is none
 
 BLOCK_M = 200.0
 LONGEST_FLIGHT_M = 3000.0
@@ -77,17 +82,17 @@ def street_waypoints(
 
 
 def drone_waypoints(
-    speed_mps: float, place: complex, way_from: Callable[[complex], complex], rng: np.random.Generator
+    speed_mps: float | None, place: complex, way_from: Way, rng: np.random.Generator
 ) -> Iterator[Waypoint]:
     """Straight flights of up to 3 km along `way_from` each place, with a hover after each."""
     time_s = 0.0
     while True:
         yield time_s, place, 0j
-        if not (way := way_from(place)):
+        if not (way := way_from(place, rng)):
             time_s += 3600.0
             continue
         distance_m, direction = min(abs(way), LONGEST_FLIGHT_M), way / abs(way)
-        top_mps = min(speed_mps, np.sqrt(distance_m))  # it accelerates at 2 m/s²
+        top_mps = min(speed_mps or DRONE_SPEED_MPS, np.sqrt(distance_m))  # it accelerates at 2 m/s²
         ramp_m, ramp_s = top_mps**2 / 4, top_mps / 2
         time_s += ramp_s
         yield time_s, place + direction * ramp_m, direction * top_mps
@@ -120,13 +125,7 @@ class Wander:
     It keeps only the waypoints near the time asked for, and draws them again for an earlier time.
     """
 
-    def __init__(
-        self,
-        origin: Place,
-        height_m: float,
-        draw: Callable[[np.random.Generator], Iterator[Waypoint]],
-        rng: np.random.Generator,
-    ) -> None:
+    def __init__(self, origin: Place, height_m: float, draw: Draw, rng: np.random.Generator) -> None:
         self._origin, self._height_m, self._draw, self._rng = origin, height_m, draw, rng
         self._path: Motion
         self._rewind()
@@ -153,36 +152,31 @@ class Wander:
 
 
 def standing_at(position_m: Floats) -> Motion:
+    """The motion of a UE that stays at one ECEF position."""
     return lambda elapsed_s: (np.tile(position_m, (len(elapsed_s), 1)), np.zeros((len(elapsed_s), 3)))
 
 
-def build_motion(
-    kind: str,
-    origin: Place,
-    height_m: float,
-    speed_mps: float | None,
-    site: Place,
-    radius_m: float,
-    rng: np.random.Generator,
-) -> Motion:
+def build_motion(ue: SingleUe, origin: Place, site: Site, rng: np.random.Generator) -> Motion:
     """A motion that starts at `origin` and stays within the site, or near its origin if that is outside."""
-    if kind == "fixed":
+    height_m, radius_m = antenna_height_m(ue), site.radius_km * 1e3
+    if ue.motion == "fixed":
         return standing_at(origin.ground(np.zeros(2), height_m))
-    centre = complex(*origin.local(site.position_m)[:2])
+    centre = complex(*origin.local(site.place.position_m)[:2])
     centre = centre if abs(centre) <= radius_m else 0j
 
-    def flights(own: np.random.Generator) -> Iterator[Waypoint]:
-        def way_from(place: complex) -> complex:
-            return centre + complex(*point_in_disc(radius_m, own)) - place
+    def way_from(place: complex, own: np.random.Generator) -> complex:
+        return centre + complex(*point_in_disc(radius_m, own)) - place
 
-        return drone_waypoints(speed_mps or DRONE_SPEED_MPS, 0j, way_from, own)
-
-    def streets(own: np.random.Generator) -> Iterator[Waypoint]:
-        return street_waypoints(gait_of(kind, speed_mps), centre, radius_m, own)
-
-    return Wander(origin, height_m, flights if kind == "drone" else streets, rng)
+    if ue.motion == "drone":
+        return Wander(origin, height_m, partial(drone_waypoints, ue.speed_mps, 0j, way_from), rng)
+    return Wander(origin, height_m, partial(street_waypoints, gait_of(ue), centre, radius_m), rng)
 
 
-def gait_of(kind: str, speed_mps: float | None) -> Gait:
-    gait = GAITS[kind]
-    return gait._replace(speed_mps=speed_mps or gait.speed_mps)
+def gait_of(ue: SingleUe) -> Gait:
+    """The gait of a UE's kind, at its own speed if it has one."""
+    return GAITS[ue.motion]._replace(speed_mps=ue.speed_mps or GAITS[ue.motion].speed_mps)
+
+
+def antenna_height_m(ue: SingleUe) -> float:
+    """A UE's height above the street: its own, or else that of its kind. A track's is a pedestrian's."""
+    return ANTENNA_HEIGHT_M["pedestrian" if ue.track else ue.motion] if ue.height_m is None else ue.height_m

@@ -1,6 +1,6 @@
 """The UEs of a run: tracks first, then single UEs, then generated ones."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,12 +16,14 @@ from simulator.scenario.site import check_near_site
 from simulator.scenario.users import SingleUe
 from simulator.users.among_buildings import Outdoors, outdoor_motion
 from simulator.users.datum import STREET_M, Roofs
-from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, build_motion
+from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, antenna_height_m, build_motion
 from simulator.users.replay import replays
 
 
 @dataclass(frozen=True)
 class Ue:
+    """One user of a run: its motion, its clock, and its weights in the objective."""
+
     name: str
     key: int  # of its random draws; other UEs do not change it
     motion: Motion
@@ -54,7 +56,7 @@ def populate(
             if settings.track is None:
                 own = [_wandering(settings, key, scenario, outdoors)]
             else:
-                own = _replayed(inputs[settings.track], settings, key, scenario, roofs)
+                own = list(_replayed(inputs[settings.track], settings, key, scenario, roofs))
             if settings.sky_mask is not None:
                 mask_rad = read_sky_mask(inputs[settings.sky_mask], settings.sky_mask)
                 own = [replace(ue, sky_mask_rad=mask_rad) for ue in own]
@@ -64,14 +66,10 @@ def populate(
     return ues
 
 
-def _replayed(data: bytes, settings: SingleUe, key: int, scenario: Scenario, roofs: Roofs) -> list[Ue]:
-    height_m = ANTENNA_HEIGHT_M["pedestrian"] if settings.height_m is None else settings.height_m
-    ues = []
+def _replayed(data: bytes, settings: SingleUe, key: int, scenario: Scenario, roofs: Roofs) -> Iterator[Ue]:
     for number, (name, motion, track) in enumerate(replays(data, settings, scenario, roofs)):
-        own_key = stream(key, "vehicle", number) if number else key
-        ue = replace(_ue(name, own_key, motion, height_m, settings, scenario), track=track)
-        ues.append(replace(ue, flies=settings.height_m is None and _flies(track, name, scenario)))
-    return ues
+        ue = _ue(name, stream(key, "vehicle", number) if number else key, motion, settings, scenario)
+        yield replace(ue, track=track, flies=settings.height_m is None and _flies(track, name, scenario))
 
 
 def _flies(track: Track, name: str, scenario: Scenario) -> bool:
@@ -93,21 +91,18 @@ def _flies(track: Track, name: str, scenario: Scenario) -> bool:
 
 
 def _wandering(settings: SingleUe, key: int, scenario: Scenario, outdoors: Outdoors | None) -> Ue:
-    site, radius_m, rng = scenario.site.place, scenario.site.radius_km * 1e3, np.random.default_rng(key)
-    name, kind, origin = settings.name or settings.motion, settings.motion, None
-    height_m = ANTENNA_HEIGHT_M[kind] if settings.height_m is None else settings.height_m
+    name, site = settings.name or settings.motion, scenario.site
+    rng, origin = np.random.default_rng(key), None
     if settings.latitude_deg is not None and settings.longitude_deg is not None:
-        origin = Place.from_degrees(settings.latitude_deg, settings.longitude_deg, site.height_m)
-        check_near_site(origin.position_m[None], f"users.single ({name})", scenario.site)
-    if outdoors is None:
-        origin = origin or Place.at(site.ground(point_in_disc(radius_m, rng)))
-        motion = build_motion(kind, origin, height_m, settings.speed_mps, site, radius_m, rng)
-    else:
-        motion = outdoor_motion(name, kind, origin, height_m, settings.speed_mps, site, outdoors, rng)
-    return _ue(name, key, motion, height_m, settings, scenario)
+        origin = Place.from_degrees(settings.latitude_deg, settings.longitude_deg, site.place.height_m)
+        check_near_site(origin.position_m[None], f"users.single ({name})", site)
+    if outdoors is not None:
+        return _ue(name, key, outdoor_motion(settings, origin, site.place, outdoors, rng), settings, scenario)
+    origin = origin or Place.at(site.place.ground(point_in_disc(site.radius_km * 1e3, rng)))
+    return _ue(name, key, build_motion(settings, origin, site, rng), settings, scenario)
 
 
-def _ue(name: str, key: int, motion: Motion, height_m: float, settings: SingleUe, scenario: Scenario) -> Ue:
+def _ue(name: str, key: int, motion: Motion, settings: SingleUe, scenario: Scenario) -> Ue:
     def weight(name: str) -> float:
         own = getattr(settings, name)
         return float(getattr(scenario.navigation, name) if own is None else own)
@@ -115,5 +110,5 @@ def _ue(name: str, key: int, motion: Motion, height_m: float, settings: SingleUe
     weights = weight("position_weight"), weight("velocity_weight"), weight("time_weight")
     kind = "track" if settings.track else settings.motion
     is_placed = settings.track is not None or settings.latitude_deg is not None
-    oscillator = settings.clock or scenario.users.clock
+    height_m, oscillator = antenna_height_m(settings), settings.clock or scenario.users.clock
     return Ue(name, key, motion, height_m, oscillator, weights, kind, is_placed, settings.observations)

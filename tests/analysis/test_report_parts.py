@@ -70,7 +70,7 @@ def test_a_singular_geometry_is_not_called_too_few_links(smoke_file):
     ids=range(5),
 )
 def test_the_groups_shortfalls_name_their_cause(changes, cause):
-    assert any(cause in shortfall.cause for shortfall in longest_shortfalls(simulated(changes)))
+    assert any(cause in shortfall.cause.meaning for shortfall in longest_shortfalls(simulated(changes)))
 
 
 @pytest.mark.parametrize(("scale", "cause"), [(10, "up to 100 W a satellite"), (0.5, "miss the floor")])
@@ -79,8 +79,8 @@ def test_infeasible_beams_say_which_limit_they_break(scale, cause):
         solution = solve(problem)
         return Solution(scale * solution.w, scale * solution.v)
 
-    first = longest_shortfalls(simulated(frames=2, beamformer=scaled))[0]
-    assert first.kind == "infeasible beams" and cause in first.cause
+    first = next(longest_shortfalls(simulated(frames=2, beamformer=scaled))).cause
+    assert first.name == "infeasible beams" and cause in first.meaning
 
 
 def test_paused_frames_have_their_own_curve():

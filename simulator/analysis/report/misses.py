@@ -163,11 +163,11 @@ def _of_reflections(run: Series, ratio: Floats, expected: Floats, allowed: Float
 
 
 class Stretch(NamedTuple):
-    """Consecutive frames of one UE, as the page lists them and links to them."""
+    """Consecutive frames of one UE, or of the group if `ue` is None, as the page lists and links them."""
 
     frame: int
     frames: int
-    ue: int
+    ue: int | None
     start: str
     cause: Cause
 
@@ -183,16 +183,21 @@ class Description(NamedTuple):
 
 
 class Misses:
+    """How each UE stands to the target in each frame, and why."""
+
     def __init__(self, run: Series) -> None:
         self._run, self.ratio, self.causes = run, times_the_limit(run), causes_of(run)
         self.missed = ~(self.ratio <= 1)  # [time, ue]
-        found = np.unique(self.causes[self.missed])
-        counts = [(CAUSES[n], (self.missed & (self.causes == n)).sum(axis=0)) for n in found]
+        found = (CAUSES[n] for n in np.unique(self.causes[self.missed]))
+        counts = [(cause, self.due_to(cause).sum(axis=0)) for cause in found]
         self.by_cause = dict(sorted(counts, key=lambda each: -each[1].sum()))  # frames [ue], most first
-        self._gaps = gap_frames(self.missed)
-        self.longest_s = self._gaps.max(axis=0) * run.scenario.time.frame_s  # [ue]
+
+    def due_to(self, cause: Cause) -> Flags:
+        """The misses [time, ue] that have this cause."""
+        return self.missed & (self.causes == CAUSES.index(cause))
 
     def worst_fix(self) -> tuple[Stretch, Description] | None:
+        """The fix that is furthest from the target, or None if the run has no fix."""
         if np.isnan(self.ratio).all():
             return None
         frames, ues = np.unravel_index([np.nanargmax(self.ratio)], self.ratio.shape)
@@ -201,7 +206,7 @@ class Misses:
     def longest_gaps(self) -> list[Stretch]:
         """The stretches in which one UE misses the target, longest first, each with its usual cause."""
         lasts, ues = np.nonzero(self.missed & np.diff(self.missed, axis=0, append=False))
-        lengths = self._gaps[lasts, ues]
+        lengths = gap_frames(self.missed)[lasts, ues]
         order = np.argsort(-lengths, kind="stable")[:MOST_STRETCHES]
         return [self._stretch(lasts[n] + 1 - lengths[n], lengths[n], ues[n]) for n in order]
 

@@ -54,14 +54,13 @@ def _read(file: Path, out: Path) -> Series:
 
 
 def _one_run(run: Series) -> tuple[dict[str, Any], Charts]:
-    scenario, summary, misses, kinds = run.scenario, summary_of(run), Misses(run), shortfall_kinds(run)
-    tracks, gaps, shortfalls = TrackMap(run, misses), misses.longest_gaps(), longest_shortfalls(run)
+    scenario, misses, kinds = run.scenario, Misses(run), shortfall_kinds(run)
+    summary, tracks = summary_of(run, is_judged=True), TrackMap(run, misses)
+    gaps, shortfalls = misses.longest_gaps(), list(longest_shortfalls(run))
     charts = distribution_charts(run) | {"over_time": over_time(run, misses, kinds)}
     charts["tracks"] = tracks.figure()
     if "leo" in sources_of(scenario):
-        moments = np.unique(
-            [*tracks.frames, *(each.frame for each in gaps), *(each.frame for each in shortfalls)]
-        )
+        moments = np.unique([*tracks.frames, *(each.frame for each in gaps + shortfalls)])
         charts |= group_charts(run, moments) | beam_maps(run)
     tables = re.split(r"(?m)^(?=\[)", with_file_names(run.attributes["scenario"]))
     values = {

@@ -1,5 +1,6 @@
 """Errors, SAINR and events over time, on one axis."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,30 +8,19 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from simulator.analysis.criteria import by_pause, limits_m, sources_of, uses_group
-from simulator.analysis.radar_summary import of_strongest, wanted_detection
+from simulator.analysis.radar_summary import OF_STRONGEST, of_strongest, wanted_detection
 from simulator.analysis.report import drawing
-from simulator.analysis.report.drawing import DOTTED, log_axis, styled
-from simulator.analysis.report.misses import CAUSES, Misses
+from simulator.analysis.report.drawing import AMBER, BLUE, GREEN, GREY, NAVY, ORANGE, PURPLE, RED, SKY
+from simulator.analysis.report.misses import Misses
 from simulator.analysis.report.shortfalls import ShortfallKind
 from simulator.analysis.report.time_axis import dates, frames_a_step, time_line
-from simulator.core.types import Integers
+from simulator.core.types import Floats, Integers
 from simulator.results.opening import Series
 from simulator.sensing.detection import floor_db
 
 MOST_HANDOVER_MARKS = 6000
 PANEL_PIXELS, LANE_PIXELS = 130, 30
-_ERRORS = {
-    "position_error_m": ("position error", drawing.SKY),
-    "horizontal_error_m": ("horizontal error", drawing.SKY),
-    "vertical_error_m": ("vertical error", drawing.SKY),
-    "position_bound_edge_m": ("bound at the subframe's ends", drawing.ORANGE),
-    "position_bound_m": ("position bound", drawing.NAVY),
-}
-_SAINR = {
-    "sainr_ceiling_db": ("SAINR ceiling", drawing.GREY),
-    "sainr_edge_db": ("SAINR at the subframe's ends", drawing.AMBER),
-    "sainr_db": ("SAINR", drawing.GREEN),
-}
+_CHANCES = [0, 0.5, 0.9, 0.99, 0.999, 0.9999]  # that the axis of detection marks
 
 
 class Panel(NamedTuple):
@@ -42,11 +32,9 @@ class Panel(NamedTuple):
 
 def over_time(run: Series, misses: Misses, shortfalls: list[ShortfallKind]) -> go.Figure:
     """The panels of a run's time plot that have anything to show, one under the other."""
-    events = _events(run, misses, shortfalls)
-    group = [_objective(run), _sainr(run), *_radar(run)] if uses_group(run.scenario) else []
+    events, group = _events(run, misses, shortfalls), _group(run) if uses_group(run.scenario) else []
     panels = [each for each in (*_errors(run), events, *group) if each.traces]
-    frames = run.frames
-    span = np.array([-1, 1]) * max(frames / 200, 0.5) + [0, frames - 1]
+    span = np.array([-1, 1]) * max(run.frames / 200, 0.5) + [0, run.frames - 1]
     pixels = [panel.pixels for panel in panels]
     figure = make_subplots(len(panels), 1, shared_xaxes=True, row_heights=pixels, vertical_spacing=0.03)
     for row, panel in enumerate(panels, start=1):
@@ -56,12 +44,12 @@ def over_time(run: Series, misses: Misses, shortfalls: list[ShortfallKind]) -> g
         if panel is events:
             _name_lanes(figure, events.traces, row)
         if panel.level is not None:
-            style = {"mode": "lines", "line": DOTTED, "hoverinfo": "skip", "showlegend": False}
+            style = {"mode": "lines", "line": drawing.DOTTED, "hoverinfo": "skip", "showlegend": False}
             figure.add_scatter(x=dates(run, span), y=[panel.level] * 2, row=row, col=1, **style)
     figure.update_xaxes(type="date", range=dates(run, span).tolist(), matches="x", nticks=6)
     figure.update_xaxes(matches=None, showticklabels=True, tickformat="%H:%M:%S", row=1)
     figure.update_xaxes(title="UTC", row=len(panels))
-    return styled(figure, 170 + sum(pixels), hovermode="closest")
+    return drawing.styled(figure, 170 + sum(pixels), hovermode="closest")
 
 
 def _name_lanes(figure: go.Figure, lanes: list[go.Scatter], row: int) -> None:
@@ -71,87 +59,68 @@ def _name_lanes(figure: go.Figure, lanes: list[go.Scatter], row: int) -> None:
         figure.add_annotation(place, y=number, text=lane.name, showarrow=False, font_size=11, row=row, col=1)
 
 
-def _lines(run: Series, series: dict[str, tuple[str, str]]) -> list[go.Scatter]:
-    """A line for each of the series that has values in the result. Of a series by UE it shows the largest."""
-    return [
-        time_line(run, np.fmax.reduce(values.reshape(len(values), -1), axis=1), label, colour)
-        for name, (label, colour) in series.items()
-        if name in run and np.isfinite(values := run[name]).any()
+def _panel(run: Series, title: str, level: float | None, *lines: tuple[str, str, Floats]) -> Panel:
+    """A panel of the lines that have any value, each given as its label, its colour and its series.
+
+    Of a series by UE it shows the largest. The scale is logarithmic, unless the title is in dB.
+    """
+    traces = [
+        time_line(run, np.fmax.reduce(values.reshape(run.frames, -1), axis=1), label, colour)
+        for label, colour, values in lines
+        if np.isfinite(values).any()
     ]
+    drawn = np.concatenate([[level or np.nan], *(trace.y for trace in traces)])
+    return Panel(traces, {"title": title} if title.endswith("dB") else drawing.log_axis(title, drawn), level)
 
 
-def _logarithmic(traces: list[go.Scatter], title: str, level: float | None = None) -> Panel:
-    values = np.concatenate([[level or np.nan], *(trace.y for trace in traces)])
-    return Panel(traces, log_axis(title, values), level)
-
-
-def _errors(run: Series) -> list[Panel]:
+def _errors(run: Series) -> Iterator[Panel]:
     """A panel for the position error, and one for each direction that the target limits."""
-    limits = limits_m(run.scenario.service)
-    position = {name: style for name, style in _ERRORS.items() if name.startswith("position")}
-    is_near = np.nanmax(run["position_error_m"], initial=0) > limits.get("position_error_m", np.inf)
-    level_m = limits["position_error_m"] if is_near else None
-    panels = [_logarithmic(_lines(run, position), "position, m", level_m)]
+    limits, error_m = limits_m(run.scenario.service), run["position_error_m"]
+    limit_m = limits.pop("position_error_m", np.inf)
+    edge = "bound at the subframe's ends", ORANGE, run["position_bound_edge_m"]
+    lines = [("position error", SKY, error_m), edge, ("position bound", NAVY, run["position_bound_m"])]
+    yield _panel(run, "position, m", limit_m if (error_m > limit_m).any() else None, *lines)
     for name, limit_m in limits.items():
-        if name not in position:
-            lines = _lines(run, {name: _ERRORS[name]})
-            panels.append(_logarithmic(lines, name.replace("_error_m", ", m"), limit_m))
-    return panels
+        direction = name.removesuffix("_error_m")
+        yield _panel(run, f"{direction}, m", limit_m, (f"{direction} error", SKY, run[name]))
 
 
-def _objective(run: Series) -> Panel:
-    error, parts = run["pvt_error"], by_pause(run["status"])
-    styles = {"not_paused": ("PVT error", drawing.BLUE), "paused": ("with sensing paused", drawing.PURPLE)}
-    lines = [
-        time_line(run, np.where(drawn, error, np.nan), name, colour)
-        for part, (name, colour) in styles.items()
-        if (drawn := parts[part] & np.isfinite(error)).any()
-    ]
-    return _logarithmic(lines, "PVT error")
+def _group(run: Series) -> Iterator[Panel]:
+    """The objective, the SAINR, detection, and the resolutions and NESZ of the strongest transmitter."""
+    error, rest = (np.where(each, run["pvt_error"], np.nan) for each in by_pause(run["status"]).values())
+    yield _panel(run, "PVT error", None, ("PVT error", BLUE, error), ("with sensing paused", PURPLE, rest))
+    edge = "SAINR at the subframe's ends", AMBER, run["sainr_edge_db"]
+    lines = [("SAINR ceiling", GREY, run["sainr_ceiling_db"]), edge, ("SAINR", GREEN, run["sainr_db"])]
+    yield _panel(run, "SAINR, dB", floor_db(run.scenario), *lines)
+    yield _detection(run)
+    range_m, azimuth_m, nesz_db = (of_strongest(run[name], run["echo_snr_db"]) for name in OF_STRONGEST)
+    lines = [("range resolution", BLUE, range_m), ("azimuth resolution", ORANGE, azimuth_m)]
+    yield _panel(run, "resolution, m", None, *lines)
+    yield _panel(run, "NESZ, dB", None, ("NESZ", BLUE, nesz_db))
 
 
-def _sainr(run: Series) -> Panel:
-    return Panel(_lines(run, _SAINR), {"title": "SAINR, dB"}, floor_db(run.scenario))
-
-
-def _radar(run: Series) -> list[Panel]:
-    """Detection, and the resolutions and NESZ of each frame's strongest transmitter."""
-    if "detection_probability" not in run:
-        return []
-
-    def strongest(name: str, label: str, colour: str) -> list[go.Scatter]:
-        values = of_strongest(run[name], run["echo_snr_db"])
-        return [time_line(run, values, label, colour)] if np.isfinite(values).any() else []
-
-    # On a scale from 0 to 1, a dip from 0.99 to 0.85 would hardly show.
-    missing = np.maximum(1 - run["detection_probability"], 1e-4)
-    detection = time_line(run, missing, "probability of detection", drawing.RED)
-    ticks = 1 - np.array([0, 0.5, 0.9, 0.99, 0.999, 0.9999])
-    labels = [f"{1 - each:g}" for each in ticks]
-    scale = {"type": "log", "autorange": "reversed", "tickvals": ticks, "ticktext": labels}
-    detection.update(hovertemplate="%{x}: misses with probability %{y:.2g}<extra></extra>")
-    widths = strongest("range_resolution_m", "range resolution", drawing.BLUE)
-    widths += strongest("azimuth_resolution_m", "azimuth resolution", drawing.ORANGE)
-    return [
-        Panel([detection], scale | {"title": "detection"}, 1 - wanted_detection(run.scenario)),
-        _logarithmic(widths, "resolution, m"),
-        Panel(strongest("nesz_db", "NESZ", drawing.BLUE), {"title": "NESZ, dB"}),
-    ]
+def _detection(run: Series) -> Panel:
+    """Detection on a scale of the chance to miss. From 0 to 1, a dip from 0.99 to 0.85 would hardly show."""
+    line = "probability of detection", RED, np.maximum(1 - run["detection_probability"], 1e-4)
+    panel = _panel(run, "detection", 1 - wanted_detection(run.scenario), line)
+    for trace in panel.traces:
+        trace.hovertemplate = "%{x}: misses with probability %{y:.2g}<extra></extra>"
+    panel.axis.update(
+        autorange="reversed", tickvals=1 - np.array(_CHANCES), ticktext=list(map(str, _CHANCES))
+    )
+    return panel
 
 
 def _events(run: Series, misses: Misses, shortfalls: list[ShortfallKind]) -> Panel:
     """A lane for each cause of a miss, for each kind of the group's shortfalls, and for handovers."""
-    flagged = []
-    for cause in misses.by_cause:
-        is_to_blame = misses.missed & (misses.causes == CAUSES.index(cause))
-        flagged.append((f"missed: {cause.name}", cause.colour, is_to_blame.any(axis=1)))
+    flagged = [(f"missed: {c.name}", c.colour, misses.due_to(c).any(axis=1)) for c in misses.by_cause]
     flagged += [(each.name, each.colour, each.frames) for each in shortfalls]
     lanes = [_lane(run, name, colour, np.flatnonzero(frames)) for name, colour, frames in flagged]
     if run.size("event") and "leo" in sources_of(run.scenario):
         frames = np.searchsorted(run["time"], run["handovers/time"])
         events = zip(*(run[f"handovers/{name}"] for name in ("leaving", "joining", "reason")), strict=True)
         notes = np.array([f"{leaving} → {joining}, {reason}" for leaving, joining, reason in events])
-        lanes.append(_lane(run, "handover", drawing.GREY, frames, notes))
+        lanes.append(_lane(run, "handover", GREY, frames, notes))
     axis = {"type": "category", "range": [len(lanes) - 0.5, -1], "showgrid": False, "showticklabels": False}
     return Panel(lanes, axis, pixels=(len(lanes) + 1) * LANE_PIXELS)
 

@@ -1,6 +1,6 @@
 """The frames in which the group itself fell short, each stretch with its cause."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from simulator.analysis.criteria import intervals_of, is_under_floor, sources_of, status_names, uses_group
 from simulator.analysis.radar_summary import detects, wanted_detection
 from simulator.analysis.report.drawing import AMBER, ORANGE, PURPLE, RED
-from simulator.analysis.report.misses import during, serving_satellites
+from simulator.analysis.report.misses import Cause, Stretch, during, serving_satellites
 from simulator.analysis.report.time_axis import time_text
 from simulator.core.status import FixStatus, Status
 from simulator.core.types import Flags
@@ -25,42 +25,31 @@ class ShortfallKind(NamedTuple):
     why: Callable[[Series, slice], str]  # for a stretch of those frames; may be empty
 
 
-class Shortfall(NamedTuple):
-    frame: int
-    frames: int
-    start: str
-    kind: str
-    cause: str
-
-
 def shortfall_kinds(run: Series) -> list[ShortfallKind]:
     """The kinds of shortfall that occur, gravest first. A group that the scenario leaves idle has none."""
     scenario, status, sources = run.scenario, run["status"], sources_of(run.scenario)
     outage = (status == Status.OUTAGE) & ("leo" in sources)
     under_floor = is_under_floor(scenario, run["sainr_db"])
+    is_found = detects(scenario, run["detection_probability"]) if "detection_probability" in run else np.True_
+    is_low = np.isfinite(run["sainr_db"]) & ~is_found & ~under_floor
     kinds = [
         ShortfallKind(status_names(sources)[Status.OUTAGE], RED, outage, _why_outage),
         ShortfallKind("infeasible beams", "#000000", status == Status.INFEASIBLE, _why_infeasible),
         ShortfallKind("sensing paused", PURPLE, status == Status.SAINR_OUT_OF_REACH, _why_paused),
         ShortfallKind("SAINR under the floor", AMBER, under_floor, _why_under_floor),
+        ShortfallKind(f"detection under {wanted_detection(scenario):g}", ORANGE, is_low, _why_undetected),
         ShortfallKind("solver not converged", "#555555", status == Status.NOT_CONVERGED, _why_not_converged),
     ]
-    if "detection_probability" in run:
-        is_found = detects(scenario, run["detection_probability"])
-        is_low = np.isfinite(run["sainr_db"]) & ~is_found
-        name = f"detection under {wanted_detection(scenario):g}"
-        kinds.insert(4, ShortfallKind(name, ORANGE, is_low & ~under_floor, _why_undetected))
     return [kind for kind in kinds if kind.frames.any() and uses_group(scenario)]
 
 
-def longest_shortfalls(run: Series) -> list[Shortfall]:
-    shortfalls = []
+def longest_shortfalls(run: Series) -> Iterator[Stretch]:
+    """The longest stretches of each kind of shortfall. The meaning of each one's cause says why it came."""
     for kind in shortfall_kinds(run):
         by_length = sorted(intervals_of(kind.frames), key=lambda interval: interval[0] - interval[1])
         for first, end in sorted(by_length[:LONGEST_OF_EACH_KIND]):
-            cause = _cause(run, kind, slice(first, end))
-            shortfalls.append(Shortfall(first, end - first, time_text(run, first), kind.name, cause))
-    return shortfalls
+            cause = Cause(kind.name, kind.colour, _cause(run, kind, slice(first, end)))
+            yield Stretch(first, end - first, None, time_text(run, first), cause)
 
 
 def _cause(run: Series, kind: ShortfallKind, frames: slice) -> str:

@@ -35,19 +35,18 @@ class ComparedRun:
     def __init__(self, run: Series, number: int, colour: str) -> None:
         self.number, self.colour, self.name = number, colour, ""  # the name depends on the other runs
         self.path, self.settings = Path(run.path.parent.name, run.path.name), settings_of(run)
-        self.scenario, self.summary = run.scenario, summary_of(run)
+        self.scenario, self.summary = run.scenario, summary_of(run, is_judged=True)
         self.p95_m, self.uses_leo = self.summary["position_error_m"]["p95"], "leo" in self.summary["sources"]
-        misses, self.is_meant_to_sense = Misses(run), is_meant_to_sense(run.scenario)
-        self.missed, self.longest_s = misses.missed.mean(axis=0), misses.longest_s  # by UE
-        self.missed_by_cause = {cause.name: int(count.sum()) for cause, count in misses.by_cause.items()}
+        self.is_meant_to_sense = is_meant_to_sense(run.scenario)
+        self.missed_by_cause = {cause.name: int(count.sum()) for cause, count in Misses(run).by_cause.items()}
         self.curves = _over_time(run, colour)  # by the id of their chart
         for series in COMPARED:
             self.curves[f"{series}_cdf"] = cumulative_curves(run, series, "", colour, of_all_time=True)
 
     def rank(self, has_one_target: bool) -> tuple[float, float]:
         """Less is better: the share of the time without the service, to 0.1%, and then the error."""
-        lost = self.missed.mean() if has_one_target else 1 - self.summary["availability"]
-        return round(lost, 3), self.p95_m or np.inf
+        served = self.summary["service"]["share_met"] if has_one_target else self.summary["availability"]
+        return round(1 - served, 3), self.p95_m or np.inf
 
 
 def contents(runs: list[ComparedRun]) -> tuple[dict[str, Any], Charts]:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from simulator.analysis.criteria import has_no_target, is_meant_to_sense, limits_m
 from simulator.analysis.report.drawing import DOTTED, GREEN, GREY, LEGEND_BELOW, styled
-from simulator.analysis.report.misses import CAUSES, Misses
+from simulator.analysis.report.misses import Misses
 from simulator.core.types import Flags, Floats, Integers
 from simulator.results.opening import Series
 
@@ -119,7 +119,7 @@ class TrackMap:
         """A trace of misses for each cause. The rarest comes last, and so lies on top."""
         traces = []
         for cause in self._misses.by_cause:
-            points = self._among(self._missed, self._misses.causes[self._missed] == CAUSES.index(cause))
+            points = self._among(self._missed, self._misses.due_to(cause)[self._missed])
             ratio = self._misses.ratio[points]
             marker = {
                 "color": cause.colour,
