@@ -93,7 +93,7 @@ def _draw_values(
     pen.setLineJoin(1)
     if picture.edges_deg:
         columns, rows = east.cell_of_pixels(picture.edges_deg[0]), north.cell_of_pixels(picture.edges_deg[1])
-        _image(pen, _colours(layer, layer.shown[np.ix_(rows, columns)]), east.length, north.length)
+        _image(pen, _colours(layer, layer.shown).take(columns, 1)[rows], east.length, north.length)
         _stroke(pen, "white", 1.1, alpha=0.55)
         pen.doForm("coast")
     _stroke(pen, _INK if picture.edges_deg else _FAINT, 0.45)
