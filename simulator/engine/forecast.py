@@ -1,22 +1,24 @@
 """What a group would give, predicted from its geometry alone: its error, and its SAINR with matched beams.
 
 The `geometry` policy ranks groups by it, a network's plan shares out power by it, and a search drops designs.
+All three take a fix's error from `fix_geometry`, and the SAINR from `echo_of` and `with_echo`.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.core.compiled import kernel
+from simulator.core.compiled import inlined, kernel
 from simulator.core.constants import LIGHT_SPEED_MPS, from_db
-from simulator.core.types import Flags, Floats, Integers, indices
+from simulator.core.types import Flags, Floats, Integers
 from simulator.core.vectors import (
     ZERO,
+    Symmetric,
     Vector,
     add_outer,
     applied,
-    cell,
     dot,
     inverted,
     minus,
@@ -38,6 +40,7 @@ SENSING_EXPONENT = 4  # the error grows about as (1 − floor/ceiling) to minus 
 MOST_DILUTION = 100.0  # of a link's variance; power cannot mend a geometry that is nearly singular
 CEILING_STEPS = 30  # at most, with clutter
 BLOCKAGE_EXPONENT = 4  # a link's variance counts as divided by its chance of line of sight to this power
+SINE, VARIANCE = 3, 4  # the columns of `SkyGeometry.sights` that follow the direction
 
 
 class EchoBudget(NamedTuple):
@@ -70,11 +73,31 @@ class SkyGeometry(NamedTuple):
     """Every satellite as seen from each place, now and ahead."""
 
     sights: Floats  # [view, satellite, 5]: direction, sine of elevation, and relative range variance
-    state: Floats  # [satellite, 6]
-    echoes: Floats  # this and the rest are a workspace for one group
-    weights: Floats
-    toward: Floats
-    jacobian: Floats
+    echoes: Floats  # [satellite, 2]: its SNR at full power, and its share of interference
+
+
+class Echo(NamedTuple):
+    """One sender's echo with a matched beam. The two shares are of that echo."""
+
+    snr_per_w: float
+    interference: float  # all that it raises
+    sidelobes: float  # the clutter that reaches the filter of any other signal, through the code's sidelobes
+
+
+class EchoSum(NamedTuple):
+    """Several senders' echoes together, in units of the noise."""
+
+    amplitude: float
+    signal: float  # the amplitude squared, or the sum of the powers where those are combined
+    interference: float
+
+
+class FixGeometry(NamedTuple):
+    """The directions uₖ of one fix's links, with weights φₖ."""
+
+    weight: float  # Σφ
+    mean: Vector  # ū
+    scatter: Symmetric  # Σφ(u − ū)(u − ū)ᵀ: the information on position that the unknown clock leaves
 
 
 def build_echo_budget(world: World) -> EchoBudget:
@@ -116,111 +139,86 @@ def build_forecast(world: World) -> Forecast:
     )
 
 
+@inlined
+def echo_of(sender: Floats, heard: Sight, target_m: Vector, senders: int, budget: EchoBudget) -> Echo:
+    """The echo of one of a group's `senders`, from its state [6] and the sight of the receiver."""
+    sent = sight_of(sender, target_m, budget.clutter.roll_rad)
+    scan = sent.cos_off_nadir * heard.cos_off_nadir if budget.follows_cosine else 1.0
+    _, cell_share, sidelobes = clutter_of(sent, heard, vertical(target_m), budget.clutter)
+    interference = budget.ambiguity + sidelobes + cell_share / (senders if budget.power_combining else 1)
+    return Echo(budget.echo_m4_per_w * scan / (sent.range_m * heard.range_m) ** 2, interference, sidelobes)
+
+
 @kernel
-def sky_geometry(state: Floats, slots: int, forecast: Forecast) -> SkyGeometry:
-    """The geometry of satellites with these states [satellite, 6], for groups of `slots` members."""
-    sights = np.empty((2 * len(forecast.places_m), len(state), 5))
-    for each in range(len(state)):
+def with_echo(total: EchoSum, snr: float, share: float, coherence: float, power_combining: bool) -> EchoSum:
+    """A sum with one more echo, which raises a `share` of interference. SAINR is signal / (1 + interference).
+
+    The part of the echo that is not coherent counts as interference too.
+    """
+    amplitude = total.amplitude + coherence * math.sqrt(snr)
+    signal = total.signal + snr if power_combining else amplitude**2
+    return EchoSum(amplitude, signal, total.interference + (share + (1 - coherence**2)) * snr)
+
+
+@kernel
+def fix_geometry(toward: Floats, weights: Floats, links: Iterable[int]) -> FixGeometry:
+    """The geometry of a fix from some rows, `links`, of the unit vectors `toward` the satellites."""
+    total, mean, scatter = 1e-30, (0.0, 0.0, 0.0), ZERO
+    for k in links:
+        total, mean = total + weights[k], moved(mean, row(toward, k), weights[k])
+    mean = scaled(mean, 1 / total)
+    for k in links:
+        scatter = add_outer(scatter, minus(row(toward, k), mean), weights[k])
+    return FixGeometry(total, mean, scatter)
+
+
+@kernel
+def sky_geometry(state: Floats, group: Integers, forecast: Forecast) -> SkyGeometry:
+    """The geometry of satellites with these states [satellite, 6], for groups of the size and the central
+    satellite of `group`."""
+    sights, echoes = np.empty((2 * len(forecast.places_m), len(state), 5)), np.empty((len(state), 2))
+    budget, senders = forecast.echoes, len(group) - forecast.echoes.first_sender
+    heard = sight_of(state[group[0]], row(forecast.target_m, 0), budget.clutter.roll_rad)
+    for each, own in enumerate(state):
+        echo = echo_of(own, heard, row(forecast.target_m, 0), senders, budget)
+        echoes[each, 0], echoes[each, 1] = echo.snr_per_w * budget.power_w, echo.interference
         for view in range(len(sights)):
             place_m = row(forecast.places_m, view // 2)
-            motion = state[each, 3], state[each, 4], state[each, 5]
-            line = minus(moved(row(state, each), motion, view % 2 * LOOK_AHEAD_S), place_m)
-            sine = max(dot(unit(line), unit(place_m)), 0.01)
+            line = minus(moved(row(state, each), (own[3], own[4], own[5]), view % 2 * LOOK_AHEAD_S), place_m)
             sights[view, each, 0], sights[view, each, 1], sights[view, each, 2] = unit(line)
-            sights[view, each, 3] = sine
-            sights[view, each, 4] = dot(line, line) * forecast.variance_factor[math.floor(100 * sine)]
-    return SkyGeometry(
-        sights,
-        state,
-        np.empty((slots, 2)),
-        np.empty(slots),
-        np.empty((slots, 3)),
-        np.empty((slots, 4)),
-    )
-
-
-@kernel
-def echo_of(
-    sender: Sight, receiver: Sight, target_m: Vector, senders: int, budget: EchoBudget
-) -> tuple[float, float, float]:
-    """The echo of one of a group's `senders`: its SNR for each watt, and two shares of that echo.
-
-    The first share is all the interference that it raises. The second is the clutter that reaches the filter
-    of any other signal, through the code's sidelobes.
-    """
-    scan = sender.cos_off_nadir * receiver.cos_off_nadir if budget.follows_cosine else 1.0
-    _, cell_share, sidelobe_share = clutter_of(sender, receiver, vertical(target_m), budget.clutter)
-    interference = budget.ambiguity + sidelobe_share + cell_share / (senders if budget.power_combining else 1)
-    return (
-        budget.echo_m4_per_w * scan / (sender.range_m * receiver.range_m) ** 2,
-        interference,
-        sidelobe_share,
-    )
-
-
-@kernel
-def needed_share(echoes: Floats, aim: float, budget: EchoBudget) -> float:
-    """The share t of some powers at which SAINR = t·wanted / (1 + t·interference) meets `aim`, or infinity.
-
-    `echoes` [slot, 2] holds each member's SNR at its whole power, and its share of interference.
-    """
-    amplitude, powers, interference = 0.0, 0.0, 0.0
-    for slot in range(len(echoes)):
-        snr, coherence = echoes[slot, 0], budget.coherence if slot else 1.0
-        amplitude, powers = amplitude + coherence * math.sqrt(snr), powers + snr
-        interference += (echoes[slot, 1] + 1 - coherence**2) * snr
-    surplus = (powers if budget.power_combining else amplitude**2) - aim * interference
-    return aim / surplus if surplus > 0 else math.inf
+            sights[view, each, SINE] = sine = max(dot(unit(line), unit(place_m)), 0.01)
+            sights[view, each, VARIANCE] = dot(line, line) * forecast.variance_factor[math.floor(100 * sine)]
+    return SkyGeometry(sights, echoes)
 
 
 @kernel
 def ceiling(sky: SkyGeometry, group: Integers, forecast: Forecast) -> float:
-    """The highest SAINR of matched beams. A transmitter whose clutter outweighs its echo turns down."""
-    budget, target_m = forecast.echoes, row(forecast.target_m, 0)
-    receiver = sight_of(sky.state[group[0]], target_m, budget.clutter.roll_rad)
-    senders = group[budget.first_sender :]
-    for k, member in enumerate(senders):
-        snr, share, _ = echo_of(
-            sight_of(sky.state[member], target_m, budget.clutter.roll_rad),
-            receiver,
-            target_m,
-            len(senders),
-            budget,
-        )
-        sky.echoes[k, 0], sky.echoes[k, 1] = snr * budget.power_w, share
-    steps = 1 if budget.clutter.surface == NONE else CEILING_STEPS
-    return _best_sainr(sky.echoes[: len(senders)], budget.power_combining, steps)
+    """The highest SAINR of matched beams. A sender whose clutter outweighs its echo turns down.
 
-
-@kernel
-def _best_sainr(echoes: Floats, power_combining: bool, steps: int) -> float:
-    """Raises (Σ aₖ² or (Σ aₖ)²) / (1 + Σ cₖaₖ²) from full power, for rows of the largest aₖ² and of cₖ.
-
-    Powers that add are sent where cₖ < 1/SAINR. Amplitudes that add are (1 + Σ ca²) / (cₖ Σ a) at most.
+    It raises (Σ aₖ² or (Σ aₖ)²) / (1 + Σ cₖaₖ²) from full power, for amplitudes aₖ and shares cₖ. Powers that
+    add are sent where cₖ < 1/SAINR. Amplitudes that add are (1 + Σ ca²) / (cₖ Σ a) at most.
     """
-    sainr, level = 0.0, math.inf
-    for _ in range(steps):
-        amplitude, powers, interference = 0.0, 0.0, 1.0
-        for k in range(len(echoes)):
-            snr, share = echoes[k, 0], echoes[k, 1]
+    budget, sainr, level = forecast.echoes, 0.0, math.inf
+    for _ in range(1 if budget.clutter.surface == NONE else CEILING_STEPS):
+        total = EchoSum(0.0, 0.0, 0.0)
+        for member in group[budget.first_sender :]:
+            snr, share = sky.echoes[member, 0], sky.echoes[member, 1]
             if share > 0:
-                snr = snr * (share * sainr < 1) if power_combining else min(snr, (level / share) ** 2)
-            amplitude += math.sqrt(snr)
-            powers += snr
-            interference += share * snr
-        reached = (powers if power_combining else amplitude**2) / interference
+                snr = snr * (share * sainr < 1) if budget.power_combining else min(snr, (level / share) ** 2)
+            total = with_echo(total, snr, share, 1.0, budget.power_combining)
+        reached = total.signal / (1 + total.interference)
         if not reached > 1.001 * sainr:
             break
-        sainr, level = reached, interference / amplitude
+        sainr, level = reached, (1 + total.interference) / total.amplitude
     return sainr
 
 
 @kernel
-def best_for_sensing(sky: SkyGeometry, central: int, usable: Flags, forecast: Forecast) -> float:
-    """The ceiling of a group that takes, for each slot in turn, the satellite that raises it most."""
-    group, best = np.full(len(sky.weights), central), 0.0
+def best_for_sensing(sky: SkyGeometry, start: Integers, usable: Flags, forecast: Forecast) -> float:
+    """The ceiling of the group `start`, once each auxiliary in turn is the satellite that raises it most."""
+    group, best = start.copy(), 0.0
     for slot in range(1, len(group)):
-        best, chosen = -1.0, central
+        best, chosen = -1.0, group[0]
         for each in range(len(usable)):
             if usable[each] and each not in group[:slot]:
                 group[slot] = each
@@ -233,21 +231,22 @@ def best_for_sensing(sky: SkyGeometry, central: int, usable: Flags, forecast: Fo
 
 @kernel
 def predicted_error(sky: SkyGeometry, group: Integers, forecast: Forecast, floor: float) -> float:
-    """The objective with equal power on every link, up to a factor. A group under the floor ranks last."""
-    sights, _, _, weights, toward, jacobian = sky
-    error = 0.0
-    for view in range(len(sights)):
-        fisher = ZERO
-        for k, member in enumerate(group):
-            toward[k, 0], toward[k, 1], toward[k, 2] = cell(sights, view, member)
-            sends = k >= forecast.echoes.first_sender
-            weights[k] = sends * sights[view, member, 3]
-            fisher = add_outer(fisher, row(toward, k), sends / sights[view, member, 4])
-        _write_jacobian(toward, weights, jacobian)
+    """The objective with equal power on every link, up to a factor. A group under the floor ranks last.
+
+    A range's error moves the position by −φₖ·C(uₖ − ū), where C is the inverse of the scatter. It moves the
+    clock by φₖ/Σφ, plus ūᵀ of that.
+    """
+    error, senders = 0.0, group[forecast.echoes.first_sender :]
+    for sights in sky.sights:
+        fix = fix_geometry(sights, sights[:, SINE], senders)
+        inverse, fisher = inverted(fix.scatter), ZERO
+        for k in senders:
+            position = scaled(applied(inverse, minus(row(sights, k), fix.mean)), -sights[k, SINE])
+            clock = sights[k, SINE] / fix.weight + dot(fix.mean, position)
+            gain = forecast.position_weight * dot(position, position) + forecast.clock_weight * clock**2
+            error += gain * sights[k, VARIANCE]
+            fisher = add_outer(fisher, row(sights, k), 1 / sights[k, VARIANCE])
         error += forecast.velocity_weight * trace(inverted(fisher))
-        for k, member in enumerate(group):
-            gain = forecast.position_weight * dot(row(jacobian, k), row(jacobian, k))
-            error += (gain + forecast.clock_weight * jacobian[k, 3] ** 2) * sights[view, member, 4]
     if not error < 1e60:
         return 1e90
     share = floor / ceiling(sky, group, forecast)
@@ -255,44 +254,26 @@ def predicted_error(sky: SkyGeometry, group: Integers, forecast: Forecast, floor
 
 
 @kernel
-def link_variances(
-    state: Floats, groups: Integers, places_m: Floats, first: int, variances_m4: Floats
-) -> None:
-    """Write each link's squared range times its dilution of a position fix, for groups [frame, place, slot].
+def link_variances(state: Floats, groups: Integers, places_m: Floats, first: int) -> Floats:
+    """Each link's squared range times its dilution of a position fix, for groups [place, slot].
 
     Slots send from `first` on. Up to a factor, a position's variance is the sum of these over the links'
     powers. Where the links give no fix, every dilution is taken as 1.
     """
-    slots = groups.shape[2]
-    toward, weights, jacobian = np.empty((slots, 3)), np.empty(slots), np.empty((slots, 4))
-    for f, site in indices(groups.shape[:2]):
-        place_m, size, jacobian[:] = row(places_m, site), 0, 1.0
-        for member in groups[f, site, first:]:
-            if member >= 0:
-                line_m = minus(cell(state, f, member), place_m)
-                toward[size, 0], toward[size, 1], toward[size, 2] = unit(line_m)
-                weights[size] = max(dot(unit(line_m), vertical(place_m)), 0.01)
-                variances_m4[f, site, first + size], size = dot(line_m, line_m), size + 1
-        if size >= jacobian.shape[1]:
-            _write_jacobian(toward[:size], weights[:size], jacobian[:size])
-        for k in range(size):
-            dilution = min(max(dot(row(jacobian, k), row(jacobian, k)), 1 / MOST_DILUTION), MOST_DILUTION)
-            variances_m4[f, site, first + k] *= dilution if math.isfinite(dilution) else 1.0
-
-
-@kernel
-def _write_jacobian(toward: Floats, weights: Floats, jacobian: Floats) -> None:
-    """Write one fix's J [link, 4]: −φₖ·C(uₖ − ū) for position, and φₖ/Σφ + ūᵀ of that for the clock.
-
-    ū is the weighted mean of the directions, and C the inverse of their scatter about it.
-    """
-    mean, scatter, total = (0.0, 0.0, 0.0), ZERO, weights.sum()
-    for k, weight in enumerate(weights):
-        mean = moved(mean, row(toward, k), weight / total)
-    for k, weight in enumerate(weights):
-        scatter = add_outer(scatter, minus(row(toward, k), mean), weight)
-    inverse = inverted(scatter)
-    for k, weight in enumerate(weights):
-        column = scaled(applied(inverse, minus(row(toward, k), mean)), -weight)
-        jacobian[k, 0], jacobian[k, 1], jacobian[k, 2] = column
-        jacobian[k, 3] = weight / total + dot(mean, column)
+    variances_m4, toward = np.zeros(groups.shape), np.empty((groups.shape[1], 4))
+    for site, group in enumerate(groups):
+        place_m, size = row(places_m, site), (group >= 0).sum()
+        links = range(first, size)
+        for k in links:
+            line_m = minus(row(state, group[k]), place_m)
+            toward[k, 0], toward[k, 1], toward[k, 2] = unit(line_m)
+            toward[k, SINE] = max(dot(unit(line_m), vertical(place_m)), 0.01)
+            variances_m4[site, k] = dot(line_m, line_m)
+        fix = fix_geometry(toward, toward[:, SINE], links)
+        inverse = inverted(fix.scatter)
+        for k in links:
+            position = scaled(applied(inverse, minus(row(toward, k), fix.mean)), toward[k, SINE])
+            dilution = dot(position, position)
+            if size - first > len(position) and math.isfinite(dilution):  # the clock is one more unknown
+                variances_m4[site, k] *= min(max(dilution, 1 / MOST_DILUTION), MOST_DILUTION)
+    return variances_m4

@@ -140,8 +140,8 @@ def by_geometry(
             group[slot] = _nearest_outsider(view.range_m, view.usable, group)
     if group.min() < 0:
         return group
-    sky = sky_geometry(view.state, len(group), forecast)
-    floor = forecast.floor if best_for_sensing(sky, group[0], view.usable, forecast) > forecast.floor else 0.0
+    sky = sky_geometry(view.state, group, forecast)
+    floor = forecast.floor if best_for_sensing(sky, group, view.usable, forecast) > forecast.floor else 0.0
     for _ in range(4 * len(group)):
         best, best_slot, best_joiner = predicted_error(sky, group, forecast, floor), 0, -1
         for joiner in range(len(view.usable)):

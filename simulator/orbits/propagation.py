@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from sgp4.api import SatrecArray
 from sgp4.earth_gravity import wgs72
 
-from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
+from simulator.core.earth import EARTH_RATE_RAD_PER_S, EQUATORIAL_RADIUS_M, Place
 from simulator.core.gps_time import gps_seconds
 from simulator.core.types import Flags, Floats, Integers
 from simulator.ephemerides.element_set import ElementSet
@@ -71,7 +71,8 @@ class Propagator:
         middle_s, half_s = _span_s(elapsed_s)
         coarse, sound = self.states(np.array([middle_s]))
         self.dead |= ~sound[:, 0] & (middle_s >= self._epochs_s)
-        rows = np.flatnonzero(sound[:, 0] & ~self.dead & _can_be_seen(coarse[:, 0], half_s, site, mask_rad))
+        is_near = can_be_seen(coarse[:, 0], half_s, site.position_m, mask_rad)
+        rows = np.flatnonzero(sound[:, 0] & ~self.dead & is_near)
         nodes, whole, weights = self._fit(elapsed_s, rows)
         rows, nodes = rows[whole], nodes[whole]
         position_m = _interpolate(weights[:, 0], nodes[..., :3])
@@ -156,12 +157,15 @@ def reach_rad(state: Floats, within_s: float, ground_radius_m: float, mask_rad: 
         return view_rad + travel_m / np.maximum(radius_m - climb_m, ground_radius_m)
 
 
-def _can_be_seen(state: Floats, within_s: float, site: Place, mask_rad: float) -> Flags:
-    """Whether each satellite could rise above the mask within some time of its state [satellite, 6]."""
-    position_m, site_radius_m = state[:, :3], float(np.linalg.norm(site.position_m))
-    with np.errstate(invalid="ignore"):
-        cosine = position_m @ site.position_m / (_lengths(position_m) * site_radius_m)
-        return np.arccos(np.clip(cosine, -1, 1)) <= reach_rad(state, within_s, site_radius_m, mask_rad)
+def can_be_seen(state: Floats, within_s: float, places_m: Floats, mask_rad: float) -> Flags:
+    """Whether each satellite could rise above the mask of places [..., xyz] within some time of its state
+    [satellite, 6], as [..., satellite]."""
+    radii_m = np.linalg.norm(places_m, axis=-1, keepdims=True)
+    reach = reach_rad(state, within_s, radii_m.min(initial=EQUATORIAL_RADIUS_M), mask_rad)
+    with np.errstate(invalid="ignore"):  # dead satellites
+        return places_m / radii_m @ state[:, :3].T >= np.cos(np.minimum(reach, np.pi)) * _lengths(
+            state[:, :3]
+        )
 
 
 def look(position_m: Floats, site: Place) -> tuple[Floats, Floats]:

@@ -10,8 +10,9 @@ from scipy.sparse import csr_array
 
 from simulator import load_scenario
 from simulator.orbits.propagation import Propagator, look
-from simulator.studies.network.folder import VISIT, Folder, gap_frames
+from simulator.studies.network.folder import Folder
 from simulator.studies.network.running import write_plan
+from simulator.studies.network.schedules import VISIT, gap_frames, held_frames, visits_in
 from simulator.studies.network.study import build_study
 
 NO_LINK_LIMIT = {"time.frame_s": 10, "sensing.min_sainr_db": -50}
@@ -40,7 +41,7 @@ def planned_visits(changes, targets):
     write_plan(study, folder)
     visits = [np.empty(0, VISIT)] * len(study.targets.names)
     for owner in folder.owners:
-        visits[owner] = folder.outcome(owner, has_beams=False).visits
+        visits[owner] = visits_in(held_frames(folder.schedule(owner)), study.visit_frames)
     return study, visits, time.process_time() - began
 
 

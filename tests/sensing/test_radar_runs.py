@@ -87,7 +87,7 @@ def test_the_forecast_of_the_ceiling_is_the_solvers(combining):
         forecast.build_forecast(world),
     )
     for problem in engine.problems():
-        sky = forecast.sky_geometry(engine.frame.satellites.design[0], 6, predicted)
+        sky = forecast.sky_geometry(engine.frame.satellites.design[0], np.arange(6), predicted)
         expected = sensing_ceiling(problem, np.inf)[0]
         assert forecast.ceiling(sky, np.arange(6), predicted) == pytest.approx(expected, rel=0.02)
 

@@ -10,11 +10,20 @@ from benchmarks.network_yardsticks import table
 
 from simulator import InputError, Scenario, load_scenario, network, optimize
 from simulator.core.earth import Place
+from simulator.engine.world import build_world
 from simulator.orbits.catalogue import walker
 from simulator.orbits.propagation import Propagator, look
 from simulator.studies.jobs import Runner
+from simulator.studies.network.visit_rules import build_visit_rules
 from simulator.studies.optimize import screen, search
-from simulator.studies.optimize.geometry import FixRule, fix_covariance, miss_probability, missed_shares
+from simulator.studies.optimize.geometry import (
+    FixRule,
+    RadarDemand,
+    fix_covariance,
+    miss_probability,
+    missed_shares,
+    revisit_load,
+)
 from simulator.studies.optimize.space import read_choices
 
 EASY = {
@@ -153,6 +162,21 @@ def test_the_screens_coverage_is_that_of_sgp4():
         screen._orbits(scenario), np.array([[12, 5]]), np.array(on_meridian), rule, 500, 1e9, 0.0, 1
     )
     assert shares[0] == pytest.approx(expected, abs=0.015) and 0.1 < max(expected) < 0.9
+
+
+@pytest.mark.parametrize("latitude_deg", [10, 55])
+def test_the_screens_longest_gap_is_that_of_sgp4(latitude_deg):
+    """Any echo will do, so a target waits only while no satellite is above its mask."""
+    shell = {"satellites": 48, "planes": 8, "phasing": 3, "altitude_km": 1200, "inclination_deg": 60}
+    scenario = load_scenario(
+        "smoke", {"constellation": shell, "site.mask_deg": 30, "sensing.min_sainr_db": -50}
+    )
+    world, elapsed_s = build_world(scenario, {}), np.arange(0, 2e5, 20.0)
+    position_m = Propagator(world.orbits.satellites, world.orbits.start).states(elapsed_s)[0][..., :3]
+    is_seen = (look(position_m, Place.from_degrees(latitude_deg, 0))[0] >= 0.5).any(axis=0)
+    demand = RadarDemand(np.radians([latitude_deg]), 0.0, np.ones(1), np.full(1, 0.5), 20.0, 5000, 1.0, 5)
+    steps = revisit_load(screen._orbits(scenario), np.array([8, 3]), demand, build_visit_rules(world), np.inf)
+    assert 20 * steps == pytest.approx(np.diff(elapsed_s[is_seen]).max(), rel=0.15) and steps > 10
 
 
 def test_the_chance_of_a_miss_is_that_of_a_monte_carlo_of_least_squares():

@@ -1,10 +1,9 @@
 """The jobs of a network: the beams of a site, or of a target's own groups, under the plan's schedule."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from simulator.analysis.criteria import FLOOR_TOLERANCE_DB, Arrays
 from simulator.analysis.radar_summary import detects
 from simulator.analysis.summary import user_figures
 from simulator.core.types import Flags, Floats
-from simulator.engine.handovers import Assignment
+from simulator.engine.handovers import Assignment, Plan
 from simulator.engine.record import Record
 from simulator.engine.simulation import Engine
 from simulator.engine.state import State
@@ -22,78 +21,96 @@ from simulator.runner import simulate
 from simulator.scenario.schema import Scenario
 from simulator.sensing.detection import floor_db
 from simulator.studies.coverage.quantities import FLUX, gives_flux, series_of
-from simulator.studies.jobs import kept_warnings
-from simulator.studies.network.folder import BeamOutcome, Schedule, record_type
+from simulator.studies.jobs import Job, kept_warnings
+from simulator.studies.network.schedules import BeamOutcome, Schedule
 from simulator.studies.network.study import Study
 
+LEAST_LOSS = 1.1  # of the error, against the site alone, that is laid to the network
 LEAST_DETECTION = "least_detection"
 OF_FIXES = ["fix_status", "position_error_m", "horizontal_error_m", "vertical_error_m"]
 
 
-class SitePlan:
-    """A site's schedule as the engine's `Plan`.
+def beam_job(study: Study, owner: int, schedule: Schedule, results: Sequence[Path] = ()) -> Job:
+    """The job of one owner's beams. A site writes its file among `results`, or with none runs in memory."""
+    if owner >= len(study.sites.names):
+        return Job(owner, run_visits, study, (owner - len(study.sites.names), schedule))
+    if not results:
+        return Job(owner, judge_site, study, (owner, schedule))
+    label = f"first at {study.sites.names[owner]}"
+    return Job(owner, run_site, study, (owner, schedule), results[owner], label)
 
-    Alone, the site keeps its groups, has all their power and a channel of its own, and senses its own area if
-    that is a target, or else nothing.
-    """
 
-    def __init__(self, study: Study, world: World, file: BinaryIO, is_alone: bool = False) -> None:
-        self.__name__ = study.plan_name
-        self._study, self._world, self._file, self._is_alone = study, world, file, is_alone
-        self._kind = record_type(study.scenario.group.size)
+def as_plan(study: Study, world: World, schedule: Schedule) -> Plan:
+    """Consecutive frames of a schedule as the engine's `Plan`."""
+    selection, first = study.scenario.group.selection, int(schedule["frame"][0])
 
-    def __call__(self, frame: int) -> Assignment:
-        study = self._study
-        self._file.seek(frame * self._kind.itemsize)
-        record = np.frombuffer(self._file.read(self._kind.itemsize), self._kind)
-        _, target, ids, power_w, rises = record.item()
-        if self._is_alone:
-            power_w, rises = np.full(len(ids), self._world.radio.power_w), np.ones(2)
-            target = 0 if study.has_own_areas else -1
+    def plan(frame: int) -> Assignment:
+        _, target, ids, power_w, rises = schedule[frame - first].item()
         area = None
-        if target >= 0 and study.has_own_areas:
-            area = self._world.radar.target_in(frame)
-        elif target >= 0:
-            area = study.target_place(target)
-        used = ids >= 0
-        return Assignment(ids[used].tolist(), power_w[used], area, study.scenario.group.selection, rises)
+        if target >= 0:
+            area = world.radar.target_in(frame) if study.has_own_areas else study.target_place(target)
+        return Assignment(ids[ids >= 0].tolist(), power_w[ids >= 0], area, selection, rises)
+
+    plan.__name__ = study.plan_name
+    return plan
 
 
 def run_site(study: Study, site: int, schedule: Schedule, path: Path) -> BeamOutcome:
-    """Write a site's result to `path`, and set its service beside what it would get alone."""
+    """Write a site's result to `path`, and set its service beside what it would get alone.
+
+    Alone, the site keeps its groups, has all their power and a channel of its own, and senses its own area if
+    that is a target, or else nothing. A site that does worse than that, and holds visits, is also run without
+    them, since no forecast says what it costs its UEs that their beams must reach the floor.
+    """
     world = study.site_world(site)
-    with schedule.open() as file:
-        plan = SitePlan(study, world, file)
-        simulate(study.site_scenario(site), study.inputs, path, resume=True, plan=plan)
+    simulate(study.site_scenario(site), study.inputs, path, resume=True, plan=as_plan(study, world, schedule))
     with opened(path) as result:
-        outcome = _outcome(study, world, schedule, Series(result))
-    own = outcome if _is_alone(study, schedule, world) else judge_site(study, site, schedule, is_alone=True)
-    alone = {f"alone_{key}": each for key, each in own.service.items() if key not in (FLUX, LEAST_DETECTION)}
-    return outcome._replace(service=outcome.service | alone)
+        is_met, service = outcome = _outcome(world.scenario, Series(result))
+    alone = schedule.copy()
+    alone["target"], alone["noise_rises"] = site if study.has_own_areas else -1, 1.0
+    alone["power_w"][alone["ids"] >= 0] = world.radio.power_w
+    alone["power_w"][:, : int(world.radar.is_silent)] = 0.0
+    outcome_alone = outcome if np.array_equal(alone, schedule) else judge_site(study, site, alone)
+    service |= _prefixed("alone_", outcome_alone)
+    if not study.has_own_areas and (schedule["target"] >= 0).any() and worse_figure(service):
+        unvisited = schedule.copy()
+        unvisited["target"] = -1
+        service |= _prefixed("unvisited_", judge_site(study, site, unvisited))
+    return BeamOutcome(is_met, service)
 
 
-def judge_site(study: Study, site: int, schedule: Schedule, is_alone: bool = False) -> BeamOutcome:
+def _prefixed(prefix: str, outcome: BeamOutcome) -> dict[str, float]:
+    return {prefix + key: each for key, each in outcome.service.items() if key not in (FLUX, LEAST_DETECTION)}
+
+
+def worse_figure(service: Mapping[str, float]) -> str:
+    """The name of the figure in which a site does clearly worse than alone, if there is one."""
+    fixes, fixes_alone = service["availability"], service["alone_availability"]
+    if fixes_alone - fixes > max(1 - fixes_alone, 0.005):
+        return "availability"
+    is_worse = service["position_error_p95_m"] >= LEAST_LOSS * service["alone_position_error_p95_m"]
+    return "position_error_p95_m" if is_worse else ""
+
+
+def judge_site(study: Study, site: int, schedule: Schedule) -> BeamOutcome:
     """Run a site's beams in memory, with no result file."""
     world = study.site_world(site)
-    names = [*_judged(study.scenario), *OF_FIXES]
-    with schedule.open() as file:
-        series = series_of(world, Engine(world, plan=SitePlan(study, world, file, is_alone)).run(), names)
-    return _outcome(study, world, schedule, series)
+    records = Engine(world, plan=as_plan(study, world, schedule)).run()
+    return _outcome(world.scenario, series_of(world, records, [*_judged(study.scenario), *OF_FIXES]))
 
 
-def _outcome(study: Study, world: World, schedule: Schedule, series: Arrays) -> BeamOutcome:
-    users, is_met = user_figures(world.scenario, series), _does_its_job(world.scenario, series)
+def _outcome(scenario: Scenario, series: Arrays) -> BeamOutcome:
+    users, is_met = user_figures(scenario, series), _does_its_job(scenario, series)
     figures = {
         "availability": users["availability"],
         "position_error_median_m": users["position_error_m"]["median"],
         "position_error_p95_m": users["position_error_m"]["p95"],
         "sensing_share": is_met.mean(),
     }
-    if world.scenario.service.is_set:
+    if scenario.service.is_set:
         figures["service_share"] = users["service"]["share_met"]
     service = {name: math.nan if value is None else float(value) for name, value in figures.items()}
-    service |= _extremes(series, is_met)
-    return BeamOutcome.of(schedule, np.flatnonzero(~is_met), study.visit_frames, **service)
+    return BeamOutcome(is_met, service | _extremes(series, is_met))
 
 
 def _judged(scenario: Scenario) -> list[str]:
@@ -117,26 +134,15 @@ def _extremes(series: Arrays, is_met: Flags) -> dict[str, float]:
     return found
 
 
-def _is_alone(study: Study, schedule: Schedule, world: World) -> bool:
-    """Whether the plan gives the site just what it would have alone."""
-    senders = np.s_[:, int(world.radar.is_silent) :]
-    return all(
-        ((records["power_w"] == world.radio.power_w) | (records["ids"] < 0))[senders].all()
-        and ((records["target"] >= 0) == study.has_own_areas).all()
-        and (records["noise_rises"] == 1).all()
-        for records in schedule.slabs()
-    )
-
-
 def run_visits(study: Study, target: int, schedule: Schedule) -> BeamOutcome:
     """Run the beams of a target's own groups over each stretch of its visits."""
+    stretches = np.split(schedule, np.flatnonzero(np.diff(schedule["frame"]) > 1) + 1)
     with kept_warnings():
         world = visit_world(study, target)
-        records = (record for each in _stretches(schedule) for record in _run_stretch(study, world, each))
+        records = (record for each in stretches for record in _run_stretch(study, world, each))
         series = series_of(world, records, _judged(study.scenario))
-    frames = np.concatenate([each["frame"] for each in schedule.slabs()])
     is_met = _does_its_job(world.scenario, series)
-    return BeamOutcome.of(schedule, frames[~is_met], study.visit_frames, **_extremes(series, is_met))
+    return BeamOutcome(is_met, _extremes(series, is_met))
 
 
 def visit_world(study: Study, target: int) -> World:
@@ -153,22 +159,13 @@ def visit_world(study: Study, target: int) -> World:
     return build_world(study.target_scenario(target), study.inputs, {0: stay}, orbits)
 
 
-def _run_stretch(study: Study, world: World, records: np.ndarray) -> Iterator[Record]:
+def _run_stretch(study: Study, world: World, stretch: Schedule) -> Iterator[Record]:
     """Run consecutive frames of a schedule. Only their own satellites are propagated."""
-    first, place, rows = int(records["frame"][0]), world.radio.site, study.rows_by_id
-    ids, timing = np.unique(records["ids"]).tolist(), world.scenario.time
-    members = [world.orbits.satellites[rows[each]] for each in ids if each >= 0]
-    orbits = world.orbits._replace(satellites=members)
-    timing = timing.model_copy(update={"duration_s": (first + len(records)) * timing.frame_s})
-    world = replace(world, scenario=world.scenario.model_copy(update={"time": timing}), orbits=orbits)
-
-    def plan(frame: int) -> Assignment:
-        _, _, ids, power_w, rises = records[frame - first].item()
-        return Assignment(ids[ids >= 0].tolist(), power_w[ids >= 0], place, noise_rises=rises)
-
-    return Engine(world, State.initial(world)._replace(frame=first), plan=plan).run()
-
-
-def _stretches(schedule: Schedule) -> Iterator[np.ndarray]:
-    for records in schedule.slabs():
-        yield from np.split(records, np.flatnonzero(np.diff(records["frame"]) > 1) + 1)
+    first, timing = int(stretch["frame"][0]), world.scenario.time
+    members = [study.satellites_by_id[each] for each in np.unique(stretch["ids"]).tolist() if each >= 0]
+    timing = timing.model_copy(update={"duration_s": (first + len(stretch)) * timing.frame_s})
+    scenario = world.scenario.model_copy(update={"time": timing})
+    world = replace(world, scenario=scenario, orbits=world.orbits._replace(satellites=members))
+    return Engine(
+        world, State.initial(world)._replace(frame=first), plan=as_plan(study, world, stretch)
+    ).run()

@@ -5,69 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.core.compiled import kernel
-from simulator.core.constants import from_db
-from simulator.core.types import Floats, Integers
+from simulator.core.compiled import inlined, kernel
+from simulator.core.types import Flags, Floats, Integers
 from simulator.core.vectors import Vector, dot, length, minus, row, unit
-from simulator.engine.forecast import EchoBudget, build_echo_budget, echo_of, needed_share
-from simulator.engine.steps.transmitters import MOST_SIDELOBE_CLUTTER
-from simulator.engine.world import World
+from simulator.engine.forecast import Echo, EchoSum, echo_of, with_echo
 from simulator.sensing.resolution import sight_of, vertical
-from simulator.studies.network.skies import MASK_MARGIN, PlanSky
+from simulator.studies.network.skies import PlanSky
 from simulator.studies.network.spectrum import mean_pattern
-
-BOOKED, NO_ACCESS, WEAK_ECHO, RECEIVER_BUSY, GROUP_BUSY, NO_POWER, NO_HOLD, PASSED_OVER, TOO_LATE = range(9)
-NO_MARGIN, NO_POWER_OR_MARGIN, INTERFERENCE = 9, 10, 11
-REFUSALS = {
-    NO_ACCESS: "no satellite has it in view for a whole visit",
-    WEAK_ECHO: "its echo is too weak even at full power",
-    NO_MARGIN: "its echo is strong enough, but not by the plan's margin (network.margin_db)",
-    NO_POWER_OR_MARGIN: (
-        "its echo needs more power than its satellites can spare (network.sensing_share), and even full "
-        "power lacks the plan's margin (network.margin_db)"
-    ),
-    INTERFERENCE: "the beams to sites nearby share its channel, and drown its echo",
-    RECEIVER_BUSY: "its receivers are busy with other targets",
-    GROUP_BUSY: "its site's group is busy with another target",
-    NO_POWER: "its satellites have too little power to spare",
-    NO_HOLD: "its site's receiver cannot hold it for a whole visit (see network.reach_km)",
-    PASSED_OVER: "the tasking rule passes it over",
-    TOO_LATE: "the run ends too soon for a whole visit",
-}
-
-
-class VisitRules(NamedTuple):
-    """What a visit must meet."""
-
-    echoes: EchoBudget
-    aim: float  # the SAINR floor with its margins, as a ratio
-    bare_aim: float  # the same without the plan's own margin
-    most_sidelobes: float  # clutter that one sender may raise, over the noise
-    sin_mask: float
-    cos_regard: float  # of the greatest angle off nadir
-    least_members: int  # with which a site's group runs its radar
-    has_own_areas: bool  # then a visit gets no power of its own
-
-
-def build_visit_rules(world: World, has_own_areas: bool = False) -> VisitRules:
-    scenario, echoes = world.scenario, build_echo_budget(world)
-    links = 1 if scenario.sensing.alone or world.receivers.uses_gnss else scenario.navigation.links_for_a_fix
-    return VisitRules(
-        echoes=echoes,
-        aim=world.radar.floor * world.radar.margin * from_db(scenario.network.margin_db),
-        bare_aim=world.radar.floor * world.radar.margin,
-        most_sidelobes=MOST_SIDELOBE_CLUTTER if world.radar.turns_down else math.inf,
-        sin_mask=world.radio.budget.sin_mask + MASK_MARGIN,
-        cos_regard=math.cos(math.radians(scenario.network.field_of_regard_deg) / 2),
-        least_members=min(links + echoes.first_sender, scenario.group.size),
-        has_own_areas=has_own_areas,
-    )
+from simulator.studies.network.visit_rules import Refusal, VisitRules
 
 
 class Bookings(NamedTuple):
     """What each target has in this frame, and what is left for the others."""
 
     refusals: Integers  # [target, refusal]: frames so far
+    held: Integers  # [target]: the receiver of a visit that goes on from the last frame, or −1
     site: Integers  # [target]: whose group senses it, or −1 for a group of its own
     group: Integers  # [target, slot]
     power_w: Floats  # [target, slot]
@@ -75,6 +27,24 @@ class Bookings(NamedTuple):
     site_target: Integers  # [site]: or −1
     kept_group: Integers  # [target, slot]: that the look-ahead reserved for this frame, or −1
     kept_w: Floats  # [target, slot]: likewise; it is not in `spare_w` until the target has its turn
+
+    @classmethod
+    def empty(cls, refusals: Integers, held: Integers, sky: PlanSky, whole_w: Floats) -> "Bookings":
+        """A frame in which nothing is booked yet, and visits may take `whole_w` [satellite]."""
+        site, site_target = np.empty_like(held), np.full(len(sky.groups), -1)
+        group, kept_group = np.full((2, len(held), sky.groups.shape[1]), -1)
+        power_w, kept_w = np.zeros((2, *group.shape))
+        return cls(refusals, held, site, group, power_w, whole_w.copy(), site_target, kept_group, kept_w)
+
+
+class Access(NamedTuple):
+    """Who could sense one target in this frame."""
+
+    place: Vector
+    site: int  # whose group would sense it, or −1 if it takes a group of its own
+    nearby: Integers  # the satellites that may see it
+    gains: Floats  # [satellite]: the `path_gain` of those, where it takes a group of its own
+    neighbours: Integers  # as in `PlanSky`
 
 
 def power_for_visits_w(sky: PlanSky, budget_w: Floats, most: float) -> Floats:
@@ -85,61 +55,40 @@ def power_for_visits_w(sky: PlanSky, budget_w: Floats, most: float) -> Floats:
 
 
 @kernel
-def book(
-    order: Integers,
-    held: Integers,
-    free: Integers,
-    sky: PlanSky,
-    rules: VisitRules,
-    bookings: Bookings,
-) -> tuple[Integers, Integers]:
-    """Serve the targets in `order`, and return those that are booked and those that are refused.
+def book(order: Integers, free: Integers, sky: PlanSky, rules: VisitRules, bookings: Bookings) -> Flags:
+    """Serve the targets in `order`, and return which of them are booked.
 
-    A target that holds a receiver, `held[target]`, keeps it or is refused. The others take one of the `free`
-    receivers [satellite]: the one that is reserved for them if they can, or else the strongest.
+    A target that holds a receiver keeps it or is refused. The others take one of the `free` receivers
+    [satellite].
     """
-    free, is_booked, gains = free.copy(), np.zeros(len(order), np.bool_), np.zeros(len(sky.state))
+    free, is_booked, spare_w = free.copy(), np.zeros(len(order), np.bool_), bookings.spare_w
+    gains = np.zeros(len(sky.state))
     for turn, target in enumerate(order):
-        is_new, group = held[target] < 0, bookings.group[target]
-        reserved = bookings.kept_group[target, 0]
+        held, reserved = bookings.held[target], bookings.kept_group[target, 0]
         for slot, member in enumerate(bookings.kept_group[target]):
-            bookings.spare_w[member] += bookings.kept_w[target, slot]
+            spare_w[member] += bookings.kept_w[target, slot]
             bookings.kept_w[target, slot] = 0.0
-        place, site, nearby = _look_at(target, sky, rules, gains)
-        group[:], bookings.power_w[target], bookings.site[target] = -1, 0.0, site
-        if site >= 0:
-            outcome = _site_group(site, held[target], place, sky, rules, group)
-            if outcome == BOOKED and bookings.site_target[site] >= 0:
-                outcome = GROUP_BUSY
-            if outcome == BOOKED and is_new and free[group[0]] <= 0:
-                outcome = RECEIVER_BUSY
-        else:
-            outcome = NO_ACCESS
-            for each in nearby:
-                if gains[each] > 0 and (_lasts(each, place, sky, rules) if is_new else each == held[target]):
-                    outcome = RECEIVER_BUSY
-                    is_better = group[0] < 0 or (gains[each] > gains[group[0]] and group[0] != reserved)
-                    if (free[each] > 0 or not is_new) and (is_better or each == reserved):
-                        group[0] = each
-            if group[0] >= 0:
-                outcome = BOOKED
-                choose_senders(sky.state, nearby, gains, place, bookings.spare_w, rules, group)
-        if outcome == BOOKED and not rules.has_own_areas:
-            rise, spare_w = _noise_rise(target, site, group[0], sky, rules), bookings.spare_w
-            outcome = _take_power(sky.state, group, place, rules, rise, spare_w, bookings.power_w[target])
-            if (
-                outcome != BOOKED and reserved >= 0
-            ):  # sooner than miss its deadline, it does with half the margin
+        access, group = _access(target, sky, rules, gains), bookings.group[target]
+        bookings.site[target] = site = access.site
+        receiver, refusal = _receiver(access, held, reserved, free, sky, rules)
+        if site >= 0 and refusal in (Refusal.NONE, Refusal.RECEIVER_BUSY) and bookings.site_target[site] >= 0:
+            refusal = Refusal.GROUP_BUSY
+        if refusal == Refusal.NONE:
+            _form_group(access, receiver, spare_w, sky, rules, group)
+        if refusal == Refusal.NONE and not rules.has_own_areas:
+            power_w, rise = bookings.power_w[target], _noise_rise(access, group, sky, rules)
+            refusal = _take_power(sky.state, group, access.place, rules, rise, spare_w, power_w)
+            if refusal != Refusal.NONE and reserved >= 0:  # sooner than be late, it does with half the margin
                 rise *= math.sqrt(rules.bare_aim / rules.aim)
-                outcome = _take_power(sky.state, group, place, rules, rise, spare_w, bookings.power_w[target])
-        is_booked[turn] = outcome == BOOKED
-        if outcome != BOOKED:
-            bookings.refusals[target, outcome] += is_new
+                refusal = _take_power(sky.state, group, access.place, rules, rise, spare_w, power_w)
+        if refusal != Refusal.NONE:
+            bookings.refusals[target, refusal.value] += held < 0
             continue
-        free[group[0]] -= is_new
+        is_booked[turn] = True
+        free[receiver] -= held < 0
         if site >= 0:
             bookings.site_target[site] = target
-    return order[is_booked], order[~is_booked]
+    return is_booked
 
 
 @kernel
@@ -149,42 +98,35 @@ def find_options(sky: PlanSky, rules: VisitRules, spare_w: Floats, groups: Integ
     It writes their `groups` [target, option, slot], strongest receiver first and with −1 for a member that
     sends nothing, and the `shares` [target, option] of their `spare_w` that they need. Over 1 is too much.
     """
-    gains, offered_w = np.zeros(len(sky.state)), np.empty(groups.shape[2])
+    free, gains = np.ones(len(sky.state), np.int64), np.zeros(len(sky.state))
+    group, offered_w = np.empty(groups.shape[2], np.int64), np.empty(groups.shape[2])
     for target in range(len(groups)):
-        (place, site, nearby), weakest = _look_at(target, sky, rules, gains), math.inf
-        for option in range(groups.shape[1] if site < 0 else 1):
-            group = np.full(groups.shape[2], -1)
-            if site >= 0 and _site_group(site, -1, place, sky, rules, group) != BOOKED:
+        access, found = _access(target, sky, rules, gains), 0
+        while found < groups.shape[1]:
+            receiver, refusal = _receiver(access, -1, -1, free, sky, rules)
+            if refusal != Refusal.NONE:
                 break
-            if site < 0:
-                for each in nearby:
-                    is_stronger = group[0] < 0 or gains[each] > gains[group[0]]
-                    if 0 < gains[each] < weakest and is_stronger and _lasts(each, place, sky, rules):
-                        group[0] = each
-                if group[0] < 0:
-                    break
-                weakest = gains[group[0]]
-                choose_senders(sky.state, nearby, gains, place, spare_w, rules, group)
-            share = power_share(sky.last_state, group, place, rules, spare_w, offered_w)
-            share = max(share, power_share(sky.state, group, place, rules, spare_w, offered_w))
-            shares[target, option] = share * _noise_rise(target, site, group[0], sky, rules)
-            for slot in range(len(group)):
-                groups[target, option, slot] = group[slot] if slot == 0 or offered_w[slot] > 0 else -1
+            _form_group(access, receiver, spare_w, sky, rules, group)
+            share = power_share(sky.last_state, group, access.place, rules, spare_w, offered_w)
+            share = max(share, power_share(sky.state, group, access.place, rules, spare_w, offered_w))
+            shares[target, found] = share * _noise_rise(access, group, sky, rules)
+            for slot, member in enumerate(group):
+                groups[target, found, slot] = member if slot == 0 or offered_w[slot] > 0 else -1
+            free[receiver], found = 0, found + 1
+        for receiver in groups[target, :found, 0]:
+            free[receiver] = 1
 
 
-@kernel
-def _look_at(target: int, sky: PlanSky, rules: VisitRules, gains: Floats) -> tuple[Vector, int, Integers]:
-    """A target's place, the site whose group would sense it or −1, and the satellites that may see it.
-
-    It writes the `path_gain` of each of those into `gains`.
-    """
+@inlined
+def _access(target: int, sky: PlanSky, rules: VisitRules, gains: Floats) -> Access:
+    """A target's `Access`, which holds until `gains` is used for the next."""
     place, site = row(sky.targets_m, target), sky.hosts[target]
     if not rules.has_own_areas and site >= 0 and sky.groups[site, rules.least_members - 1] < 0:
         site = -1
     nearby = sky.nearby[sky.firsts[target] : sky.firsts[target + 1]]
     for each in nearby:
         gains[each] = path_gain(sky.state, each, place, rules) if sky.working[each] and site < 0 else 0.0
-    return place, site, nearby
+    return Access(place, site, nearby, gains, sky.neighbours[target])
 
 
 @kernel
@@ -198,75 +140,71 @@ def path_gain(state: Floats, satellite: int, place: Vector, rules: VisitRules) -
     return (cosine >= rules.cos_regard) * (cosine if rules.echoes.follows_cosine else 1.0) / dot(line, line)
 
 
-@kernel
-def _lasts(receiver: int, place: Vector, sky: PlanSky, rules: VisitRules) -> bool:
-    """Whether a receiver still has access to a place in the last frame of a visit that starts now."""
-    return path_gain(sky.last_state, receiver, place, rules) > 0
+@inlined
+def _receiver(
+    access: Access, held: int, reserved: int, free: Integers, sky: PlanSky, rules: VisitRules
+) -> tuple[int, Refusal]:
+    """A target's receiver, and any reason why it cannot have one.
 
-
-@kernel
-def _site_group(site: int, held: int, place: Vector, sky: PlanSky, rules: VisitRules, group: Integers) -> int:
-    """Copy a site's group into `group`, and say whether it can sense a place, busy or not."""
-    central = sky.groups[site, 0]
-    if central < 0 or (held >= 0 and held != central):
-        return NO_ACCESS
-    for slot, member in enumerate(sky.groups[site]):
-        group[slot] = member
-    lasts = held >= 0 or (sky.last_centrals[site] == central and _lasts(central, place, sky, rules))
-    return (
-        BOOKED
-        if rules.has_own_areas or (lasts and path_gain(sky.state, central, place, rules) > 0)
-        else NO_HOLD
-    )
-
-
-@kernel
-def choose_senders(
-    state: Floats,
-    nearby: Integers,
-    gains: Floats,
-    place: Vector,
-    spare_w: Floats,
-    rules: VisitRules,
-    group: Integers,
-) -> None:
-    """Fill the group of the receiver `group[0]` with the satellites whose spare power would echo most.
-
-    They keep the order of their rows, so that a visit's slots change as little as can be.
+    It is the one that the target has `held` so far, if any. A new one must be `free`, and keep its access for
+    the whole visit. It is its site's, or the `reserved` one if it can be, or else the strongest.
     """
-    receiver, worths = sight_of(state[group[0]], place, rules.echoes.clutter.roll_rad), np.zeros(len(group))
-    senders, count = len(group) - rules.echoes.first_sender, 1
-    for each in nearby:
-        if each == group[0] or gains[each] == 0:
-            continue
-        net = _net_share(
-            echo_of(
-                sight_of(state[each], place, rules.echoes.clutter.roll_rad),
-                receiver,
-                place,
-                senders,
-                rules.echoes,
-            )[1],
-            rules,
-        )
-        worth = net * gains[each] * spare_w[each]
-        if count == len(group):
-            weakest = 1
-            for slot in range(2, count):
-                weakest = slot if worths[slot] < worths[weakest] else weakest
-            if worths[weakest] >= worth:
-                continue
-            count -= 1
-            for slot in range(weakest, count):
-                group[slot], worths[slot] = group[slot + 1], worths[slot + 1]
-        if net > 0:
-            group[count], worths[count], count = each, worth, count + 1
+    place, site = access.place, access.site
+    if site >= 0:
+        central = sky.groups[site, 0]
+        if central < 0 or (held >= 0 and held != central):
+            return central, Refusal.NO_ACCESS
+        stays = sky.last_centrals[site] == central and path_gain(sky.last_state, central, place, rules) > 0
+        holds = (stays or held >= 0) and path_gain(sky.state, central, place, rules) > 0
+        if not (holds or rules.has_own_areas):
+            return central, Refusal.NO_HOLD
+        return central, Refusal.NONE if held >= 0 or free[central] > 0 else Refusal.RECEIVER_BUSY
+    receiver, refusal, best = -1, Refusal.NO_ACCESS, 0.0
+    for each in access.nearby:
+        gain = access.gains[each]
+        if gain > 0 and (each == held if held >= 0 else path_gain(sky.last_state, each, place, rules) > 0):
+            refusal = Refusal.RECEIVER_BUSY
+            if (held >= 0 or free[each] > 0) and (gain > best or each == reserved):
+                receiver, best = each, math.inf if each == reserved else gain
+    return receiver, Refusal.NONE if receiver >= 0 else refusal
+
+
+@inlined
+def _form_group(
+    access: Access, receiver: int, spare_w: Floats, sky: PlanSky, rules: VisitRules, group: Integers
+) -> None:
+    """Write a target's `group`: its site's, or a receiver and the senders whose spare power would echo most.
+
+    The senders keep the order of their rows, so that a visit's slots change as little as can be.
+    """
+    if access.site >= 0:
+        for slot, member in enumerate(sky.groups[access.site]):
+            group[slot] = member
+        return
+    place, nearby, budget = access.place, access.nearby, rules.echoes
+    worths, senders = np.full(len(nearby), -1.0), len(group) - budget.first_sender
+    heard = sight_of(sky.state[receiver], place, budget.clutter.roll_rad)
+    for n, each in enumerate(nearby):
+        gain = access.gains[each] * (each != receiver)
+        if gain > 0 and budget.power_combining:
+            gain *= _net_share(echo_of(sky.state[each], heard, place, senders, budget), rules)
+        if gain > 0:
+            worths[n] = gain * spare_w[each]
+    group[:], group[0] = -1, receiver
+    for count in range(1, len(group)):
+        best = worths.argmax()
+        if worths[best] < 0:
+            break
+        worths[best], slot = -1.0, count
+        while slot > 1 and group[slot - 1] > nearby[best]:
+            group[slot], slot = group[slot - 1], slot - 1
+        group[slot] = nearby[best]
 
 
 @kernel
-def _net_share(interference: float, rules: VisitRules) -> float:
+def _net_share(echo: Echo, rules: VisitRules) -> float:
     """What is left of a sender's echo, where powers add, once it has made up for its own interference."""
-    return max(1 - rules.aim * interference, 0.0) if rules.echoes.power_combining else 1.0
+    return max(1 - rules.aim * echo.interference, 0.0) if rules.echoes.power_combining else 1.0
 
 
 @kernel
@@ -275,47 +213,58 @@ def power_share(
 ) -> float:
     """The share of its members' `spare_w` [satellite] with which a group reaches the aim, or infinity.
 
-    It writes what each member offers into `offered_w` [slot]. One that would do no good offers nothing.
+    At a share t, the SAINR is t·signal / (1 + t·interference). It writes what each member offers into
+    `offered_w` [slot]. One that would do no good offers nothing.
     """
-    receiver = sight_of(state[group[0]], place, rules.echoes.clutter.roll_rad)
-    echoes = np.zeros((len(group), 2))
-    senders = 0
-    for member in group[rules.echoes.first_sender :]:
+    budget, total = rules.echoes, EchoSum(0.0, 0.0, 0.0)
+    heard, senders, offered_w[:] = sight_of(state[group[0]], place, budget.clutter.roll_rad), 0, 0.0
+    for member in group[budget.first_sender :]:
         senders += member >= 0
     for slot, member in enumerate(group):
-        offered_w[slot] = 0.0
-        if member >= 0 and slot >= rules.echoes.first_sender and path_gain(state, member, place, rules) > 0:
-            snr, interference, sidelobes = echo_of(
-                sight_of(state[member], place, rules.echoes.clutter.roll_rad),
-                receiver,
-                place,
-                senders,
-                rules.echoes,
-            )
-            if _net_share(interference, rules) > 0:
-                offered_w[slot] = min(spare_w[member], rules.most_sidelobes / (snr * sidelobes))
-            echoes[slot, 0], echoes[slot, 1] = snr * offered_w[slot], interference
-    return needed_share(echoes, rules.aim, rules.echoes)
+        if member >= 0 and slot >= budget.first_sender and path_gain(state, member, place, rules) > 0:
+            echo = echo_of(state[member], heard, place, senders, budget)
+            if _net_share(echo, rules) > 0:
+                most_w = rules.most_sidelobes / (echo.snr_per_w * echo.sidelobes)
+                offered_w[slot] = min(spare_w[member], most_w)
+            snr, coherence = echo.snr_per_w * offered_w[slot], budget.coherence if slot else 1.0
+            total = with_echo(total, snr, echo.interference, coherence, budget.power_combining)
+    surplus = total.signal - rules.aim * total.interference
+    return rules.aim / surplus if surplus > 0 else math.inf
 
 
-@kernel
-def _noise_rise(target: int, site: int, receiver: int, sky: PlanSky, rules: VisitRules) -> float:
+@inlined
+def _noise_rise(access: Access, group: Integers, sky: PlanSky, rules: VisitRules) -> float:
     """The factor by which other sites' beams would raise a visit's noise, with power shared equally.
 
     It is large where the sea mirrors a satellite that serves a city nearby.
     """
-    place, budget, rise = row(sky.targets_m, target), rules.echoes, 1.0
-    heard = sight_of(sky.state[receiver], place, budget.clutter.roll_rad)
-    for other in sky.neighbours[target]:
-        for slot in range(budget.first_sender, sky.groups.shape[1] * (other >= 0 and other != site)):
-            sender = sky.groups[other, slot]
+    place, budget, rise = access.place, rules.echoes, 1.0
+    heard = sight_of(sky.state[group[0]], place, budget.clutter.roll_rad)
+    for site in access.neighbours:
+        if site < 0 or site == access.site or _is_apart(group, sky.groups[site], sky.sharers, rules.channels):
+            continue
+        for sender in sky.groups[site, budget.first_sender :]:
             if sender >= 0:
-                sight = sight_of(sky.state[sender], place, budget.clutter.roll_rad)
-                axis = unit(minus(row(sky.state, sender), row(sky.sites_m, other)))
-                snr, _, sidelobes = echo_of(sight, heard, place, 1, budget)
-                pattern = mean_pattern(dot(axis, sight.toward), budget.clutter.antennas)
-                rise += budget.power_w / sky.sharers[sender] * pattern * snr * sidelobes
+                position = row(sky.state, sender)
+                cosine = dot(unit(minus(position, row(sky.sites_m, site))), unit(minus(position, place)))
+                pattern = mean_pattern(cosine, budget.clutter.antennas)
+                echo = echo_of(sky.state[sender], heard, place, 1, budget)
+                rise += budget.power_w / sky.sharers[sender] * pattern * echo.snr_per_w * echo.sidelobes
     return rise
+
+
+@kernel
+def _is_apart(group: Integers, other: Integers, sharers: Integers, channels: int) -> bool:
+    """Whether a visit's group and a site's will get different channels.
+
+    They do if they have a satellite in common, and the band has a channel for each group on the visit's
+    satellites.
+    """
+    is_met, groups = False, 1
+    for member in group:
+        if member >= 0:
+            is_met, groups = is_met or member in other, groups + max(sharers[member], member in other)
+    return is_met and groups <= channels
 
 
 @kernel
@@ -327,7 +276,7 @@ def _take_power(
     rise: float,
     spare_w: Floats,
     power_w: Floats,
-) -> int:
+) -> Refusal:
     """Move the same share of each member's `spare_w` [satellite] into `power_w` [slot], if that is enough.
 
     `rise` is the factor on the radar's noise.
@@ -335,17 +284,16 @@ def _take_power(
     share = rise * power_share(state, group, place, rules, spare_w, power_w)
     if share > 1:
         if share <= rise:
-            return INTERFERENCE
+            return Refusal.INTERFERENCE
         full_w = np.full(len(spare_w), rules.echoes.power_w)
         if power_share(state, group, place, rules, full_w, power_w) <= 1:
-            return NO_POWER
+            return Refusal.NO_POWER
         bare = VisitRules(rules.echoes, rules.bare_aim, *rules[2:])
         if power_share(state, group, place, bare, full_w, power_w) > 1:
-            return WEAK_ECHO
-        return (
-            NO_POWER_OR_MARGIN if power_share(state, group, place, bare, spare_w, power_w) > 1 else NO_MARGIN
-        )
+            return Refusal.WEAK_ECHO
+        lacks_power = power_share(state, group, place, bare, spare_w, power_w) > 1
+        return Refusal.NO_POWER_OR_MARGIN if lacks_power else Refusal.NO_MARGIN
     for slot, member in enumerate(group):
         power_w[slot] *= share
         spare_w[member] -= power_w[slot]
-    return BOOKED
+    return Refusal.NONE

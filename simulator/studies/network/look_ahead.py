@@ -12,28 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.core.compiled import kernel
+from simulator.core.compiled import inlined, kernel
 from simulator.core.types import Flags, Floats, Integers
-from simulator.studies.network.booking import VisitRules, find_options, power_for_visits_w
+from simulator.studies.network.booking import find_options, power_for_visits_w
 from simulator.studies.network.power import Batteries
 from simulator.studies.network.skies import PlanSky
 from simulator.studies.network.study import Study
+from simulator.studies.network.visit_rules import VisitRules
 
 OPTIONS = 3  # receivers for a target at each step
 MOST_BYTES = 120e6  # of the options; a larger study looks ahead in longer steps
 LONGEST_STEP_S = 120.0
 MOST_ROUNDS, ROUNDS_WORK = 1000, 2e7  # a study gets as many rounds as price this many options
 SLACK = 0.05  # of a wanted revisit, that is kept in hand where it can be
-SPACINGS = (
-    1 - SLACK,
-    1.0,
-    0.9,
-    0.85,
-    0.8,
-    0.75,
-    0.7,
-    0.6,
-)  # shares of it that are tried until all are in time
+# The shares of a wanted revisit that are tried, until all targets are in time.
+SPACINGS = 1 - SLACK, 1.0, 0.9, 0.85, 0.8, 0.75, 0.7, 0.6
 POWER_MARGIN = 1.05  # on a reserved share of power, as visits that overlap divide it a little differently
 LATENESS_COST = 1e3  # of a step over the wanted gap; a visit costs about 1
 FORBIDDEN = 1e6  # the price of overbooking, once negotiation has ended
@@ -63,8 +56,7 @@ class Reservations(NamedTuple):
 
 def reserve(study: Study, rules: VisitRules, skies: Iterable[PlanSky], evens_gaps: bool) -> Reservations:
     """With `evens_gaps`, targets that want visits as often as can be get the least longest gap found."""
-    timing, targets, frames = study.scenario.time, study.targets, study.visit_frames
-    wanted = np.floor(targets.revisit_s / timing.frame_s + 1e-9).astype(np.int64)
+    timing, wanted, frames = study.scenario.time, study.wanted_frames, study.visit_frames
     is_eager = (wanted == 0) & evens_gaps & (len(wanted) > study.scenario.network.receivers)
     has_deadline = (wanted > 0) & (wanted < timing.frames)
     once = np.flatnonzero(wanted >= timing.frames)  # these want a single visit, as soon as can be
@@ -74,7 +66,7 @@ def reserve(study: Study, rules: VisitRules, skies: Iterable[PlanSky], evens_gap
         return at_once
     step = _step_frames(study)
     options = _list_options(study, rules, skies, step)
-    order = np.argsort(-targets.priorities, kind="stable")
+    order = np.argsort(-study.targets.priorities, kind="stable")
     rounds = int(np.clip(ROUNDS_WORK / options.shares.size, 4, MOST_ROUNDS))
 
     # A spacing is the most steps from one visit's start to the next, and 0 leaves a target out.
@@ -85,9 +77,8 @@ def reserve(study: Study, rules: VisitRules, skies: Iterable[PlanSky], evens_gap
         choices, is_clear = negotiate(options, spacings * can_keep, order, rounds)
         return choices, settle(options, spacings, order, choices), is_clear
 
-    can_keep = is_eager | (
-        _longest_spacings(np.transpose(options.shares.min(axis=2) <= 1), options) <= spaced(1.0)
-    )
+    least_spacings = _longest_spacings(np.transpose(options.shares.min(axis=2) <= 1), options)
+    can_keep = is_eager | (least_spacings <= spaced(1.0))
     order, most_in_time = order[np.argsort(~can_keep[order], kind="stable")], -1
     for share in SPACINGS:
         *found, _ = granted(spaced(share))
@@ -109,17 +100,15 @@ def reserve(study: Study, rules: VisitRules, skies: Iterable[PlanSky], evens_gap
     groups = np.where(is_held, options.groups[chosen], -1)
     sends = (groups >= 0) & (np.arange(shape[1]) >= options.first_sender)
     shares = sends * np.minimum(POWER_MARGIN * options.shares[chosen], 1)[:, None]
-    return Reservations._make(
-        map(np.concatenate, zip(at_once, (starts * step, owners, groups, shares), strict=True))
-    )
+    later = starts * step, owners, groups, shares
+    return Reservations._make(map(np.concatenate, zip(at_once, later, strict=True)))
 
 
 def _step_frames(study: Study) -> int:
     """The frames between two starts that the look-ahead considers."""
     scenario, timing = study.scenario, study.scenario.time
-    step_bytes = len(study.targets.names) * OPTIONS * 4 * (scenario.group.size + 1) + 16 * len(
-        study.orbits.satellites
-    )
+    option_bytes = 4 * (scenario.group.size + 1)
+    step_bytes = len(study.targets.names) * OPTIONS * option_bytes + 16 * len(study.orbits.satellites)
     for_memory = min(timing.frames * step_bytes / MOST_BYTES, LONGEST_STEP_S / timing.frame_s)
     return max(math.ceil(for_memory), study.visit_frames // 4, 1)
 
@@ -156,13 +145,11 @@ def negotiate(options: Options, spacings: Integers, order: Integers, rounds: int
     load = np.zeros((2, options.satellites, options.end + options.length), np.float32)
     history = np.zeros(load.shape, np.float32)
     for turn in range(rounds):
-        has_moved = False
+        has_moved, fine = False, 0.5 + 5 * turn / rounds
         for target in order:
             if spacings[target] and (turn == 0 or _blame(options, target, choices[target], load, history)):
                 _hold(options, target, choices[target], load, -1.0)
-                _route(
-                    options, target, spacings[target], load, history, 0.5 + 5 * turn / rounds, choices[target]
-                )
+                _route(options, target, spacings[target], load, history, fine, choices[target])
                 _hold(options, target, choices[target], load, 1.0)
                 has_moved = True
         if not has_moved:
@@ -197,7 +184,7 @@ def settle(options: Options, spacings: Integers, order: Integers, choices: Integ
     return is_held
 
 
-@kernel
+@inlined
 def _use(options: Options, start: int, target: int, option: int, part: int) -> tuple[int, int, float]:
     """One of the things that a visit takes: its kind, its satellite or −1, and the share of it.
 
@@ -210,7 +197,7 @@ def _use(options: Options, start: int, target: int, option: int, part: int) -> t
     return POWER, satellite if part > options.first_sender else -1, share
 
 
-@kernel
+@inlined
 def _price(
     options: Options, start: int, target: int, option: int, load: Floats, history: Floats, fine: float
 ) -> float:
@@ -219,9 +206,8 @@ def _price(
     for part in range(1 + options.groups.shape[3]):
         kind, satellite, share = _use(options, start, target, option, part)
         for step in range(start, start + options.length * (satellite >= 0)):
-            price += share * history[kind, satellite, step] + fine * (
-                load[kind, satellite, step] + share > 1.0001
-            )
+            overbooks = load[kind, satellite, step] + share > 1.0001
+            price += share * history[kind, satellite, step] + fine * overbooks
     return price
 
 

@@ -15,7 +15,6 @@ from simulator.core.types import Floats
 from simulator.results.provenance import with_file_names
 from simulator.studies.coverage.coastlines import coastlines
 from simulator.studies.coverage.places import view_around
-from simulator.studies.network import usage as used
 from simulator.studies.network.findings import Findings, closing_lines
 
 MOST_ROWS = 200  # of a table, or of the timelines
@@ -45,7 +44,7 @@ def write_page(findings: Findings, path: Path) -> None:
         "findings": findings,
         "scenario": findings.study.scenario,
         "settings": with_file_names(findings.study.scenario.to_toml()),
-        "lines": [(line[:12].strip(), line[12:]) for line in closing_lines(findings).splitlines()],
+        "lines": closing_lines(findings),
         "sites": sites.to_dict("records"),
         "targets": targets.to_dict("records"),
         "timelines": len(with_timeline),
@@ -103,29 +102,24 @@ def _timelines(findings: Findings, targets: pd.DataFrame, visits: pd.DataFrame) 
     """A lane for each target, with its visits, and the times for which one was overdue."""
     timing = findings.study.scenario.time
     lanes = targets.assign(target=targets["name"].map(as_cell), lane=range(len(targets)))
-    visits = visits.merge(lanes[["target", "lane", "name"]], on="target")
-    spans = []  # the lane, start and end of each time overdue
-    for lane, wanted_s in enumerate(targets["wanted_revisit_s"]):
-        own = visits[visits["lane"] == lane]
-        gaps = zip(
-            np.r_[0, own["end_s"].cummax()] + wanted_s, np.r_[own["start_s"], timing.duration_s], strict=True
-        )
-        spans += [(lane, due_s, end_s) for due_s, end_s in gaps if due_s < end_s]
-    overdue = pd.DataFrame(spans, columns=["lane", "start_s", "end_s"], dtype=float)
+    visits = visits.merge(lanes[["target", "lane", "wanted_revisit_s"]], on="target")
+    # The run's end closes each lane's last gap, as a visit would.
+    marks = pd.concat(
+        [visits, lanes.assign(start_s=timing.duration_s, end_s=timing.duration_s)], ignore_index=True
+    )
+    due_s = marks.groupby("lane")["end_s"].shift(fill_value=0) + marks["wanted_revisit_s"]
+    overdue = marks.assign(start_s=due_s, end_s=marks["start_s"]).query("start_s < end_s")
 
     def utc(elapsed_s: Any) -> list[str]:
         times = pd.Timestamp(timing.start) + pd.to_timedelta(np.asarray(elapsed_s, float), "s")
         return list(times.strftime("%Y-%m-%d %H:%M:%S.%f"))
 
     def bars(table: pd.DataFrame, name: str, colour: str, width: float) -> go.Bar:
-        lengths_s = table["end_s"] - table["start_s"]
-        notes = [
-            f"{name} from {start[11:19]} UTC, for {seconds(each)}"
-            for start, each in zip(utc(table["start_s"]), lengths_s, strict=True)
-        ]
+        lengths_s = (table["end_s"] - table["start_s"]).to_numpy(float)
+        note = f"%{{y}}: {name} from %{{base|%H:%M:%S}} UTC, for %{{customdata:,.10~g}} s<extra></extra>"
         marker = {"color": colour, "line": {"color": colour, "width": 1}}  # which keeps a short one in sight
         bar = go.Bar(orientation="h", y=table["lane"], base=utc(table["start_s"]), x=1e3 * lengths_s)
-        return bar.update(name=name, width=width, marker=marker, hovertext=notes, hoverinfo="text")
+        return bar.update(name=name, width=width, marker=marker, customdata=lengths_s, hovertemplate=note)
 
     return styled(
         go.Figure([bars(overdue, "overdue", AMBER, 0.3), bars(visits, "visit", BLUE, 0.7)]),
@@ -140,58 +134,45 @@ def _timelines(findings: Findings, targets: pd.DataFrame, visits: pd.DataFrame) 
     )
 
 
-def _over_time(findings: Findings, lines: dict[str, tuple[Floats, str]], title: str, unit: str) -> go.Figure:
-    frames, timing = findings.usage.steps[:, used.FRAMES], findings.study.scenario.time
+def _over_time(findings: Findings, title: str, *lines: tuple[str, Floats, str, str]) -> go.Figure:
+    """A chart of lines, each given as its name, its values at the steps of `Usage`, its unit and colour."""
+    frames, timing, figure = findings.usage.steps["frames"], findings.study.scenario.time, go.Figure()
     period, period_s = ("hours", 3600) if timing.duration_s > 10_800 else ("minutes", 60)
     elapsed = (frames.cumsum() - frames / 2) * timing.frame_s / period_s
-    style = {"hovertemplate": f"%{{y:.3~g}}{unit} after %{{x:.3~g}} {period}", "line_width": 1.5}
-    traces = [
-        go.Scatter(x=elapsed, y=values, name=name, line_color=colour, **style)
-        for name, (values, colour) in lines.items()
-    ]
-    return styled(
-        go.Figure(traces), HEIGHT, xaxis_title=period, yaxis={"title": title, "rangemode": "tozero"}
-    )
+    for name, values, unit, colour in lines:
+        note = f"%{{y:.3~g}}{unit} after %{{x:.3~g}} {period}"
+        figure.add_scatter(
+            x=elapsed, y=values, name=name, line={"color": colour, "width": 1.5}, hovertemplate=note
+        )
+    return styled(figure, HEIGHT, xaxis_title=period, yaxis={"title": title, "rangemode": "tozero"})
 
 
 def _load(findings: Findings) -> go.Figure:
-    steps = findings.usage.steps.T
-    lines = {
-        "busiest satellite": (steps[used.MOST_GROUPS], BLUE),
-        "mean of those in use": (steps[used.GROUPS] / np.maximum(steps[used.BUSY], 1), GREEN),
-    }
-    figure = _over_time(findings, lines, "groups on a satellite", " groups")
-    channels = _over_time(findings, {"channels": (steps[used.CHANNELS], SKY)}, "", " channels")
-    return figure.add_traces(channels.data)
+    steps = findings.usage.steps
+    most = "busiest satellite", steps["most_groups"], " groups", BLUE
+    mean = "mean of those in use", steps["groups"] / np.maximum(steps["busy"], 1), " groups", GREEN
+    channels = "channels", steps["most_channels"], " channels", SKY
+    return _over_time(findings, "groups on a satellite", most, mean, channels)
 
 
 def _power(findings: Findings) -> go.Figure:
     """The mean power of the satellites that were used, from the busiest down."""
-    percent = 100 * findings.usage.satellites / findings.study.scenario.time.frames
-    order = np.argsort(-percent[:, used.POWER])[: np.count_nonzero(percent[:, used.POWER])]
-    ids = [findings.study.orbits.satellites[row].satellite_id for row in order]
-    style = {
-        "x0": 1,
-        "text": ids,
-        "fill": "tozeroy",
-        "hovertemplate": "satellite %{text}: %{y:.3~g}% of full power",
-    }
-    areas = [
-        go.Scatter(y=percent[order, column], name=name, line={"color": colour, "width": 1}, **style)
-        for name, column, colour in (("all", used.POWER, BLUE), ("booked for visits", used.SENSING, ORANGE))
-    ]
-    return styled(
-        go.Figure(areas), HEIGHT, xaxis_title="satellites, busiest first", yaxis_title="mean power, %"
-    )
+    satellites, study, figure = findings.usage.satellites, findings.study, go.Figure()
+    order = np.argsort(-satellites["power"])[: np.count_nonzero(satellites["power"])]
+    ids = [study.orbits.satellites[row].satellite_id for row in order]
+    style = {"x0": 1, "fill": "tozeroy", "hovertemplate": "satellite %{text}: %{y:.3~g}% of full power"}
+    for name, column, colour in ("all", "power", BLUE), ("booked for visits", "visits", ORANGE):
+        percent = 100 * satellites[column][order] / study.scenario.time.frames
+        figure.add_scatter(y=percent, text=ids, name=name, line={"color": colour, "width": 1}, **style)
+    return styled(figure, HEIGHT, xaxis_title="satellites, busiest first", yaxis_title="mean power, %")
 
 
 def _batteries(findings: Findings) -> go.Figure | None:
     if not (energy := findings.study.scenario.energy):
         return None
-    steps = findings.usage.steps.T
-    lines = {
-        "mean": (100 * steps[used.CHARGE] / steps[used.FRAMES], GREEN),
-        "lowest": (100 * steps[used.LEAST_CHARGE], ORANGE),
-    }
-    figure = _over_time(findings, lines, "charge, %", "% charged")
+    steps = findings.usage.steps
+    mean = "mean", 100 * steps["charge"] / steps["frames"], "% charged", GREEN
+    figure = _over_time(
+        findings, "charge, %", mean, ("lowest", 100 * steps["least_charge"], "% charged", ORANGE)
+    )
     return figure.add_hline(100 * energy.reserve, line=DOTTED, annotation_text="reserve")

@@ -1,81 +1,59 @@
 """The plan: a SimPy simulation of the whole constellation on geometry alone.
 
-    skies ──sky──▶ tasking ──visits──▶ sharing ──▶ the plan, and the batteries' loads
+    tasking ──visits──▶ sharing ──▶ the plan, and the batteries' loads
 
-Each of the three processes wakes once a frame. Before they start, the look-ahead reserves the visits.
+Both processes wake once a frame. Before they start, the look-ahead reserves the visits.
 """
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
 import simpy
 
-from simulator.core.types import Floats, Integers
 from simulator.engine.simulation import Clock
 from simulator.engine.world import build_world
-from simulator.studies.network.booking import build_visit_rules
 from simulator.studies.network.look_ahead import reserve
-from simulator.studies.network.power import Allotment, Batteries, allot
-from simulator.studies.network.skies import PlanSky, plan_skies
-from simulator.studies.network.spectrum import (
-    UNLIMITED,
-    Spectrum,
-    assign_channels,
-    build_spectrum,
-    noise_rises,
-)
+from simulator.studies.network.power import Allotment, Batteries, Sharing
+from simulator.studies.network.skies import plan_skies
+from simulator.studies.network.spectrum import build_spectrum
 from simulator.studies.network.study import Study
 from simulator.studies.network.tasking import Rule, Tasking
+from simulator.studies.network.usage import Usage
+from simulator.studies.network.visit_rules import build_visit_rules
 
-Keeper = Callable[[Allotment, Floats], None]  # of each frame, and the batteries' charge after it
 KEPT_STATES = 1_000_000  # skies with no more satellites and links than this are worked out only once
+BATCH_VALUES = 300_000  # of satellites, sites and targets, in the frames that are handed on together
 
 
-def make_plan(study: Study, keep: Keeper, rule: Rule | None = None) -> Integers:
-    """Give each frame to `keep`, and return the frames in which each target was refused [target, refusal]."""
-    scenario, env = study.scenario, Clock()
+def make_plan(study: Study, usage: Usage, rule: Rule | None = None) -> Iterator[list[Allotment]]:
+    """Yield the plan's frames, many at a time, and add them to `usage`."""
+    scenario, timing, env = study.scenario, study.scenario.time, Clock()
     world = build_world(scenario, study.inputs, orbits=study.orbits)
-    rules = build_visit_rules(world, study.has_own_areas)
-    batteries = Batteries(study)
-    skies = simpy.Store(env)
-    is_small = scenario.time.frames * (len(study.orbits.satellites) + len(study.sites.names)) <= KEPT_STATES
-    kept = list(plan_skies(study)) if is_small else None
+    rules, batteries = build_visit_rules(world, study.has_own_areas), Batteries(study)
+    size = len(study.orbits.satellites) + len(study.sites.names)
+    kept = list(plan_skies(study)) if timing.frames * size <= KEPT_STATES else None
     by_age = not rule and (scenario.network.tasking == "oldest" or not np.ptp(study.targets.priorities))
     reservations = reserve(study, rules, kept or plan_skies(study), evens_gaps=by_age)
-    tasking = Tasking(env, study, rules, skies, batteries, reservations, rule)
-    env.start(_show_skies(env, kept or plan_skies(study), scenario.time.frame_us, skies))
-    env.start(tasking.run())
-    env.start(_share(study, tasking.tasks, batteries, build_spectrum(world), keep))
-    env.advance(until=scenario.time.end_us)
-    return tasking.refusals
+    tasking = Tasking(study, rules, reservations, rule, usage.refusals)
+    sharing = Sharing(study, build_spectrum(world), batteries)
+    booked, frames = simpy.Store(env), list[Allotment]()
 
+    def task() -> Generator[simpy.Event, Any, None]:
+        for sky in kept or plan_skies(study):
+            budget_w = batteries.budget_w(sky)
+            booked.put((sky, budget_w, *tasking.book(sky, budget_w)))
+            yield env.timeout(timing.frame_us)
 
-def _show_skies(
-    env: simpy.Environment, skies: Iterable[PlanSky], frame_us: int, store: simpy.Store
-) -> Generator[simpy.Event, Any, None]:
-    for sky in skies:
-        store.put(sky)
-        yield env.timeout(frame_us)
+    def share() -> Generator[simpy.Event, Any, None]:
+        while True:
+            frames.append(sharing.allot(*(yield booked.get())))
 
-
-def _share(
-    study: Study, tasks: simpy.Store, batteries: Batteries, spectrum: Spectrum, keep: Keeper
-) -> Generator[simpy.Event, Any, None]:
-    """Share out each frame's power and channels. A silent receiver has no claim on its satellite's power."""
-    scenario, by_need = study.scenario, study.scenario.network.sharing == "need"
-    weights = np.outer(study.sites.weights, np.arange(scenario.group.size) >= scenario.sensing.is_silent)
-    if by_need:
-        weights *= (study.sites.ues + scenario.users.total - scenario.users.count)[:, None]
-    while True:
-        sky, budget_w, visited, bookings = yield tasks.get()
-        parts = allot(sky, weights, by_need, budget_w, visited, bookings)
-        _, targets, groups, power_w, _, load_w = parts
-        channels, sharers = assign_channels(groups, len(budget_w), spectrum.channels)
-        rises: Floats = np.ones((len(groups), 2))
-        if spectrum.channels < UNLIMITED and len(groups) > 1:
-            aims_m = np.vstack([sky.sites_m, sky.targets_m[targets[len(sky.groups) :]]])
-            areas_m = np.where(targets[:, None] >= 0, sky.targets_m[targets], np.nan)
-            rises = noise_rises(sky.state, groups, power_w, channels, aims_m, areas_m, spectrum)
-        batteries.drain(load_w)
-        keep(Allotment(sky.frame, budget_w, *parts, channels, sharers, rises), batteries.charge)
+    env.start(task())
+    env.start(share())
+    batch_us = timing.frame_us * (1 + BATCH_VALUES // (size + len(study.targets.names)))
+    for start_us in range(0, timing.end_us, batch_us):
+        env.advance(until=min(start_us + batch_us, timing.end_us))
+        usage.add(frames, scenario)
+        yield frames.copy()
+        frames.clear()

@@ -1,6 +1,5 @@
 """Each satellite's power: what its battery lets it radiate, and how that is split among its sites."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,11 +8,13 @@ import numpy as np
 from simulator.core.constants import MICROSECONDS, watts
 from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
+from simulator.engine.forecast import link_variances
 from simulator.ephemerides.element_set import ElementSet
 from simulator.orbits.sun import is_sunlit, longest_eclipse_s, toward_sun
 from simulator.scenario.schema import Scenario
 from simulator.studies.network.booking import Bookings
 from simulator.studies.network.skies import PlanSky
+from simulator.studies.network.spectrum import UNLIMITED, Spectrum, assign_channels, noise_rises
 from simulator.studies.network.study import Study
 
 SPEND_OVER_S = 300.0  # about one pass: spare charge is spread over it, so that power fades and is not cut
@@ -92,39 +93,61 @@ class Allotment(NamedTuple):
     """One frame of the plan. Its groups are those of all sites, and then those of targets."""
 
     frame: int
-    budget_w: Floats  # [satellite]
     owners: Integers  # [group]: the site, or the number of sites plus the target
     targets: Integers  # [group]: or −1
     groups: Integers  # [group, slot]: rows of the constellation, or −1
     power_w: Floats  # [group, slot]
+    channels: Integers  # [group]
+    noise_rises: Floats  # [group, 2]: the factors on the noise of its UEs and of its radar
+    navigation_w: Floats  # [site, slot]: its power, less that of a visit which it holds
+    budget_w: Floats  # [satellite]: that it may radiate
     sensing_w: Floats  # [satellite]: booked for visits
     load_w: Floats  # [satellite]: allotted in all
-    channels: Integers  # [group]
     sharers: Integers  # [satellite]: groups that it serves
-    noise_rises: Floats  # [group, 2]: the factors on the noise of its UEs and of its radar
+    charge: Floats  # [satellite]: after the frame
 
 
-def allot(
-    sky: PlanSky, weights: Floats, by_need: bool, budget_w: Floats, visited: Integers, bookings: Bookings
-) -> tuple[Integers, Integers, Integers, Floats, Floats, Floats]:
-    """The fields of an `Allotment` from `owners` to `load_w`.
+class Sharing:
+    """Shares out each frame's power and channels. A silent receiver has no claim on its satellite's power."""
 
-    The sites share what the visits have left, by their `weights` [site, slot]. A site whose group holds a
-    visit has that visit's power besides.
-    """
-    sites, hosts = len(sky.groups), bookings.site[visited]
-    sensing_w = _sums(bookings.group[visited], bookings.power_w[visited], len(budget_w))
-    far = visited[hosts < 0]
-    groups, power_w = bookings.group[far], bookings.power_w[far]
-    if not sites:
-        return far, far, groups, power_w, sensing_w, sensing_w
-    left_w = np.maximum(budget_w - sensing_w, 0.0)
-    claims = claims_by_need(sky.groups, sky.variances_m4 * weights, left_w) if by_need else weights
-    shared_w = split(sky.groups, claims, left_w)
-    shared_w[hosts[hosts >= 0]] += bookings.power_w[visited[hosts >= 0]]
-    owners, targets = np.append(np.arange(sites), sites + far), np.append(bookings.site_target, far)
-    groups, power_w = np.vstack([sky.groups, groups]), np.vstack([shared_w, power_w])
-    return owners, targets, groups, power_w, sensing_w, _sums(groups, power_w, len(budget_w))
+    def __init__(self, study: Study, spectrum: Spectrum, batteries: Batteries) -> None:
+        scenario, self._spectrum, self._batteries = study.scenario, spectrum, batteries
+        self._by_need = scenario.network.sharing == "need"
+        ues = study.sites.ues + scenario.users.total - scenario.users.count if self._by_need else 1
+        sends = np.arange(scenario.group.size) >= spectrum.echoes.first_sender
+        self._weights = np.outer(study.sites.weights * ues, sends)
+
+    def allot(self, sky: PlanSky, budget_w: Floats, visited: Integers, bookings: Bookings) -> Allotment:
+        """The sites share what the visits have left, and the batteries pay for it all.
+
+        A site whose group holds a visit has that visit's power besides.
+        """
+        sites, spectrum, far = len(sky.groups), self._spectrum, visited[bookings.site[visited] < 0]
+        load_w = sensing_w = _sums(bookings.group[visited], bookings.power_w[visited], len(budget_w))
+        owners, targets, groups, power_w = far, far, bookings.group[far], bookings.power_w[far]
+        navigation_w = self._weights
+        if sites:
+            navigation_w = self._split(sky, np.maximum(budget_w - sensing_w, 0.0))
+            hosted_w = bookings.power_w[bookings.site_target] * (bookings.site_target[:, None] >= 0)
+            owners, targets = np.append(np.arange(sites), sites + far), np.append(bookings.site_target, far)
+            groups, power_w = np.vstack([sky.groups, groups]), np.vstack([navigation_w + hosted_w, power_w])
+            load_w = _sums(groups, power_w, len(budget_w))
+        channels, sharers = assign_channels(groups, len(budget_w), spectrum.channels)
+        rises: Floats = np.ones((len(groups), 2))
+        if spectrum.channels < UNLIMITED and len(groups) > 1:
+            aims_m = np.vstack([sky.sites_m, sky.targets_m[far]])
+            areas_m = np.where(targets[:, None] >= 0, sky.targets_m[targets], np.nan)
+            rises = noise_rises(sky.state, groups, power_w, channels, aims_m, areas_m, spectrum)
+        self._batteries.drain(load_w)
+        of_groups = owners, targets, groups, power_w, channels, rises, navigation_w
+        return Allotment(sky.frame, *of_groups, budget_w, sensing_w, load_w, sharers, self._batteries.charge)
+
+    def _split(self, sky: PlanSky, left_w: Floats) -> Floats:
+        claims = self._weights
+        if self._by_need:
+            variances = link_variances(sky.state, sky.groups, sky.sites_m, self._spectrum.echoes.first_sender)
+            claims = claims_by_need(sky.groups, variances * claims, left_w)
+        return split(sky.groups, claims, left_w)
 
 
 def _sums(groups: Integers, values: np.ndarray, satellites: int) -> Floats:
@@ -144,14 +167,12 @@ def claims_by_need(groups: Integers, variances: Floats, left_w: Floats) -> Float
     The least Σ λ·variance has p ∝ √(λg) on each satellite. Each round multiplies a site's λ by its variance
     over the geometric mean of those that it shares satellites with.
     """
-    claims, log_multipliers = np.sqrt(variances), np.zeros((len(groups), 1))
+    claims, multipliers = np.sqrt(variances), np.ones(len(groups))
     for _ in range(NEED_ROUNDS):
         sends = (power_w := split(groups, claims, left_w)) > 0
         levels = np.log((variances / np.where(sends, power_w, np.inf)).sum(axis=1, keepdims=True) + 1e-300)
         means = _sums(groups, sends * levels, len(left_w)) / np.maximum(_sums(groups, sends, len(left_w)), 1)
         excess = (sends * (levels - means[groups])).sum(axis=1) / np.maximum(sends.sum(axis=1), 1)
-        log_multipliers = np.clip(
-            log_multipliers + 1.5 * excess[:, None], -math.log(MOST_NEED), math.log(MOST_NEED)
-        )
-        claims = np.sqrt(np.exp(log_multipliers) * variances)
+        multipliers = np.clip(multipliers * np.exp(1.5 * excess), 1 / MOST_NEED, MOST_NEED)
+        claims = np.sqrt(multipliers[:, None] * variances)
     return claims

@@ -1,5 +1,6 @@
 """A network study, from its scenario and tables to its files."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,15 +9,15 @@ from threadpoolctl import threadpool_limits
 
 from simulator.core.errors import InputError, log
 from simulator.core.progress import progress_bar
-from simulator.core.types import Floats
 from simulator.results.files import claimed, sole_writer, writable
 from simulator.scenario.schema import Scenario
 from simulator.scenario.unused_keys import warn_of_unused
-from simulator.studies.jobs import Job, Runner
-from simulator.studies.network.beam_runs import run_site, run_visits
-from simulator.studies.network.folder import Folder, ScheduleWriter
+from simulator.studies.jobs import Runner
+from simulator.studies.network.beam_runs import beam_job
+from simulator.studies.network.folder import Folder
 from simulator.studies.network.planning import make_plan
-from simulator.studies.network.power import Allotment, bus_needs
+from simulator.studies.network.power import bus_needs
+from simulator.studies.network.schedules import Schedule, by_owner
 from simulator.studies.network.study import Study, build_study
 from simulator.studies.network.tables import found
 from simulator.studies.network.tasking import Rule
@@ -74,7 +75,7 @@ def network(
     folder = Folder(page.parent, study)
     with sole_writer(page), claimed(folder.outputs, inputs):
         folder.make_room(has_beams=not plan_only)
-        if not folder.usage.exists():
+        if not folder.is_planned:
             write_plan(study, folder, tasking, progress)
         missing = [owner for owner in folder.owners if not folder.is_done(owner)]
         if missing and not plan_only:
@@ -86,46 +87,35 @@ def network(
 
         findings = find(study, folder, has_beams=not (missing and plan_only))
         write_page(findings, page)
-    return NetworkResult(
-        folder.root, findings.sites, findings.targets, findings.usage.channels, closing_lines(findings)
-    )
+    summary = "\n".join(f"{label:<12}{text}" for label, text in closing_lines(findings).items())
+    return NetworkResult(folder.root, findings.sites, findings.targets, findings.usage.channels, summary)
 
 
 def write_plan(study: Study, folder: Folder, rule: Rule | None = None, progress: bool = False) -> None:
     """Make the plan, and write it to the folder. One that was stopped is made again from its start."""
-    for path in folder.plan.iterdir():
-        path.unlink()
-    writer, usage = ScheduleWriter(folder.plan, study), Usage.empty(study)
-    add_usage = usage.adder(study.scenario)
+    usage = Usage.empty(study)
 
-    def keep(allotment: Allotment, charge: Floats) -> None:
-        writer.add(allotment)
-        add_usage(allotment, charge)
-        advance(1)
+    def parts() -> Iterator[tuple[int, Schedule]]:
+        for frames in make_plan(study, usage, rule):
+            yield from by_owner(study, frames)
+            advance(len(frames))
 
-    frames = study.scenario.time.frames
-    with progress_bar(frames, "planned frames", progress) as advance, threadpool_limits(1):
-        usage.refusals = make_plan(study, keep, rule)
-    writer.finish()
-    usage.save(folder.usage)
+    with (
+        progress_bar(study.scenario.time.frames, "planned frames", progress) as advance,
+        threadpool_limits(1),
+    ):
+        folder.write_plan(parts(), usage)
 
 
 def _run_beams(study: Study, folder: Folder, missing: list[int], runner: Runner, progress: bool) -> None:
     """Run the beams of the owners that are `missing`. The sites go first, as their runs are the longest."""
-    sites, total = len(study.sites.names), len(folder.owners)
+    total = len(folder.owners)
     if len(missing) < total:
         log.info("%d of %d runs are finished already", total - len(missing), total)
-    if sites:
+    if folder.results:
         folder.results[0].parent.mkdir(exist_ok=True)
-
-    def job(owner: int) -> Job:
-        schedule = folder.schedule(owner, is_sent=bool(runner.scheduler))
-        if owner >= sites:
-            return Job(owner, run_visits, study, (owner - sites, schedule))
-        label = f"first at {study.sites.names[owner]}"
-        return Job(owner, run_site, study, (owner, schedule), folder.results[owner], label)
-
+    jobs = (beam_job(study, owner, folder.schedule(owner), folder.results) for owner in missing)
     with progress_bar(total, "runs", progress, total - len(missing)) as advance:
-        for owner, reply in runner.completed(map(job, missing)):
-            reply.result().save(folder.outcome_path(owner))
+        for owner, reply in runner.completed(jobs):
+            folder.write_outcome(owner, reply.result())
             advance(1)

@@ -15,10 +15,9 @@ from scipy.spatial import KDTree
 from simulator.core.earth import Place
 from simulator.core.types import Flags, Floats, Integers
 from simulator.engine.constellation import failures, instants_s
-from simulator.engine.forecast import link_variances
 from simulator.engine.frame import block_of
 from simulator.engine.groups import View, follow_policy, policy_settings
-from simulator.orbits.propagation import Propagator, look, reach_rad
+from simulator.orbits.propagation import Propagator, can_be_seen, look
 from simulator.studies.network.study import Study, positions_m
 
 MASK_MARGIN = 1e-12  # on the sine, so that rounding never gives a run a satellite that it would refuse
@@ -32,18 +31,17 @@ class PlanSky(NamedTuple):
 
     frame: int
     state: Floats  # [satellite, 6], at the design time
-    working: Flags  # [satellite]: in orbit, and not failed
     last_state: Floats  # in the last frame of a visit that starts now
-    groups: Integers  # [site, slot]
-    last_centrals: Integers  # [site]: in that last frame, as far as the block shows
-    variances_m4: Floats  # [site, slot]: as `link_variances` gives them
+    working: Flags  # [satellite]: in orbit, and not failed
     nearby: Integers  # the satellites that may be in a target's view, target after target
     firsts: Integers  # [target + 1]: where those of each target begin
-    sites_m: Floats  # [site, xyz]
     targets_m: Floats  # [target, xyz]
     hosts: Integers  # [target]: as in `Study`
     neighbours: Integers  # [target, neighbour]: the nearest sites that may share its channel, or −1
-    sharers: Integers  # [satellite]: the sites to which it sends
+    sites_m: Floats = np.empty((0, 3))
+    groups: Integers = np.empty((0, 1), np.int64)  # [site, slot]
+    last_centrals: Integers = np.empty(0, np.int64)  # [site]: at `last_state`, or the block's end
+    sharers: Integers = np.empty(0, np.int64)  # [satellite]: the sites to which it sends
 
 
 def plan_skies(study: Study) -> Iterator[PlanSky]:
@@ -51,9 +49,8 @@ def plan_skies(study: Study) -> Iterator[PlanSky]:
     scenario, timing, group = study.scenario, study.scenario.time, study.scenario.group
     ahead = 0 if study.has_own_areas else study.visit_frames - 1
     mask_rad = math.radians(scenario.site.mask_deg)
-    orbits, orbits_ahead = (
-        Propagator(study.orbits.satellites, study.orbits.start, timing.ut1_minus_utc_s) for _ in range(2)
-    )
+    elements = study.orbits.satellites, study.orbits.start, timing.ut1_minus_utc_s
+    orbits, orbits_ahead = Propagator(*elements), Propagator(*elements)
     sites_m = positions_m(study.sites.points_deg, scenario.site.height_m)
     targets_m = positions_m(study.targets.points_deg, scenario.site.height_m)
     sin_mask, first_sender = math.sin(mask_rad) + MASK_MARGIN, int(scenario.sensing.is_silent)
@@ -71,25 +68,21 @@ def plan_skies(study: Study) -> Iterator[PlanSky]:
         working = in_orbit & ~failures(scenario, orbits.ids, frames * timing.frame_us)
         last_state = orbits_ahead.everywhere(instants_s(timing, frames + ahead))[0] if ahead else state
         middle, within_s = state[len(frames) // 2], len(frames) // 2 * timing.frame_s
-        nearby, firsts = _nearby(sites_m, middle, reach_rad(middle, within_s, LOWEST_GROUND_M, mask_rad))
         groups = np.empty((len(frames), *before.shape), int)
-        for site, (place, policy) in enumerate(zip(sites, policies, strict=False)):
-            rows = nearby[firsts[site] : firsts[site + 1]]
-            sin_elevation, range_m = look((own := state.take(rows, axis=1))[..., :3], place)
+        for site, is_near in enumerate(_may_see(sites_m, middle, within_s, mask_rad)):
+            rows = np.flatnonzero(is_near)
+            sin_elevation, range_m = look((own := state.take(rows, axis=1))[..., :3], sites[site])
             usable = working.take(rows, axis=1) & (sin_elevation >= sin_mask)
-            groups[:, site] = follow_policy(
-                View(rows, own, sin_elevation, range_m, usable), before[site], *policy
-            )
-        variances_m4 = np.zeros(groups.shape)
-        if scenario.network.sharing == "need":
-            link_variances(state, groups, sites_m, first_sender, variances_m4)
+            views = View(rows, own, sin_elevation, range_m, usable)
+            groups[:, site] = follow_policy(views, before[site], *next(policies))
         centrals, before = groups[:, :, 0].copy(), groups[-1]
-        nearby, firsts = _nearby(targets_m, middle, reach_rad(middle, within_s, LOWEST_GROUND_M, lowest_rad))
+        is_near = _may_see(targets_m, middle, within_s, lowest_rad)
+        nearby, firsts = np.flatnonzero(is_near) % len(middle), np.append(0, is_near.sum(axis=1).cumsum())
+        of_block = nearby, firsts, targets_m, study.hosts, neighbours, sites_m
         for f in range(min(len(frames), timing.frames - first)):
             last = centrals[min(f + ahead, len(frames) - 1)]
-            sharers = np.bincount(groups[f, :, first_sender:].ravel() + 1, minlength=1 + len(middle))
-            fields = first + f, state[f], working[f], last_state[f], groups[f], last, variances_m4[f]
-            yield PlanSky(*fields, nearby, firsts, sites_m, targets_m, study.hosts, neighbours, sharers[1:])
+            sharers = np.bincount(groups[f, :, first_sender:].ravel() + 1, minlength=1 + len(middle))[1:]
+            yield PlanSky(first + f, state[f], last_state[f], working[f], *of_block, groups[f], last, sharers)
         first += len(frames)
 
 
@@ -100,16 +93,7 @@ def _lowest_in_regard_rad(study: Study) -> float:
     return math.acos(min(sine * 1.01e3 * highest_km / LOWEST_GROUND_M, 1))
 
 
-def _nearby(places_m: Floats, state: Floats, reach: Floats) -> tuple[Integers, Integers]:
-    """The satellites within their `reach` of each place, as a `PlanSky` holds them for the targets."""
-    if not len(places_m):
-        return np.empty(0, np.int64), np.zeros(1, np.int64)
-    with np.errstate(invalid="ignore"):  # dead satellites
-        outward = state[:, :3].T / np.linalg.norm(state[:, :3], axis=1)
-    radial = places_m / np.linalg.norm(places_m, axis=1, keepdims=True)
-    cosine, rows, counts = np.cos(np.minimum(reach, np.pi)), [], [np.zeros(1, np.int64)]
-    for some in np.array_split(radial, len(radial) // PLACES_AT_ONCE + 1):
-        is_near = some @ outward >= cosine
-        rows.append(np.flatnonzero(is_near) % len(state))
-        counts.append(is_near.sum(axis=1))
-    return np.concatenate(rows), np.concatenate(counts).cumsum()
+def _may_see(places_m: Floats, state: Floats, within_s: float, mask_rad: float) -> Flags:
+    """`can_be_seen` [place, satellite], for a few places at a time so as to bound the memory."""
+    parts = np.array_split(places_m, len(places_m) // PLACES_AT_ONCE + 1)
+    return np.vstack([can_be_seen(state, within_s, some, mask_rad) for some in parts])

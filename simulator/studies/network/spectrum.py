@@ -23,7 +23,6 @@ AT_UES, AT_RADAR = range(2)
 
 class Spectrum(NamedTuple):
     channels: int  # that fit in the band
-    antennas: int
     ue_snr_m2_per_w: float  # a UE's SNR on the axis of a beam, times the squared range
     echoes: EchoBudget
 
@@ -36,7 +35,7 @@ def channels_in_band(scenario: Scenario) -> int:
 def build_spectrum(world: World) -> Spectrum:
     budget, array = world.radio.budget, world.radio.array
     ue_snr = array.gain * budget.ue_gain * (budget.wavelength_m / (4 * math.pi)) ** 2 / budget.noise_w
-    return Spectrum(channels_in_band(world.scenario), array.nx * array.ny, ue_snr, build_echo_budget(world))
+    return Spectrum(channels_in_band(world.scenario), ue_snr, build_echo_budget(world))
 
 
 @kernel
@@ -102,32 +101,27 @@ def noise_rises(
             beam, sender = 1 + each * groups.shape[1] + slot, groups[each, slot]
             following[beam], satellites[sender] = satellites[sender], beam
             axes[beam, 0], axes[beam, 1], axes[beam, 2] = unit(minus(row(state, sender), row(aims_m, each)))
-    senders = np.flatnonzero(satellites)
+    senders: Integers = np.flatnonzero(satellites)
     for victim, kind in indices(rises.shape):
-        place = row(aims_m if kind == AT_UES else areas_m, victim)
-        up = vertical(place)
-        for sender in senders[: len(senders) * (channels[victim] >= 0 and math.isfinite(place[0]))]:
+        place, budget = row(aims_m if kind == AT_UES else areas_m, victim), spectrum.echoes
+        if channels[victim] < 0 or not math.isfinite(place[0]):
+            continue
+        up, heard = vertical(place), sight_of(state[groups[victim, 0]], place, budget.clutter.roll_rad)
+        for sender in senders:
             if dot(minus(row(state, sender), place), up) <= 0:
                 continue
-            sight = sight_of(state[sender], place, spectrum.echoes.clutter.roll_rad)
-            beam = satellites[sender]
-            toward_w = 0.0
+            sight = sight_of(state[sender], place, budget.clutter.roll_rad)
+            beam, toward_w = satellites[sender], 0.0
             while beam:
                 other, slot = divmod(beam - 1, groups.shape[1])
                 if other != victim and channels[other] == channels[victim]:
-                    pattern = mean_pattern(dot(row(axes, beam), sight.toward), spectrum.antennas)
+                    pattern = mean_pattern(dot(row(axes, beam), sight.toward), budget.clutter.antennas)
                     toward_w += power_w[other, slot] * pattern
                 beam = following[beam]
             if kind == AT_UES:
-                scan = sight.cos_off_nadir if spectrum.echoes.follows_cosine else 1.0
+                scan = sight.cos_off_nadir if budget.follows_cosine else 1.0
                 rises[victim, kind] += toward_w * spectrum.ue_snr_m2_per_w * scan / sight.range_m**2
             elif toward_w > 0:
-                snr, _, sidelobes = echo_of(
-                    sight,
-                    sight_of(state[groups[victim, 0]], place, spectrum.echoes.clutter.roll_rad),
-                    place,
-                    1,
-                    spectrum.echoes,
-                )
-                rises[victim, kind] += toward_w * snr * sidelobes
+                echo = echo_of(state[sender], heard, place, 1, budget)
+                rises[victim, kind] += toward_w * echo.snr_per_w * echo.sidelobes
     return rises

@@ -16,18 +16,12 @@ from simulator.core.errors import InputError, log
 from simulator.core.types import Floats, Integers
 from simulator.engine.world import World, build_world
 from simulator.engine.world.orbits import Orbits, load_orbits
+from simulator.ephemerides.element_set import ElementSet
 from simulator.scenario.loading import read_inputs
 from simulator.scenario.schema import Scenario
 from simulator.studies.coverage.places import refuse_fixed_places
 from simulator.studies.jobs import kept_warnings
-from simulator.studies.network.tables import (
-    NO_SITES,
-    ServedSites,
-    Targets,
-    own_site,
-    read_sites,
-    read_targets,
-)
+from simulator.studies.network.tables import ServedSites, Targets, own_site, read_tables
 from simulator.studies.stored_work import digest, hashes_of
 
 MAX_PLAN_FRAMES = 3_000_000
@@ -45,9 +39,14 @@ class Study:
     has_own_areas: bool  # whether the targets are the sites' own sensing areas
     digest: str = ""
 
-    @property
+    @cached_property
     def visit_frames(self) -> int:
         return visit_frames(self.scenario)
+
+    @property
+    def wanted_frames(self) -> Integers:
+        """The longest gap that each target wants, in whole frames."""
+        return np.floor(self.targets.revisit_s / self.scenario.time.frame_s + 1e-9).astype(np.int64)
 
     @property
     def plan_name(self) -> str:
@@ -62,8 +61,8 @@ class Study:
         return round(groups * self.scenario.time.frames)
 
     @cached_property
-    def rows_by_id(self) -> dict[int, int]:
-        return {each.satellite_id: row for row, each in enumerate(self.orbits.satellites)}
+    def satellites_by_id(self) -> dict[int, ElementSet]:
+        return {each.satellite_id: each for each in self.orbits.satellites}
 
     def site_scenario(self, site: int) -> Scenario:
         """The scenario of a site's run.
@@ -90,10 +89,8 @@ class Study:
 
 
 def build_study(scenario: Scenario, sites: Path | None, targets: Path | None, rule: str = "") -> Study:
-    """Read a study's files. With neither table, the one site is the scenario's own."""
-    served = read_sites(sites, scenario) if sites else NO_SITES if targets else own_site(scenario)
-    sensed = read_targets(targets, scenario) if targets else None
-    return study_of(scenario, None, served, sensed, rule)
+    """Read a study's files, and check it."""
+    return study_of(scenario, None, *read_tables(scenario, sites, targets), rule)
 
 
 def study_of(

@@ -53,6 +53,14 @@ def found(source: str | Path) -> Path:
     return shipped if not path.exists() and str(source) == path.name and shipped.is_file() else path
 
 
+def read_tables(
+    scenario: Scenario, sites: Path | None, targets: Path | None
+) -> tuple[ServedSites, Targets | None]:
+    """A study's sites and targets. With neither table, the one site is the scenario's own."""
+    served = read_sites(sites, scenario) if sites else NO_SITES if targets else own_site(scenario)
+    return served, read_targets(targets, scenario) if targets else None
+
+
 def own_site(scenario: Scenario) -> ServedSites:
     point_deg = scenario.site.latitude_deg, scenario.site.longitude_deg
     return ServedSites(["site"], np.array([point_deg]), np.array([scenario.users.count]), np.ones(1))
@@ -61,20 +69,17 @@ def own_site(scenario: Scenario) -> ServedSites:
 def read_sites(path: Path, scenario: Scenario) -> ServedSites:
     table, others = read_site_table(read_with_companions(path), str(path)), len(scenario.users.single)
     least, most = int(not others), MAX_UES - others
-    ues = _numbers(
-        table, _column(table, "ues", _UES, "ues?|users?"), scenario.users.count, least, most, is_whole=True
-    )
-    weights = _numbers(
-        table, _column(table, "weight", "weights?", "weight.*"), 1.0, 1 / MOST_WEIGHT, MOST_WEIGHT
-    )
+    column = _column(table, "ues", _UES, "ues?|users?")
+    ues = _numbers(table, column, scenario.users.count, least, most, is_whole=True)
+    column = _column(table, "weight", "weights?", "weight.*")
+    weights = _numbers(table, column, 1.0, 1 / MOST_WEIGHT, MOST_WEIGHT)
     return ServedSites(_own_names(table), table.points_deg, ues.astype(np.int64), weights)
 
 
 def read_targets(path: Path, scenario: Scenario) -> Targets:
     table = read_site_table(read_with_companions(path), str(path))
-    priorities = _numbers(
-        table, _column(table, "priority", "priorit(y|ies)", "prio|priorit.*"), 1.0, -MOST_WEIGHT, MOST_WEIGHT
-    )
+    column = _column(table, "priority", "priorit(y|ies)", "prio|priorit.*")
+    priorities = _numbers(table, column, 1.0, -MOST_WEIGHT, MOST_WEIGHT)
     column = _column(table, "revisit_s", f"{_REVISIT}.*") or _column(table, "revisit_s", ".*revisit.*")
     unit_s = _unit_s(column) if column else 1
     revisit = _numbers(table, column, scenario.network.revisit_s / unit_s, 0, MAX_SECONDS / unit_s)

@@ -1,32 +1,23 @@
-"""The process of the radar's visits: it ends those that are over, and grants new ones in each Syn-SFR.
+"""The tasking of the radar: in each frame it ends the visits that are over, and grants new ones.
 
 A visit holds one of a satellite's receivers for whole frames. A target asks for one at the start that the
 look-ahead reserved for it, or sooner if it is overdue, and goes on asking until it gets one.
 """
 
-from collections.abc import Callable, Generator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-import simpy
 from numpy.typing import ArrayLike
 
 from simulator.core.constants import MICROSECONDS
 from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
-from simulator.studies.network.booking import (
-    PASSED_OVER,
-    REFUSALS,
-    TOO_LATE,
-    Bookings,
-    VisitRules,
-    book,
-    power_for_visits_w,
-)
+from simulator.studies.network.booking import Bookings, book, power_for_visits_w
 from simulator.studies.network.look_ahead import Reservations
-from simulator.studies.network.power import Batteries
 from simulator.studies.network.skies import PlanSky
 from simulator.studies.network.study import Study
+from simulator.studies.network.visit_rules import Refusal, VisitRules
 
 
 class Requests(NamedTuple):
@@ -42,133 +33,96 @@ class Requests(NamedTuple):
 Rule = Callable[[Requests], ArrayLike]  # a score for each; the highest goes first, and NaN must wait
 
 
-class Tasks(NamedTuple):
-    """A frame with its visits. `bookings` holds until the next frame."""
-
-    sky: PlanSky
-    budget_w: Floats  # [satellite]: that it may radiate
-    targets: Integers  # that are being visited
-    bookings: Bookings
-
-
 class Tasking:
-    """Takes each frame's sky, and puts its visits in `tasks`."""
+    """Books the visits of one frame after another, and counts its `refusals` [target, refusal]."""
 
     def __init__(
-        self,
-        env: simpy.Environment,
-        study: Study,
-        rules: VisitRules,
-        skies: simpy.Store,
-        batteries: Batteries,
-        reservations: Reservations,
-        rule: Rule | None,
+        self, study: Study, rules: VisitRules, reserved: Reservations, rule: Rule | None, refusals: Integers
     ) -> None:
-        scenario, count = study.scenario, len(study.targets.names)
-        self.tasks, self.refusals = simpy.Store(env), np.zeros((count, 1 + max(REFUSALS)), np.int64)
-        self._env, self._study, self._rules, self._rule = env, study, rules, rule
-        self._skies, self._batteries, self._reserved = skies, batteries, reservations
-        self._wanted = np.floor(study.targets.revisit_s / scenario.time.frame_s + 1e-9)  # in frames
+        count = len(study.targets.names)
+        self._study, self._rules, self._reserved, self._rule = study, rules, reserved, rule
+        self._refusals = refusals
         self._held = np.full(count, -1)  # each target's receiver
-        self._seen = np.zeros(count, np.int64)  # the frame by which each target's last visit had ended
+        self._ends = np.zeros(count, np.int64)  # the frame at which its present visit will be over
+        self._seen = np.zeros(count, np.int64)  # the frame by which its last visit had ended
         self._is_due = np.zeros(count, bool)  # whether a reserved start has come since then
-        self._bookings = Bookings(
-            refusals=self.refusals,
-            site=np.zeros(count, np.int64),
-            group=np.zeros((count, scenario.group.size), np.int64),
-            power_w=np.zeros((count, scenario.group.size)),
-            spare_w=np.zeros(len(study.orbits.satellites)),
-            site_target=np.zeros(len(study.sites.names), np.int64),
-            kept_group=np.zeros((count, scenario.group.size), np.int64),
-            kept_w=np.zeros((count, scenario.group.size)),
-        )
+        self._wanted = study.wanted_frames
 
-    def run(self) -> Generator[simpy.Event, Any, None]:
-        study, bookings, held, frames = self._study, self._bookings, self._held, self._study.visit_frames
-        network, syn_us, ends = study.scenario.network, study.scenario.time.syn_us, np.zeros_like(held)
-        last_start = study.scenario.time.frames - (1 if study.has_own_areas else frames)
-        while True:
-            sky: PlanSky = yield self._skies.get()
-            yield self._env.timeout(syn_us)
-            budget_w = self._batteries.budget_w(sky)
-            bookings.spare_w[:] = whole_w = power_for_visits_w(sky, budget_w, network.sensing_share)
-            bookings.site_target[:], bookings.kept_group[:], bookings.kept_w[:] = -1, -1, 0.0
-            if (now := self._keep_power(sky.frame + 1 - frames, sky.frame + 1, whole_w)).targets.size:
-                bookings.kept_group[now.targets], bookings.kept_w[now.targets] = (
-                    now.groups,
-                    now.shares * whole_w[now.groups],
-                )
+    def book(self, sky: PlanSky, budget_w: Floats) -> tuple[Integers, Bookings]:
+        """The targets that are visited in the next frame, and what they get of the satellites' budgets.
 
-            over = ((held >= 0) & (ends <= sky.frame)).nonzero()[0]
-            held[over], self._seen[over], self._is_due[over] = -1, sky.frame, False
-            free = np.full(len(budget_w), network.receivers)
-            going_on, lost = self._book((held >= 0).nonzero()[0], sky, free)
-            held[lost] = -1
-            np.subtract.at(free, held[going_on], 1)
+        The visits that go on are served first, then the reserved ones that start, and then the others. Those
+        leave alone the receivers and the power that are reserved before their visit would end.
+        """
+        scenario, held, frames = self._study.scenario, self._held, self._study.visit_frames
+        over = ((held >= 0) & (self._ends <= sky.frame)).nonzero()[0]
+        held[over], self._seen[over], self._is_due[over] = -1, sky.frame, False
+        whole_w = power_for_visits_w(sky, budget_w, scenario.network.sensing_share)
+        bookings = Bookings.empty(self._refusals, held, sky, whole_w)
+        free = np.full(len(budget_w), scenario.network.receivers)
 
-            granted = self._grant(sky, free, whole_w, is_too_late=sky.frame > last_start)
-            held[granted], ends[granted] = bookings.group[granted, 0], sky.frame + frames
-            self.tasks.put(Tasks(sky, budget_w, np.concatenate([going_on, granted]), bookings))
+        def serve(order: Integers) -> Integers:
+            return order[book(order, free, sky, self._rules, bookings)] if order.size else order
 
-    def _keep_power(self, first: int, end: int, whole_w: Floats) -> Reservations:
-        """Return the reservations that start in these frames, and take their power from what is spare."""
-        found = self._starting(first, end)
-        if found.targets.size:
-            np.subtract.at(self._bookings.spare_w, found.groups, found.shares * whole_w[found.groups])
-            self._bookings.spare_w.clip(min=0.0, out=self._bookings.spare_w)
-        return found
+        if (now := self._starting(sky.frame + 1 - frames, sky.frame + 1)).targets.size:
+            bookings.kept_group[now.targets] = now.groups
+            bookings.kept_w[now.targets] = _set_aside(now, whole_w, bookings.spare_w)
+            self._is_due[now.targets[now.starts == sky.frame]] = True
+        going_on = serve((held >= 0).nonzero()[0])
+        held[:], held[going_on] = -1, bookings.group[going_on, 0]
+        np.subtract.at(free, held[going_on], 1)
+
+        soon = self._starting(sky.frame + 1, sky.frame + frames)
+        order = self._ranked(self._waiting(sky.frame, soon.targets), sky.frame)
+        is_kept = bookings.kept_group[order, 0] >= 0
+        first = serve(order[is_kept])
+        if soon.targets.size:
+            _set_aside(soon, whole_w, bookings.spare_w)
+        taken = np.append(bookings.group[first, 0], soon.groups[:, 0])
+        np.subtract.at(free, taken[taken >= 0], 1)
+        granted = np.concatenate([first, serve(order[~is_kept])])
+        held[granted], self._ends[granted] = bookings.group[granted, 0], sky.frame + frames
+        return np.concatenate([going_on, granted]), bookings
 
     def _starting(self, first: int, end: int) -> Reservations:
+        """The reservations that start in these frames."""
         if not self._reserved.starts.size:
             return self._reserved
         own = slice(*self._reserved.starts.searchsorted([first, end]))
         return Reservations._make(each[own] for each in self._reserved)
 
-    def _grant(self, sky: PlanSky, free: Integers, whole_w: Floats, is_too_late: bool) -> Integers:
-        """Book the targets whose reserved visit starts, and then the others that ask, in what is left.
-
-        Those leave alone the targets, receivers and power that are reserved before their visit would end.
-        """
-        next_frame, end = sky.frame + 1, sky.frame + self._study.visit_frames
-        self._is_due[self._starting(sky.frame, next_frame).targets] = True
-        is_overdue = self._seen + self._wanted <= sky.frame
-        is_overdue[self._starting(next_frame, end).targets] = False
+    def _waiting(self, frame: int, reserved_soon: Integers) -> Integers:
+        """The targets that ask for a visit, oldest first. None may once the run is too near its end."""
+        is_overdue = self._seen + self._wanted <= frame
+        is_overdue[reserved_soon] = False
         waiting = ((self._held < 0) & (self._is_due | is_overdue)).nonzero()[0]
-        if is_too_late:
-            self.refusals[waiting, TOO_LATE] += 1
+        is_too_late = frame + self._study.visit_frames > self._study.scenario.time.frames
+        if is_too_late and not self._rules.has_own_areas:
+            self._refusals[waiting, Refusal.TOO_LATE] += 1
             return waiting[:0]
-        order = self._ranked(waiting, sky.frame)
-        is_kept = self._bookings.kept_group[order, 0] >= 0
-        first, _ = self._book(order[is_kept], sky, free)
-        taken = np.append(
-            self._bookings.group[first, 0], self._keep_power(next_frame, end, whole_w).groups[:, 0]
-        )
-        np.subtract.at(free, taken[taken >= 0], 1)
-        return np.concatenate([first, self._book(order[~is_kept], sky, free)[0]])
-
-    def _book(self, order: Integers, sky: PlanSky, free: Integers) -> tuple[Integers, Integers]:
-        """The targets that got what they need in this frame, and those that did not."""
-        return (
-            book(order, self._held, free, sky, self._rules, self._bookings) if order.size else (order, order)
-        )
+        return waiting[self._seen[waiting].argsort(kind="stable")]
 
     def _ranked(self, waiting: Integers, frame: int) -> Integers:
-        """The targets in the order of the tasking rule. Among equals the oldest goes first."""
+        """The targets in the order of the tasking rule, less those that it passes over."""
         scenario, targets = self._study.scenario, self._study.targets
-        waiting = waiting[self._seen[waiting].argsort(kind="stable")]
         if not waiting.size or (self._rule is None and scenario.network.tasking == "oldest"):
             return waiting
         scores = targets.priorities[waiting]
         if self._rule:
-            now_us = frame * scenario.time.frame_us
-            age_s, revisit_s = (
-                (now_us - self._seen[waiting] * scenario.time.frame_us) / MICROSECONDS,
-                targets.revisit_s[waiting],
-            )
-            given = self._rule(Requests(now_us / MICROSECONDS, waiting.copy(), age_s, scores, revisit_s))
+            now_s = frame * scenario.time.frame_us / MICROSECONDS
+            age_s = (frame - self._seen[waiting]) * scenario.time.frame_us / MICROSECONDS
+            given = self._rule(Requests(now_s, waiting.copy(), age_s, scores, targets.revisit_s[waiting]))
             scores = _checked(given, len(waiting))
-            self.refusals[waiting[np.isnan(scores)], PASSED_OVER] += 1
+            self._refusals[waiting[np.isnan(scores)], Refusal.PASSED_OVER] += 1
         return waiting[(-scores).argsort(kind="stable")[: np.count_nonzero(~np.isnan(scores))]]
+
+
+def _set_aside(reserved: Reservations, whole_w: Floats, spare_w: Floats) -> Floats:
+    """Take reservations' shares of `whole_w` out of `spare_w`, and return them as watts [visit, slot]."""
+    kept_w = reserved.shares * whole_w[reserved.groups]
+    np.subtract.at(spare_w, reserved.groups, kept_w)
+    spare_w.clip(min=0.0, out=spare_w)
+    return kept_w
 
 
 def _checked(given: ArrayLike, count: int) -> Floats:

@@ -1,110 +1,74 @@
 """How a plan uses the constellation. Its size does not depend on the duration."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.core.compiled import kernel
 from simulator.core.constants import watts
-from simulator.core.types import Floats, Integers
-from simulator.results.files import staged
+from simulator.core.types import Integers
 from simulator.scenario.schema import Scenario
 from simulator.studies.network.power import Allotment
 from simulator.studies.network.spectrum import AT_UES
 from simulator.studies.network.study import Study
+from simulator.studies.network.visit_rules import Refusal
 
 MOST_STEPS = 720  # of a time series
-
-# Columns. Powers are shares of a satellite's full power.
-FRAMES, CHANNELS, MOST_GROUPS, GROUPS, BUSY, VISITS, LEAST_CHARGE, CHARGE = range(8)  # of `steps`
-POWER, SENSING, PEAK_GROUPS, LOWEST_CHARGE = range(4)  # of `satellites`
-LINKS, OWN_POWER, SHARERS, TO_VISITS, WITHHELD, TOO_FEW, NOISE_RISE = range(7)  # of `sites`
+_OF_STEPS = "frames", "groups", "busy", "charge", "most_groups", "most_channels", "least_charge"
+_OF_SITES = "too_few", "links", "power", "navigation", "visits", "withheld", "sharers", "noise_rise"
 
 
-@dataclass
-class Usage:
-    """A plan's use of the constellation.
+class Usage(NamedTuple):
+    """A plan's use of the constellation, as tables with named columns.
 
-    A column holds a sum over the frames, unless its name says that it is a greatest or least value.
+    A column holds a sum over the frames, unless its name says that it is a most or least value. Powers are
+    shares of a satellite's full power.
     """
 
-    steps: Floats  # [step of time, column]
-    satellites: Floats  # [satellite, column]
-    sites: Floats  # [site, column]: summed over its links too
+    steps: np.ndarray  # [step of time]
+    satellites: np.ndarray  # [satellite]
+    sites: np.ndarray  # [site]: summed over its links too, but for the frames with `too_few` for a fix
     refusals: Integers  # [target, refusal]: frames
 
     @classmethod
     def empty(cls, study: Study) -> "Usage":
-        steps = np.zeros((min(study.scenario.time.frames, MOST_STEPS), 8))
-        satellites = np.zeros((len(study.orbits.satellites), 4))
-        steps[:, LEAST_CHARGE] = satellites[:, LOWEST_CHARGE] = 1.0
-        return cls(steps, satellites, np.zeros((len(study.sites.names), 7)), np.zeros((0, 0), np.int64))
-
-    @classmethod
-    def load(cls, path: Path) -> "Usage":
-        with np.load(path) as saved:
-            return cls(**saved)
-
-    def save(self, path: Path) -> None:
-        with staged(path) as draft, draft.open("wb") as file:
-            np.savez(file, **vars(self))
+        steps = np.zeros(min(study.scenario.time.frames, MOST_STEPS), [(name, float) for name in _OF_STEPS])
+        steps["least_charge"] = 1.0
+        satellites = np.zeros(len(study.orbits.satellites), [("power", float), ("visits", float)])
+        sites = np.zeros(len(study.sites.names), [(name, float) for name in _OF_SITES])
+        return cls(steps, satellites, sites, np.zeros((len(study.targets.names), len(Refusal)), np.int64))
 
     @property
     def channels(self) -> int:
-        return int(self.steps[:, CHANNELS].max())
+        return int(self.steps["most_channels"].max())
 
-    @property
-    def most_groups(self) -> int:
-        """The most groups on one satellite at once. With fewer channels than that, some must share."""
-        return int(self.steps[:, MOST_GROUPS].max())
+    def add(self, frames: list[Allotment], scenario: Scenario) -> None:
+        """Add some frames of the plan."""
+        steps, sites, full_w = self.steps, self.sites, watts(scenario.array.power_dbm)
+        parts = [(each.sharers, each.charge, each.sensing_w, each.budget_w) for each in frames]
+        sharers, charge, sensing_w, budget_w = map(np.array, zip(*parts, strict=True))  # [frame, satellite]
+        self.satellites["power"] += sum(each.load_w for each in frames) / full_w
+        self.satellites["visits"] += sensing_w.sum(axis=0) / full_w
 
-    def adder(self, scenario: Scenario) -> Callable[[Allotment, Floats], None]:
-        """The function that adds one frame, given with the batteries' charge after it."""
-        frames, full_w = scenario.time.frames, watts(scenario.array.power_dbm)
-        links = int(scenario.sensing.is_silent), scenario.navigation.links_for_a_fix
+        step = np.array([each.frame for each in frames]) * len(steps) // scenario.time.frames
+        np.add.at(steps["frames"], step, 1)
+        np.add.at(steps["groups"], step, sharers.sum(axis=1))
+        np.add.at(steps["busy"], step, (sharers > 0).sum(axis=1))
+        np.add.at(steps["charge"], step, charge.mean(axis=1))
+        np.maximum.at(steps["most_groups"], step, sharers.max(axis=1))
+        np.maximum.at(steps["most_channels"], step, [each.channels.max(initial=-1) + 1 for each in frames])
+        np.minimum.at(steps["least_charge"], step, charge.min(axis=1))
 
-        def add(allotment: Allotment, charge: Floats) -> None:
-            step = self.steps[allotment.frame * len(self.steps) // frames]
-            _add(allotment, charge, full_w, *links, step, self.satellites, self.sites)
-
-        return add
-
-
-@kernel
-def _add(
-    frame: Allotment,
-    charge: Floats,
-    full_w: float,
-    first_sender: int,
-    least_links: int,
-    step: Floats,
-    satellites: Floats,
-    sites: Floats,
-) -> None:
-    groups = frame.sharers
-    step[FRAMES] += 1
-    for channel in frame.channels:
-        step[CHANNELS] = max(step[CHANNELS], channel + 1)
-    step[VISITS] += (frame.targets >= 0).sum()
-    for each, row in enumerate(satellites):
-        row[POWER] += frame.load_w[each] / full_w
-        row[SENSING] += frame.sensing_w[each] / full_w
-        row[PEAK_GROUPS] = max(row[PEAK_GROUPS], groups[each])
-        row[LOWEST_CHARGE] = min(row[LOWEST_CHARGE], charge[each])
-        step[MOST_GROUPS] = max(step[MOST_GROUPS], groups[each])
-        step[GROUPS] += groups[each]
-        step[BUSY] += groups[each] > 0
-        step[LEAST_CHARGE] = min(step[LEAST_CHARGE], charge[each])
-        step[CHARGE] += charge[each] / len(satellites)
-    for site, row in enumerate(sites):
-        row[TOO_FEW] += (frame.groups[site, first_sender:] >= 0).sum() < least_links
-        for slot, each in enumerate(frame.groups[site]):
-            if each >= 0 and slot >= first_sender:
-                row[LINKS] += 1
-                row[OWN_POWER] += frame.power_w[site, slot] / full_w
-                row[NOISE_RISE] += frame.noise_rises[site, AT_UES]
-                row[SHARERS] += groups[each]
-                row[TO_VISITS] += frame.sensing_w[each] / full_w
-                row[WITHHELD] += 1 - frame.budget_w[each] / full_w
+        own = np.s_[: len(sites), int(scenario.sensing.is_silent) :]
+        rows = np.array([each.groups[own] for each in frames])  # [frame, site, sender]
+        links, sends = (np.arange(len(frames))[:, None, None], rows), rows >= 0
+        sites["too_few"] += (sends.sum(axis=2) < scenario.navigation.links_for_a_fix).sum(axis=0)
+        for name, values in {
+            "links": 1,
+            "power": np.array([each.power_w[own] for each in frames]) / full_w,
+            "navigation": np.array([each.navigation_w[own] for each in frames]) / full_w,
+            "visits": sensing_w[links] / full_w,
+            "withheld": 1 - budget_w[links] / full_w,
+            "sharers": sharers[links],
+            "noise_rise": np.array([each.noise_rises[: len(sites), [AT_UES]] for each in frames]),
+        }.items():
+            sites[name] += (sends * values).sum(axis=(0, 2))

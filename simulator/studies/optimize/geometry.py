@@ -11,22 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.earth import EARTH_RATE_RAD_PER_S
+from simulator.core.earth import EARTH_RATE_RAD_PER_S, to_ecef
 from simulator.core.types import Floats, Integers
-from simulator.core.vectors import (
-    ZERO,
-    Symmetric,
-    Vector,
-    add_outer,
-    dot,
-    inverted,
-    length,
-    moved,
-    row,
-    scaled,
-)
-from simulator.studies.network.booking import VisitRules, find_options
-from simulator.studies.network.skies import PlanSky
+from simulator.core.vectors import Symmetric, Vector, dot, inverted, minus, unit
+from simulator.engine.forecast import fix_geometry
+from simulator.orbits.propagation import reach_rad
+from simulator.studies.network.booking import find_options
+from simulator.studies.network.skies import LOWEST_GROUND_M, PlanSky
+from simulator.studies.network.visit_rules import VisitRules
 
 LONGITUDES = 64  # places that are judged at each instant
 MERIDIANS = 8  # at which the targets are tried, one after another
@@ -107,16 +99,13 @@ def fix_covariance(toward: Floats, rule: FixRule) -> Symmetric:
     A range's variance grows as the sine of its elevation falls. Of more links than a group has, the policy
     keeps the better ones, and so loses only the root of their surplus.
     """
-    mean, total, scatter = (0.0, 0.0, 0.0), 1e-30, ZERO
-    for k in range(len(toward)):
-        mean, total = moved(mean, row(toward, k), toward[k, 2]), total + toward[k, 2]
-    kept = math.sqrt(min(rule.most_links / max(len(toward), 1), 1.0))
-    for k in range(len(toward)):
-        scatter = add_outer(
-            scatter, moved(row(toward, k), mean, -1 / total), kept * toward[k, 2] / rule.range_m2
-        )
-    xx, xy, xz, yy, yz, zz = scatter
-    return inverted((xx + rule.gnss_per_m2, xy, xz, yy + rule.gnss_per_m2, yz, zz + rule.gnss_per_m2))
+    xx, xy, xz, yy, yz, zz = fix_geometry(toward, toward[:, 2], range(len(toward))).scatter
+    per_m2, gnss = (
+        math.sqrt(min(rule.most_links / max(len(toward), 1), 1.0)) / rule.range_m2,
+        rule.gnss_per_m2,
+    )
+    xx, yy, zz = xx * per_m2 + gnss, yy * per_m2 + gnss, zz * per_m2 + gnss
+    return inverted((xx, xy * per_m2, xz * per_m2, yy, yz * per_m2, zz))
 
 
 @kernel
@@ -131,7 +120,7 @@ def miss_probability(covariance: Symmetric, rule: FixRule) -> float:
 
 
 @kernel
-def _turned(vector: Floats, cos: float, sin: float) -> Vector:
+def _at_longitude(vector: Floats, cos: float, sin: float) -> Vector:
     """A vector in the plane of the zero meridian, turned to another longitude."""
     return cos * vector[0], sin * vector[0], vector[2]
 
@@ -168,7 +157,10 @@ def missed_shares(
             for _ in range(LONGITUDES):
                 meridian, band = meridian * step, (band + 1) % len(places)
                 cos, sin = meridian.real, meridian.imag
-                place_m, up = _turned(places[band, 0], cos, sin), _turned(places[band, 1], cos, sin)
+                place_m, up = (
+                    _at_longitude(places[band, 0], cos, sin),
+                    _at_longitude(places[band, 1], cos, sin),
+                )
                 links = max(_in_view(position_m, place_m, up, rule.sin_mask, flags) - rule.first_sender, 0)
                 if links < rule.least_links:
                     misses[band] += 1
@@ -196,12 +188,7 @@ def _directions(
     k = 0
     for each in range(len(flags)):
         if flags[each]:
-            line = (
-                position_m[0, each] - place_m[0],
-                position_m[1, each] - place_m[1],
-                position_m[2, each] - place_m[2],
-            )
-            line = scaled(line, 1 / length(line))
+            line = unit(minus((position_m[0, each], position_m[1, each], position_m[2, each]), place_m))
             is_highest = k > 0 and dot(line, axes[2]) > toward[0, 2]
             for n in range(3):
                 toward[k, n] = toward[0, n]
@@ -212,7 +199,8 @@ def _directions(
 class RadarDemand(NamedTuple):
     """What the targets of a few latitudes want, in steps of time."""
 
-    places: Floats  # [latitude, position or vertical, xyz], on the zero meridian
+    latitudes_rad: Floats
+    height_m: float
     wanted: Floats  # [latitude]: the revisit
     busy: Floats  # [latitude]: the time that it takes to visit all the targets that share one's sky
     step_s: float
@@ -221,7 +209,6 @@ class RadarDemand(NamedTuple):
     slots: int
 
 
-@kernel
 def revisit_load(
     orbits: WalkerOrbits, pattern: Integers, demand: RadarDemand, rules: VisitRules, enough: float
 ) -> float:
@@ -229,64 +216,48 @@ def revisit_load(
 
     It stops once that is over `enough`. If no visit is ever possible, the decades of power lacking are added.
     """
-    count, bands = orbits.phases.shape[1], len(demand.places)
-    axes, flags = _plane_axes(orbits, pattern[0], pattern[1]), np.empty(count, np.int32)
-    position_m, ahead_m = np.empty((3, count), np.float32), np.empty((3, count), np.float32)
-    state, targets_m, spare_w = np.empty((count, 6)), np.empty((bands, 3)), np.full(count, demand.spare_w)
-    nearby = np.empty(bands * count, np.int64)
-    firsts = np.zeros(bands + 1, np.int64)
-    no_sites = np.empty((0, 1), np.int64)
-    sky = PlanSky(
-        0,
-        state,
-        np.ones(count, np.bool_),
-        state,
-        no_sites,
-        firsts[:0],
-        targets_m[:0],
-        nearby,
-        firsts,
-        targets_m[:0],
-        targets_m,
-        np.full(bands, -1),
-        np.full((bands, 1), -1),
-        firsts[:0],
-    )
-    groups = np.empty((bands, RECEIVERS, demand.slots), np.int32)
-    shares = np.empty((bands, RECEIVERS), np.float32)
-    capacity, oldest, held = np.zeros((bands, demand.steps)), np.zeros(bands, np.int64), np.zeros(bands)
-    load, least_share = 0.0, 1e3
-    for step in range(demand.steps):
-        angle_rad = step * demand.step_s * orbits.rate_rad_per_s
-        longitude_rad = step * demand.step_s * EARTH_RATE_RAD_PER_S
-        _advance(axes, angle_rad, position_m)
-        _advance(axes, angle_rad + math.pi / 2, ahead_m)
-        longitude_rad += 2 * math.pi * GOLDEN_TURN * (step * MERIDIANS // demand.steps)
-        for band in range(bands):
-            cos = math.cos(longitude_rad + band)
-            sin = math.sin(longitude_rad + band)
-            firsts[band + 1] = firsts[band]
-            place_m = _turned(demand.places[band, 0], cos, sin)
-            targets_m[band, 0], targets_m[band, 1], targets_m[band, 2] = place_m
-            _in_view(position_m, place_m, _turned(demand.places[band, 1], cos, sin), rules.sin_mask, flags)
-            for each in range(count):
-                for n in range(3 * flags[each]):
-                    state[each, n] = position_m[n, each]
-                    state[each, n + 3] = ahead_m[n, each] * orbits.rate_rad_per_s
-                nearby[min(firsts[band + 1], len(nearby) - 1)] = each
-                firsts[band + 1] += flags[each]
-        shares[:] = np.inf
-        find_options(sky, rules, spare_w, groups, shares)
-        for band in range(bands):
-            share, receivers = np.inf, 0
-            for each_share in shares[band]:
-                share, receivers = min(share, each_share), receivers + (each_share <= 1)
-            capacity[band, step], least_share = min(receivers, 1 / share), min(least_share, share)
-            held[band] += capacity[band, step]
-            while held[band] >= demand.busy[band]:
-                held[band] -= capacity[band, oldest[band]]
-                oldest[band] += 1
-            load = max(load, (step + 2 - oldest[band]) / demand.wanted[band])
-        if load > enough:
+    axes, steps = _plane_axes(orbits, *pattern.tolist()), np.arange(demand.steps)
+    meridians = steps * MERIDIANS // demand.steps
+    turned_rad = steps * demand.step_s * EARTH_RATE_RAD_PER_S + math.tau * GOLDEN_TURN * meridians
+    longitudes_rad = np.add.outer(turned_rad, range(len(demand.wanted)))
+    places_m = to_ecef(np.tile(demand.latitudes_rad, (len(steps), 1)), longitudes_rad, demand.height_m)
+    shares = np.empty((0, len(demand.wanted), RECEIVERS), np.float32)  # [step, latitude, receiver]
+    for meridian in range(MERIDIANS):
+        own = steps[meridians == meridian]
+        sky = _sky_over(places_m[own], own * demand.step_s, orbits, axes, math.asin(rules.sin_mask))
+        found = np.full((len(sky.targets_m), RECEIVERS), np.inf, np.float32)
+        groups = np.empty((*found.shape, demand.slots), np.int32)
+        find_options(sky, rules, np.full(len(sky.state), demand.spare_w), groups, found)
+        shares = np.concatenate([shares, found.reshape(-1, *shares.shape[1:])])
+        capacity = np.minimum((shares <= 1).sum(axis=2), 1 / shares.min(axis=2))  # visits at once
+        if (load := max(list(map(_steps_to_visit_all, capacity.T, demand.busy)) / demand.wanted)) > enough:
             break
-    return load + math.log10(max(least_share, 1.0))
+    return float(load + math.log10(np.clip(shares.min(), 1, 1e3)))
+
+
+def _steps_to_visit_all(capacity: Floats, busy: float) -> int:
+    """The most steps in which a `capacity` [step] for visits adds up to `busy`, with one to spare."""
+    done = np.append(0, capacity.cumsum())
+    return int((np.arange(len(done)) + 1 - done.searchsorted(done - busy, "right")).max())
+
+
+def _sky_over(
+    places_m: Floats, elapsed_s: Floats, orbits: WalkerOrbits, axes: Floats, mask_rad: float
+) -> PlanSky:
+    """One sky whose targets are the places [step, latitude, xyz], each with its own step's satellites."""
+    targets_m, angle_rad = (
+        places_m.reshape(-1, 3),
+        np.repeat(elapsed_s, places_m.shape[1]) * orbits.rate_rad_per_s,
+    )
+    cos, sin = np.cos(angle_rad)[:, None], np.sin(angle_rad)[:, None]
+    radial = targets_m / np.linalg.norm(targets_m, axis=1, keepdims=True)
+    reach = reach_rad(np.array([[orbits.radius_m, 0, 0, 0, 0, 0]]), 0, LOWEST_GROUND_M, mask_rad).item()
+    heights_m = np.hstack([cos * radial, sin * radial], dtype=np.float32) @ axes
+    target, satellite = np.divmod(
+        np.flatnonzero(heights_m >= orbits.radius_m * math.cos(reach)), axes.shape[1]
+    )
+    cos, sin, (now_m, later_m) = cos[target], sin[target], np.hsplit(axes.T[satellite], 2)
+    state = np.hstack([cos * now_m + sin * later_m, orbits.rate_rad_per_s * (cos * later_m - sin * now_m)])
+    firsts, no_site = target.searchsorted(np.arange(len(targets_m) + 1)), np.full((len(targets_m), 1), -1)
+    rows = np.arange(len(state))
+    return PlanSky(0, state, state, rows >= 0, rows, firsts, targets_m, no_site.ravel(), no_site)

@@ -6,6 +6,7 @@ ones for longer, and the best few in full.
 """
 
 import math
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.spatial import KDTree
 from sgp4.earth_gravity import wgs72
 
 from simulator.analysis.criteria import sources_of
-from simulator.core.constants import watts
+from simulator.core.constants import from_db, watts
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, Place
 from simulator.core.errors import InputError
 from simulator.core.types import Flags, Floats, Integers
@@ -24,9 +25,9 @@ from simulator.radio.arrays import build_array
 from simulator.scenario.schema import Scenario
 from simulator.studies.coverage.quantities import series_of
 from simulator.studies.jobs import kept_warnings
-from simulator.studies.network.booking import VisitRules, build_visit_rules
 from simulator.studies.network.power import SPEND_OVER_S, bus_needs
 from simulator.studies.network.study import positions_m, visit_frames
+from simulator.studies.network.visit_rules import VisitRules, build_visit_rules
 from simulator.studies.optimize.geometry import (
     LONGITUDES,
     FixRule,
@@ -37,6 +38,7 @@ from simulator.studies.optimize.geometry import (
     revisit_load,
 )
 from simulator.studies.optimize.space import (
+    INCLINATION,
     PHASING,
     PLANES,
     POWER,
@@ -73,28 +75,37 @@ Payload = tuple[tuple[str, object], ...]  # the settings on which a link depends
 
 def screen(question: Question, settings: Settings, trust: dict[str, float], failed: list[str]) -> Candidate:
     """The pattern whose worst load is least, each over its `trust`, among those that have not `failed`."""
-    with kept_warnings():  # the caller has shown those of the scenario
+    with kept_warnings(), suppress(InputError):  # the caller has shown the scenario's warnings
         scenario = question.scenario.replace(with_pattern(settings))
         patterns, orbits = _patterns(question, settings[SATELLITES], failed), _orbits(scenario)
         if len(patterns) > 1 and (question.targets or scenario.service.share < 1):
             patterns = patterns[~_hangs_over_earth(orbits, patterns)]
-        if not len(patterns):
-            return Candidate(with_pattern(settings), {SERVICE: HOPELESS})
-        loads = _payload_loads(scenario)
-        service: Floats = np.zeros(min(len(patterns), PATTERNS_WITH_ECHOES))
-        if question.sites.names:
-            patterns, service = _rank_by_service(question, settings, scenario, orbits, patterns)
-        radar = question.targets and _radar_demand(question, _payload_of(settings))
-    best, least, revisit = 0, math.inf, np.zeros(len(service))
-    for row in range(len(service)):
-        if (load := service[row] / trust[SERVICE]) >= least or (row and load > 1):
+        if len(patterns):
+            pattern, loads = _best_pattern(question, settings, orbits, patterns, trust)
+            return Candidate(
+                settings | {PLANES: pattern[0], PHASING: pattern[1]}, _payload_loads(scenario) | loads
+            )
+    return Candidate(with_pattern(settings), {SERVICE: HOPELESS})  # these values do not go together
+
+
+def _best_pattern(
+    question: Question, settings: Settings, orbits: WalkerOrbits, patterns: Integers, trust: dict[str, float]
+) -> tuple[list[int], dict[str, float]]:
+    """The best of some patterns, and its loads. The radar is tried on those that serve the sites best."""
+    service: Floats = np.zeros(min(len(patterns), PATTERNS_WITH_ECHOES))
+    if question.sites.names:
+        patterns, service = _rank_by_service(question, settings, orbits, patterns)
+    best, least = (list[int](), dict[str, float]()), math.inf
+    for row, (pattern, own) in enumerate(zip(patterns, service.tolist(), strict=False)):
+        if own / trust[SERVICE] >= least or (row and own > trust[SERVICE]):
             break
-        revisit[row] = revisit_load(orbits, patterns[row], *radar, least * trust[REVISIT]) if radar else 0.0
-        if (load := max(load, revisit[row] / trust[REVISIT])) < least:
-            best, least = row, load
-    loads |= {SERVICE: float(service[best])} if question.sites.names else {}
-    loads |= {REVISIT: float(revisit[best])} if question.targets else {}
-    return Candidate(settings | dict(zip((PLANES, PHASING), patterns[best].tolist(), strict=True)), loads)
+        loads = {SERVICE: own} if question.sites.names else {}
+        if question.targets:
+            radar = _radar_demand(question, _payload_of(settings))
+            loads[REVISIT] = revisit_load(orbits, pattern, *radar, least * trust[REVISIT])
+        if (load := max(each / trust[name] for name, each in loads.items())) < least:
+            best, least = (pattern.tolist(), loads), load
+    return best
 
 
 def _patterns(question: Question, satellites: int, failed: list[str]) -> Integers:
@@ -106,9 +117,8 @@ def _patterns(question: Question, satellites: int, failed: list[str]) -> Integer
         for phasing in question.choices.get(PHASING, range(count))
         if phasing < count and f"{satellites}/{count}/{phasing}" not in failed
     ]
-    return np.random.default_rng([question.scenario.seed, satellites]).permutation(
-        np.array(patterns, int).reshape(-1, 2)
-    )
+    rng = np.random.default_rng([question.scenario.seed, satellites])
+    return rng.permutation(np.array(patterns, int).reshape(-1, 2))
 
 
 def _hangs_over_earth(orbits: WalkerOrbits, patterns: Integers) -> Flags:
@@ -139,39 +149,31 @@ def _orbits(scenario: Scenario) -> WalkerOrbits:
 
 def _payload_loads(scenario: Scenario) -> dict[str, float]:
     """The loads that no pattern changes. The flux is that of all the power in one beam, straight down."""
-    link, loads = scenario.link, {}
+    link, shell, loads = scenario.link, scenario.constellation, {}
     if link.bandwidth_mhz > (link.band_mhz or math.inf):
         loads[BAND] = HOPELESS
     if (most_db := scenario.service.max_flux_dbw_m2_mhz) is not None:
         radiated_w = watts(scenario.array.power_dbm) * build_array(scenario.array, scenario.site.place).gain
-        flux = radiated_w / (
-            4 * math.pi * (1e3 * scenario.constellation.altitude_km) ** 2 * link.bandwidth_mhz
-        )
-        loads[FLUX] = flux / 10 ** (most_db / 10)
+        sphere_m2 = 4 * math.pi * (1e3 * shell.altitude_km) ** 2
+        loads[FLUX] = radiated_w / (sphere_m2 * link.bandwidth_mhz) / from_db(most_db)
     if scenario.energy:
         try:
-            bus_needs(
-                scenario, walker([scenario.constellation.model_copy(update={"satellites": 1})], DEFAULT_START)
-            )
+            bus_needs(scenario, walker([shell.model_copy(update={"satellites": 1})], DEFAULT_START))
         except InputError:
             loads[ENERGY] = HOPELESS
     return loads
 
 
 def _rank_by_service(
-    question: Question, settings: Settings, scenario: Scenario, orbits: WalkerOrbits, patterns: Integers
+    question: Question, settings: Settings, orbits: WalkerOrbits, patterns: Integers
 ) -> tuple[Integers, Floats]:
     """The best few patterns, best first, and the service's load under each."""
-    places, allowed = _site_latitudes(question), 1 - scenario.service.share
-    near = {
-        key: step * round(settings[key] / step)
-        for key, step in CALIBRATION_STEPS.items()
-        if len(question.choices.get(key, ())) > 9
-    }
+    places, allowed = _site_latitudes(question), 1 - question.scenario.service.share
+    steps = {key: step for key, step in CALIBRATION_STEPS.items() if len(question.choices.get(key, ())) > 9}
+    near = {key: step * round(settings[key] / step) for key, step in steps.items()}
     rule = _fix_rule(question, _payload_of(settings | near))
-    samples = min(
-        MISSES_EXPECTED * len(places) / max(allowed, 1e-9), MOST_PLACES / (10 if rule.range_m2 else 1)
-    )
+    most_places = MOST_PLACES / (10 if rule.range_m2 else 1)
+    samples = min(MISSES_EXPECTED * len(places) / max(allowed, 1e-9), most_places)
     patterns = patterns[: PATTERNS_WITH_ERRORS if rule.range_m2 else None]
     allowed = max(allowed, 0.5 * len(places) / samples)  # so that a single miss fails a share of 1
     for kept, part, enough, wanted in ROUNDS:
@@ -186,14 +188,15 @@ def _rank_by_service(
 
 
 def _payload_of(settings: Settings) -> Payload:
-    return tuple(
-        item for item in settings.items() if item[0] not in (SATELLITES, "constellation.inclination_deg")
-    )
+    return tuple(item for item in settings.items() if item[0] not in (SATELLITES, INCLINATION))
 
 
 @lru_cache(maxsize=1)
 def _site_latitudes(question: Question) -> Floats:
-    return _on_meridian(_spread(np.abs(question.latitudes_deg), apart_deg=2.5), question)
+    """Places on the zero meridian that stand for the sites, as [latitude, position or vertical, xyz]."""
+    latitudes_deg = _spread(np.abs(question.latitudes_deg), apart_deg=2.5).tolist()
+    places = [Place.from_degrees(each, 0, question.scenario.site.height_m) for each in latitudes_deg]
+    return np.array([(each.position_m, each.axes[2]) for each in places])
 
 
 def _spread(latitudes_deg: Floats, apart_deg: float) -> Floats:
@@ -201,11 +204,6 @@ def _spread(latitudes_deg: Floats, apart_deg: float) -> Floats:
     given = np.unique(latitudes_deg)
     wanted = np.linspace(given[0], given[-1], math.ceil(np.ptp(given) / apart_deg) + 1)
     return np.unique(given[np.abs(given - wanted[:, None]).argmin(axis=1)])
-
-
-def _on_meridian(latitudes_deg: Floats, question: Question) -> Floats:
-    places = [Place.from_degrees(each, 0, question.scenario.site.height_m) for each in latitudes_deg.tolist()]
-    return np.array([(each.position_m, each.axes[2]) for each in places])
 
 
 @lru_cache(maxsize=1)
@@ -249,16 +247,11 @@ def _sampled_fixes(question: Question, scenario: Scenario, source: str) -> list[
     The sky is a typical one, and each satellite's power is shared as the sites would share it.
     """
     mask_rad, radius_km = math.radians(scenario.site.mask_deg), wgs72.radiusearthkm
-    reach_rad = (
-        math.acos(radius_km * math.cos(mask_rad) / (radius_km + scenario.constellation.altitude_km))
-        - mask_rad
-    )
+    orbit_km = radius_km + scenario.constellation.altitude_km
+    reach_rad = math.acos(radius_km * math.cos(mask_rad) / orbit_km) - mask_rad
     planes = min(math.ceil(math.sqrt(2 * CALIBRATION_IN_VIEW / (1 - math.cos(reach_rad)))), 60)
-    changes: Settings = {SATELLITES: planes**2, PLANES: planes, PHASING: 1, "site.latitude_deg": 35}
-    changes |= {
-        "constellation.inclination_deg": 60,
-        "users.count": max(int(np.median(question.sites.ues)), 1),
-    }
+    changes: Settings = {SATELLITES: planes**2, PLANES: planes, PHASING: 1, INCLINATION: 60}
+    changes |= {"site.latitude_deg": 35, "users.count": max(int(np.median(question.sites.ues)), 1)}
     changes |= {"navigation.sources": [source], "navigation.estimator": "snapshot", "output": {}}
     changes[POWER] = scenario.array.power_dbm - 10 * math.log10(np.median(_neighbours(question)[0]))
     if question.targets:  # then a site's group seldom senses
@@ -281,10 +274,8 @@ def _sampled_fixes(question: Question, scenario: Scenario, source: str) -> list[
 def _radar_demand(question: Question, payload: Payload) -> tuple[RadarDemand, VisitRules]:
     """The targets as a few latitudes, each with the shortest revisit and greatest crowd of those near it."""
     assert question.targets
-    scenario, (_, points_deg, _, revisit_s) = (
-        question.scenario.replace(with_pattern(dict(payload))),
-        question.targets,
-    )
+    scenario = question.scenario.replace(with_pattern(dict(payload)))
+    _, points_deg, _, revisit_s = question.targets
     latitudes_deg, spare_w = np.abs(points_deg[:, 0]), watts(scenario.array.power_dbm)
     bands_deg = _spread(latitudes_deg, apart_deg=20)
     members = np.abs(latitudes_deg - bands_deg[:, None]).argmin(axis=0) == np.arange(len(bands_deg))[:, None]
@@ -295,7 +286,8 @@ def _radar_demand(question: Question, payload: Payload) -> tuple[RadarDemand, Vi
         income_w = max(SUNLIT_SHARE * energy.panel_w - energy.bus_w, 0)
         spare_w = min(spare_w, energy.amplifier_efficiency * (stored_w + income_w))
     demand = RadarDemand(
-        places=_on_meridian(bands_deg, question),
+        latitudes_rad=np.radians(bands_deg),
+        height_m=scenario.site.height_m,
         wanted=np.array([revisit_s[each].min() / step_s for each in members]),
         busy=np.array([crowds[each].max() * visit_s / step_s for each in members]),
         step_s=step_s,

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -15,8 +17,8 @@ from simulator.scenario.unused_keys import unused_keys
 from simulator.studies.network.tables import ServedSites, Targets
 
 SATELLITES, PLANES, PHASING = (f"constellation.{name}" for name in ("satellites", "planes", "phasing"))
-POWER = "array.power_dbm"
-UNITS = {"constellation.altitude_km": " km", "constellation.inclination_deg": "°", POWER: " dBm"}
+POWER, INCLINATION = "array.power_dbm", "constellation.inclination_deg"
+UNITS = {"constellation.altitude_km": " km", INCLINATION: "°", POWER: " dBm"}
 MOST_SATELLITES = 2000  # unless the scenario has more, or --vary gives a range
 MOST_VALUES = 60  # of a range of real numbers, which is cut into round steps
 MOST_LISTED = 100_000
@@ -88,22 +90,12 @@ def _values(key: str, wanted: Any) -> list[Any]:
     form = f"--vary {key}: give a range of numbers as LOW:HIGH, or a list as A,B,C"
     if isinstance(wanted, list) and len(wanted) == 1 and isinstance(wanted[0], str):
         wanted = wanted[0]
-    if isinstance(wanted, str):
-        try:
+    if isinstance(wanted, str) and wanted.count(":") == 1:
+        with suppress(ValueError):
             wanted = tuple(map(float, wanted.split(":")))
-        except ValueError:
-            raise InputError(form) from None
-        if len(wanted) != 2:
-            raise InputError(form)
-    if not isinstance(wanted, Iterable):
-        raise InputError(form)
-    values = [
-        each.item() if isinstance(each, np.generic) else each
-        for _, each in zip(range(MOST_LISTED), wanted, strict=False)
-    ]
-    if not values or not all(
-        isinstance(each, Real) and not isinstance(each, bool) and math.isfinite(each) for each in values
-    ):
+    given = islice(wanted, MOST_LISTED) if isinstance(wanted, Iterable) else []
+    values = [each.item() if isinstance(each, np.generic) else each for each in given]
+    if not values or not all(map(_is_number, values)):
         raise InputError(form)
     if not (isinstance(wanted, tuple) and len(values) == 2):
         return sorted(set(values))
@@ -119,6 +111,10 @@ def _values(key: str, wanted: Any) -> list[Any]:
     step = next(each * decade for each in (1, 2, 5, 10) if each * decade >= 0.999 * least)
     inner = [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
     return sorted({float(low), float(high), *(float(f"{each:.12g}") for each in inner if low < each < high)})
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def describe(design: Candidate) -> str:

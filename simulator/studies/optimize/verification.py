@@ -4,10 +4,8 @@ The studies run in memory. The plans come first, then the beams of the few harde
 rest, so that a design which fails costs little.
 """
 
-import math
-import tempfile
+from collections import defaultdict
 from datetime import timedelta
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +16,20 @@ from simulator.core.progress import progress_bar
 from simulator.scenario.schema import Scenario
 from simulator.studies.coverage.quantities import FLUX as FLUX_DATASET
 from simulator.studies.jobs import Job, Runner, kept_warnings
-from simulator.studies.network.beam_runs import LEAST_DETECTION, judge_site, run_visits
-from simulator.studies.network.folder import VISIT, BeamOutcome, Folder, Schedule, gap_frames
-from simulator.studies.network.running import write_plan
+from simulator.studies.network.beam_runs import LEAST_DETECTION, beam_job
+from simulator.studies.network.planning import make_plan
+from simulator.studies.network.schedules import (
+    AS_PLANNED,
+    HELD,
+    BeamOutcome,
+    Schedule,
+    by_owner,
+    gap_frames,
+    held_frames,
+    visits_in,
+)
 from simulator.studies.network.study import Study, study_of
-from simulator.studies.network.usage import LOWEST_CHARGE, TOO_FEW, Usage
+from simulator.studies.network.usage import Usage
 from simulator.studies.optimize.screen import FLUX, REVISIT, SERVICE
 from simulator.studies.optimize.space import Question, Settings
 
@@ -49,14 +56,18 @@ class Verification(NamedTuple):
 class _PlannedNetwork(NamedTuple):
     study: Study
     usage: Usage
-    schedules: dict[int, Schedule]  # by owner, as in a network's `Folder`
-    outcomes: dict[int, BeamOutcome]  # of the plan, until the beams have been run
+    schedules: dict[int, Schedule]  # by owner
+    outcomes: dict[int, BeamOutcome]  # `AS_PLANNED` until the owner's beams have been run
 
-    def job(self, owner: int) -> Job:
-        """The job of one owner's beams."""
-        target = owner - len(self.study.sites.names)
-        function, number = (judge_site, owner) if target < 0 else (run_visits, target)
-        return Job((self, owner), function, self.study, (number, self.schedules[owner]))
+    def jobs(self) -> list[Job]:
+        """The jobs of the beams, keyed by this network and their owner. The hardest sites come first."""
+        sites = np.lexsort(
+            [-np.abs(self.study.sites.points_deg[:, 0]), -self.usage.sites["too_few"]]
+        ).tolist()
+        owners = [*sites, *sorted(self.schedules)[len(sites) :]]
+        return [
+            beam_job(self.study, each, self.schedules[each])._replace(key=(self, each)) for each in owners
+        ]
 
 
 def verify(
@@ -68,20 +79,14 @@ def verify(
         studies = [study_of(each, question.inputs, question.sites, question.targets) for each in scenarios]
     plans = dict(runner.completed(Job(number, plan, study) for number, study in enumerate(studies)))
     trials = [_PlannedNetwork(study, *plans[number].result()) for number, study in enumerate(studies)]
-    hardest, rest = [], []
-    for trial in trials:
-        order = np.lexsort(
-            [-np.abs(question.sites.points_deg[:, 0]), -trial.usage.sites[:, TOO_FEW]]
-        ).tolist()
-        hardest += [(trial, site) for site in order[:HARDEST_SITES]]
-        rest += [
-            (trial, owner) for owner in [*order[HARDEST_SITES:], *sorted(set(trial.schedules) - set(order))]
-        ]
+    hardest, rest, count = list[Job](), list[Job](), min(HARDEST_SITES, len(question.sites.names))
+    for jobs in map(_PlannedNetwork.jobs, trials):
+        hardest, rest = hardest + jobs[:count], rest + jobs[count:]
     with progress_bar(len(hardest) + len(rest), "runs", progress) as advance:
         for stage in (hardest, rest):
             if (verdict := _judge(question, trials, is_whole=False)).failures and not to_the_end:
                 return verdict
-            for (trial, owner), reply in runner.completed(trial.job(owner) for trial, owner in stage):
+            for (trial, owner), reply in runner.completed(stage):
                 trial.outcomes[owner] = reply.result()
                 advance(1)
     return _judge(question, trials, is_whole=True)
@@ -98,16 +103,16 @@ def trial_scenario(question: Question, settings: Settings, number: int) -> Scena
 
 
 def plan(study: Study) -> tuple[Usage, dict[int, Schedule], dict[int, BeamOutcome]]:
-    """The job of a study's plan: its usage, and each owner's schedule and planned visits."""
-    with tempfile.TemporaryDirectory(prefix="navsense-") as root:
-        (folder := Folder(Path(root), study)).plan.mkdir()
-        write_plan(study, folder)
-        schedules = {owner: folder.schedule(owner, is_sent=True) for owner in folder.owners}
-        return (
-            Usage.load(folder.usage),
-            schedules,
-            {owner: folder.outcome(owner, False) for owner in schedules},
-        )
+    """The job of a study's plan: its usage, and each owner's schedule and outcome."""
+    usage, parts = Usage.empty(study), defaultdict(list)
+    for frames in make_plan(study, usage):
+        for owner, records in by_owner(study, frames):
+            parts[owner].append(records)
+    return (
+        usage,
+        {owner: np.concatenate(each) for owner, each in parts.items()},
+        dict.fromkeys(parts, AS_PLANNED),
+    )
 
 
 def _judge(question: Question, trials: list[_PlannedNetwork], is_whole: bool) -> Verification:
@@ -123,24 +128,21 @@ def _judge(question: Question, trials: list[_PlannedNetwork], is_whole: bool) ->
     if targets := question.targets:
         gaps_s = np.max([_longest_gaps_s(trial) for trial in trials], axis=0)
         worst = int(np.argmax(gaps_s / targets.revisit_s))
-        figures |= {
-            "longest_gap_s": gaps_s[worst],
-            "revisit_margin_s": targets.revisit_s[worst] - gaps_s[worst],
-        }
+        figures["longest_gap_s"] = gaps_s[worst]
+        figures["revisit_margin_s"] = targets.revisit_s[worst] - gaps_s[worst]
         figures["worst_target"] = targets.names[worst]
         loads[REVISIT] = gaps_s[worst] / targets.revisit_s[worst]
         found = [each[LEAST_DETECTION] for each in services if LEAST_DETECTION in each]
         if found and scenario.sensing.min_detection:
             figures["detection_margin"] = min(found) - scenario.sensing.min_detection
     if scenario.energy:
-        charge = min(trial.usage.satellites[:, LOWEST_CHARGE].min() for trial in trials)
+        charge = min(trial.usage.steps["least_charge"].min() for trial in trials)
         figures |= {"lowest_charge": charge, "energy_margin": charge - scenario.energy.reserve}
     if (band_mhz := scenario.link.band_mhz) is not None:
         used_mhz = max(1, *(trial.usage.channels for trial in trials)) * scenario.link.bandwidth_mhz
         figures["band_margin_mhz"] = band_mhz - used_mhz
-    if math.isfinite(
-        flux_db := np.fmax.reduce([np.nan, *(each.get(FLUX_DATASET, np.nan) for each in services)])
-    ):
+    flux_db = np.fmax.reduce([np.nan, *(each.get(FLUX_DATASET, np.nan) for each in services)])
+    if np.isfinite(flux_db):
         figures[FLUX_DATASET] = flux_db
         if (most_db := scenario.service.max_flux_dbw_m2_mhz) is not None:
             figures["flux_margin_db"], loads[FLUX] = most_db - flux_db, 10 ** ((flux_db - most_db) / 10)
@@ -155,17 +157,16 @@ def _service_shares(trial: _PlannedNetwork) -> list[float]:
     scenario, shares = trial.study.scenario, []
     for site, sums in enumerate(trial.usage.sites):
         may_coast = "gnss" in sources_of(scenario) or scenario.navigation.estimator != "snapshot"
-        most = 1 - (0 if may_coast else sums[TOO_FEW] / scenario.time.frames)
+        most = 1 - (0 if may_coast else sums["too_few"] / scenario.time.frames)
         service = trial.outcomes[site].service
         shares.append(service.get("service_share", service.get("availability", most)))
     return shares
 
 
 def _longest_gaps_s(trial: _PlannedNetwork) -> list[float]:
-    timing = trial.study.scenario.time
-    visits = np.concatenate([np.empty(0, VISIT), *(each.visits for each in trial.outcomes.values())])
-    visits = np.sort(visits, order=["target", "start"])
-    by_target = np.split(
-        visits, np.searchsorted(visits["target"], np.arange(1, len(trial.study.targets.names)))
-    )
+    study, timing = trial.study, trial.study.scenario.time
+    parts = [held_frames(trial.schedules[owner], outcome) for owner, outcome in trial.outcomes.items()]
+    held = np.concatenate([np.empty(0, HELD), *parts])
+    visits = visits_in(held[held["is_met"]], study.visit_frames)
+    by_target = np.split(visits, np.searchsorted(visits["target"], range(1, len(study.targets.names))))
     return [gap_frames(each, timing.frames).max(initial=0) * timing.frame_s for each in by_target]

@@ -1,19 +1,21 @@
 """What a study says of its sites and targets, and of the columns that it does not use."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 import pytest
 from benchmarks.network_yardsticks import table
 from helpers import series_of, smoke
 
-from simulator import InputError, network
+from simulator import InputError, load_scenario, network
 from simulator.analysis.report.tracks import sensing_areas_m
-from simulator.studies.network.findings import site_cause
+from simulator.studies.network.causes import site_cause
 from simulator.studies.network.study import build_study
 
 SHORT = {"time.frame_s": 10, "time.duration_s": 120, "users.count": 2, "network.revisit_s": 50}
 MILAN, NEARBY = [[45.46, 9.19]], [[45.4, 9.3]]
+OFFSHORE, UNSEEN = [[44.4, 8.9], [44, 12], [47, 6]], [[-80, 0]]
 
 pytestmark = pytest.mark.usefixtures("shortcuts")
 
@@ -46,6 +48,85 @@ def test_batteries_are_blamed_for_the_power_that_a_site_has_without_them():
     assert "energy is unlimited" in free.summary
 
 
+def cities(count):
+    """Milan, and others about 100 km apart."""
+    return table("cities.csv", [[45.46 + 0.8 * n, 9.19 + 0.5 * n * (-1) ** n] for n in range(count)])
+
+
+@pytest.mark.parametrize(
+    ("cause", "count", "ports", "band_mhz"),
+    [
+        ("sharing", 2, UNSEEN, None),
+        ("sensing", 1, OFFSHORE, None),
+        ("sensing", 2, NEARBY, None),  # its own visits cost it more than its neighbour does, on little power
+        ("interference", 2, UNSEEN, 20),
+    ],
+)
+def test_a_site_does_best_without_the_cause_that_the_page_names(
+    cause, count, ports, band_mhz, shortcuts, monkeypatch, page
+):
+    def excess(count, ports, band_mhz):
+        """The logarithm of Milan's error over that alone."""
+        scenario = smoke(SHORT | {"network.revisit_s": 0, "link.band_mhz": band_mhz})
+        site = network(scenario, cities(count), table("ports.csv", ports), "out").sites.iloc[0]
+        return np.log(site["position_error_p95_m"] / site["alone_position_error_p95_m"])
+
+    given = count, ports, band_mhz
+    removals = {
+        "sharing": (1, ports, band_mhz),
+        "sensing": (count, UNSEEN, band_mhz),
+        "interference": (count, ports, band_mhz and 2000),
+    }
+    left = {name: excess(*each) for name, each in removals.items() if each != given}
+    monkeypatch.setattr("simulator.studies.network.page.write_page", shortcuts)
+    whole = excess(*given)
+    page.goto(Path("out/report.html").resolve().as_uri())
+    assert page.inner_text("#sites tr:has(td:text-is('p0')) .prose").startswith(f"{cause}: ")
+    assert whole > 0.1 and left[cause] < whole / 2
+    assert cause == "interference" or left[cause] == min(left.values())  # with no neighbour, none interferes
+
+
+def test_the_cause_is_the_greatest_factor_on_the_power_and_not_the_most_watts():
+    """Batteries that withhold over half of the power cost less than sharing the rest among twelve."""
+
+    def site(count, energy):
+        scenario, twins = (
+            smoke(SHORT | {"array.power_dbm": 58, "energy": energy}),
+            table("t.csv", MILAN * count),
+        )
+        return network(scenario, twins, out="out", plan_only=True).sites.iloc[0]
+
+    both, unshared, unlimited = site(12, {}), site(1, {}), site(12, None)
+    assert both["withheld_power_share"] > 0.5 and both["cause"].startswith("sharing: ")
+    assert unshared["power_share"] > unlimited["power_share"] > both["power_share"]
+
+
+@pytest.mark.parametrize(
+    ("words", "ports", "changes", "removal"),
+    [
+        ("share its channel", MILAN, {"model": "physical", "link.band_mhz": 85}, {"link.band_mhz": 8500}),
+        (
+            "receivers are busy",
+            MILAN * 40,
+            {"sensing.min_sainr_db": -50, "site.mask_deg": 35},
+            {"network.receivers": 40},
+        ),
+    ],
+)
+def test_targets_are_in_time_without_the_cause_that_the_page_names(
+    words, ports, changes, removal, shortcuts, monkeypatch, page
+):
+    def targets(changes):
+        scenario = load_scenario("smoke", SHORT | {"network.revisit_s": 20, "network.reach_km": 0} | changes)
+        return network(scenario, cities(3), table("ports.csv", ports), "out", plan_only=True).targets
+
+    assert (targets(changes | removal)["cause"] == "").all()
+    monkeypatch.setattr("simulator.studies.network.page.write_page", shortcuts)
+    targets(changes)
+    page.goto(Path("out/report.html").resolve().as_uri())
+    assert words in page.inner_text("#worst-target")
+
+
 def test_without_a_radar_no_area_is_visited():
     scenario = smoke(SHORT | {"solver.design": "navigation_only"})
     targets = network(scenario, table("cities.csv", MILAN), out="out", plan_only=True).targets
@@ -70,9 +151,10 @@ def test_a_visit_goes_ahead_where_no_ue_is_served():
 
 
 def test_lost_sensing_is_a_cause():
-    row = {"position_error_p95_m": 1, "alone_position_error_p95_m": 1, "alone_sensing_share": 1}
-    assert site_cause(row | {"sensing_share": 0.4}, 0).startswith("lost sensing: it succeeds in 40%")
-    assert site_cause(row | {"sensing_share": 0.95}, 0).startswith("not the network")
+    row = {"position_error_p95_m": 1, "availability": 1, "sensing_share": 1}
+    row, means = row | {f"alone_{key}": 1 for key in row}, {"too_few": 0}
+    assert site_cause(row | {"sensing_share": 0.4}, means).startswith("lost sensing: it succeeds in 40%")
+    assert site_cause(row | {"sensing_share": 0.95}, means).startswith("not the network")
 
 
 @pytest.mark.parametrize(

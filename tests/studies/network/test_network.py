@@ -12,7 +12,7 @@ from helpers import NAVSENSE, assert_same_file, smoke, wait_until
 
 import simulator
 from simulator import InputError, load_scenario, network, open_result, run
-from simulator.studies.network import running
+from simulator.studies.network import beam_runs, running
 from simulator.studies.network.folder import file_names
 from simulator.studies.network.tables import read_sites, read_targets
 
@@ -68,7 +68,8 @@ def test_the_sites_own_files_keep_every_limit_and_bear_out_the_tables(whole):
     assert 0.99 < load_w.max() <= 1 + 1e-9
     medians_m = [site["position_error_m"].median() for site in sites]
     np.testing.assert_allclose(whole.sites["position_error_median_m"], medians_m, rtol=1e-6)
-    assert (whole.sites["error_ratio"] > 1.2).all() and whole.sites["cause"].str.contains("sharing").all()
+    assert (whole.sites["error_ratio"] > 1.2).all()
+    assert [each.split(":")[0] for each in whole.sites["cause"]] == ["sensing", "sharing"]  # p0 holds visits
 
     visits = pd.read_csv(whole.folder / "visits.csv")
     targets = pd.read_csv(whole.folder / "targets.csv", index_col="name")
@@ -103,15 +104,15 @@ def test_a_visit_counts_only_if_its_beams_met_the_floor():
 
 
 def test_a_stopped_study_goes_on_and_another_is_kept(whole, monkeypatch):
-    def stop(*_):
+    def stop(*_, **__):
         raise KeyboardInterrupt
 
-    for step in ("Usage.save", "run_visits"):
+    for step in ("folder._save", "beam_runs.run_visits"):
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(f"{running.__name__}.{step}", stop)
+            patch.setattr(f"simulator.studies.network.{step}", stop)
             small()
     with monkeypatch.context() as patch:
-        patch.setattr(running, "run_site", stop)
+        patch.setattr(beam_runs, "run_site", stop)
         patch.setattr(running, "make_plan", stop)
         small()
     assert_same_study(whole.folder, "out")

@@ -13,11 +13,12 @@ from simulator.core.earth import Place
 from simulator.engine.world import build_world
 from simulator.orbits.propagation import Propagator
 from simulator.orbits.sun import is_sunlit, longest_eclipse_s, toward_sun
-from simulator.studies.network.folder import BeamOutcome, Schedule, gap_frames, record_type
 from simulator.studies.network.planning import make_plan
+from simulator.studies.network.schedules import BeamOutcome, gap_frames, held_frames, record_type, visits_in
 from simulator.studies.network.spectrum import assign_channels, mean_pattern
 from simulator.studies.network.study import build_study
 from simulator.studies.network.tables import found
+from simulator.studies.network.usage import Usage
 
 CITIES, PORTS = found("europe_cities.csv"), found("europe_ports.csv")
 TWINS = [[45, 9], [45, 9]]
@@ -28,10 +29,9 @@ SMALL = {"satellites": 240, "planes": 20, "phasing": 3}
 def planned(changes, sites=None, targets=None, rule=None):
     """The study, its frames, and the charge after each."""
     scenario = load_scenario("smoke", {"time.frame_s": 10, "time.duration_s": 300} | changes)
-    study, kept = build_study(scenario, sites, targets), []
-    make_plan(study, lambda *frame: kept.append(frame), rule)
-    frames, charges = zip(*kept, strict=True)
-    return study, frames, np.array(charges)
+    study = build_study(scenario, sites, targets)
+    frames = [frame for some in make_plan(study, Usage.empty(study), rule) for frame in some]
+    return study, frames, np.array([each.charge for each in frames])
 
 
 def held(frames):
@@ -197,11 +197,11 @@ def test_a_ring_of_three_groups_needs_more_channels_than_any_satellite_has_group
     assert sorted(assign_channels(groups, 5, 2)[0]) == [-1, 0, 0, 0, 1]
 
 
-def test_a_visit_is_one_receiver_at_the_floor_for_long_enough(monkeypatch):
-    monkeypatch.setattr("simulator.studies.network.folder.SLAB_RECORDS", 5)
+def test_a_visit_is_one_receiver_at_the_floor_for_long_enough():
     records = np.zeros(12, record_type(1))
     records["frame"], records["ids"][:, 0] = np.arange(1, 13), [7, 7, 7, 8, 8, 8, 8, 8, 8, 8, 9, 9]
-    visits = BeamOutcome.of(Schedule(records.tobytes(), 1), [7, 12], least_frames=2).visits
+    frames = held_frames(records, BeamOutcome(~np.isin(records["frame"], [7, 12]), {}))
+    visits = visits_in(frames[frames["is_met"]], least_frames=2)
     assert visits.tolist() == [(0, 1, 4, 7), (0, 4, 7, 8), (0, 8, 11, 8)]
     assert gap_frames(visits, 20).tolist() == [1, 1, 9] and gap_frames(visits[:0], 20).tolist() == [20]
 
