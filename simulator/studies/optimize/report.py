@@ -30,9 +30,8 @@ _NAMES = {
 def answer(search: DesignSearch, front: list[Verified]) -> str:
     """The search's answer in a sentence."""
     if front:
-        return (
-            f"{front[0].design.satellites:,} satellites meet every requirement: {describe(front[0].design)}."
-        )
+        best = front[0].design
+        return f"{best.satellites:,} satellites meet every requirement: {describe(best)}."
     if nearest := _nearest(search):
         failures = " and ".join(_NAMES[name] for name in nearest.verdict.failures)
         return f"No design passed. The nearest, {describe(nearest.design)}, fails on {failures}."
@@ -46,28 +45,21 @@ def _nearest(search: DesignSearch) -> Verified | None:
     return min(search.verified, key=lambda each: max(each.verdict.loads.values()), default=None)
 
 
-def closing_lines(question: Question, search: DesignSearch, front: list[Verified]) -> str:
-    scenario = question.scenario
+def closing_lines(question: Question, search: DesignSearch, front: list[Verified]) -> dict[str, str]:
+    """The lines that the command prints, by their labels."""
     lines = {"model": question.scenario.description, "answer": answer(search, front)}
     if shown := front[0] if front else _nearest(search):
         lines |= _measured(question, shown)
     if front:
-        first = (
-            f"{_NAMES.get(front[0].binds)}, which is predicted to fail first with a tenth fewer satellites"
-        )
-        lines["binds"] = first if front[0].binds in _NAMES else front[0].binds
-        lines["verified"] = (
-            f"in {TRIALS} network studies of {seconds(scenario.time.duration_s)}, at new seeds and starts"
-        )
-    if front[1:]:
-        lines["less power"] = "; ".join(
-            f"{each.design.satellites:,} satellites at {each.design.settings[POWER]:g} dBm"
-            for each in front[1:]
-        )
-    lines["searched"] = (
-        f"{counted(len(search.screened), 'design')} on geometry, and {len(search.verified):,} in a network"
-    )
-    return "\n".join(f"{label:<12}{text}" for label, text in lines.items())
+        binds, duration = front[0].binds, seconds(question.scenario.time.duration_s)
+        first = ", which is predicted to fail first with a tenth fewer satellites"
+        lines["binds"] = _NAMES[binds] + first if binds in _NAMES else binds
+        lines["verified"] = f"in {TRIALS} network studies of {duration}, at new seeds and starts"
+    if others := [each.design for each in front[1:]]:
+        texts = (f"{each.satellites:,} satellites at {each.settings[POWER]:g} dBm" for each in others)
+        lines["less power"] = "; ".join(texts)
+    screened = counted(len(search.screened), "design")
+    return lines | {"searched": f"{screened} on geometry, and {len(search.verified):,} in a network"}
 
 
 def _measured(question: Question, found: Verified) -> dict[str, str]:
@@ -90,12 +82,9 @@ def _measured(question: Question, found: Verified) -> dict[str, str]:
         lines[FLUX] = f"at most {flux_text(figures['flux_dbw_m2_mhz'], scenario.link.carrier_ghz)}"
         if (most := scenario.service.max_flux_dbw_m2_mhz) is not None:
             lines[FLUX] += f"; the scenario allows {most:g}"
-    lines["batteries"] = (
-        f"lowest charge {share(figures['lowest_charge'])}"
-        if scenario.energy
-        else "not modelled: energy is unlimited"
-    )
-    return lines
+    if not scenario.energy:
+        return lines | {"batteries": "not modelled: energy is unlimited"}
+    return lines | {"batteries": f"lowest charge {share(figures['lowest_charge'])}"}
 
 
 def write_front(front: list[Verified], path: Path) -> pd.DataFrame:
@@ -113,20 +102,19 @@ def write_grid(sites: ServedSites, path: Path) -> None:
 
 
 def write_page(
-    question: Question, search: DesignSearch, front: list[Verified], summary: str, path: Path
+    question: Question, search: DesignSearch, front: list[Verified], lines: dict[str, str], path: Path
 ) -> None:
     keys = sorted(question.searched[1:], key=lambda key: key != POWER) or [PLANES]
-    failed = [each for each in search.verified if each.verdict.failures]
+
+    def row(found: Verified) -> tuple[str, str, list[str], dict[str, str]]:
+        binds = _NAMES.get(found.binds, found.binds)
+        return describe(found.design), binds, found.verdict.failures, _measured(question, found)
+
     values = {
         "title": path.parent.name,
-        "lines": [(line[:12].strip(), line[12:]) for line in summary.splitlines()],
-        "front": [
-            (describe(each.design), _NAMES.get(each.binds, each.binds), _measured(question, each))
-            for each in front
-        ],
-        "failed": [
-            (describe(each.design), each.verdict.failures, _measured(question, each)) for each in failed
-        ],
+        "lines": lines,
+        "front": list(map(row, front)),
+        "failed": [row(each) for each in search.verified if each.verdict.failures],
         "scenario": question.scenario,
         "settings": shareable(provenance(question.scenario, question.inputs, {}))["scenario"],
     }

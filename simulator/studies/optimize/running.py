@@ -20,15 +20,7 @@ from simulator.studies.coverage.places import build_grid, parse_region, refuse_f
 from simulator.studies.coverage.quantities import gives_flux
 from simulator.studies.jobs import Runner
 from simulator.studies.network.study import study_of
-from simulator.studies.network.tables import (
-    NO_SITES,
-    ServedSites,
-    Targets,
-    found,
-    own_site,
-    read_sites,
-    read_targets,
-)
+from simulator.studies.network.tables import ServedSites, Targets, found, read_tables
 from simulator.studies.optimize.search import DesignSearch
 from simulator.studies.optimize.space import Question, read_choices
 from simulator.studies.optimize.verification import trial_scenario
@@ -77,20 +69,22 @@ def optimize(
     runner = Runner(workers, scheduler)
     scenario, inputs = scenario_and_inputs(scenario, site_path, target_path)
     warn_of_unused([scenario], is_network=True)
-    sensed = read_targets(target_path, scenario) if target_path else None
-    served, area = _sites(scenario, site_path, step, region, sensed), parse_region(region)
-    latitudes_deg = served.points_deg[:, 0] if step is None else np.linspace(area.south, area.north, 721)
+    if step is not None and site_path:
+        raise InputError("give either --step DEG, for a grid, or --sites FILE, for a table of places")
+    if step is None and region is not None:
+        raise InputError("--region limits the grid of --step; give both, or leave it out")
+    served, sensed = read_tables(scenario, site_path, target_path)
+    served, latitudes_deg = (
+        (served, served.points_deg[:, 0]) if step is None else _grid(scenario, step, region)
+    )
     question = _question(scenario, served, latitudes_deg, sensed, vary or {})
     page = writable(Path(out) / "report.html")
     best_path, table, grid = (page.with_name(name) for name in ("best.toml", "front.csv", "grid.csv"))
     with sole_writer(page), claimed([page, table, best_path, *[grid] * (step is not None)], inputs):
-        name = digest(
-            question.scenario, hashes_of(question.inputs), served, latitudes_deg, sensed, question.choices
-        )
+        facts = served, latitudes_deg, sensed, question.choices
+        name = f"search.{digest(question.scenario, hashes_of(question.inputs), *facts)}"
         with runner:
-            search = DesignSearch(
-                question, runner, Journal(page.parent / ".navsense" / f"search.{name}"), progress
-            )
+            search = DesignSearch(question, runner, Journal(page.parent / ".navsense" / name), progress)
             front = search.front()
 
         from simulator.studies.optimize import report  # its imports are slow
@@ -105,28 +99,23 @@ def optimize(
                 draft.write_text(text, "utf-8")
         if step is not None:
             report.write_grid(question.sites, grid)
-        frame, summary = report.write_front(front, table), report.closing_lines(question, search, front)
-        report.write_page(question, search, front, summary, page)
+        frame, lines = report.write_front(front, table), report.closing_lines(question, search, front)
+        report.write_page(question, search, front, lines, page)
+    summary = "\n".join(f"{label:<12}{text}" for label, text in lines.items())
     return OptimizeResult(page.parent, best, frame, summary)
 
 
-def _sites(
-    scenario: Scenario, path: Path | None, step: float | None, region: Any, targets: Targets | None
-) -> ServedSites:
-    if step is None:
-        if region is not None:
-            raise InputError("--region limits the grid of --step; give both, or leave it out")
-        return read_sites(path, scenario) if path else NO_SITES if targets else own_site(scenario)
-    if path:
-        raise InputError("give either --step DEG, for a grid, or --sites FILE, for a table of places")
-    points_deg = build_grid(step, parse_region(region)).points_deg
+def _grid(scenario: Scenario, step: float, region: Any) -> tuple[ServedSites, Floats]:
+    """The sites of a grid, and all the latitudes that they stand for."""
+    points_deg = build_grid(step, area := parse_region(region)).points_deg
     if (count := len(points_deg)) > MOST_PLACES:
         raise InputError(
             f"--step {step:g} makes {count:,} sites, over the limit of {MOST_PLACES:,}; take a larger step"
         )
     points_deg[:, 1] = (points_deg[:, 1] + 180) % 360 - 180
     names = [degrees(north, east) for north, east in points_deg.tolist()]
-    return ServedSites(names, points_deg, np.full(count, scenario.users.count), np.ones(count))
+    sites = ServedSites(names, points_deg, np.full(count, scenario.users.count), np.ones(count))
+    return sites, np.linspace(area.south, area.north, 721)
 
 
 def _question(

@@ -14,20 +14,12 @@ from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
 from simulator.core.draws import stream
-from simulator.core.errors import InputError, log
+from simulator.core.errors import log
 from simulator.core.progress import progress_bar
 from simulator.core.types import Floats
 from simulator.studies.jobs import Job, Runner
 from simulator.studies.optimize.screen import BAND, ENERGY, FLUX, HOPELESS, REVISIT, SERVICE, screen
-from simulator.studies.optimize.space import (
-    POWER,
-    SATELLITES,
-    Candidate,
-    Question,
-    Settings,
-    describe,
-    with_pattern,
-)
+from simulator.studies.optimize.space import POWER, SATELLITES, Candidate, Question, Settings, describe
 from simulator.studies.optimize.verification import Verification, verify
 from simulator.studies.stored_work import Journal
 
@@ -39,10 +31,8 @@ GENERATIONS = 7  # in each of a first search's stages; three times as many where
 NEAR = 0.7  # a later stage looks down to this share of the best design's satellites
 MOST_VERIFICATIONS = 8  # for each design of the front
 FRONT_DESIGNS = 3
-POWER_WORTH, ROOM_WORTH = (
-    0.03,
-    0.003,
-)  # as shares of the satellites: the whole range of power, and a load of 1
+POWER_WORTH = 0.03  # of the whole range of power, as a share of the satellites
+ROOM_WORTH = 0.003  # of a load of 1, likewise
 
 
 class Verified(NamedTuple):
@@ -89,13 +79,11 @@ class DesignSearch:
         for _ in range(MOST_VERIFICATIONS):
             for _ in range(1 if failures else 2):
                 best, counts = self._best(), self._allowed[SATELLITES]
-                low, high = (
-                    (NEAR, 1.0) if best and self.load(best) <= 1 and not failures else (0.9 * NEAR, 1.6)
-                )
+                should_pass = best and self.load(best) <= 1 and not failures
+                low, high = (NEAR, 1.0) if should_pass else (0.9 * NEAR, 1.6)
                 self._evolve([n for n in counts if not best or low <= n / best.satellites <= high])
-            if not (best := self._best()) or (
-                passed and self._cost(best) >= self._cost(passed.design) - 0.03
-            ):
+            best = self._best()
+            if not best or (passed and self._cost(best) >= self._cost(passed.design) - 0.03):
                 break
             if (is_hopeless := self.load(best) > 1) and (not is_first or HOPELESS in best.loads.values()):
                 break
@@ -169,31 +157,21 @@ class DesignSearch:
     def _evolve(self, counts: list[int]) -> None:
         """One run of the optimiser among these numbers of satellites. It starts from the best so far."""
         axes = self._allowed | {SATELLITES: counts}
-        scales = [
-            np.log(values) if key == SATELLITES else np.arange(len(values)) for key, values in axes.items()
-        ]
-        # Each value owns a stretch of the unit interval. Numbers of satellites are spread by their logarithm.
-        marks = [
-            (each - each[0] + 0.5 * (key != SATELLITES)) / (np.ptp(each) + (key != SATELLITES) or 1)
-            for key, each in zip(axes, scales, strict=True)
-        ]
+        marks = {key: _marks(key, values) for key, values in axes.items()}
+
+        def settings_at(point: Floats) -> Settings:
+            return {
+                key: axes[key][np.abs(marks[key] - x).argmin()] for key, x in zip(axes, point, strict=True)
+            }
 
         def costs(points: Floats) -> list[float]:
-            rows = [
-                np.abs(each[:, None] - point).argmin(axis=0)
-                for each, point in zip(marks, points, strict=True)
-            ]
-            wanted = [
-                {key: axes[key][row] for key, row in zip(axes, own, strict=True)}
-                for own in zip(*rows, strict=True)
-            ]
-            advance(len(wanted))
-            return [self._cost(each) for each in self._screen(wanted)]
+            advance(points.shape[1])
+            return [self._cost(each) for each in self._screen(list(map(settings_at, points.T)))]
 
         start = qmc.LatinHypercube(len(axes), seed=self._rng).random(POPULATION)
         known = [each.settings for each in self._candidates() if counts[0] <= each.satellites <= counts[-1]]
         for point, settings in zip(start[: POPULATION // 4], known, strict=False):
-            point[:] = [each[axes[key].index(settings[key])] for key, each in zip(axes, marks, strict=True)]
+            point[:] = [marks[key][axes[key].index(settings[key])] for key in axes]
         with progress_bar(POPULATION * (self._generations + 1), "designs", self._progress) as advance:
             differential_evolution(
                 costs,
@@ -216,10 +194,7 @@ class DesignSearch:
             if key not in self._known:
                 jobs[key] = Job(key, screen, self._question, (settings, self._trust, failed))
         for key, reply in self._runner.completed(jobs.values()):
-            if isinstance(reply.error, InputError):  # some values of the varied keys do not go together
-                self._keep(key, Candidate(with_pattern(jobs[key].arguments[0]), {SERVICE: HOPELESS}))
-            else:
-                self._keep(key, reply.result())
+            self._keep(key, reply.result())
         self.screened |= {key: Candidate(*self._known[key]) for key in keys}
         return [self.screened[key] for key in keys]
 
@@ -239,11 +214,17 @@ class DesignSearch:
             return "the range of satellites"
         settings = {key: design.settings[key] for key in self._question.searched}
         nearest = min(self._screen([settings | {SATELLITES: n} for n in fewer]), key=self.load)
-        return max(
-            nearest.loads,
-            key=lambda name: (name in (SERVICE, REVISIT)) * nearest.loads[name] / self._trust[name],
-        )
+        names = [name for name in (SERVICE, REVISIT) if name in nearest.loads]
+        return max(names, key=lambda name: nearest.loads[name] / self._trust[name])
 
     def _keep(self, key: str, value: Any) -> None:
         self._journal.add([key, value])
         self._known[key] = json.loads(json.dumps(value))
+
+
+def _marks(key: str, values: list[Any]) -> Floats:
+    """Where a key's values lie in the unit interval: evenly, or for satellites by their logarithm."""
+    if key != SATELLITES:
+        return (np.arange(len(values)) + 0.5) / len(values)
+    logarithms = np.log(values)
+    return (logarithms - logarithms[0]) / (np.ptp(logarithms) or 1)
