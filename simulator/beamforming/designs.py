@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from simulator.beamforming.baselines.matched import MAX_STEPS, equal_split, least_sensing, navigation_beams
+from simulator.beamforming.baselines.matched import equal_split, least_sensing, navigation_only
 from simulator.beamforming.baselines.zero_forcing import shared_zero_forcing, zero_forcing
 from simulator.beamforming.dual.safeguards import DualForm, Form
 from simulator.beamforming.evaluation import geometry_of, score_ues
 from simulator.beamforming.interference.design import DesignFunction, interference_aware
 from simulator.beamforming.problem import Beamformer, Problem, Solution, valid_problem, valid_solution
-from simulator.beamforming.shared.feasibility import feasible_sensing, sensing_ceiling
-from simulator.beamforming.shared.instance import beam_gains, instance_of
+from simulator.beamforming.shared.ceiling import feasible_sensing, sensing_ceiling
+from simulator.beamforming.shared.instance import instance_of
 from simulator.beamforming.shared.reduction import MANY_ANTENNAS, reduced, transformed
 from simulator.core.constants import from_db
 from simulator.core.errors import InputError
@@ -155,14 +155,6 @@ def _algorithm1(settings: Solver) -> DesignFunction:
         return None if sensing is None else form(problem, sensing, previous)
 
     return algorithm1
-
-
-def navigation_only(problem: Problem, previous: Solution | None, tolerance: float) -> Solution:
-    """The beams of least error against noise, with no sensing."""
-    start_x = beam_gains(problem.b, previous.v) if previous else np.zeros(problem.served.shape)
-    v, steps = navigation_beams(instance_of(problem), start_x, tolerance / 10)
-    status = Status.CONVERGED if steps < MAX_STEPS else Status.NOT_CONVERGED
-    return Solution(np.zeros_like(problem.h), v, status, steps)
 
 
 def _sensing_alone(problem: Problem) -> Solution:

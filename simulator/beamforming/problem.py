@@ -95,23 +95,16 @@ class Solution(NamedTuple):
     v: Complexes  # [slot, ue, antenna], or [slot, 1, antenna] with shared codes
     status: int = 0
     iterations: int = 0
-    memory: Floats | None = None  # of a built-in solver: 2 axes for `dual`, 3 for `interference_aware`
+    memory: Floats | None = None  # of a built-in solver: its second axis starts with the slots
     satellites: Integers | None = None  # [slot]: those of the problem that `solve` was given
 
     def carried(self, old_slots: list[int]) -> "Solution":
         """The solution after a handover. `old_slots` gives each slot's former one, or −1 if it is new."""
         stays = np.array(old_slots) >= 0
-        memory = self.memory
-        if memory is not None and memory.ndim == 3:  # [layer, slot + 1, ue + 1]
-            memory = memory[:, [*old_slots, -1]]
-            memory[:, :-1][:, ~stays] = np.nan
-        elif memory is not None:  # rows of logarithms, perhaps around a matrix
-            order, unknowns = np.array([*old_slots, *range(len(self.w), memory.shape[1])]), memory.shape[1]
-            rows = np.where(order >= 0, memory.take(order, axis=1), np.nan)
-            if len(memory) > unknowns:
-                matrix = memory.take(1 + order % unknowns, axis=0).take(order, axis=1)
-                rows = np.concatenate([rows[:1], matrix, rows[1 + unknowns :]])
-            memory = rows
+        if (memory := self.memory) is not None:
+            order = np.array([*old_slots, *range(len(self.w), memory.shape[1])])
+            memory = memory[: 1 if memory.ndim == 2 else None, order]  # `dual` keeps only its multipliers
+            memory[:, order < 0] = np.nan
         w, v = self.w[old_slots] * stays[:, None], self.v[old_slots] * stays[:, None, None]
         return self._replace(w=w, v=v, memory=memory)
 
@@ -169,11 +162,14 @@ def valid_solution(problem: Problem, solution: Solution) -> Solution:
     if not (np.isfinite(w).all() and np.isfinite(v).all() and 0 <= solution.status <= Status.INFEASIBLE):
         raise InputError("the beamformer gave beams that are not finite, or a status outside 0 to 4")
     (slots, ues), memory = problem.served.shape, solution.memory
-    unknowns = slots + ues + 1
-    shapes = [(2, unknowns), (unknowns + 2, unknowns), (3, slots + 1, ues + 1), (6, slots + 1, ues + 1)]
-    if isinstance(memory, np.ndarray) and memory.dtype == float and memory.shape in shapes:
-        return Solution(w, v, solution.status, solution.iterations, np.array(memory, order="C"))
-    return Solution(w, v, solution.status, solution.iterations)
+    shapes = (slots + 1 + ues,), (slots + 1, ues + 1)
+    fits = (
+        isinstance(memory, np.ndarray)
+        and memory.dtype == float
+        and memory.shape[1:] in shapes
+        and len(memory)
+    )
+    return Solution(w, v, solution.status, solution.iterations, np.array(memory) if fits else None)
 
 
 def users_copy(problem: Problem, solver: Solver) -> Problem:

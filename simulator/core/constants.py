@@ -3,7 +3,6 @@
 LIGHT_SPEED_MPS = 299_792_458.0
 BOLTZMANN_J_PER_K = 1.380649e-23
 MICROSECONDS = 1_000_000
-LINKS_FOR_A_FIX = 4
 
 
 def from_db(decibels: float) -> float:

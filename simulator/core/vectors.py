@@ -144,16 +144,6 @@ def accumulate(total: Numbers, a: Numbers, factor: complex) -> None:
 
 
 @inlined
-def add_combination(total: Complexes, rows: Complexes, factors: Complexes, first: int) -> None:
-    """Add Σ_j factors[j] · rows[j] to `total` in place, from its entry `first` on."""
-    for n in range(first, len(total)):
-        added = 0j
-        for j in range(len(factors)):
-            added += factors[j] * rows[j, n]
-        total[n] += added
-
-
-@inlined
 def copy_scaled(out: Complexes, a: Complexes, factor: float) -> None:
     """Write factor · a at the start of `out`, which may be a itself."""
     for n in range(len(a)):

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from simulator.beamforming.designs import solve
 from simulator.beamforming.problem import Problem, Solution, unit
-from simulator.beamforming.shared.feasibility import feasible_sensing
+from simulator.beamforming.shared.ceiling import feasible_sensing
 from simulator.beamforming.shared.instance import instance_of
 from simulator.core.constants import MICROSECONDS
 from simulator.core.errors import InputError

@@ -2,17 +2,12 @@
 
 from typing import Literal
 
-from simulator.core.constants import LINKS_FOR_A_FIX
 from simulator.scenario.fields import Section, setting
 
 
 class Group(Section):
     size: int = setting(
-        5,
-        "Satellites that serve together (K). A position and time fix needs at least 4.",
-        "",
-        LINKS_FOR_A_FIX,
-        32,
+        5, "Satellites that serve together (K). A position and time fix needs at least 4.", "", 4, 32
     )
     selection: Literal["nearest", "geometry"] = setting(
         "nearest", "Auxiliaries by distance, or by the PVT error they will give."

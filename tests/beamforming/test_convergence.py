@@ -10,8 +10,9 @@ from simulator import Status, evaluate
 from simulator.beamforming.convex.sdp import Hold, expected_time, sdp_form
 from simulator.beamforming.convex.socp import SocpForm
 from simulator.beamforming.designs import build_beamformer
-from simulator.beamforming.shared.feasibility import sensing_ceiling
-from simulator.beamforming.shared.instance import objective
+from simulator.beamforming.shared.ceiling import sensing_ceiling
+from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.reception import objective
 from simulator.scenario.solver import Solver
 
 SMALL = {"group.size": 4, "array.nx": 2, "array.ny": 2, "users.count": 2}
@@ -161,7 +162,7 @@ def test_the_ceiling_decides_feasibility():
     ceiling, beamformer = sensing_ceiling(problem, np.inf)[0], build_beamformer(Solver())
     under, over = (beamformer(problem._replace(floor=ceiling * factor), None) for factor in (0.99, 1.01))
     assert (under.status, over.status) == (Status.CONVERGED, Status.SAINR_OUT_OF_REACH)
-    assert objective(problem, under.w, under.v) > objective(problem, over.w, over.v)
+    assert objective(instance_of(problem), under.w, under.v) > objective(instance_of(problem), over.w, over.v)
 
 
 @settings(max_examples=40)

@@ -7,7 +7,8 @@ from helpers import one_frame, simulated, unit
 from scipy.optimize import minimize
 
 from simulator import InputError, Solution, Status, evaluate
-from simulator.beamforming.shared.instance import objective
+from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.reception import objective
 
 WIDE = {"site.radius_km": 400, "users.count": 3, "array.nx": 8, "array.ny": 8, "sensing.min_sainr_db": 3}
 
@@ -74,7 +75,7 @@ def test_scipy_finds_no_better_power_split_for_zero_forcing():
         ]
 
     best = minimize(
-        lambda logs: objective(problem, *beams(logs)) / solved.objective,
+        lambda logs: objective(instance_of(problem), *beams(logs)) / solved.objective,
         np.full(20, -0.1),
         constraints={"type": "ineq", "fun": slack},
         options={"ftol": 1e-9, "maxiter": 300},

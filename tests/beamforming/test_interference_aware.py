@@ -10,7 +10,7 @@ from helpers import release_3, unit
 
 from simulator import InputError, Simulation, Solution, Status, evaluate, load_scenario, problems, solve
 from simulator.beamforming.evaluation import score_ues
-from simulator.beamforming.shared.feasibility import sensing_ceiling
+from simulator.beamforming.shared.ceiling import sensing_ceiling
 from simulator.beamforming.shared.reduction import reduced
 from simulator.engine.state import State
 

@@ -6,20 +6,19 @@ from scipy.linalg import block_diag
 
 from simulator.beamforming.shared.linear_systems import (
     factorize,
-    factorized_system,
-    scaled_echoes,
-    solve_system,
-    subspace_of,
+    factorize_system,
+    solve_for_echoes,
+    system_of,
 )
 from simulator.core.compiled import kernel
 
 
 @kernel
 def solved(vectors, own, multiplier, load, share):
-    subspace = subspace_of(vectors, own)
-    return solve_system(
-        subspace, factorized_system(subspace, multiplier, load), scaled_echoes(subspace, share)
-    ), subspace.gram.size > 0
+    system = system_of(vectors, own)
+    factorize_system(system, 2 * multiplier, load)  # which must leave nothing behind
+    factorize_system(system, multiplier, load)
+    return solve_for_echoes(system, share), system.gram.size > 0
 
 
 @pytest.mark.parametrize("idle", [[], [0, -1]], ids=["all loaded", "two with no load"])

@@ -9,7 +9,7 @@ from simulator import Status, evaluate, load_scenario, problems, solve
 from simulator.beamforming.baselines import zero_forcing
 from simulator.beamforming.dual import safeguards
 from simulator.beamforming.dual.fixed_point import attempt
-from simulator.beamforming.shared.feasibility import sensing_ceiling
+from simulator.beamforming.shared.ceiling import sensing_ceiling
 
 
 @pytest.fixture
@@ -17,8 +17,8 @@ def attempts(monkeypatch):
     """The options and the result of every attempt of the dual form."""
     made = []
 
-    def recorded(problem, start, options, *directions):
-        made.append((options, attempt(problem, start, options, *directions)))
+    def recorded(problem, start, options):
+        made.append((options, attempt(problem, start, options)))
         return made[-1][1]
 
     for module in (safeguards, zero_forcing):
@@ -126,7 +126,7 @@ def test_a_warm_start_pauses_as_near_to_the_ceiling_as_a_cold_one():
     assert solve(problem._replace(floor=0.99995 * ceiling), solution).status == Status.SAINR_OUT_OF_REACH
 
 
-@pytest.mark.parametrize(("ues", "rows"), [(10, 18), (130, 2)])
+@pytest.mark.parametrize(("ues", "rows"), [(10, 17), (130, 7)])
 def test_the_warm_start_stays_linear_in_many_ues(ues, rows):
     first, second = problems(load_scenario("smoke", {"users.count": ues, "time.duration_s": 2}))
     previous, unknowns = solve(first), ues + 6

@@ -10,8 +10,9 @@ from literal import problem_sainr
 from scipy.optimize import minimize
 
 from simulator import Status, evaluate, solve
-from simulator.beamforming.shared.feasibility import sensing_ceiling
-from simulator.beamforming.shared.instance import objective
+from simulator.beamforming.shared.ceiling import sensing_ceiling
+from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.reception import objective
 
 SMALL = {"array.nx": 2, "array.ny": 2, "users.count": 2, "site.radius_km": 100, "sensing.min_sainr_db": 3}
 
@@ -36,7 +37,7 @@ def error_on_the_floor(problem, previous=None, **keys):
     assert problem.floor * (1 - 1e-6) <= problem_sainr(problem, w, v) < problem.floor * 1.002
     power_w = (abs(w) ** 2).sum(axis=1) + (abs(v) ** 2).sum(axis=(1, 2))
     assert (power_w <= problem.power_w * (1 + 1e-6) * problem.h.any(axis=1) + 1e-9).all()
-    return objective(problem, w, v)
+    return objective(instance_of(problem), w, v)
 
 
 @pytest.mark.parametrize("is_silent", [False, True], ids=["full duplex", "silent"])

@@ -7,8 +7,9 @@ from helpers import one_frame, release_3, unit
 from scipy.optimize import minimize
 
 from simulator import Solution, Status, evaluate, load_scenario, solve
-from simulator.beamforming.shared.feasibility import sensing_ceiling
-from simulator.beamforming.shared.instance import objective
+from simulator.beamforming.shared.ceiling import sensing_ceiling
+from simulator.beamforming.shared.instance import instance_of
+from simulator.beamforming.shared.reception import objective
 
 SMALL = {"array.nx": 2, "array.ny": 2, "users.count": 2, "site.radius_km": 100, "sensing.min_sainr_db": 3}
 SWITCHES = {
@@ -26,7 +27,7 @@ def scored(problem, previous=None, **keys):
     score = evaluate(problem, solution)
     assert solution.status == Status.CONVERGED and score.feasible
     assert score.sainr_db == pytest.approx(10 * np.log10(problem.floor), abs=0.01)
-    assert objective(problem, solution.w, solution.v) == pytest.approx(score.pvt_error, rel=1e-9)
+    assert objective(instance_of(problem), solution.w, solution.v) == pytest.approx(score.pvt_error, rel=1e-9)
     return score.pvt_error
 
 

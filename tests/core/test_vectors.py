@@ -33,18 +33,6 @@ def test_a_multiple_goes_to_its_row_and_nowhere_else(length, name, factor, kept)
     np.testing.assert_allclose(room, expected, rtol=0, atol=1e-14)
 
 
-@pytest.mark.parametrize("length", LENGTHS)
-def test_a_combination_is_whole_from_its_first_entry_on(length):
-    rows, factors = drawn(6, length), drawn(5)
-    for first in range(length):
-        before = drawn(length + 8)
-        room, untouched = before.copy(), 4 + first
-        vectors.add_combination(room[4:-4], rows, factors, first)
-        added = (room - before)[4 + first : -4]
-        np.testing.assert_allclose(added, (factors @ rows[:5])[first:], rtol=0, atol=1e-14)
-        assert np.array_equal(room[:untouched], before[:untouched]) and np.array_equal(room[-4:], before[-4:])
-
-
 @pytest.mark.parametrize(("nx", "ny"), [(1, 1), (1, 6), (6, 1), (3, 3), (4, 4), (2, 7), (32, 32)])
 def test_steering_vectors_are_kronecker_products(nx, ny):
     array = PlanarArray(nx, ny, 1.0, False)

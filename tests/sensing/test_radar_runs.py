@@ -7,7 +7,7 @@ import pytest
 from helpers import assert_same_file, release_3, smoke
 
 from simulator import InputError, Solution, Status, evaluate, open_result, problems, run
-from simulator.beamforming.shared.feasibility import sensing_ceiling
+from simulator.beamforming.shared.ceiling import sensing_ceiling
 from simulator.core.earth import Place
 from simulator.engine import buffer, forecast
 from simulator.engine.handovers import Assignment

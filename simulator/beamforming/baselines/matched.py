@@ -4,17 +4,24 @@ import math
 
 import numpy as np
 
+from simulator.beamforming.dual.optimality import (
+    multipliers_without_sensing,
+    navigation_beams,
+    navigation_powers,
+    split_links,
+    starting_gains,
+)
 from simulator.beamforming.evaluation import radar_terms, sainr_db
 from simulator.beamforming.problem import Problem, Solution, unit
-from simulator.beamforming.shared.instance import Instance, majorizing_weights
+from simulator.beamforming.shared.instance import Instance, instance_of, majorizing_weights
 from simulator.core.compiled import kernel
-from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import accumulate, energy
+from simulator.core.status import Status
+from simulator.core.types import Complexes
 
 _MOST_SHARE = 1 - 1e-4  # of the power, for sensing
 _MOST_STEPS = 100
 _ALIGNMENTS = 10
-MAX_STEPS = 5000
+_MOST_MAJORIZATIONS = 5000
 
 
 def equal_split(problem: Problem, previous: Solution | None = None) -> Solution | None:
@@ -69,36 +76,22 @@ def least_sensing(problem: Problem, w: Complexes, v: Complexes) -> Solution | No
     return beams
 
 
-@kernel
-def navigation_beams(problem: Instance, start_x: Floats, tolerance: float) -> tuple[Complexes, int]:
-    """The best navigation beams with no sensing, and the iterations taken. They are matched, with powers as
-    √(ω/‖b‖²).
+def navigation_only(problem: Problem, previous: Solution | None, tolerance: float) -> Solution:
+    """The beams of least error against noise, with no sensing."""
+    start = previous.v if previous else np.zeros(problem.b.shape, complex)
+    v, steps = _best_matched(instance_of(problem), start, tolerance / 10)
+    status = Status.CONVERGED if steps < _MOST_MAJORIZATIONS else Status.NOT_CONVERGED
+    return Solution(np.zeros_like(problem.h), v, status, steps)
 
-    Only the velocity part of ω needs iterating, from the gains `start_x` [slot, ue] where they are positive.
-    """
-    b, served = problem.b, problem.weights.served
-    gain, x = np.zeros(served.shape), np.zeros(served.shape)
-    for k, m in np.ndindex(served.shape):
-        if served[k, m]:
-            gain[k, m] = energy(b[k, m])
-            x[k, m] = start_x[k, m] if start_x[k, m] > 0 else gain[k, m] * problem.power_w / served.shape[1]
-    previous, steps = math.inf, 0
-    while steps < MAX_STEPS:
-        omega = majorizing_weights(problem.weights, x)
-        value, steps = 0.0, steps + 1
-        for k in range(len(b)):
-            total = 0.0
-            for m in range(served.shape[1]):
-                total += math.sqrt(omega[k, m] / gain[k, m]) if served[k, m] else 0.0
-            for m in range(served.shape[1]):
-                root = math.sqrt(omega[k, m] * gain[k, m])
-                x[k, m] = problem.power_w * root / total if served[k, m] else 0.0
-            value += total**2 / problem.power_w
-        if not previous - value > tolerance * value:
-            break
+
+@kernel
+def _best_matched(problem: Instance, v: Complexes, tolerance: float) -> tuple[Complexes, int]:
+    """The matched beams of least error, and the iterations that the velocity term took from the beams v."""
+    links, x, previous, steps = split_links(problem), starting_gains(problem, v), math.inf, 0
+    while True:
+        omega, steps = majorizing_weights(problem, x), steps + 1
+        on_power = multipliers_without_sensing(links, omega, problem.power_w)
+        x, value = navigation_powers(links, on_power, 0.0, omega).x, on_power.sum()  # the error, over P
+        if not previous - value > tolerance * value or steps == _MOST_MAJORIZATIONS:
+            return navigation_beams(problem, links, on_power, 0.0, x), steps
         previous = value
-    v = np.zeros(b.shape, np.complex128)
-    for k, m in np.ndindex(served.shape):
-        if served[k, m]:
-            accumulate(v[k, m], b[k, m], complex(math.sqrt(x[k, m]) / gain[k, m]))
-    return v, steps

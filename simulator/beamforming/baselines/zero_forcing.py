@@ -7,20 +7,23 @@ closest UEs get matched beams; of those choices, the one of least error is taken
 """
 
 import math
-from itertools import takewhile
-from typing import NamedTuple
+from itertools import chain, takewhile
 
 import numpy as np
 
 from simulator.beamforming.baselines.matched import least_sensing, matched_beams
-from simulator.beamforming.dual.fixed_point import FAILED, Directions, IterationOptions, attempt, cold_start
+from simulator.beamforming.dual.fixed_point import IterationOptions, attempt
 from simulator.beamforming.dual.optimality import split_links
-from simulator.beamforming.dual.safeguards import ACCELERATED_ITERATIONS, DAMPED_ITERATIONS
+from simulator.beamforming.dual.safeguards import (
+    ACCELERATED_ITERATIONS,
+    cold_attempts,
+    error_of,
+    first_converged,
+)
 from simulator.beamforming.evaluation import score_ues
 from simulator.beamforming.problem import Problem, Solution, unit
-from simulator.beamforming.shared.feasibility import MARGIN, highest_sainr, made_feasible
-from simulator.beamforming.shared.instance import Instance, instance_of, weighted_error
-from simulator.core.status import Status
+from simulator.beamforming.shared.ceiling import MARGIN, highest_sainr
+from simulator.beamforming.shared.instance import Instance, instance_of
 from simulator.core.types import Complexes
 
 # A link is nulled towards the area only if it keeps this share of its gain. The first is the exact form's.
@@ -29,120 +32,66 @@ LEAST_HEADROOM = 2.0  # the exact nulls must leave a ceiling this many times the
 FAR_WORSE = 4.0  # a choice with this many times the least error so far is not pursued
 
 
-class Split(NamedTuple):
-    """A split of power among fixed directions."""
-
-    value: float  # of the objective
-    solution: Solution
-
-
-def along(problem: Instance, w: Complexes) -> Instance:
-    """The problem with each array narrowed to the unit beam w [slot, antenna]."""
-    column = w.conj()[..., None]
-    return problem._replace(b=problem.b @ column, h=(problem.h[:, None] @ column)[:, 0], e=problem.e @ column)
-
-
-def best_split(
-    problem: Instance,
-    directions: Directions,
-    strongest: Complexes,
-    previous: Solution | None,
-    tolerance: float,
-    cutoff: float,
-) -> Split | None:
-    """The best powers for beams of fixed directions. With the amplitudes `strongest` [slot, 1], sensing alone
-    reaches the floor.
-
-    Along its sensing beam each satellite is an array of one antenna, so the dual form applies. Its slow,
-    damped attempt is spared where the others leave the objective above `cutoff`.
-    """
-    accelerated = IterationOptions(True, tolerance, ACCELERATED_ITERATIONS, damped=False)
-    cold = cold_start(problem, strongest * directions.w)
-    attempts = [(cold, accelerated), (cold, accelerated._replace(limit=DAMPED_ITERATIONS, damped=True))]
-    iterations, best = 0, None
-    for start, options in [(previous, accelerated), *attempts] if previous else attempts:
-        if options.damped and (best.value if best else math.inf) > cutoff:
-            break
-        found = attempt(problem, start, options, directions)
-        iterations += found.iterations
-        value = math.inf if found.status == FAILED else weighted_error(problem, found.w, found.v)
-        if value < math.inf and found.status == Status.CONVERGED:
-            return Split(value, Solution(found.w, found.v, Status.CONVERGED, iterations, found.memory))
-        if value < (best.value if best else math.inf):
-            best = Split(value, Solution(found.w, found.v, Status.NOT_CONVERGED))
-    best = best or _even_split(problem, cold.w, directions.v)
-    return best and best._replace(solution=best.solution._replace(iterations=iterations))
-
-
-def _even_split(problem: Instance, w: Complexes, v: Complexes) -> Split | None:
-    """Half of the power for sensing and equal shares for the links, scaled onto the constraints."""
-    served = problem.weights.served
-    each_w = 0.5 * problem.power_w * served / np.maximum(served.sum(axis=1, keepdims=True), 1)
-    beams = made_feasible(problem, w * math.sqrt(0.5), v * np.sqrt(each_w)[..., None])
-    return beams and Split(weighted_error(problem, *beams), Solution(*beams, Status.NOT_CONVERGED))
-
-
 def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) -> Solution | None:
     """Zero-forcing with a beam for each UE; None if no choice of nulls reaches the floor."""
-    instance = instance_of(problem)
+    instance, options = instance_of(problem), IterationOptions(True, tolerance, ACCELERATED_ITERATIONS, False)
     navigation, nulls_area = _navigation_choices(instance)
-    sensing, nulls_ues = _sensing_choices(instance)
-    if instance.power_combining:  # a warm start could stay in a poor local minimum
-        previous = None
-    # Only the choice nearest the previous beams can use their multipliers.
-    nearest = (
-        np.abs(np.einsum("jkn,kn->jk", sensing, previous.w.conj())).sum(axis=1).argmax() if previous else -1
-    )
+    sensing, nulls_ues = _sensing_choices(problem)
+    starts = {}
+    if previous and not problem.power_combining:  # there a warm start could stay in a poor local minimum
+        amplitudes = np.vecdot(sensing, previous.w)[..., None]
+        nearest = int(np.abs(amplitudes).sum(axis=(1, 2)).argmax())  # no other choice can use its multipliers
+        starts[nearest] = previous._replace(w=amplitudes[nearest])
 
-    def splits(
-        nulls: int, choices: list[Complexes], margin: float, best: float = math.inf
-    ) -> list[Split | None]:
-        narrow, needed = along(instance, sensing[nulls]), margin * instance.floor
-        ceiling, strongest = highest_sainr(narrow, enough=needed, needed=needed)
-        start, found = previous if nulls == nearest else None, []
-        for v in choices if ceiling >= needed else []:
-            directions = Directions(sensing[nulls], v, narrow.b, narrow.h, narrow.e)
-            found.append(best_split(instance, directions, strongest, start, tolerance, FAR_WORSE * best))
-            best = min(best, _value(found[-1]))
+    def splits(nulls: int, choices: list[Complexes], margin: float) -> list[tuple[float, Solution]]:
+        """The least error and its beams for each choice; nothing if the ceiling lacks this margin.
+
+        Along its sensing beam each satellite is an array of one antenna, so the dual form finds the powers.
+        """
+        narrow = instance._replace(
+            channels=instance.channels @ sensing[nulls].conj()[..., None], v_along_b=True
+        )
+        ceiling, strongest = highest_sainr(
+            narrow, enough=margin * problem.floor, needed=margin * problem.floor
+        )
+        found = []
+        for b in choices if ceiling >= margin * problem.floor else []:
+            fixed = narrow._replace(b=b)
+            warm = [attempt(fixed, starts[nulls], options)] if nulls in starts else []
+            split = first_converged(fixed, chain(warm, cold_attempts(fixed, strongest, options)))
+            found.append((error_of(fixed, split), split._replace(w=split.w * sensing[nulls])))
         return found
 
     exact = splits(len(sensing) - 1, navigation[:1], LEAST_HEADROOM) if nulls_area and nulls_ues else []
-    if exact and exact[0]:
-        return exact[0].solution
-    best = None
+    if exact and exact[0][0] < math.inf:
+        return exact[0][1]
+    least, best = math.inf, None
     for nulls in range(len(sensing)):
-        if not any(found := splits(nulls, navigation, MARGIN, _value(best))):
-            break  # more nulls only cost more
-        best = min([best, *found], key=_value)
+        found = splits(nulls, navigation, MARGIN)
+        for error, solution in found:
+            least, best = (error, solution) if error < least else (least, best)
         navigation = [
-            v for v, each in zip(navigation, found, strict=True) if _value(each) < FAR_WORSE * _value(best)
+            b for b, (error, _) in zip(navigation, found, strict=False) if error < FAR_WORSE * least
         ]
-        if not navigation:
+        if not navigation:  # more nulls only cost more
             break
-    return best.solution if best else None
-
-
-def _value(split: Split | None) -> float:
-    return split.value if split else math.inf
+    return best
 
 
 def _navigation_choices(problem: Instance) -> tuple[list[Complexes], bool]:
-    """Choices of unit navigation beams [slot, ue, antenna], and whether the first nulls the area on every
-    link.
-    """
-    links, overlap = split_links(problem)
+    """Choices of b, projected on the navigation beams, and whether the first nulls the area on every link."""
+    links = split_links(problem)
     kept = links.across / np.maximum(links.along + links.across, 1e-300)
     choices = {nulled.tobytes(): nulled for nulled in (kept >= share for share in KEPT_SHARES)}
-    beams = [
-        unit(problem.b - (overlap * nulled)[..., None] * problem.h[:, None]) for nulled in choices.values()
+    projected: list[Complexes] = [
+        problem.b - (links.overlap * nulled)[..., None] * problem.h[:, None] for nulled in choices.values()
     ]
-    return beams, bool((kept >= KEPT_SHARES[0])[problem.weights.served].all())
+    return projected, bool((kept >= KEPT_SHARES[0])[problem.served].all())
 
 
-def _sensing_choices(problem: Instance) -> tuple[Complexes, bool]:
+def _sensing_choices(problem: Problem) -> tuple[Complexes, bool]:
     """Unit sensing beams [nulls, slot, antenna] with ever more nulls, and whether the last nulls every UE."""
-    channels = problem.b * problem.weights.served[..., None]
-    _, strengths, directions = np.linalg.svd(channels, full_matrices=False)
+    _, strengths, directions = np.linalg.svd(problem.b * problem.served[..., None], full_matrices=False)
     is_spanned = strengths > 1e-9 * strengths[:, :1]
     rank, antennas = int(is_spanned.sum(axis=1).max()), problem.h.shape[1]
     components = (directions.conj() @ problem.h[..., None]) * is_spanned[..., None] * directions
@@ -150,7 +99,7 @@ def _sensing_choices(problem: Instance) -> tuple[Complexes, bool]:
     return unit(np.ascontiguousarray(terms.cumsum(axis=0))), rank < antennas
 
 
-def shared_zero_forcing(problem: Problem, previous: Solution | None = None) -> Solution | None:
+def shared_zero_forcing(problem: Problem) -> Solution | None:
     """Zero-forcing with one navigation beam a satellite; None if no choice of nulls reaches the floor.
 
     That beam is the matched one, projected off the sensing area's channel unless a UE would lose too much.
@@ -162,7 +111,7 @@ def shared_zero_forcing(problem: Problem, previous: Solution | None = None) -> S
     before, after = (np.abs((channels.conj() * each).sum(axis=2)) ** 2 for each in (matched, nulled))
     v = np.where((after >= KEPT_SHARES[0] * before).all(axis=1)[:, None, None], nulled, matched)
 
-    tried = (least_sensing(problem, w, v) for w in _sensing_choices(instance_of(problem))[0])
+    tried = (least_sensing(problem, w, v) for w in _sensing_choices(problem)[0])
     found = list(filter(None, takewhile(bool, tried)))  # once a choice misses the floor, more nulls do too
     papers = problem._replace(codes_interfere=False, min_sinr=0.0)
     return min(found, key=lambda each: score_ues(papers, each.w, each.v).rank(), default=None)

@@ -7,17 +7,16 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from simulator.beamforming.baselines.matched import navigation_beams
+from simulator.beamforming.baselines.matched import navigation_only
 from simulator.beamforming.problem import Problem, Solution
-from simulator.beamforming.shared.feasibility import made_feasible
-from simulator.beamforming.shared.instance import clutter_factors, instance_of, objective
+from simulator.beamforming.shared.constraints import made_feasible
+from simulator.beamforming.shared.instance import Instance, instance_of
 from simulator.beamforming.shared.reception import (
-    LEAST_WEIGHT,
-    Reception,
-    arrivals,
+    LEAST_ECHO,
     clutter,
-    combining_weights,
-    receive,
+    objective,
+    reception_for,
+    sensing_beams,
 )
 from simulator.core.status import Status
 from simulator.core.types import Complexes, Floats
@@ -33,21 +32,9 @@ class Covariance(NamedTuple):
     leak: float
     echo_power: Floats  # [slot, 1 + area]
 
-    def towards(self, newer: "Covariance", share: float) -> "Covariance":
-        """This covariance, moved by a share of the way to a newer one."""
-        return Covariance(
-            self.leak + share * (newer.leak - self.leak),
-            self.echo_power + share * (newer.echo_power - self.echo_power),
-        )
-
-    def reception(self, problem: Problem) -> Reception:
-        """What the receiver that is made for this covariance lets through."""
-        arriving = arrivals(problem.r, problem.r_e)
-        return receive(arriving, clutter_factors(problem), self.echo_power, problem.receiver)
-
-    def disturbance(self, problem: Problem) -> float:
-        """The disturbance zᴴ(R + I)z at the receiver's output."""
-        reception = self.reception(problem)
+    def disturbance(self, problem: Instance) -> float:
+        """The disturbance zᴴ(R + I)z at the output of the receiver that is made for this covariance."""
+        reception = reception_for(problem, self.echo_power)
         return self.leak + clutter(reception, self.echo_power) + reception.noise
 
 
@@ -62,7 +49,7 @@ class Floor(NamedTuple):
 class Hold:
     """Step 3 of Algorithm 1: the update of R, and the constraint that one step gets from it."""
 
-    def __init__(self, problem: Problem, settings: Solver, covariance: Covariance, tolerance: float) -> None:
+    def __init__(self, problem: Instance, settings: Solver, covariance: Covariance, tolerance: float) -> None:
         self._problem, self._held, self._tolerance = problem, covariance, tolerance
         self.is_receiver = settings.hold == "receiver"
         self._share, self._miss = 1.0 if self.is_receiver else settings.damping, 0.0
@@ -71,7 +58,7 @@ class Hold:
         """The step's SAINR constraint, with either the receiver that R gives or R itself held fixed."""
         problem, eta = self._problem, self._problem.floor
         if self.is_receiver:
-            reception = self._held.reception(problem)
+            reception = reception_for(problem, self._held.echo_power)
             return Floor(eta, eta * reception.gains, eta * reception.noise)
         strength = problem.coherence * np.linalg.norm(problem.h, axis=1)
         most_a_watt = float(strength @ strength if problem.power_combining else strength.sum() ** 2)
@@ -87,7 +74,8 @@ class Hold:
         self._miss = covariance.disturbance(self._problem) - self._held.disturbance(self._problem)
         if self._share < 1 and last * self._miss < 0:
             self._share = max(self._share / (1 - self._miss / last), self._share / 4)
-        self._held = self._held.towards(covariance, self._share)
+        pairs = zip(self._held, covariance, strict=True)
+        self._held = Covariance._make(held + self._share * (newer - held) for held, newer in pairs)  # type: ignore[operator]
         return self.is_receiver or abs(sainr / self._problem.floor - 1) < 10 * self._tolerance
 
 
@@ -98,31 +86,27 @@ def feasible_start(
 
     `sensing` is a w that reaches the floor when there is no navigation.
     """
-    w = sensing * math.sqrt(0.5)
-    v = navigation_beams(instance_of(problem), np.zeros(problem.served.shape), 1e-3)[0]
+    instance, w, v = instance_of(problem), sensing * math.sqrt(0.5), navigation_only(problem, None, 1e-2).v
     starts = [(w, _filling(problem, w, v))]
     if previous is not None:
-        w = _seeded(problem, previous.w, w)
+        w = _seeded(instance, previous.w, w)
         is_kept = previous.v.any(axis=2, keepdims=True) & problem.served[..., None]
         v = np.where(is_kept, previous.v, starts[0][1])
         starts.append((w, _filling(problem, w, v)))
-    feasible = [beams for start in starts if (beams := made_feasible(instance_of(problem), *start))]
+    feasible = [beams for start in starts if (beams := made_feasible(instance, *start))]
     if not feasible:  # the margin is thinner than the rescaling can find
         return sensing * (1 - 1e-7), _filling(problem, np.zeros_like(w), starts[0][1]) * 1e-6
-    return min(feasible, key=lambda beams: objective(problem, *beams))
+    return min(feasible, key=lambda beams: objective(instance, *beams))
 
 
-def wanted_echo(problem: Problem, w: Complexes) -> float:
-    """The wanted echo's power: |t|², or Σ_k |t_k|² under power combining."""
-    return combining_weights(instance_of(problem), w)[1]
-
-
-def _seeded(problem: Problem, previous_w: Complexes, fresh_w: Complexes) -> Complexes:
+def _seeded(problem: Instance, previous_w: Complexes, fresh_w: Complexes) -> Complexes:
     """The previous beams, but fresh ones for satellites that are new or have all but stopped sensing."""
-    echoes = np.einsum("kn,kn->k", problem.h.conj(), previous_w)
+    echoes = np.vecdot(problem.h, previous_w)
     if problem.power_combining:
-        is_kept = np.abs(echoes) > LEAST_WEIGHT * np.abs(echoes).max()
-        factor = 3 * LEAST_WEIGHT * np.linalg.norm(echoes) / math.sqrt(wanted_echo(problem, fresh_w)) or 1.0
+        is_kept = np.abs(echoes) > LEAST_ECHO * np.abs(echoes).max()
+        factor = (
+            3 * LEAST_ECHO * np.linalg.norm(echoes) / math.sqrt(sensing_beams(problem, fresh_w).wanted) or 1.0
+        )
     else:
         is_kept, factor = previous_w.any(axis=1), np.exp(1j * np.angle(problem.coherence @ echoes))
     return np.where(is_kept[:, None], previous_w, factor * fresh_w)
@@ -150,16 +134,16 @@ def solved(program: cp.Problem, solver: str, **options: object) -> bool:
 
 
 def conclude(
-    problem: Problem, iterates: list[tuple[Complexes, Complexes]], converged: bool, iterations: int
+    problem: Instance, iterates: list[tuple[Complexes, Complexes]], converged: bool, iterations: int
 ) -> Solution:
     """The solution from a form's iterates: the last, put onto the constraints, or the best if it did not
     converge.
 
     The first iterate must be feasible.
     """
-    instance, served = instance_of(problem), problem.served[..., None]
-    if converged and (final := made_feasible(instance, iterates[-1][0], iterates[-1][1] * served)):
+    served = problem.served[..., None]
+    if converged and (final := made_feasible(problem, iterates[-1][0], iterates[-1][1] * served)):
         return Solution(*final, Status.CONVERGED, iterations)
-    feasible = [beams for w, v in iterates[1:] if (beams := made_feasible(instance, w, v * served))]
+    feasible = [beams for w, v in iterates[1:] if (beams := made_feasible(problem, w, v * served))]
     best = min([iterates[0], *feasible], key=lambda beams: objective(problem, *beams))
     return Solution(*best, Status.NOT_CONVERGED, iterations)

@@ -16,7 +16,7 @@ from scipy.linalg import block_diag, orth
 
 from simulator.beamforming.convex.iterating import Covariance, Floor, Hold, conclude, feasible_start, solved
 from simulator.beamforming.problem import Problem, Solution
-from simulator.beamforming.shared.instance import leak_factors, objective_at, weights_of
+from simulator.beamforming.shared.instance import Instance, instance_of, objective_at
 from simulator.core.types import Complexes, Floats
 from simulator.scenario.schema import Scenario
 from simulator.scenario.solver import Solver
@@ -74,15 +74,14 @@ def known(matrices: Complexes) -> list[Lifted]:
     return [Lifted(np.eye(len(each), dtype=complex), each) for each in matrices]
 
 
-def unknowns(problem: Problem, matrices: Complexes, penalty_per_w: float) -> list[Lifted]:
+def unknowns(problem: Instance, matrices: Complexes, penalty_per_w: float) -> list[Lifted]:
     """Variables for the step from the last iterate `matrices`, in axes that make their costs of order one.
 
     The part of a matrix outside the span of its channels and its last eigenvector could only waste power and
     raise the penalty, so it is left out. No solution changes, and the solver is spared most of its work.
     """
     slots, ues, _ = problem.b.shape
-    channels = [np.concatenate([problem.h[:, None], problem.e, problem.b], axis=1)]
-    channels += [np.stack([problem.h, problem.b[:, m]], axis=1) for m in range(ues)]
+    channels = [problem.channels, *(np.stack([problem.h, problem.b[:, m]], axis=1) for m in range(ues))]
     noise = 1 + traces(problem, known(matrices)).interference
     at_ues = (_towards_ues(problem) / np.sqrt(noise)[:, None, None]).reshape(-1, len(matrices[0]))
     variables: list[Lifted] = []
@@ -101,11 +100,11 @@ def unknowns(problem: Problem, matrices: Complexes, penalty_per_w: float) -> lis
     return variables
 
 
-def traces(problem: Problem, matrices: Sequence[Lifted]) -> Traces:
+def traces(problem: Instance, matrices: Sequence[Lifted]) -> Traces:
     """The powers that some lifted matrices give."""
     (w, *v), (slots, ues, antennas) = matrices, problem.b.shape
     size, lib = slots * antennas, _library(w)
-    areas = np.concatenate([problem.h[:, None], problem.e], axis=1)
+    areas = problem.channels[:, : problem.areas]
     echoes = _on_own_block(problem.h[:, None]).reshape(1, slots, size)
     combined = echoes if problem.power_combining else (problem.coherence @ echoes)[None]
     each_antenna = np.eye(size, dtype=complex).reshape(slots, antennas, size)
@@ -113,7 +112,7 @@ def traces(problem: Problem, matrices: Sequence[Lifted]) -> Traces:
         x=lib.vstack([v[m].gains(_on_own_block(problem.b[:, m, None])) for m in range(ues)]).T,
         interference=w.gains(_towards_ues(problem)),
         echo=w.gains(combined)[0],
-        leak=sum(each.gains(np.sqrt(leak_factors(problem))[:, None] * echoes)[0] for each in v),
+        leak=sum(each.gains(np.sqrt(problem.leak_factor)[:, None] * echoes)[0] for each in v),
         echo_power=w.gains(_on_own_block(areas).reshape(-1, 1, size)).reshape((slots, -1), order="C"),
         power_w=sum(each.gains(each_antenna) for each in matrices),
     )
@@ -145,7 +144,7 @@ def _on_own_block(vectors: Complexes) -> Complexes:
     return np.einsum("kjn,kq->kjqn", vectors, np.eye(len(vectors))).reshape(*vectors.shape[:2], -1)
 
 
-def _towards_ues(problem: Problem) -> Complexes:
+def _towards_ues(problem: Instance) -> Complexes:
     """The UEs' channels [ue, term, NK], with the satellites' stacked into one term if they add coherently."""
     apart = _on_own_block(problem.b).transpose(1, 0, 2)
     return apart.sum(axis=1, keepdims=True) if problem.coherent else apart
@@ -162,7 +161,7 @@ def floor_surplus(now: Traces, floor: Floor) -> Any:
 
 
 def error_inequalities(
-    problem: Problem, m: int, now: Traces, last: Traces, scale: float
+    problem: Instance, jacobian: Floats, m: int, now: Traces, last: Traces, scale: float
 ) -> tuple[Any, list[Any]]:
     """UE m's weighted error over `scale`, as tr Ω + Ω′ + tr Ω″, and the LMIs that bound it."""
     links = np.flatnonzero(problem.served[:, m])
@@ -171,7 +170,7 @@ def error_inequalities(
     # The SCA of x/(1 + I), over its value at the last iterate. The Fisher blocks are diagonal and Fτf is 0.
     growth = now.x[links, m] / last.x[links, m] - (now.interference[m] - last.interference[m]) / noise
     f_tau, f_doppler, f_cross = cp.diag(growth), cp.diag(growth), np.zeros((len(links), len(links)))
-    jacobian = problem.jacobian[links, m].T / np.sqrt(sinr * scale)
+    jacobian = jacobian[links, m].T / np.sqrt(sinr * scale)
 
     u = cp.Variable(f_cross.shape, symmetric=True)
     position, time = (cp.Variable((size, size), symmetric=True) for size in (3, 1))
@@ -195,7 +194,7 @@ def error_inequalities(
 
 
 def penalised_step(
-    problem: Problem, matrices: Complexes, floor: Floor, penalty: float
+    problem: Instance, jacobian: Floats, matrices: Complexes, floor: Floor, penalty: float
 ) -> tuple[Complexes, float] | None:
     """Solve the paper's convex problem once. Returns the new matrices and the SAINR floor's multiplier."""
     last = traces(problem, known(matrices))
@@ -206,18 +205,13 @@ def penalised_step(
     constraints = [reaches_floor, now.power_w / problem.power_w <= 1, *(each.core >> 0 for each in lifted)]
     cost = penalty / value * rank_penalty(lifted, leading(matrices)[1])
     for m in np.flatnonzero(problem.served.any(axis=0)).tolist():
-        error, inequalities = error_inequalities(problem, m, now, last, value)
+        error, inequalities = error_inequalities(problem, jacobian, m, now, last, value)
         cost, constraints = cost + error, constraints + inequalities
     program = cp.Problem(cp.Minimize(cost), constraints)
     is_small = len(matrices[0]) <= INTERIOR_POINT_SIZE
     if not (is_small and solved(program, cp.CLARABEL)) and not solved(program, cp.SCS, **SCS_OPTIONS):
         return None
     return np.array([each.value for each in lifted]), float(reaches_floor.dual_value) * value / last.echo
-
-
-def is_printed_rule(settings: Solver) -> bool:
-    """Whether the settings ask for Algorithm 1 exactly as printed."""
-    return settings.hold == "covariance" and settings.damping == 1 and not settings.scale_penalty
 
 
 def expected_time(scenario: Scenario, frames: int) -> str:
@@ -234,22 +228,22 @@ def expected_time(scenario: Scenario, frames: int) -> str:
     )
 
 
-def sdp_form(settings: Solver, problem: Problem, sensing: Complexes, previous: Solution | None) -> Solution:
+def sdp_form(settings: Solver, given: Problem, sensing: Complexes, previous: Solution | None) -> Solution:
     """Algorithm 1 by semidefinite programs, from sensing beams that reach the floor on their own."""
-    iterates = [feasible_start(problem, sensing, previous)]  # step 1
+    problem, iterates = instance_of(given), [feasible_start(given, sensing, previous)]  # step 1
     matrices = lift(*iterates[0])
     now, factor, converged = traces(problem, known(matrices)), settings.penalty, False
     covariance, value = Covariance(now.leak, now.echo_power), _value(problem, now)
     tolerance = max(settings.tolerance, LEAST_TOLERANCE)
+    is_printed_rule = settings.hold == "covariance" and settings.damping == 1 and not settings.scale_penalty
     hold, iteration = Hold(problem, settings, covariance, tolerance), 0
     while not converged and iteration < (settings.max_iterations or ITERATIONS):
         iteration += 1
         floor = hold.floor()
         penalty = factor * (0.01 * value / problem.power_w if settings.scale_penalty else 1)
-        if not (step := penalised_step(problem, matrices, floor, penalty)):  # steps 4 and 5
+        if not (step := penalised_step(problem, given.jacobian, matrices, floor, penalty)):  # steps 4 and 5
             break
-        is_whole = is_printed_rule(settings)
-        matrices = step[0] if is_whole else _controlled(problem, matrices, *step, floor, penalty)
+        matrices = step[0] if is_printed_rule else _controlled(problem, matrices, *step, floor, penalty)
         now = traces(problem, known(matrices))
         last, value, covariance = value, _value(problem, now), Covariance(now.leak, now.echo_power)
         if not np.isfinite(value):
@@ -264,7 +258,7 @@ def sdp_form(settings: Solver, problem: Problem, sensing: Complexes, previous: S
 
 
 def _controlled(
-    problem: Problem, old: Complexes, new: Complexes, floor_multiplier: float, floor: Floor, penalty: float
+    problem: Instance, old: Complexes, new: Complexes, floor_multiplier: float, floor: Floor, penalty: float
 ) -> Complexes:
     """The step to `new`, halved until it lowers the true Lagrangian, as the SCA model is no bound."""
     vectors = leading(old)[1]
@@ -282,6 +276,5 @@ def _controlled(
     return new
 
 
-def _value(problem: Problem, now: Traces) -> float:
-    sinr = now.x * problem.served / (1 + now.interference)
-    return objective_at(weights_of(problem), np.ascontiguousarray(sinr))
+def _value(problem: Instance, now: Traces) -> float:
+    return objective_at(problem, now.x / (1 + now.interference))

@@ -8,31 +8,17 @@ value at the last iterate.
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
 
-from simulator.beamforming.convex.iterating import (
-    Covariance,
-    Floor,
-    Hold,
-    conclude,
-    feasible_start,
-    solved,
-    wanted_echo,
-)
+from simulator.beamforming.convex.iterating import Covariance, Floor, Hold, conclude, feasible_start, solved
 from simulator.beamforming.dual.optimality import split_links
-from simulator.beamforming.problem import Problem, Solution
-from simulator.beamforming.shared.feasibility import made_feasible
-from simulator.beamforming.shared.instance import (
-    beam_gains,
-    instance_of,
-    interference,
-    leak_factors,
-    majorizing_weights,
-    objective,
-)
-from simulator.beamforming.shared.reception import combining_weights, illumination
+from simulator.beamforming.problem import Problem, Solution, unit
+from simulator.beamforming.shared.constraints import made_feasible
+from simulator.beamforming.shared.instance import Instance, instance_of, majorizing_weights
+from simulator.beamforming.shared.reception import echo_tangent, objective, sensing_beams
 from simulator.core.types import Complexes, Floats
 from simulator.scenario.solver import Solver
 
@@ -88,62 +74,57 @@ class SocpForm:
     """Algorithm 1 by cone programs. It keeps a compiled program for each shape of problem."""
 
     def __init__(self, settings: Solver) -> None:
-        self._settings = settings
-        self._steps: dict[tuple[int, ...], ConeProgram] = {}
+        self._settings, self._programs = settings, cache(ConeProgram)
 
     def __call__(
         self, problem: Problem, sensing: Complexes, previous: Solution | None, watch: Watcher | None = None
     ) -> Solution:
-        settings = self._settings
+        settings, instance = self._settings, instance_of(problem)
         iterates = [feasible_start(problem, sensing, previous)]
-        w, v = iterates[0]
-        now, value = _covariance(problem, w, v), objective(problem, w, v)
-        hold = Hold(problem, settings, now, max(settings.tolerance, 1e-6))
+        value, (covariance, sainr) = objective(instance, *iterates[0]), _radar(instance, *iterates[0])
+        hold = Hold(instance, settings, covariance, max(settings.tolerance, 1e-6))
         watch = watch or (lambda value, sainr: None)
-        watch(value, wanted_echo(problem, w) / now.disturbance(problem))
+        watch(value, sainr)
         for iteration in range(1, (settings.max_iterations or ITERATIONS) + 1):
-            beams = self._step(problem, w, v, hold.floor())
+            beams = self._step(instance, *iterates[-1], hold.floor())
             if beams and hold.is_receiver:  # take up the slack of the linearised |t|²
-                beams = made_feasible(instance_of(problem), *beams)
+                beams = made_feasible(instance, *beams)
             if beams is None:
                 break
-            last, value = value, objective(problem, *beams)
+            last, value = value, objective(instance, *beams)
             if hold.is_receiver and value > last:  # nothing is left above the cone solver's accuracy
-                return conclude(problem, iterates, value < last * (1 + 1e-3), iteration)
-            w, v = beams
+                return conclude(instance, iterates, value < last * (1 + 1e-3), iteration)
             iterates.append(beams)
-            now = _covariance(problem, w, v)
-            sainr = wanted_echo(problem, w) / now.disturbance(problem)
+            covariance, sainr = _radar(instance, *beams)
             watch(value, sainr)
-            if hold.update(now, sainr) and abs(last - value) < 3 * settings.tolerance * value:
-                return conclude(problem, iterates, True, iteration)
-        return conclude(problem, iterates, False, iteration)
+            if hold.update(covariance, sainr) and abs(last - value) < 3 * settings.tolerance * value:
+                return conclude(instance, iterates, True, iteration)
+        return conclude(instance, iterates, False, iteration)
 
     def _step(
-        self, problem: Problem, w: Complexes, v: Complexes, floor: Floor
+        self, problem: Instance, w: Complexes, v: Complexes, floor: Floor
     ) -> tuple[Complexes, Complexes] | None:
-        if not (beam_gains(problem.b, v)[problem.served] > 0).all():  # a swing of R has starved a link
+        """The beams that solve the cone program around w and v; None if the solver gives none."""
+        served, limit_w, areas = problem.served, problem.power_w, problem.areas
+        x = np.where(served, np.abs(np.vecdot(problem.b, v)) ** 2, 1.0)
+        if not (x > 0).all():  # a swing of R has starved a link
             return None
-        vectors = np.concatenate([problem.h[:, None], problem.e, problem.b], axis=1)
-        areas = floor.echo_weight.shape[1]
-        basis = np.linalg.qr(vectors.transpose(0, 2, 1))[0]  # w gains nothing outside the channels' span
-        vectors = vectors @ basis.conj()
-        shape = (*problem.served.shape, areas, basis.shape[2], problem.coherent)
-        if shape not in self._steps:
-            self._steps[shape] = ConeProgram(*shape)
-        step, served, limit_w = self._steps[shape], problem.served, problem.power_w
-
-        instance = instance_of(problem)
-        (links, overlap), (c, wanted) = split_links(instance), combining_weights(instance, w)
-        x = np.where(served, beam_gains(problem.b, v), 1.0)
-        power_w = (np.abs(v) ** 2).sum(axis=2)
-        area_gain = np.maximum((np.abs(problem.h) ** 2).sum(axis=1, keepdims=True), 1e-300)
-        along_w = _towards_area(problem, v) / area_gain
+        basis = np.linalg.qr(problem.channels.mT)[0]  # w gains nothing outside the channels' span
+        vectors, shape = (
+            problem.channels @ basis.conj(),
+            (*served.shape, areas, basis.shape[2], problem.coherent),
+        )
+        step, links, sensing = self._programs(*shape), split_links(problem), sensing_beams(problem, w)
+        power_w = np.vecdot(v, v).real
+        along_w = np.abs(np.vecdot(unit(problem.h)[:, None], v)) ** 2
         along_w, across_w = np.maximum(along_w, 1e-3 * power_w), np.maximum(power_w - along_w, 0.1 * power_w)
-        noise2 = 1 + interference(problem.b, w, instance.coherent)
-        t, size = math.sqrt(wanted), np.linalg.norm(w, axis=1).max()
-        terms = majorizing_weights(instance.weights, x * served) * noise2 / x
-        target = c[:, None] * vectors[:, 0] * size / t
+        noise2, t, size = (
+            1 + sensing.interference,
+            math.sqrt(sensing.wanted),
+            math.sqrt(sensing.power_w.max()),
+        )
+        terms = majorizing_weights(problem, x * served) * noise2 / x
+        target = echo_tangent(problem, sensing.echo, 0.0)[:, None] * vectors[:, 0] * size / t**2
         values = {
             "weight": np.where(served, terms / terms.sum(), _IDLE),
             "x_along": np.where(served, links.along * along_w / x, 0.5),
@@ -170,23 +151,19 @@ class SocpForm:
             return None
 
         real, imaginary = np.split(step.w.value, 2, axis=1)
-        along = overlap[..., None] * problem.h[:, None]
+        along = links.overlap[..., None] * problem.h[:, None]
         v = _with_power(along, along_w * step.along.value)
         has_across = links.across > 1e-12 * links.along
         v += _with_power(problem.b - along, across_w * step.across.value * has_across)
-        return size * np.einsum("knd,kd->kn", basis, real + 1j * imaginary), v
+        return size * (basis @ (real + 1j * imaginary)[..., None])[..., 0], v
 
 
 def _with_power(directions: Complexes, power_w: Floats) -> Complexes:
-    lengths = np.maximum(np.linalg.norm(directions, axis=2), 1e-100)
-    return directions * (np.sqrt(np.maximum(power_w, 0)) / lengths)[..., None]
+    return unit(directions) * np.sqrt(np.maximum(power_w, 0))[..., None]
 
 
-def _towards_area(problem: Problem, v: Complexes) -> Floats:
-    """The navigation beams' echo powers |hᴴv|² [slot, ue]."""
-    return np.abs(np.einsum("kn,kmn->km", problem.h.conj(), v)) ** 2
-
-
-def _covariance(problem: Problem, w: Complexes, v: Complexes) -> Covariance:
-    leak = float(leak_factors(problem) @ _towards_area(problem, v).sum(axis=1))
-    return Covariance(leak, illumination(problem.h, problem.e, w))
+def _radar(problem: Instance, w: Complexes, v: Complexes) -> tuple[Covariance, float]:
+    """The covariance R that some beams give, and their SAINR."""
+    sensing, leaks = sensing_beams(problem, w), (np.abs(np.vecdot(problem.h[:, None], v)) ** 2).sum(axis=1)
+    covariance = Covariance(float(problem.leak_factor @ leaks), sensing.echo_power)
+    return covariance, sensing.wanted / covariance.disturbance(problem)

@@ -2,8 +2,8 @@
 
 Setting c = t/‖t‖ again and again would find it, but in hundreds of steps, and never for a satellite that has
 stopped. Instead t minimises tᴴAt, the least wᴴSw of a w with those echoes, at a given ‖t‖. Here
-A = (HᴴS⁻¹H)⁻¹, and each λ_k rises with its satellite's power as the next step will make it rise, as in an
-augmented Lagrangian. At the fixed point no λ_k rises, so that changes no solution.
+A = (HᴴS⁻¹H)⁻¹, and each λ_k rises with the square of its satellite's power, as the next step will make it
+rise. That is an augmented Lagrangian: at the fixed point no λ_k rises, so it changes no solution.
 """
 
 import math
@@ -11,26 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.dual.optimality import (
-    Multipliers,
-    NavigationPowers,
-    beam_scaling,
-    power_log_slope,
-    sensing_direction,
-)
+from simulator.beamforming.dual.optimality import Scaling
 from simulator.beamforming.shared.instance import Instance
-from simulator.beamforming.shared.linear_systems import (
-    FactorizedSystem,
-    Subspace,
-    factorize,
-    scaled_echoes,
-    solve_system,
-    substitute,
-)
-from simulator.beamforming.shared.reception import Reception
+from simulator.beamforming.shared.linear_systems import System, factorize, solve_for_echoes, substitute
+from simulator.beamforming.shared.reception import SensingBeams
 from simulator.core.compiled import kernel, part_of_caller
-from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import accumulate, energy, inner, rescale, times
+from simulator.core.types import Complexes, Floats, indices
+from simulator.core.vectors import accumulate, copy_scaled, energy, inner, rescale, times
 
 _MAX_STEPS = 30
 _ON_SPHERE = 1e4  # stiffness against steps along t, which change only its size or its common phase
@@ -38,13 +25,10 @@ _LEAST_SHARE = 1e-12  # share of the echo's power from a satellite that has stop
 
 
 class PowerPenalty(NamedTuple):
-    """The augmented Lagrangian's term on each satellite's power P_k. Its slope is λ_k (P_k /
-    reference_w)^(1/ε_k).
-    """
+    """The augmented Lagrangian's term on each satellite's power P, whose slope is λ (P / reference_w)²."""
 
     multiplier: Floats  # λ [slot]
     navigation_w: Floats  # [slot]
-    log_slope: Floats  # ε [slot]
     reference_w: float
 
 
@@ -53,123 +37,124 @@ class EchoCost(NamedTuple):
 
     total: float
     images: Complexes  # [form, slot]: each form's matrix times t
-    increase: Floats  # [slot]: of λ
+    weights: Floats  # [form]: in the gradient; the increase of each λ, and 1 for A
     slope: Floats  # [slot]: of that increase, for each watt
 
 
 @part_of_caller
-def allocate_coherently(
-    h: Complexes,
-    subspace: Subspace,
-    system: FactorizedSystem,
-    penalty: PowerPenalty,
-    wanted: float,
-    c: Complexes,
-) -> None:
-    """Improve the combining weights c in place, to any scale, where interference is coherent.
+def allocate_echoes(
+    problem: Instance, system: System, on_power: Floats, sensing: SensingBeams, scaling: Scaling
+) -> Complexes:
+    """Better combining weights c, to any scale, than those that gave the beams `sensing`."""
+    weighted_w = scaling.size * inner(on_power, sensing.power_w) + inner(on_power, scaling.navigation_w)
+    reference_w = max(weighted_w.real / on_power.sum(), problem.power_w)  # λ mends an excess that all have
+    penalty, wanted = PowerPenalty(on_power, scaling.navigation_w, reference_w), scaling.size * sensing.wanted
+    if not problem.coherent:
+        return _water_filled(system, penalty, wanted)
+    t = sensing.echo.copy()
+    rescale(t, math.sqrt(scaling.size))
+    return _descend(_forms(system), penalty, t).images[-1]  # c = At
 
-    The echoes' phases are then free to cancel it at the UEs. The cost and each satellite's power are
-    Hermitian forms in the echoes t, and damped Newton steps on the sphere ‖t‖² = `wanted` lower their
-    penalised sum.
+
+@part_of_caller
+def _water_filled(system: System, penalty: PowerPenalty, wanted: float) -> Complexes:
+    """The combining weights where interference is independent, which makes A diagonal.
+
+    The echoes' powers add up to `wanted` at one marginal cost, and bisection finds that level.
     """
-    slots = len(h)
-    beams = np.zeros((slots, slots, h.shape[1]), np.complex128)  # [slot, l]: of S⁻¹h_l
-    gains, t = np.empty((slots, slots), np.complex128), np.zeros(slots, np.complex128)
-    for l in range(slots):
-        w = solve_system(subspace, system, scaled_echoes(subspace, _axis(slots, l)))
+    slots = len(penalty.multiplier)
+    c, unit_cost, unit_w = np.ones(slots, np.complex128), np.empty(slots), np.empty(slots)  # of |t|² = 1
+    w = solve_for_echoes(system, c)
+    for k in range(slots):
+        unit_cost[k] = 1 / max(inner(system.vectors[k, 0], w[k]).real, 1e-100)
+        unit_w[k] = max(energy(w[k]) * unit_cost[k] ** 2, 1e-100)
+    low, high, level = 0.0, math.inf, unit_cost.min()
+    for _ in range(200):
+        total = 0.0
         for k in range(slots):
-            gains[l, k] = inner(h[k], w[k])
-            t[k] += gains[l, k] * c[l]
-            accumulate(beams[k, l], w[k], 1 + 0j)
-    forms = _forms(gains, beams)
-    rescale(t, math.sqrt(wanted / energy(t)))
-    best = _cost(forms, penalty, _descend(forms, penalty, t)).images[0]  # c = At
-    for k in range(slots):
-        c[k] = best[k]
+            rise = max(1 + (level - unit_cost[k]) / (penalty.multiplier[k] * unit_w[k]), 0.0)
+            echo_power = max(penalty.reference_w * math.sqrt(rise) - penalty.navigation_w[k], 0.0) / unit_w[k]
+            c[k] = math.sqrt(echo_power + _LEAST_SHARE * wanted) * unit_cost[k] * (unit_cost[k] < 1e99)
+            total += echo_power
+        if abs(total - wanted) < 1e-9 * wanted or (total > 0 and high - low < 1e-14 * low):
+            break
+        low, high = (level, high) if total < wanted else (low, level)
+        level = min((low + high) / 2, 2 * level)
+    return c
 
 
-@kernel
-def _axis(size: int, index: int) -> Complexes:
-    axis = np.zeros(size, np.complex128)
-    axis[index] = 1.0
-    return axis
-
-
-@kernel
-def _forms(gains: Complexes, beams: Complexes) -> Complexes:
-    """The Hermitian forms [form, slot, slot] in t: A, the inverse of `gains` transposed, and then each
-    satellite's sensing power.
-    """
-    slots, mean = len(gains), 0.0
-    for k in range(slots):
-        mean += gains[k, k].real / slots
+@part_of_caller
+def _forms(system: System) -> Complexes:
+    """The Hermitian forms [form, slot, slot] in the echoes t: each satellite's sensing power, and then A."""
+    slots, _, antennas = system.vectors.shape
+    inverse, gains = np.eye(slots, dtype=np.complex128), np.empty((slots, slots), np.complex128)
+    beams, mean = np.empty((slots, slots, antennas), np.complex128), 0.0  # [l, slot]: S⁻¹h_l
+    for l in range(slots):
+        copy_scaled(beams[l].ravel(), solve_for_echoes(system, inverse[l]).ravel(), 1.0)
+        for k in range(slots):
+            gains[l, k] = inner(system.vectors[k, 0], beams[l, k])
+        mean += gains[l, l].real / slots
     for k in range(slots):
         gains[k, k] += 1e-12 * mean  # for a satellite that cannot see the area
-    forms = np.empty((1 + slots, slots, slots), np.complex128)
     factorize(gains, slots)
-    by_echo = np.zeros(beams.shape, np.complex128)  # [slot, j]: the beams that give t_j = 1 alone
-    for j in range(slots):
-        column = _axis(slots, j)
-        substitute(gains, column)
-        for l in range(slots):
-            forms[0, l, j] = column[l]
-            for k in range(slots):
-                accumulate(by_echo[k, j], beams[k, l], column[l])
-    for k in range(slots):
-        for i in range(slots):
-            for j in range(i + 1):
-                forms[1 + k, i, j] = inner(by_echo[k, i], by_echo[k, j])
-                forms[1 + k, j, i] = forms[1 + k, i, j].conjugate()
+    for l in range(slots):
+        substitute(gains, inverse[l])
+    by_echo = np.zeros(beams.shape, np.complex128)  # [j, slot]: the beams that give t_j = 1 alone
+    for j, l in indices(slots, slots):
+        accumulate(by_echo[j].ravel(), beams[l].ravel(), inverse[j, l])
+    forms = np.empty((slots + 1, slots, slots), np.complex128)
+    for k, i, j in indices(forms.shape):
+        forms[k, i, j] = inner(by_echo[i, k], by_echo[j, k]) if k < slots else inverse[j, i]
     return forms
 
 
 @kernel
 def _cost(forms: Complexes, penalty: PowerPenalty, t: Complexes) -> EchoCost:
-    slots = len(t)
-    images, increase, slope = np.zeros((1 + slots, slots), np.complex128), np.empty(slots), np.empty(slots)
-    for form in range(1 + slots):
-        for i in range(slots):
-            for j in range(slots):
-                images[form, i] += forms[form, i, j] * t[j]
-    total = inner(t, images[0]).real
-    for k in range(slots):
-        sensing_w, exponent = inner(t, images[1 + k]).real, 1 / penalty.log_slope[k]
+    """The cost tᴴAt of the echoes t, with the penalty on the powers that they take."""
+    images, weights, slope = np.zeros(forms.shape[:2], np.complex128), np.ones(len(forms)), np.empty(len(t))
+    for form, i, j in indices(forms.shape):
+        images[form, i] += forms[form, i, j] * t[j]
+    total = inner(t, images[-1]).real
+    for k in range(len(t)):
+        sensing_w = inner(t, images[k]).real
         total_w = max(sensing_w + penalty.navigation_w[k], 1e-30)
-        marginal = penalty.multiplier[k] * (total_w / penalty.reference_w) ** exponent
-        increase[k], slope[k] = marginal - penalty.multiplier[k], marginal * exponent / total_w
-        total += marginal * total_w / (1 + exponent) - penalty.multiplier[k] * sensing_w
-    return EchoCost(total, images, increase, slope)
+        marginal = penalty.multiplier[k] * (total_w / penalty.reference_w) ** 2
+        weights[k], slope[k] = marginal - penalty.multiplier[k], 2 * marginal / total_w
+        total += marginal * total_w / 3 - penalty.multiplier[k] * sensing_w
+    return EchoCost(total, images, weights, slope)
 
 
 @kernel
-def _descend(forms: Complexes, penalty: PowerPenalty, t: Complexes) -> Complexes:
-    """The echoes of least penalised cost on the sphere through t."""
-    slots, wanted, damping = len(t), energy(t), 1e-6
-    cost = _cost(forms, penalty, t)
+def _descend(forms: Complexes, penalty: PowerPenalty, t: Complexes) -> EchoCost:
+    """The least penalised cost on the sphere through the echoes t, by damped Newton steps.
+
+    It serves where interference is coherent, so that the echoes' phases are free to cancel it at the UEs.
+    """
+    slots, wanted, damping, cost = len(t), energy(t), 1e-6, _cost(forms, penalty, t)
     for _ in range(_MAX_STEPS):
-        gradient, step = cost.images[0].copy(), np.empty(2 * slots, np.complex128)
-        for k in range(slots):
-            accumulate(gradient, cost.images[1 + k], complex(cost.increase[k]))
+        gradient, step = np.zeros(slots, np.complex128), np.empty(2 * slots, np.complex128)
+        for form in range(len(forms)):
+            accumulate(gradient, cost.images[form], complex(cost.weights[form]))
         level = inner(t, gradient).real / wanted  # the sphere's multiplier
         accumulate(gradient, t, complex(-level))
         for k in range(slots):
             step[k], step[slots + k] = -gradient[k], -gradient[k].conjugate()
         hessian = _hessian(forms, cost, t, damping * abs(level) - level, _ON_SPHERE * abs(level) / wanted)
-        if not factorize(hessian, 2 * slots):
+        if not factorize(hessian, len(hessian)):
             damping *= 8
             continue
         substitute(hessian, step)
-        if -inner(gradient, step[:slots]).real < 1e-13 * abs(level) * wanted:
+        trial = step[:slots]
+        if -inner(gradient, trial).real < 1e-13 * abs(level) * wanted:
             break
-        trial = t.copy()
-        accumulate(trial, step[:slots], 1 + 0j)
+        accumulate(trial, t, 1 + 0j)
         rescale(trial, math.sqrt(wanted / energy(trial)))
         trial_cost = _cost(forms, penalty, trial)
         if trial_cost.total < cost.total:
             t, cost, damping = trial, trial_cost, damping / 4
         else:
             damping = max(8 * damping, 1e-4)
-    return t
+    return cost
 
 
 @part_of_caller
@@ -177,91 +162,12 @@ def _hessian(forms: Complexes, cost: EchoCost, t: Complexes, diagonal: float, al
     """The cost's second derivative in (t, t̄), as `factorize` takes it."""
     slots = len(t)
     hessian = np.zeros((2 * slots, 2 * slots), np.complex128)
-    for i in range(slots):
-        for j in range(slots):
-            mixed, pure = forms[0, i, j] + times(t[i] * t[j].conjugate(), along_t) + diagonal * (i == j), 0j
-            for k in range(slots):
-                bent = times(cost.images[1 + k, i], cost.slope[k])
-                weighted = times(forms[1 + k, i, j], cost.increase[k])
-                mixed += weighted + bent * cost.images[1 + k, j].conjugate()
-                pure += bent * cost.images[1 + k, j]
-            hessian[j, i], hessian[slots + j, slots + i] = mixed, mixed.conjugate()
-            hessian[j, slots + i] = pure.conjugate()
+    for i, j in indices(slots, slots):
+        mixed, pure = forms[-1, i, j] + times(t[i] * t[j].conjugate(), along_t) + diagonal * (i == j), 0j
+        for k in range(slots):
+            bent = times(cost.images[k, i], cost.slope[k])
+            mixed += times(forms[k, i, j], cost.weights[k]) + bent * cost.images[k, j].conjugate()
+            pure += bent * cost.images[k, j]
+        hessian[j, i], hessian[slots + j, slots + i] = mixed, mixed.conjugate()
+        hessian[j, slots + i] = pure.conjugate()
     return hessian
-
-
-@part_of_caller
-def allocate_echoes(
-    problem: Instance,
-    subspace: Subspace,
-    system: FactorizedSystem,
-    multipliers: Multipliers,
-    reception: Reception,
-    navigation: NavigationPowers,
-    c: Complexes,
-) -> None:
-    """Replace the combining weights c in place. The old ones only size the echo, and start the search for its
-    phases.
-    """
-    sensing = sensing_direction(problem, subspace, system, c)
-    scaling, log_slope = beam_scaling(problem, multipliers, reception, sensing, navigation), np.empty(len(c))
-    weighted_w, multiplier_sum = 0.0, 0.0
-    for k in range(len(c)):
-        sensing_w = scaling.size * sensing.power_w[k]
-        log_slope[k] = power_log_slope(problem, sensing_w, scaling.navigation_w[k], scaling.slope_w[k])
-        weighted_w += multipliers.power[k] * (sensing_w + scaling.navigation_w[k])
-        multiplier_sum += multipliers.power[k]
-    reference_w = max(weighted_w / multiplier_sum, problem.power_w)  # λ mends an excess that all have
-    penalty = PowerPenalty(multipliers.power, scaling.navigation_w, log_slope, reference_w)
-    wanted = scaling.size * sensing.wanted
-    if problem.coherent:
-        allocate_coherently(problem.h, subspace, system, penalty, wanted, c)
-    else:
-        _allocate_independently(problem.h, subspace, system, penalty, wanted, c)
-    rescale(c, 1 / math.sqrt(energy(c)))
-
-
-@part_of_caller
-def _allocate_independently(
-    h: Complexes,
-    subspace: Subspace,
-    system: FactorizedSystem,
-    penalty: PowerPenalty,
-    wanted: float,
-    c: Complexes,
-) -> None:
-    """Set the combining weights c where interference is independent, which makes A diagonal."""
-    for k in range(len(h)):
-        c[k] = 1.0
-    w = solve_system(subspace, system, scaled_echoes(subspace, c))
-    unit_cost, unit_w = np.empty(len(h)), np.empty(len(h))  # of a unit of echo power
-    for k in range(len(h)):
-        unit_cost[k] = 1 / max(inner(h[k], w[k]).real, 1e-100)
-        unit_w[k] = max(energy(w[k]) * unit_cost[k] ** 2, 1e-100)
-    echo_power = _water_filled(penalty, unit_cost, unit_w, wanted)
-    for k in range(len(h)):
-        c[k] = math.sqrt(echo_power[k] + _LEAST_SHARE * wanted) * unit_cost[k] if unit_cost[k] < 1e99 else 0.0
-
-
-@kernel
-def _water_filled(penalty: PowerPenalty, unit_cost: Floats, unit_w: Floats, wanted: float) -> Floats:
-    """Echo powers that add up to `wanted`, at one marginal cost. Newton finds that level within a bracket."""
-    echo_power, level, low, high = np.empty(len(unit_w)), math.inf, 0.0, math.inf
-    for each in unit_cost:
-        level = min(level, each)
-    for _ in range(100):
-        total, slope = 0.0, 0.0
-        for k in range(len(unit_w)):
-            power_cost = penalty.multiplier[k] * unit_w[k]
-            rise = max(1 + (level - unit_cost[k]) / power_cost, 0.0)
-            total_w = penalty.reference_w * rise ** penalty.log_slope[k]
-            echo_power[k] = max(total_w - penalty.navigation_w[k], 0.0) / unit_w[k]
-            if echo_power[k] > 0:
-                total += echo_power[k]
-                slope += penalty.log_slope[k] * total_w / (rise * power_cost * unit_w[k])
-        low, high = (level, high) if total < wanted else (low, level)
-        if abs(total - wanted) < 1e-9 * wanted or (total > 0 and high - low < 1e-14 * low):
-            break
-        newton = level + (wanted - total) / slope
-        level = newton if low < newton < high else min((low + high) / 2, 2 * level)
-    return echo_power

@@ -3,67 +3,61 @@
 The multipliers are kept as logarithms, y = (log λ, log ν, log φ). Every hold, both kinds of combining and
 zero-forcing's power split enter by one kernel, which is compiled once.
 
-`Solution.memory` keeps the state for the next frame. Row 0 is y, with NaN for what is unknown. Broyden's
-inverse Jacobian follows, unless there are too many unknowns. The last row is the change of y over a frame.
+`Solution.memory` keeps the state for the next frame. Row 0 is y, with NaN for what is unknown, and the other
+rows are the correction of Broyden's method.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.dual.broyden import Broyden, broyden_step, fold, new_broyden, restart
-from simulator.beamforming.dual.iteration import LONGEST_STEP, iterate_once, majorized_navigation
+from simulator.beamforming.dual.broyden import accelerated, fit_secant
+from simulator.beamforming.dual.echo_allocation import allocate_echoes
+from simulator.beamforming.dual.iteration import (
+    LONGEST_STEP,
+    majorized_navigation,
+    plain_step,
+    receiver_mismatch,
+    size_beams,
+)
 from simulator.beamforming.dual.optimality import (
     LinkGains,
     Multipliers,
-    links_along,
+    beam_scaling,
+    multipliers_without_sensing,
     navigation_beams,
-    scaled_directions,
+    navigation_powers,
     split_links,
+    starting_gains,
 )
 from simulator.beamforming.problem import Solution
-from simulator.beamforming.shared.feasibility import onto_constraints
-from simulator.beamforming.shared.instance import (
-    Instance,
-    Packed,
-    beam_gains,
-    majorizing_weights,
-    packed,
-    unpacked,
-)
+from simulator.beamforming.shared.constraints import onto_constraints
+from simulator.beamforming.shared.instance import Instance, majorizing_weights
+from simulator.beamforming.shared.linear_systems import solve_for_echoes
 from simulator.beamforming.shared.reception import (
-    Reception,
-    arrivals,
-    departures,
-    illumination,
+    LEAST_ECHO,
+    SensingBeams,
+    echo_tangent,
+    load_sensing,
+    radar_systems,
     receive,
-    starting_weights,
+    sensing_beams,
 )
 from simulator.core.compiled import kernel, part_of_caller
 from simulator.core.status import Status
-from simulator.core.types import Complexes, Flags, Floats
-from simulator.core.vectors import energy
+from simulator.core.types import Complexes, Floats
+from simulator.core.vectors import accumulate, energy, inner, rescale
 from simulator.sensing.sainr import MVDR
 
 PATIENCE = 12  # iterations without progress before Broyden's method restarts
 DIVERGED = 50.0  # a rise of log ν that only a floor out of reach asks for
 NEAR_LIMIT = 1.5  # of the power; a receiver made for beams further over might leave the floor out of reach
 FAILED = -1  # no beams that meet the constraints
-
-MOST_WITH_MATRIX = 128  # unknowns; beyond this the matrix would rule a frame's time
+MOST_ROWS = 128  # of Broyden's correction; with more unknowns it would rule a frame's time
+_MOST_RISE = 100.0  # of a cold λ; from far above, the iteration can settle on a receiver with needless nulls
+_COST_OF_NULLS = 5.0  # a typical ν, against that of matched beams
 _LOG_ZERO = -230.0  # log φ of a UE that is not served
-_JUMP = 0.3  # a multiplier that misses its extrapolation by more has no trend
-_TREND_WEIGHT = 0.5  # of the latest change
-
-
-class StartingPoint(NamedTuple):
-    """What the iteration starts from."""
-
-    state: Floats  # updated in place, for the next frame
-    x: Floats  # the gains at which the velocity term is first majorized; 0 where unknown
-    echo_power: Floats  # the illumination that the first receiver is made for
-    c: Complexes  # the combining weights
 
 
 class IterationOptions(NamedTuple):
@@ -75,15 +69,76 @@ class IterationOptions(NamedTuple):
     damped: bool  # half steps and no acceleration: slow, but it converges in more cases
 
 
-class FixedPoint(NamedTuple):
-    """Where the iteration ended."""
+def attempt(problem: Instance, start: Solution, options: IterationOptions) -> Solution:
+    """One run of the fixed-point iteration, with no safeguard. Its status may be FAILED."""
+    slots, ues = problem.served.shape
+    unknowns, memory = slots + 1 + ues, start.memory
+    state = np.zeros((1 + (unknowns if unknowns <= MOST_ROWS else slots + 1), unknowns))
+    if memory is not None and memory.shape == state.shape:
+        state[:] = memory
+    else:
+        state[0] = memory[0] if memory is not None and memory.shape[1:] == (unknowns,) else np.nan
+    return Solution(*_iterate(problem, options, start.w, start.v, state), state)
 
-    w: Complexes
-    x: Floats
-    multipliers: Multipliers  # those that gave w and x
-    reception: Reception
-    iterations: int
-    converged: bool
+
+def cold_start(problem: Instance, sensing: Complexes) -> Solution:
+    """A start with no memory. Its receiver is made for the beams `sensing`, which reach the floor."""
+    return Solution(sensing, np.zeros(problem.b.shape, complex))
+
+
+@kernel
+def _iterate(
+    problem: Instance, options: IterationOptions, w: Complexes, v: Complexes, state: Floats
+) -> tuple[Complexes, Complexes, int, int]:
+    """The beams, status and iterations that follow from the previous beams. The state is updated in place."""
+    (departing, arriving), links, slots = radar_systems(problem), split_links(problem), len(w)
+    sensing, omega = sensing_beams(problem, w), majorizing_weights(problem, starting_gains(problem, v))
+    c, echo_power = echo_tangent(problem, sensing.echo, LEAST_ECHO), sensing.echo_power
+    reception, y, correction = receive(problem, arriving, echo_power), state[0], state[1:]
+    _complete(y, correction, _cold_multipliers(problem, links, omega, sensing), slots)
+    sensing_w = move = last_step = y[:0]  # there are none before the first iteration
+    damping, too_high = 0.5 if options.damped else 1.0, y[slots] + DIVERGED
+    gap, least_gap, stalled, iterations = math.inf, math.inf, 0, 0
+    while True:
+        # The beams that are optimal at these multipliers.
+        at, iterations = _multipliers(y, slots, problem.floor * options.holds_receiver), iterations + 1
+        tolerance = max(3e-4 * min(gap, 1e-2), 0.1 * options.tolerance)
+        navigation, omega, slack = majorized_navigation(problem, links, at, omega, sensing_w, tolerance)
+        load_sensing(departing, reception, at.power, at.leak, at.interference)
+        sensing = sensing_beams(problem, solve_for_echoes(departing, c))
+        scaling = beam_scaling(problem, at, reception, sensing, navigation)
+        if problem.power_combining:
+            c = allocate_echoes(problem, departing, at.power, sensing, scaling)
+            sensing = sensing_beams(problem, solve_for_echoes(departing, c))
+            scaling = beam_scaling(problem, at, reception, sensing, navigation)
+        step, gap = plain_step(problem, at, reception, sensing, navigation, scaling)
+        load, sensing_w = size_beams(sensing, navigation.x, scaling, problem.power_w), sensing.power_w
+
+        # The objective's relative distance from its limit.
+        error = inner(scaling.growth, navigation.error).real
+        mismatch = receiver_mismatch(reception, echo_power, sensing.echo_power) * (problem.receiver == MVDR)
+        mismatch *= at.floor * problem.floor / error
+        gap = gap / error + math.log(scaling.scale) ** 2 + mismatch + slack
+        stalled, least_gap = 0 if gap < least_gap else stalled + 1, min(gap, least_gap)
+
+        # The next multipliers. Far from the fixed point, the secant equations do not hold.
+        if stalled == PATIENCE and not options.damped:
+            stalled, least_gap, damping = 0, gap, max(0.6 * damping, 0.1)
+            correction.fill(0)
+        elif options.damped or _largest(step) > 1:
+            correction.fill(0)
+        elif iterations > 1:
+            fit_secant(correction, damping, move, last_step, step)
+        move, last_step = accelerated(correction, damping, step), step
+        rescale(move, min((1.0 if options.damped else LONGEST_STEP) / _largest(move), 1.0))
+        accumulate(y, move, 1.0)
+        if not gap > options.tolerance or iterations == options.limit or y[slots] > too_high:
+            break
+        if mismatch > 0.1 * min(gap, 1.0) and (load < NEAR_LIMIT or not options.holds_receiver):
+            echo_power, reception = sensing.echo_power, receive(problem, arriving, sensing.echo_power)
+    v = navigation_beams(problem, links, at.power, at.leak, navigation.x)
+    status = Status.CONVERGED.value if gap <= options.tolerance else Status.NOT_CONVERGED.value
+    return sensing.w, v, status if onto_constraints(problem, reception, sensing.w, v) else FAILED, iterations
 
 
 @kernel
@@ -95,68 +150,6 @@ def _multipliers(y: Floats, slots: int, leak_for_floor: float) -> Multipliers:
 
 
 @kernel
-def _mismatch(reception: Reception, held: Floats, echo_power: Floats) -> float:
-    """A bound on the needless disturbance, under `echo_power`, of a receiver that was made for the powers
-    `held`.
-    """
-    total = 0.0
-    for k in range(echo_power.shape[0]):
-        for j in range(1, echo_power.shape[1]):
-            change = reception.gains[k, j] * (echo_power[k, j] - held[k, j])
-            both = reception.gains[k, j] * (echo_power[k, j] + held[k, j])
-            total += change**2 / (both + reception.noise / echo_power.size)
-    return total
-
-
-@part_of_caller
-def find_multipliers(
-    problem: Instance, links: LinkGains, start: StartingPoint, options: IterationOptions
-) -> FixedPoint:
-    """Iterate the multipliers, with Broyden's acceleration, until the objective is within the tolerance."""
-    expected, has_trend = extrapolate(problem, links, start.x, start.state)
-    y, echo_power, slots = start.state[0], start.echo_power, len(problem.h)
-    subspace, arriving = departures(problem), arrivals(problem.r, problem.r_e)
-    reception = receive(arriving, problem.clutter, echo_power, problem.receiver)
-    omega = majorizing_weights(problem.weights, start.x)
-    sensing_w: Floats = np.empty(0)
-    broyden, damping = new_broyden(start.state[1:-1]), 0.5 if options.damped else 1.0
-    gap, least_gap, stalled, iteration = math.inf, math.inf, 0, 0
-    while True:
-        multipliers, iteration = _multipliers(y, slots, problem.floor * options.holds_receiver), iteration + 1
-        slack_tolerance = max(3e-4 * min(gap, 1e-2), 0.1 * options.tolerance)
-        majorized = majorized_navigation(problem, links, multipliers, omega, sensing_w, slack_tolerance)
-        iterate = iterate_once(problem, subspace, multipliers, reception, majorized.navigation, start.c)
-        mismatch = _mismatch(reception, echo_power, iterate.echo_power) * (problem.receiver == MVDR)
-        mismatch *= multipliers.floor * problem.floor / iterate.value
-        gap, omega, sensing_w = iterate.gap + mismatch + majorized.slack, majorized.omega, iterate.sensing_w
-
-        stalled, least_gap = 0 if gap < least_gap else stalled + 1, min(gap, least_gap)
-        if stalled == PATIENCE and not options.damped:
-            stalled, least_gap, damping = 0, gap, max(0.6 * damping, 0.1)
-            restart(broyden, damping)
-        _advance(y, iterate.step, broyden, damping, options.damped)
-        if not gap > options.tolerance or iteration == options.limit or y[slots] > expected[slots] + DIVERGED:
-            fold(broyden)
-            update_trend(problem.weights.served, start.state, expected, has_trend)
-            converged = gap <= options.tolerance
-            return FixedPoint(iterate.w, iterate.x, multipliers, reception, iteration, converged)
-        if mismatch > 0.1 * min(gap, 1.0) and (iterate.load < NEAR_LIMIT or not options.holds_receiver):
-            echo_power = iterate.echo_power
-            reception = receive(arriving, problem.clutter, echo_power, problem.receiver)
-
-
-@kernel
-def _advance(y: Floats, step: Floats, broyden: Broyden, damping: float, is_damped: bool) -> None:
-    """Move y in place by Broyden's step, which is cut to the longest that is allowed."""
-    if is_damped or _largest(step) > 1:  # too far out for the secant equations to hold
-        restart(broyden, damping)
-    step = broyden_step(broyden, y, step)
-    share = min((1.0 if is_damped else LONGEST_STEP) / _largest(step), 1.0)
-    for n in range(len(y)):
-        y[n] += share * step[n]
-
-
-@kernel
 def _largest(step: Floats) -> float:
     largest = 0.0
     for value in step:
@@ -164,145 +157,39 @@ def _largest(step: Floats) -> float:
     return largest
 
 
-class Directions(NamedTuple):
-    """Unit beams whose powers alone are to be found, and the channels of arrays narrowed to w."""
+@part_of_caller
+def _cold_multipliers(problem: Instance, links: LinkGains, omega: Floats, sensing: SensingBeams) -> Floats:
+    """Multipliers (λ, ν, φ) for a start with no memory. φ is 0 for an idle UE.
 
-    w: Complexes  # [slot, antenna]
-    v: Complexes  # [slot, ue, antenna]
-    b: Complexes  # [slot, ue, 1]
-    h: Complexes  # [slot, 1]
-    e: Complexes  # [slot, area, 1]
-
-
-FREE = Directions(*(np.empty((0,) * axes, complex) for axes in (2, 3, 3, 2, 3)))
-
-
-def attempt(
-    problem: Instance, start: Solution, options: IterationOptions, directions: Directions = FREE
-) -> Solution:
-    """One run of the fixed-point iteration, with no safeguard. Its status may be FAILED."""
-    state = restored_state(start.memory, *problem.weights.served.shape)
-    return Solution(*_solve(packed(problem), options[:], directions[:], start.w, start.v, state), state)
-
-
-def cold_start(problem: Instance, sensing: Complexes) -> Solution:
-    """A start with no memory. Its receiver is made for the beams `sensing`, so the first step can reach the
-    floor.
+    They are those of navigation alone, raised by the interference that the beams `sensing` cause at the
+    floor. Under power combining they are not raised, as a start from below ends in better local minima.
     """
-    return Solution(sensing, np.zeros_like(problem.b))
-
-
-@kernel
-def _solve(
-    plain: Packed, option_fields: Any, directions: Any, w: Complexes, v: Complexes, state: Floats
-) -> tuple[Complexes, Complexes, int, int]:
-    """The beams, status and iterations, from the previous beams. Zeros and unknown multipliers start cold."""
-    problem, options, fixed = unpacked(plain), IterationOptions(*option_fields), Directions(*directions)
-    is_free = len(fixed.w) == 0
-    narrowed = problem if is_free else unpacked((directions[2:] + plain[0][3:], plain[1]))
-    links, overlap = split_links(problem) if is_free else links_along(problem, fixed.v)
-    echo_power, c = illumination(problem.h, problem.e, w), starting_weights(problem, w)
-    start = StartingPoint(state, beam_gains(problem.b, v), echo_power, c)
-    found = find_multipliers(narrowed, links, start, options)
-    if is_free:
-        w, v = found.w, navigation_beams(problem, links, overlap, found.multipliers, found.x)
-    else:
-        w, v = scaled_directions(fixed.w, fixed.v, links.along, found.w, found.x)
-    status = Status.CONVERGED.value if found.converged else Status.NOT_CONVERGED.value
-    if not onto_constraints(problem, found.reception, w, v):
-        status = FAILED
-    return w, v, status, found.iterations
-
-
-def restored_state(memory: Floats | None, slots: int, ues: int) -> Floats:
-    """A copy of the memory of a solution, or one with all unknown if that does not fit."""
-    unknowns = slots + 1 + ues
-    shape = (2 + unknowns * (unknowns <= MOST_WITH_MATRIX), unknowns)
-    if memory is not None and memory.shape == shape:
-        return memory.copy()
-    return np.full(shape, np.nan)
-
-
-@kernel
-def extrapolate(problem: Instance, links: LinkGains, x: Floats, state: Floats) -> tuple[Floats, bool]:
-    """Complete the gains and the state in place, and move y along its trend.
-
-    What is unknown comes from navigation alone. Returns a copy of y, and whether all of it was known.
-    """
-    (slots, count), served = x.shape, problem.weights.served
-    y, inverse, trend = state[0], state[1:-1], state[-1]
+    (slots, ues), alone = omega.shape, multipliers_without_sensing(links, omega, problem.power_w)
+    interference = sensing.interference.sum() / ues * problem.floor / (sensing.wanted + problem.floor)
+    rise, inverse = 1.0 if problem.power_combining else min(1 + interference, _MOST_RISE), 0.0
+    cold = np.zeros(slots + 1 + ues)
     for k in range(slots):
-        for m in range(count):
-            if not served[k, m]:
-                x[k, m] = 0.0
-            elif not x[k, m] > 0:
-                x[k, m] = (links.along[k, m] + links.across[k, m]) * problem.power_w / count
-    is_complete = True
-    for n in range(len(y)):
-        trend[n] = 0.0 if math.isnan(trend[n]) else trend[n]
-        y[n] += trend[n]
-        is_idle = n > slots and not _is_served(served, n - slots - 1)
-        if is_idle or math.isnan(y[n]):
-            y[n], is_complete = _LOG_ZERO if is_idle else math.nan, is_complete and is_idle
-            for other in range(len(inverse)):
-                inverse[n, other] = inverse[other, n] = n == other
-    if not is_complete:
-        cold = _cold_multipliers(problem, links, x)
-        _fill_in(y[:slots], cold[:slots])
-        _fill_in(y[slots : slots + 1], cold[slots : slots + 1])
-        _fill_in(y[slots + 1 :], cold[slots + 1 :])
-    return y.copy(), is_complete
-
-
-@kernel
-def update_trend(served: Flags, state: Floats, expected: Floats, has_trend: bool) -> None:
-    """Learn the trend from how far the solved y lies from the `expected` one, and forget idle UEs."""
-    y, trend, slots = state[0], state[-1], len(served)
-    for n in range(len(y)):
-        has_trend = has_trend and abs(y[n] - expected[n]) < _JUMP
-    for n in range(len(y)):
-        trend[n] = trend[n] + _TREND_WEIGHT * (y[n] - expected[n]) if has_trend else 0.0
-        if n > slots and not _is_served(served, n - slots - 1):
-            y[n] = math.nan
-
-
-@kernel
-def _is_served(served: Flags, m: int) -> bool:
-    links = 0
-    for k in range(len(served)):
-        links += served[k, m]
-    return links > 0
+        cold[k] = rise * (alone[k] + alone.sum() / slots) / 2
+        inverse += problem.coherence[k] ** 2 * energy(problem.channels[k, 0]) / cold[k]
+    cold[slots] = (slots if problem.power_combining else _COST_OF_NULLS) / inverse
+    accumulate(cold[slots + 1 :], navigation_powers(links, alone, 0.0, omega).error, 1.0)
+    return cold
 
 
 @part_of_caller
-def _cold_multipliers(problem: Instance, links: LinkGains, x: Floats) -> Floats:
-    """Multipliers (λ, ν, φ) from navigation alone, for a start with no memory."""
-    slots, count = x.shape
-    omega, multipliers = majorizing_weights(problem.weights, x), np.zeros(slots + 1 + count)
-    typical, inverse = 0.0, 0.0
-    for k in range(slots):
-        total = 0.0
-        for m in range(count):
-            gain = links.along[k, m] + links.across[k, m]
-            omega[k, m] = math.sqrt(omega[k, m] / gain) if x[k, m] > 0 else 0.0
-            total += omega[k, m] / problem.power_w
-        multipliers[k], typical = total**2, typical + total**2 / slots
-        for m in range(count):
-            multipliers[slots + 1 + m] += total * omega[k, m]
-    for k in range(slots):
-        multipliers[k] = 0.5 * (multipliers[k] + typical)
-        inverse += problem.coherence[k] ** 2 * energy(problem.h[k]) / multipliers[k]
-    multipliers[slots] = (slots if problem.power_combining else 1) / inverse
-    return multipliers
+def _complete(y: Floats, correction: Floats, cold: Floats, slots: int) -> None:
+    """Give the unknown multipliers in y their cold values, moved as far as the known ones of their kind are.
 
-
-@kernel
-def _fill_in(y: Floats, cold: Floats) -> None:
-    """Give the unknown multipliers of one kind their cold values, moved as far as the known ones are."""
-    shift, known = 0.0, 0
-    for n in range(len(y)):
-        if not math.isnan(y[n]) and cold[n] > 0:
-            shift, known = shift + y[n] - math.log(cold[n]), known + 1
-    for n in range(len(y)):
-        if math.isnan(y[n]):
-            y[n] = max(math.log(cold[n]) + shift / max(known, 1), _LOG_ZERO)
+    Broyden's method then starts anew.
+    """
+    for first, last in ((0, slots), (slots, slots + 1), (slots + 1, len(y))):
+        shift, known = 0.0, 0
+        for n in range(first, last):
+            if cold[n] > 0 and y[n] > _LOG_ZERO / 2:
+                shift, known = shift + y[n] - math.log(cold[n]), known + 1
+        for n in range(first, last):
+            if cold[n] == 0:
+                y[n] = _LOG_ZERO
+            elif not y[n] > _LOG_ZERO / 2:
+                y[n] = math.log(cold[n]) + shift / max(known, 1)
+                correction.fill(0)

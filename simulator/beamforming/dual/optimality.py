@@ -14,27 +14,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.shared.instance import Instance, beam_gains, interference
-from simulator.beamforming.shared.linear_systems import (
-    FactorizedSystem,
-    Subspace,
-    scaled_echoes,
-    solve_system,
-)
-from simulator.beamforming.shared.reception import Reception, clutter, illumination
-from simulator.core.compiled import kernel, part_of_caller
-from simulator.core.types import Complexes, Floats
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.reception import Reception, SensingBeams, clutter
+from simulator.core.compiled import kernel
+from simulator.core.types import Complexes, Floats, indices
 from simulator.core.vectors import accumulate, energy, inner, power, rescale
 
 LEAST_MARGIN = 1e-6  # share of the wanted echo that counts as left over, however strong the clutter
 
 
 class LinkGains(NamedTuple):
-    """Each link's gain [slot, ue], split into the parts along its satellite's h and across it."""
+    """Each link's gain [slot, ue], split into the parts along its satellite's h and across it.
+
+    Where a beam must lie along b, all of the gain counts as along h, with the leak of that beam.
+    """
 
     along: Floats  # |bᴴh|² / ‖h‖²
     across: Floats  # ‖b‖² − along
     leak_gain: Floats  # leak for each watt sent along h
+    overlap: Complexes  # the c for which b − c·h is across h
 
 
 class Multipliers(NamedTuple):
@@ -46,22 +44,11 @@ class Multipliers(NamedTuple):
     interference: Floats  # φ [ue]
 
 
-class SensingBeams(NamedTuple):
-    """The sensing beams' direction S⁻¹h, and the powers that it gives."""
-
-    w: Complexes
-    wanted: float  # the wanted echo's power
-    echo_power: Floats  # [slot, 1 + area]
-    interference: Floats  # [ue]
-    power_w: Floats  # [slot]
-
-
 class NavigationPowers(NamedTuple):
     """The navigation beams' gains and powers at I = 0. Each UE's x, power and leak grow as √(1 + I)."""
 
     x: Floats  # [slot, ue]
     power_w: Floats  # [slot, ue]
-    log_slope: Floats  # [slot, ue]: −∂ log power / ∂ log λ
     leak: Floats  # [ue]
     error: Floats  # [ue]: Σ_k ω/x
 
@@ -73,69 +60,94 @@ class Scaling(NamedTuple):
     size: float  # T, on w's power
     growth: Floats  # [ue]: √(1 + I)
     navigation_w: Floats  # [slot]
-    slope_w: Floats  # [slot]: −∂ navigation_w / ∂ log λ
 
 
 @kernel
-def sensing_direction(
-    problem: Instance, subspace: Subspace, system: FactorizedSystem, c: Complexes
-) -> SensingBeams:
-    """The sensing beams S⁻¹h for the combining weights c, before they are sized."""
-    w = solve_system(subspace, system, scaled_echoes(subspace, c))
-    echo_power, power_w, t, echoes = illumination(problem.h, problem.e, w), np.empty(len(w)), 0.0, 0.0
-    for k in range(len(w)):
-        t += problem.coherence[k] * inner(problem.h[k], w[k]).real
-        power_w[k], echoes = energy(w[k]), echoes + echo_power[k, 0]
-    at_ue = interference(problem.b, w, problem.coherent)
-    return SensingBeams(w, echoes if problem.power_combining else t * t, echo_power, at_ue, power_w)
+def split_links(problem: Instance) -> LinkGains:
+    """The parts of each link's gain."""
+    b, h, shape = problem.b, problem.h, problem.served.shape
+    links = LinkGains(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, np.complex128))
+    for k, m in indices(shape):
+        gain, strength, product = energy(b[k, m]), max(energy(h[k]), 1e-300), inner(h[k], b[k, m])
+        if problem.v_along_b:
+            links.along[k, m], strength = gain, power(product) / max(gain, 1e-300)
+        else:
+            links.along[k, m], links.overlap[k, m] = power(product) / strength, product * (1 / strength)
+        links.across[k, m] = max(gain - links.along[k, m], 0.0)
+        links.leak_gain[k, m] = problem.leak_factor[k] * strength
+    return links
 
 
 @kernel
-def navigation_powers(links: LinkGains, multipliers: Multipliers, omega: Floats) -> NavigationPowers:
-    """The navigation beams that are optimal for these multipliers and the weights ω."""
-    slots, count = omega.shape
-    x, power_w, log_slope = np.zeros((slots, count)), np.zeros((slots, count)), np.zeros((slots, count))
-    leak, error = np.zeros(count), np.zeros(count)
-    for k in range(slots):
-        inverse_across = 1 / multipliers.power[k]
-        for m in range(count):
+def navigation_powers(links: LinkGains, on_power: Floats, mu: float, omega: Floats) -> NavigationPowers:
+    """The navigation beams that are optimal for the multipliers λ and μ, and the weights ω."""
+    x, power_w = np.zeros(omega.shape), np.zeros(omega.shape)
+    leak, error = np.zeros(omega.shape[1]), np.zeros(omega.shape[1])
+    for k, m in indices(omega.shape):
+        if omega[k, m] > 0:
+            inverse_along, inverse_across = 1 / (on_power[k] + mu * links.leak_gain[k, m]), 1 / on_power[k]
+            along, across = links.along[k, m] * inverse_along, links.across[k, m] * inverse_across
+            kappa, x[k, m] = 1 / (along + across), math.sqrt(omega[k, m] * (along + across))
+            power_w[k, m] = x[k, m] * (along * inverse_along + across * inverse_across) * kappa**2
+            leak[m] += x[k, m] * links.leak_gain[k, m] * along * inverse_along * kappa**2
+            error[m] += x[k, m] * kappa
+    return NavigationPowers(x, power_w, leak, error)
+
+
+@kernel
+def navigation_beams(
+    problem: Instance, links: LinkGains, on_power: Floats, mu: float, x: Floats
+) -> Complexes:
+    """The navigation beams v ∝ b − a·c·h with a = μ‖h‖²/(λ + μ‖h‖²), scaled to the gains x."""
+    v = np.zeros(problem.b.shape, np.complex128)
+    for k, m in indices(x.shape):
+        if x[k, m] > 0:
+            kept = 1.0 if problem.v_along_b else on_power[k] / (on_power[k] + mu * links.leak_gain[k, m])
+            size = math.sqrt(x[k, m]) / (links.across[k, m] + kept * links.along[k, m])
+            accumulate(v[k, m], problem.b[k, m], complex(size))
+            accumulate(v[k, m], problem.h[k], size * (kept - 1) * links.overlap[k, m])
+    return v
+
+
+@kernel
+def starting_gains(problem: Instance, v: Complexes) -> Floats:
+    """The gains x [slot, ue] of the beams v. A served link with no beam counts with a matched one."""
+    x = np.zeros(problem.served.shape)
+    for k, m in indices(x.shape):
+        if problem.served[k, m]:
+            x[k, m] = power(inner(problem.b[k, m], v[k, m]))
+            x[k, m] = x[k, m] if x[k, m] > 0 else energy(problem.b[k, m]) * problem.power_w / v.shape[1]
+    return x
+
+
+@kernel
+def multipliers_without_sensing(links: LinkGains, omega: Floats, limit_w: float) -> Floats:
+    """The λ [slot] at which navigation alone uses all the power, in matched beams of powers √(ω/λ‖b‖²)."""
+    on_power = np.zeros(len(omega))
+    for k in range(len(omega)):
+        for m in range(omega.shape[1]):
             if omega[k, m] > 0:
-                inverse_along = 1 / (multipliers.power[k] + multipliers.leak * links.leak_gain[k, m])
-                along, across = links.along[k, m] * inverse_along, links.across[k, m] * inverse_across
-                kappa, norm = 1 / (along + across), along * inverse_along + across * inverse_across
-                x[k, m] = math.sqrt(omega[k, m] * (along + across))
-                power_w[k, m] = x[k, m] * norm * kappa**2
-                curvature = 2 * (along * inverse_along**2 + across * inverse_across**2) / norm
-                log_slope[k, m] = multipliers.power[k] * (curvature - 1.5 * norm * kappa)
-                leak[m] += x[k, m] * links.leak_gain[k, m] * along * inverse_along * kappa**2
-                error[m] += x[k, m] * kappa
-    return NavigationPowers(x, power_w, log_slope, leak, error)
+                on_power[k] += math.sqrt(omega[k, m] / (links.along[k, m] + links.across[k, m])) / limit_w
+        on_power[k] *= on_power[k]
+    return on_power
 
 
-@part_of_caller
-def sensing_size(
-    sensing: SensingBeams, leak: Floats, reception: Reception, floor: float
-) -> tuple[float, float]:
-    """The factor T on w's power that puts the SAINR at the floor, and the part of T that the noise asks for.
+@kernel
+def sensing_size(margin: float, noise: float, leak: Floats, interference: Floats) -> float:
+    """The factor T on w's power that puts the SAINR at the floor, for the `margin` |t|²/η − wᴴQw.
 
-    T·(t²/η − wᴴQw) = ‖z‖² + Σ_m leak_m √(1 + T·I_m) is convex in T, so Newton falls to it from a bound.
+    Newton's method solves T·margin = ‖z‖² + Σ_m leak_m √(1 + T·I_m). The slope at the root exceeds margin/2.
     """
-    net_echo = sensing.wanted / floor - clutter(reception, sensing.echo_power)
-    margin = max(net_echo, LEAST_MARGIN * sensing.wanted / floor)
-    steady, rising = reception.noise, 0.0
-    for m in range(len(leak)):
-        steady, rising = steady + leak[m], rising + leak[m] * math.sqrt(sensing.interference[m])
-    size = ((rising + math.sqrt(rising**2 + 4 * margin * steady)) / (2 * margin)) ** 2
-    for _ in range(30):
-        excess, slope = size * margin - reception.noise, margin
+    size = noise / margin
+    for _ in range(50):
+        excess, slope = size * margin - noise, margin
         for m in range(len(leak)):
-            growth = math.sqrt(1 + size * sensing.interference[m])
-            excess -= leak[m] * growth
-            slope -= leak[m] * sensing.interference[m] / (2 * growth)
-        size -= excess / slope
-        if not excess / slope > 1e-7 * size:
+            growth = math.sqrt(1 + size * interference[m])
+            excess, slope = excess - leak[m] * growth, slope - leak[m] * interference[m] / (2 * growth)
+        size -= excess / max(slope, margin / 2)
+        if not abs(excess) > 1e-7 * size * margin:
             break
-    return size, reception.noise / margin
+    return size
 
 
 @kernel
@@ -148,96 +160,20 @@ def beam_scaling(
 ) -> Scaling:
     """Size w for the floor, and scale all x by the s that makes Σ λ_k (P_k − P) = 0.
 
-    That stands for dividing every multiplier by s². φ then follows s, and deeper nulls take sensing power;
-    `stiffness` allows for that, without which s overshoots near the SAINR ceiling.
+    That stands for dividing every multiplier by s². φ then follows s, and deeper nulls take sensing power.
+    The term in φ on both sides allows for that, without which s overshoots near the SAINR ceiling.
     """
-    slots, count = navigation.x.shape
-    size, noise_size = sensing_size(sensing, navigation.leak, reception, problem.floor)
-    growth, navigation_w, slope_w = np.empty(count), np.zeros(slots), np.zeros(slots)
-    stiffness = 0.0
-    for m in range(count):
+    (slots, ues), allowed = navigation.x.shape, sensing.wanted / problem.floor
+    margin = max(allowed - clutter(reception, sensing.echo_power), LEAST_MARGIN * allowed)
+    size = sensing_size(margin, reception.noise, navigation.leak, sensing.interference)
+    noise_size, growth, navigation_w = reception.noise / margin, np.empty(ues), np.empty(slots)
+    for m in range(ues):
         growth[m] = math.sqrt(1 + size * sensing.interference[m])
-        stiffness += multipliers.interference[m] * noise_size * sensing.interference[m]
-        for k in range(slots):
-            navigation_w[k] += growth[m] * navigation.power_w[k, m]
-            slope_w[k] += growth[m] * navigation.power_w[k, m] * navigation.log_slope[k, m]
-    if multipliers.leak == 0:  # w then ignores its clutter, which magnifies every loss of echo
-        stiffness *= noise_size * sensing.wanted / (problem.floor * reception.noise)
-    available, used = stiffness, stiffness
+    available = used = noise_size * inner(multipliers.interference, sensing.interference).real
     for k in range(slots):
+        navigation_w[k] = inner(growth, navigation.power_w[k]).real
         available += multipliers.power[k] * (problem.power_w - noise_size * sensing.power_w[k])
         used += multipliers.power[k] * (navigation_w[k] + (size - noise_size) * sensing.power_w[k])
     s = min(max(available / used, 0.3), 10.0)
     rescale(navigation_w, s)
-    rescale(slope_w, s)
-    return Scaling(s, noise_size + s * (size - noise_size), growth, navigation_w, slope_w)
-
-
-@kernel
-def power_log_slope(problem: Instance, sensing_w: float, navigation_w: float, slope_w: float) -> float:
-    """The elasticity ε = −∂ log P_k / ∂ log λ_k of a satellite's power.
-
-    At a fixed c, w_k falls as 1/λ_k. Power combining holds the echo, and only its nulls grow shallower.
-    """
-    of_sensing = 0.5 if problem.power_combining else 2.0
-    return max((of_sensing * sensing_w + slope_w) / (sensing_w + navigation_w + 1e-30), 0.3)
-
-
-@kernel
-def split_links(problem: Instance) -> tuple[LinkGains, Complexes]:
-    """The links' gains, and the overlap c [slot, ue] for which b − c·h is across h."""
-    shape = problem.weights.served.shape
-    along, across, leak_gain = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    overlap = np.zeros(shape, np.complex128)
-    for k in range(shape[0]):
-        strength = max(energy(problem.h[k]), 1e-300)
-        for m in range(shape[1]):
-            overlap[k, m] = inner(problem.h[k], problem.b[k, m]) * (1 / strength)
-            along[k, m], leak_gain[k, m] = power(overlap[k, m]) * strength, problem.leak_factor[k] * strength
-            across[k, m] = max(energy(problem.b[k, m]) - along[k, m], 0.0)
-    return LinkGains(along, across, leak_gain), overlap
-
-
-@kernel
-def links_along(problem: Instance, v: Complexes) -> tuple[LinkGains, Complexes]:
-    """What `split_links` gives, for unit beams v of fixed direction. All of a link's gain then goes with its
-    leak.
-    """
-    shape = problem.weights.served.shape
-    leak_gain = np.zeros(shape)
-    for k in range(shape[0]):
-        for m in range(shape[1]):
-            leak_gain[k, m] = problem.leak_factor[k] * power(inner(problem.h[k], v[k, m]))
-    return LinkGains(beam_gains(problem.b, v), np.zeros(shape), leak_gain), np.zeros(shape, np.complex128)
-
-
-@kernel
-def navigation_beams(
-    problem: Instance, links: LinkGains, overlap: Complexes, multipliers: Multipliers, x: Floats
-) -> Complexes:
-    """The navigation beams v ∝ b − a·c·h with a = μ‖h‖²/(λ + μ‖h‖²), scaled to the gains x."""
-    v = np.zeros(problem.b.shape, np.complex128)
-    for k in range(x.shape[0]):
-        for m in range(x.shape[1]):
-            if x[k, m] > 0:
-                of_leak = multipliers.leak * links.leak_gain[k, m]
-                kept = multipliers.power[k] / (multipliers.power[k] + of_leak)
-                size = math.sqrt(x[k, m]) / (links.across[k, m] + kept * links.along[k, m])
-                accumulate(v[k, m], problem.b[k, m], complex(size))
-                accumulate(v[k, m], problem.h[k], size * (kept - 1) * overlap[k, m])
-    return v
-
-
-@kernel
-def scaled_directions(
-    w: Complexes, v: Complexes, gain: Floats, amplitude: Complexes, x: Floats
-) -> tuple[Complexes, Complexes]:
-    """Unit sensing beams w scaled to an `amplitude` [slot, 1], and unit navigation beams v from their `gain`
-    to x.
-    """
-    scaled_w, scaled_v = np.zeros(w.shape, np.complex128), np.zeros(v.shape, np.complex128)
-    for k in range(len(w)):
-        accumulate(scaled_w[k], w[k], amplitude[k, 0])
-        for m in range(v.shape[1]):
-            accumulate(scaled_v[k, m], v[k, m], complex(math.sqrt(x[k, m] / max(gain[k, m], 1e-300))))
-    return scaled_w, scaled_v
+    return Scaling(s, noise_size + s * (size - noise_size), growth, navigation_w)

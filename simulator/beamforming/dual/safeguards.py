@@ -1,12 +1,17 @@
 """The `dual` form with its safeguards, from the quickest to the surest."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
 
 from simulator.beamforming.baselines.matched import matched_sainr_db
 from simulator.beamforming.dual.fixed_point import FAILED, IterationOptions, attempt, cold_start
 from simulator.beamforming.problem import Problem, Solution
-from simulator.beamforming.shared.feasibility import feasible_sensing, highest_power_w
-from simulator.beamforming.shared.instance import Instance, instance_of, interference, weighted_error
+from simulator.beamforming.shared.ceiling import feasible_sensing
+from simulator.beamforming.shared.instance import Instance, instance_of
+from simulator.beamforming.shared.reception import objective, sensing_beams
 from simulator.core.errors import log
 from simulator.core.status import Status
 from simulator.core.types import Complexes
@@ -23,13 +28,30 @@ CLEAR_OF_CEILING = 0.999  # of the power limit: sensing that takes less needs no
 Form = Callable[[Problem, Complexes, Solution | None], Solution]
 
 
-def iteration_options(settings: Solver, holds_receiver: bool) -> tuple[IterationOptions, IterationOptions]:
-    """The options of an accelerated attempt, and those of a damped one."""
-    # The limit under `covariance` is no minimum, so there the multipliers' error counts in first order.
-    tolerance = settings.tolerance if holds_receiver else max(settings.tolerance * 1e-4, 1e-13)
-    limit = settings.max_iterations or ACCELERATED_ITERATIONS
-    accelerated = IterationOptions(holds_receiver, tolerance, limit, damped=False)
-    return accelerated, accelerated._replace(limit=DAMPED_ITERATIONS, damped=True)
+def cold_attempts(problem: Instance, sensing: Complexes, options: IterationOptions) -> Iterator[Solution]:
+    """An accelerated attempt from the beams `sensing`, which reach the floor alone, and then a damped one."""
+    cold = cold_start(problem, sensing)
+    yield attempt(problem, cold, options)
+    yield attempt(problem, cold, options._replace(limit=DAMPED_ITERATIONS, damped=True))
+
+
+def first_converged(problem: Instance, attempts: Iterable[Solution], takes_any: bool = False) -> Solution:
+    """The first attempt that converges, or else that of least error, with the iterations of all up to it.
+
+    With `takes_any`, the first feasible one will do. The status is FAILED if none is feasible.
+    """
+    tried, iterations = [], 0
+    for found in attempts:
+        iterations += found.iterations
+        if found.status == Status.CONVERGED or (takes_any and found.status != FAILED):
+            return found._replace(iterations=iterations)
+        tried.append(found)
+    return min(tried, key=lambda each: error_of(problem, each))._replace(iterations=iterations)
+
+
+def error_of(problem: Instance, solution: Solution) -> float:
+    """The objective that an attempt reached, which is infinite if it failed."""
+    return math.inf if solution.status == FAILED else objective(problem, solution.w, solution.v)
 
 
 class DualForm:
@@ -39,98 +61,88 @@ class DualForm:
     """
 
     def __init__(self, settings: Solver, last_resort: Callable[[], Form]) -> None:
-        self._is_cut_short = settings.max_iterations is not None
-        self._accelerated, self._damped = iteration_options(settings, settings.hold == "receiver")
-        self._holding_receiver = iteration_options(settings, holds_receiver=True)
+        limit, self._is_cut_short = (
+            settings.max_iterations or ACCELERATED_ITERATIONS,
+            bool(settings.max_iterations),
+        )
+        self._options = self._holding_receiver = IterationOptions(
+            True, settings.tolerance, limit, damped=False
+        )
+        if (
+            settings.hold == "covariance"
+        ):  # its limit is no minimum, so the multipliers' error counts in first order
+            self._options = IterationOptions(
+                False, max(settings.tolerance * 1e-4, 1e-13), limit, damped=False
+            )
         self._last_resort, self._has_warned = last_resort, False
 
     def __call__(self, problem: Problem, previous: Solution | None) -> Solution | None:
-        instance, tried = instance_of(problem), []
-        if previous is not None:
-            tried.append(attempt(instance, previous, self._accelerated))
-            is_settled = tried[0].status == Status.CONVERGED and not _may_be_poor_minimum(instance, tried[0])
-            if is_settled and highest_power_w(tried[0].w) < CLEAR_OF_CEILING * instance.power_w:
-                return tried[0]  # its beams show that the floor can be reached
+        instance = instance_of(problem)
+        warm = previous and attempt(instance, previous, self._options)
+        if warm and warm.status == Status.CONVERGED and _is_beyond_doubt(instance, warm.w):
+            return warm
         if (sensing := feasible_sensing(instance)) is None:
             return None
-        if tried and tried[0].status == Status.CONVERGED and instance.power_combining:
-            return self._better_of_two_starts(instance, sensing, tried[0])
-        has_limit = self._accelerated.holds_receiver or matched_sainr_db(problem) >= decibels(problem.floor)
-        attempts = self._attempts(instance, sensing, previous, has_limit)
-        while not (tried and self._is_final(tried[-1])) and (another := next(attempts, None)):
-            tried.append(another)
-        best = tried[-1] if tried[-1].status == Status.CONVERGED else _least_error(instance, tried)
-        if best is None:
-            log.debug("dual found no feasible beams; trying socp")
-            tried.append(best := self._last_resort()(problem, sensing, None))
-        return best._replace(iterations=sum(each.iterations for each in tried))
+        if warm and warm.status == Status.CONVERGED and instance.power_combining and not self._is_cut_short:
+            return self._better_of_two_starts(instance, sensing, warm)
+        if self._options.holds_receiver:
+            cold = cold_attempts(instance, sensing, self._options)
+        else:
+            has_limit = matched_sainr_db(problem) >= decibels(problem.floor)
+            cold = self._holding_covariance(instance, sensing, previous, has_limit)
+        best = first_converged(instance, chain([warm] if warm else [], cold), self._is_cut_short)
+        if best.status != FAILED:
+            return best
+        log.debug("dual found no feasible beams; trying socp")
+        last = self._last_resort()(problem, sensing, None)
+        return last._replace(iterations=best.iterations + last.iterations)
 
     def _better_of_two_starts(self, problem: Instance, sensing: Complexes, warm: Solution) -> Solution:
         """The better of the warm solution and a rough one from cold, which is refined if it wins.
 
         Power combining has many local minima, and a pass can leave the warm one far from the best.
         """
-        if self._is_cut_short:
-            return warm
-        iterations = warm.iterations
-        for options in (self._accelerated, self._damped):
-            rough = options._replace(tolerance=ROUGH_TOLERANCE, limit=ACCELERATED_ITERATIONS)
-            cold = attempt(problem, cold_start(problem, sensing), rough)
-            iterations += cold.iterations
-            if cold.status == Status.CONVERGED:
-                break
-        if cold.status != FAILED and _error(problem, cold) < _error(problem, warm):
-            cold = attempt(problem, cold, self._accelerated)
+        cold = attempt(
+            problem, cold_start(problem, sensing), self._options._replace(tolerance=ROUGH_TOLERANCE)
+        )
+        iterations = warm.iterations + cold.iterations
+        if error_of(problem, cold) < error_of(problem, warm):
+            cold = attempt(problem, cold, self._options)
             iterations += cold.iterations
             warm = cold if cold.status == Status.CONVERGED else warm
         return warm._replace(iterations=iterations)
 
-    def _is_final(self, solution: Solution) -> bool:
-        return solution.status == Status.CONVERGED or (self._is_cut_short and solution.status != FAILED)
-
-    def _attempts(
+    def _holding_covariance(
         self, problem: Instance, sensing: Complexes, previous: Solution | None, has_limit: bool
     ) -> Iterator[Solution]:
-        """Further attempts, from the quickest to the surest. `has_limit` says whether the hold can converge
-        at all.
-        """
-        cold = cold_start(problem, sensing)
-        if has_limit or previous is None:
-            yield attempt(problem, cold, self._accelerated)
-        if self._accelerated.holds_receiver:
-            yield attempt(problem, cold, self._damped)
-            return
-        if not has_limit:
-            self._warn_of_no_limit()
-        elif previous is None or previous.status == Status.CONVERGED:  # it seldom helps just after it failed
-            yield attempt(problem, cold, self._damped)
-        for options in self._holding_receiver:
-            found = attempt(problem, cold, options)
-            is_stand_in = has_limit and found.status == Status.CONVERGED
-            yield found._replace(status=Status.NOT_CONVERGED) if is_stand_in else found
-            if is_stand_in:
-                return
+        """The cold attempts under that hold, which `has_limit` only if matched beams reach the floor.
 
-    def _warn_of_no_limit(self) -> None:
-        if not self._has_warned:
+        Attempts that hold the receiver follow. Where a limit exists, they only stand in for it.
+        """
+        is_promising = (
+            previous is None or previous.status == Status.CONVERGED
+        )  # half steps seldom help otherwise
+        count = 1 + is_promising if has_limit else int(previous is None)
+        yield from islice(cold_attempts(problem, sensing, self._options), count)
+        if not (has_limit or self._has_warned):
             self._has_warned = True
             log.warning(
                 "in some frames only beams that avoid the ambiguity areas reach the SAINR floor, and "
                 'solver.hold = "covariance" never forms those; such frames are solved with the receiver held'
             )
+        found = first_converged(
+            problem, cold_attempts(problem, sensing, self._holding_receiver), self._is_cut_short
+        )
+        yield found._replace(status=Status.NOT_CONVERGED) if has_limit and found.status != FAILED else found
 
 
-def _may_be_poor_minimum(problem: Instance, solution: Solution) -> bool:
-    """Power combining has local minima where the echoes' phases can cancel interference, or it is strong."""
-    if not problem.power_combining:
+def _is_beyond_doubt(problem: Instance, w: Complexes) -> bool:
+    """Whether converged sensing beams show that the floor can be reached, and are in no poor local minimum.
+
+    Power combining has such minima where the echoes' phases can cancel interference, or that is strong.
+    """
+    if problem.power_combining and (
+        problem.coherent or sensing_beams(problem, w).interference.max() > WEAK_INTERFERENCE
+    ):
         return False
-    return problem.coherent or interference(problem.b, solution.w, False).max() > WEAK_INTERFERENCE
-
-
-def _error(problem: Instance, solution: Solution) -> float:
-    return weighted_error(problem, solution.w, solution.v)
-
-
-def _least_error(problem: Instance, solutions: list[Solution]) -> Solution | None:
-    feasible = [each for each in solutions if each.status != FAILED]
-    return min(feasible, key=lambda each: _error(problem, each), default=None)
+    return bool(np.vecdot(w, w).real.max() < CLEAR_OF_CEILING * problem.power_w)

@@ -7,36 +7,28 @@ its part in the error gives it.
 At the optimum, a link's share of the navigation power, counting the interference that it causes, is its share
 of Σ W/SINR, and goes as √(W/λ). A satellite at its power limit raises one link only by lowering its others.
 Any other draws on the whole group, through the floor or the interference.
+
+`Solution.memory` is [layer, slot + 1, ue + 1]. A layer has a value for each link, one for each satellite in
+its last column, and one for each UE in its last row. NaN is unknown.
+
+    layer   link               satellite   UE           corner
+    0       |bᴴv|              λ           T            μ
+    1       its least weight   |hᴴw|       its weight
 """
 
 import cmath
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.interference.approximation import (
-    CodeModel,
-    ConstraintWeights,
-    ReceivedSignals,
-    link_error,
-    lowest_sinr,
-    over_sinr,
-)
-from simulator.beamforming.interference.descent import (
-    DescentLimits,
-    DescentResult,
-    FeasibleBeams,
-    Goal,
-    WarmStart,
-    descend,
-    feasible_beams,
-)
-from simulator.beamforming.shared.instance import Instance, Packed, packed, unpacked
-from simulator.beamforming.shared.reception import arrivals, departures
+from simulator.beamforming.interference.approximation import ReceivedSignals, received
+from simulator.beamforming.interference.descent import DescentLimits, DescentResult, WarmStart, descend
+from simulator.beamforming.shared.instance import Instance
+from simulator.beamforming.shared.reception import radar_systems
 from simulator.core.compiled import kernel, part_of_caller
-from simulator.core.types import Complexes, Flags, Floats, indices
-from simulator.core.vectors import energy, rescale
+from simulator.core.types import Complexes, Floats, indices
+from simulator.core.vectors import accumulate, energy, inner, rescale
 
 _TRIES_OVERLOADED = 4
 _MORE_HEADROOM = 0.005  # after each turn that leaves a link under the threshold
@@ -46,148 +38,107 @@ HEADROOM = 1.01  # a held link aims this far above its least SINR, so that it en
 _EXPONENT = 1.4  # on a link's shortfall; 2 would fit √W, but swings where the link's interference follows too
 
 
-class AttemptResult(NamedTuple):
-    """The beams for one choice of links, and what choosing again needs to know."""
+class Goal(NamedTuple):
+    """What the design minimises, and when it stops."""
 
-    w: Complexes
-    v: Complexes
-    converged: bool
-    iterations: int
-    memory: Floats
-    lowest_sinr: float
-    error: float  # the mean
-    needs: Floats  # [slot, ue]: see `power_needs`
-    total: Floats  # [ue]: T
-
-
-def attempt(problem: Instance, goal: Goal, w: Complexes, v: Complexes, memory: Floats) -> AttemptResult:
-    """Improve the beams w and v, which must meet the constraints and give every served link some power."""
-    return AttemptResult(*_attempt(packed(problem), goal.codes[:], goal[1:], w, v, memory))
+    tolerance: float  # on the fall that is still promised, against the error
+    limit: int  # of iterations
+    least_sinr: float
+    serves_worst: bool
 
 
 @kernel
-def _attempt(
-    plain: Packed, codes: Any, goal_fields: Any, w: Complexes, v: Complexes, memory: Floats
-) -> tuple[Complexes, Complexes, bool, int, Floats, float, float, Floats, Floats]:
-    problem, goal = unpacked(plain), Goal(CodeModel(*codes), *goal_fields)
-    start = feasible_beams(problem, goal.codes, problem.weights.range_weight, w, v)
-    found = reweighted_descent(problem, goal, start, recalled(memory, goal, start.at))
-    beams = found.beams
-    return (
-        beams.w,
-        beams.v,
-        found.converged,
-        found.iterations,
-        remembered(problem.weights.served, goal, found.estimate, start.at),
-        lowest_sinr(problem, beams.sinr),
-        link_error(found.omega, beams.sinr),
-        power_needs(found.weights, beams.sinr, goal.least_sinr),
-        found.estimate.at.total,
-    )
+def attempt(
+    problem: Instance, goal: Goal, w: Complexes, v: Complexes, memory: Floats
+) -> tuple[DescentResult, WarmStart, bool, int]:
+    """Improve the beams w and v, which must meet the constraints and give every served link some power.
 
-
-@kernel
-def remembered(served: Flags, goal: Goal, estimate: WarmStart, start: ReceivedSignals) -> Floats:
-    """A warm start as `Solution.memory`. Phases are kept against the first beams' signals `start`, as a
-    link's own phase is random.
-
-    The memory is [layer, slot + 1, ue + 1]. A layer has a value for each link, one for each satellite in
-    its last column, and one for each UE in its last row. NaN is unknown.
-
-        layer   link                                    satellite   UE            corner
-        0       |bᴴv|                                   λ           T             μ
-        1       its least weight                        |hᴴw|       its weight
-        2       phase of bᴴv, against a matched beam's
+    It returns the best descent, the next warm start, whether the weights have settled, and the iterations.
+    The error swings on its way down, so the best is that of least error among those that tracked every link,
+    if any did. It gives up where a satellite's links need more power than it has.
     """
-    (slots, ues), (amplitude, total, echo) = served.shape, estimate.at
-    memory = np.full((3, slots + 1, ues + 1), np.nan)
-    for k, m in indices(slots, ues):
-        if served[k, m]:
-            relative = amplitude[k, m] * start.amplitude[k, m].conjugate()
-            memory[0, k, m], memory[1, k, m] = abs(amplitude[k, m]), estimate.constraint_weights.held[k, m]
-            memory[2, k, m] = cmath.phase(relative) if goal.codes.shared else 0.0
-    for k in range(slots):
-        memory[0, k, -1], memory[1, k, -1] = estimate.multipliers[k], abs(echo[k])
-    for m in range(ues):
-        memory[0, -1, m], memory[1, -1, m] = total[m], estimate.constraint_weights.ues[m]
-    memory[0, -1, -1] = estimate.multipliers[-1]
-    return memory
-
-
-@kernel
-def recalled(memory: Floats, goal: Goal, start: ReceivedSignals) -> WarmStart:
-    """The warm start that a memory holds. What it does not know comes from the signals `start`."""
-    slots, ues = start.amplitude.shape
-    at = ReceivedSignals(start.amplitude.copy(), start.total.copy(), start.echo.copy())
-    constraint_weights = ConstraintWeights(np.ones(ues), np.zeros((slots, ues)))
-    for k, m in indices(slots, ues):
-        if memory[0, k, m] > 0 and math.isfinite(memory[2, k, m]):
-            phase = memory[2, k, m] + cmath.phase(at.amplitude[k, m])
-            at.amplitude[k, m] = cmath.rect(memory[0, k, m], phase)
-        if memory[1, k, m] > 0 and goal.least_sinr > 0:
-            constraint_weights.held[k, m] = memory[1, k, m]
-    for k in range(slots):
-        if memory[1, k, -1] > 0:
-            at.echo[k] = cmath.rect(memory[1, k, -1], cmath.phase(at.echo[k]))
-    for m in range(ues):
-        if memory[0, -1, m] >= 1:
-            at.total[m] = memory[0, -1, m]
-        if memory[1, -1, m] > 0 and goal.serves_worst:
-            constraint_weights.ues[m] = memory[1, -1, m]
-    return WarmStart(at, memory[0, :, -1].copy(), constraint_weights)
-
-
-@part_of_caller
-def reweighted_descent(
-    problem: Instance, goal: Goal, start: FeasibleBeams, estimate: WarmStart
-) -> DescentResult:
-    """Descend and move the weights in turn. It gives up where a satellite's links need more than it has.
-
-    The error swings on its way down, so the beams are the best that tracked every link, if any did.
-    """
-    departing, arriving = departures(problem), arrivals(problem.r, problem.r_e)
-    steps = np.zeros(len(estimate.constraint_weights.ues))
-    iterations, overloads, excess, aim = 0, 0, math.inf, HEADROOM * goal.least_sinr
-    best, best_error = DescentResult(start, estimate, start.sinr, start.sinr, False, 0), math.inf
-    is_tracked = lowest_sinr(problem, start.sinr) >= goal.least_sinr
+    systems, beams, steps = radar_systems(problem), received(problem, w, v), np.zeros(problem.served.shape[1])
+    start, aim = _recalled(memory, goal, beams.at), HEADROOM * goal.least_sinr
+    iterations, overloads, excess, best_error = 0, 0, math.inf, math.inf
+    is_tracked = tracks_all(problem, beams.sinr, goal.least_sinr)
     while True:
-        ues, held = estimate.constraint_weights
-        is_held = held.max() > 0
+        ues, held, is_held = start.ues, start.held, start.held.max() > 0
         is_rough = is_held or goal.serves_worst or not is_tracked
-        limits = DescentLimits(goal.limit - iterations, is_rough, not iterations)
-        found = descend(problem, goal, limits, departing, arriving, start, estimate)
-        start, multipliers = found.beams, found.estimate.multipliers
-        iterations += found.iterations
-        is_tracked = lowest_sinr(problem, start.sinr) >= goal.least_sinr
-        is_settled = found.converged and is_tracked and are_held_links_tight(found, aim)
-        errors, mean = _ue_errors(found)
+        limits = DescentLimits(goal.tolerance, goal.limit - iterations, is_rough, not iterations)
+        found = descend(problem, systems, beams, start, limits)
+        beams, iterations = found.beams, iterations + found.iterations
+        is_tracked = tracks_all(problem, beams.sinr, goal.least_sinr)
+        is_settled = found.converged and is_tracked and _are_held_links_tight(found, ues, aim)
+        errors, mean = _ue_errors(found, ues)
         error = (errors.max() if goal.serves_worst else mean) if is_tracked else math.inf
-        if error <= best_error:
+        if limits.is_guess or error <= best_error:
             best, best_error = found, error
         if is_held or not is_tracked:
-            rigidity = rigidities(found, problem.power_w, goal.codes.shared)
-            held, multipliers = held_weights(found, aim, rigidity)
-            before, excess = excess, highest_load(found, goal.least_sinr) - HEADROOM
+            held = _held_weights(found, ues, aim, _rigidities(problem, found))
+            before, excess = excess, power_needs(found.weights, beams.sinr, goal.least_sinr)[1] - HEADROOM
             overloads = overloads + (excess > 0.8 * before) if excess > 0 else 0
             aim += 0.0 if is_tracked else _MORE_HEADROOM * goal.least_sinr
         if goal.serves_worst:
             is_settled = is_settled and best_error / mean - 1 <= 0.15 * math.sqrt(goal.tolerance)
             ues = _ue_weights(ues, errors, mean, steps)
-        estimate = WarmStart(start.at, multipliers, ConstraintWeights(ues, held))
+        start = WarmStart(beams.at, found.multipliers, ues, held)
         if is_settled or iterations >= goal.limit or overloads == _TRIES_OVERLOADED:
-            return DescentResult(best.beams, estimate, best.omega, best.weights, is_settled, iterations)
+            return best, start, is_settled, iterations
+
+
+def remembered(start: WarmStart) -> Floats:
+    """A warm start as `Solution.memory`. Phases are left out, as a link's is random in each frame."""
+    memory = np.empty((2, len(start.multipliers), len(start.ues) + 1))
+    memory[:, :-1, :-1] = np.abs(start.at.amplitude), start.held
+    memory[:, :, -1] = start.multipliers, [*np.abs(start.at.echo), np.nan]
+    memory[:, -1, :-1] = start.at.total, start.ues
+    return memory
+
+
+@part_of_caller
+def _recalled(memory: Floats, goal: Goal, first: ReceivedSignals) -> WarmStart:
+    """The warm start that a memory holds. Phases, and what is unknown, come from the signals `first`."""
+    at = ReceivedSignals(first.amplitude.copy(), first.total.copy(), first.echo.copy())
+    start = WarmStart(at, memory[0, :, -1].copy(), np.ones(len(at.total)), np.zeros(at.amplitude.shape))
+    for k, m in indices(at.amplitude.shape):
+        at.amplitude[k, m] = _resized(first.amplitude[k, m], memory[0, k, m])
+        at.echo[k] = _resized(first.echo[k], memory[1, k, -1])
+        at.total[m] = memory[0, -1, m] if memory[0, -1, m] >= 1 else first.total[m]
+        start.held[k, m] = memory[1, k, m] if memory[1, k, m] > 0 and goal.least_sinr > 0 else 0.0
+        start.ues[m] = memory[1, -1, m] if memory[1, -1, m] > 0 and goal.serves_worst else 1.0
+    return start
 
 
 @kernel
-def _ue_errors(found: DescentResult) -> tuple[Floats, float]:
-    """Each UE's error, and their weighted mean, which at its least is a lower bound on the worst."""
-    ues, parts = found.estimate.constraint_weights.ues, over_sinr(found.omega, found.beams.sinr)
-    errors, weighted, total = np.zeros(len(ues)), 0.0, 0.0
-    for k, m in indices(parts.shape):
-        errors[m] += parts[k, m]
+def _resized(value: complex, size: float) -> complex:
+    """A value of this size with the same phase; or the value itself, if the size is not known."""
+    return cmath.rect(size, cmath.phase(value)) if size > 0 else value
+
+
+@kernel
+def tracks_all(problem: Instance, sinr: Floats, least_sinr: float) -> bool:
+    """Whether every served link has at least this SINR."""
+    return not (problem.served & (sinr < least_sinr)).any()
+
+
+@kernel
+def _over_sinr(values: Floats, sinr: Floats) -> Floats:
+    """Each link's value [slot, ue] divided by its SINR; 0 where not served."""
+    ratios = np.zeros(sinr.shape)
+    for k, m in indices(sinr.shape):
+        ratios[k, m] = values[k, m] / sinr[k, m] if sinr[k, m] > 0 else 0.0
+    return ratios
+
+
+@part_of_caller
+def _ue_errors(found: DescentResult, ues: Floats) -> tuple[Floats, float]:
+    """Each UE's error, and their mean under the weights `ues`. The least such mean bounds the worst error."""
+    parts, errors, total = _over_sinr(found.omega, found.beams.sinr), np.zeros(len(ues)), 0.0
+    for k in range(len(parts)):
+        accumulate(errors, parts[k], 1.0)
     for m in range(len(ues)):
-        weighted, total = weighted + ues[m] * errors[m], total + ues[m] * (errors[m] > 0)
-    return errors, weighted / total
+        total += ues[m] * (errors[m] > 0)
+    return errors, inner(ues, errors).real / total
 
 
 @kernel
@@ -208,44 +159,35 @@ def _ue_weights(ues: Floats, errors: Floats, mean: float, steps: Floats) -> Floa
 
 
 @kernel
-def power_needs(weights: Floats, sinr: Floats, least_sinr: float) -> Floats:
-    """The share of its satellite's navigation power with which each link would just be tracked."""
-    needs = over_sinr(weights, sinr)
+def power_needs(weights: Floats, sinr: Floats, least_sinr: float) -> tuple[Floats, float]:
+    """The share of its satellite's navigation power with which each link would just be tracked, and the
+    largest sum of those shares on one satellite.
+    """
+    shares, highest = _over_sinr(weights, sinr), 0.0
+    needs = _over_sinr(shares, sinr)
     for k in range(len(sinr)):
-        error = needs[k].sum()
-        for m in range(sinr.shape[1]):
-            needs[k, m] *= HEADROOM * least_sinr / (error * sinr[k, m]) if sinr[k, m] > 0 else 0.0
-    return needs
+        rescale(needs[k], HEADROOM * least_sinr / max(shares[k].sum(), 1e-300))
+        highest = max(highest, needs[k].sum())
+    return needs, highest
 
 
-@kernel
-def highest_load(found: DescentResult, least_sinr: float) -> float:
-    """The largest share of a satellite's navigation power that its links need together to be tracked."""
-    needs, load = power_needs(found.weights, found.beams.sinr, least_sinr), 0.0
-    for k in range(len(needs)):
-        load = max(load, needs[k].sum())
-    return load
-
-
-@kernel
-def are_held_links_tight(found: DescentResult, aim: float) -> bool:
+@part_of_caller
+def _are_held_links_tight(found: DescentResult, ues: Floats, aim: float) -> bool:
     """Whether every link that is held up needs it, and stays near the SINR `aim`."""
     for k, m in indices(found.weights.shape):
-        is_held = found.weights[k, m] > found.estimate.constraint_weights.ues[m] * found.omega[k, m]
-        if is_held and found.beams.sinr[k, m] > HEADROOM * aim:
+        if found.weights[k, m] > ues[m] * found.omega[k, m] and found.beams.sinr[k, m] > HEADROOM * aim:
             return False
     return True
 
 
 @kernel
-def held_weights(found: DescentResult, aim: float, rigidity: Floats) -> tuple[Floats, Floats]:
-    """The links' next least weights for the SINR `aim`, and the multipliers that go with them.
+def _held_weights(found: DescentResult, ues: Floats, aim: float, rigidity: Floats) -> Floats:
+    """The links' next least weights for the SINR `aim`. The multipliers grow with them, in place.
 
     The links that are not held fall to a common level, to make room.
     """
-    weights, sinr, ues = found.weights, found.beams.sinr, found.estimate.constraint_weights.ues
-    shares, held = over_sinr(weights, sinr), np.zeros(sinr.shape)
-    needs, free, asked = np.zeros(sinr.shape), np.zeros(sinr.shape), np.zeros(len(sinr))
+    weights, sinr, held = found.weights, found.beams.sinr, np.zeros(found.weights.shape)
+    shares, needs, free = _over_sinr(weights, sinr), np.zeros(sinr.shape), np.zeros(sinr.shape)
     for k, m in indices(sinr.shape):
         if shares[k, m] > 0:
             needs[k, m] = shares[k, m] * aim / sinr[k, m]
@@ -257,26 +199,26 @@ def held_weights(found: DescentResult, aim: float, rigidity: Floats) -> tuple[Fl
             if needs[k, m] > free[k, m] * level:
                 held[k, m] = weights[k, m] * min(aim / (sinr[k, m] * level), 30.0) ** _EXPONENT
                 free[k, m] = max(free[k, m], shares[k, m] * math.sqrt(held[k, m] / weights[k, m]))
-            asked[k] += free[k, m]
-    multipliers, growth = found.estimate.multipliers.copy(), asked.sum() / shares.sum()
-    for k in range(len(multipliers)):
-        own = (asked[k] / shares[k].sum() / growth) ** rigidity[k] if k < len(sinr) and asked[k] > 0 else 1.0
-        multipliers[k] *= (own * growth) ** 2
-    return held, multipliers
+    growth = free.sum() / shares.sum()
+    rescale(found.multipliers, growth**2)
+    for k in range(len(sinr)):
+        if free[k].sum() > 0:
+            found.multipliers[k] *= (free[k].sum() / shares[k].sum() / growth) ** (2 * rigidity[k])
+    return held
 
 
 @kernel
-def rigidities(found: DescentResult, limit_w: float, codes_shared: bool) -> Floats:
+def _rigidities(problem: Instance, found: DescentResult) -> Floats:
     """How fixed each satellite's navigation power is: 1 at its limit, and 0 with more to spare or to take
     from sensing.
 
     A shared beam has no power to move between links, and gets 0.
     """
-    shares, rigidity = over_sinr(found.weights, found.beams.sinr), np.zeros(len(found.weights))
-    for k in range(0 if codes_shared else len(shares)):
+    shares, rigidity = _over_sinr(found.weights, found.beams.sinr), np.zeros(len(found.weights))
+    for k in range(0 if problem.codes_shared else len(shares)):
         navigation_w = energy(found.beams.v[k].ravel())
-        limited = found.estimate.multipliers[k] * navigation_w / max(shares[k].sum(), 1e-300)
-        rigidity[k] = min(limited, 1.0) * navigation_w / limit_w
+        limited = found.multipliers[k] * navigation_w / max(shares[k].sum(), 1e-300)
+        rigidity[k] = min(limited, 1.0) * navigation_w / problem.power_w
     return rigidity
 
 

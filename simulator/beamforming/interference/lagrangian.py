@@ -14,25 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.interference.approximation import (
-    Approximation,
-    CodeModel,
-    ReceivedSignals,
-    approximate,
-)
+from simulator.beamforming.interference.approximation import Approximation, Beams
 from simulator.beamforming.shared.instance import Instance
-from simulator.beamforming.shared.linear_systems import (
-    Subspace,
-    add_dyads,
-    factorize,
-    solve_system,
-    substitute,
-    unwhiten,
-    whiten,
-)
-from simulator.beamforming.shared.reception import Reception, sensing_system
+from simulator.beamforming.shared.linear_systems import System, add_dyads, factorize, solve_system, substitute
+from simulator.beamforming.shared.reception import load_sensing, sensing_beams
 from simulator.core.compiled import kernel, part_of_caller
-from simulator.core.types import Complexes, Floats
+from simulator.core.types import Complexes, Floats, indices
 from simulator.core.vectors import accumulate, copy_scaled, energy, inner, power
 
 # A shared beam has no closed form, so 1/|y|² is replaced by a parabola in y. Its true curvature runs from 3
@@ -54,176 +41,149 @@ class DualFunction(NamedTuple):
 
 @kernel
 def dual_function(
-    problem: Instance,
-    codes: CodeModel,
-    around: Approximation,
-    departing: Subspace,
-    reception: Reception,
-    multipliers: Floats,
+    problem: Instance, around: Approximation, departing: System, multipliers: Floats
 ) -> DualFunction:
     """The dual function at these multipliers, with its beams and derivatives."""
     slots, ues, antennas = problem.b.shape
-    v = np.zeros((slots, 1 if codes.shared else ues, antennas), np.complex128)
+    v = np.zeros((slots, 1 if problem.codes_shared else ues, antennas), np.complex128)
     w, gradient = np.zeros((slots, antennas), np.complex128), np.zeros(slots + 1)
-    dual = DualFunction(w, v, 0.0, gradient, np.zeros((slots + 1, slots + 1)))
-    leak = problem.leak_factor if problem.floor else np.zeros(slots)
-    value = around.phi.sum() - 2 * around.error
+    dual, value = (
+        DualFunction(w, v, 0.0, gradient, np.zeros((slots + 1, slots + 1))),
+        around.phi.sum() - 2 * around.error,
+    )
     for k in range(slots):
-        system = np.zeros((antennas, antennas), np.complex128)
-        if codes.interfere:
-            add_dyads(system, problem.b[k], around.phi)
-        add_dyads(system, problem.h[k : k + 1], multipliers[slots] * leak[k : k + 1])
+        system, leak = (
+            np.zeros((antennas, antennas), np.complex128),
+            problem.leak_factor[k] * (problem.floor > 0),
+        )
+        loads, curvatures = np.zeros(ues), np.zeros(ues)
+        accumulate(loads, around.phi, 1.0 * problem.codes_interfere)
+        if problem.codes_shared:
+            value += _parabolas(around, k, problem.b[k], v[k, 0], loads)
+        add_dyads(system, problem.b[k], loads[: ues * (problem.codes_interfere or problem.codes_shared)])
+        add_dyads(system, problem.h[k : k + 1], np.full(1, multipliers[slots] * leak))
         for n in range(antennas):
             system[n, n] += multipliers[k]
-        if codes.shared:
-            value += _shared_beam(problem, around, k, leak[k], system, dual)
+        factorize(system, len(system))
+        if problem.codes_shared:
+            right_side = v[k, 0].copy()
+            substitute(system, v[k, 0])
+            value -= inner(right_side, v[k, 0]).real
         else:
-            value += _own_beams(problem, around, k, leak[k], system, dual)
-        value -= multipliers[k] * problem.power_w
-        gradient[k] -= problem.power_w
+            value += _own_beams(around, k, problem.b[k], system, v[k], curvatures)
+        _add_derivatives(dual, k, system, problem.h[k], leak, curvatures)
+        value, gradient[k] = value - multipliers[k] * problem.power_w, gradient[k] - problem.power_w
     if problem.floor:
-        value += _sensing_beams(problem, around, departing, reception, multipliers, dual)
+        value += _sensing_beams(problem, around, departing, multipliers, dual)
     return DualFunction(w, v, value, gradient, dual.curvature)
 
 
 @part_of_caller
 def _own_beams(
-    problem: Instance, around: Approximation, k: int, leak: float, system: Complexes, dual: DualFunction
+    around: Approximation, k: int, b: Complexes, system: Complexes, v: Complexes, curvatures: Floats
 ) -> float:
-    """Write satellite k's beam for each UE, and their derivatives, into `dual`. Returns their part of its
-    value.
+    """Write satellite k's beam for each UE into v, and return their part of the value.
+
+    `curvatures` gets what each beam adds to the dual function's because its size follows λ and μ.
     """
-    beams, curvatures, value = dual.v[k], np.zeros(problem.b.shape[1]), 0.0
-    for m in range(len(beams)):
-        copy_scaled(beams[m], problem.b[k, m], 1.0 if around.numerator[k, m] > 0 else 0.0)
-    factorize(system, len(system))
-    whiten(system, beams)
-    for m in range(len(beams)):
+    value = 0.0
+    for m in range(len(v)):
         if around.numerator[k, m] > 0:
-            q = energy(beams[m])
+            copy_scaled(v[m], b[m], 1.0)
+            substitute(system, v[m])
+            q = inner(b[m], v[m]).real
             cost = max(1 / q - around.own[k, m], 1e-9 / q)  # of one unit of x
             x = math.sqrt(around.numerator[k, m] / cost)
-            copy_scaled(beams[m], beams[m], math.sqrt(x) / q)
             curvatures[m], value = (0.5 / cost - 2 * q) / x, value + 2 * cost * x
-    unwhiten(system, beams)
-    _add_derivatives(dual, k, system, problem.h[k], leak, curvatures)
+            copy_scaled(v[m], v[m], math.sqrt(x) / q)
     return value
 
 
 @part_of_caller
-def _shared_beam(
-    problem: Instance, around: Approximation, k: int, leak: float, system: Complexes, dual: DualFunction
-) -> float:
-    """Write satellite k's shared beam and its derivatives into `dual`. Returns its part of the value."""
-    b, beam = problem.b[k], dual.v[k, 0]
-    loads, value = np.zeros(len(b)), 0.0
+def _parabolas(around: Approximation, k: int, b: Complexes, right_side: Complexes, loads: Floats) -> float:
+    """Add the parabolas of satellite k's shared beam to its system's right side and to the loads on the UEs'
+    channels, and return their constant.
+    """
+    constant = 0.0
     for m in range(len(b)):
         if around.numerator[k, m] > 0:
             x = power(around.amplitude[k, m])
             slope = around.numerator[k, m] / x**2
-            loads[m] = CURVATURE * slope - around.own[k, m]
-            accumulate(beam, b[m], (1 + CURVATURE) * slope * around.amplitude[k, m])
-            value += (3 + CURVATURE) * slope * x
-    add_dyads(system, b, loads)
-    factorize(system, len(system))
-    whiten(system, dual.v[k])
-    value -= energy(beam)
-    unwhiten(system, dual.v[k])
-    _add_derivatives(dual, k, system, problem.h[k], leak, np.zeros(1))
-    return value
+            loads[m] += CURVATURE * slope - around.own[k, m]
+            accumulate(right_side, b[m], (1 + CURVATURE) * slope * around.amplitude[k, m])
+            constant += (3 + CURVATURE) * slope * x
+    return constant
 
 
-@kernel
+@part_of_caller
 def _add_derivatives(
     dual: DualFunction, k: int, system: Complexes, h: Complexes, leak: float, curvatures: Floats
 ) -> None:
-    """Add the derivatives from satellite k's beams S⁻¹a to `dual`.
-
-    `curvatures` holds what each beam adds because its a follows λ and μ.
-    """
-    beams, whitened = dual.v[k], np.empty((len(curvatures) + 1, len(h)), np.complex128)
-    for m in range(len(whitened)):
-        copy_scaled(whitened[m], beams[m] if m < len(beams) else h, 1.0)
-    whiten(system, whitened)
-    h_gain, mixed = energy(whitened[-1]), 0.0
+    """Add the derivatives from satellite k's navigation beams to `dual`."""
+    beams, images, image_of_h = dual.v[k], dual.v[k].copy(), h.copy()  # each image becomes S⁻¹ times itself
+    substitute(system, image_of_h)
+    h_gain, mixed = inner(h, image_of_h).real, 0.0
     for m in range(len(beams)):
+        substitute(system, images[m])
         echo = inner(h, beams[m])
         spent, leaked = energy(beams[m]), leak * power(echo)
         dual.gradient[k] += spent
         dual.gradient[-1] += leaked
-        dual.curvature[k, k] += 2 * energy(whitened[m]) + curvatures[m] * spent**2
+        dual.curvature[k, k] += 2 * inner(beams[m], images[m]).real + curvatures[m] * spent**2
         dual.curvature[-1, -1] += 2 * leak * h_gain * leaked + curvatures[m] * leaked**2
-        mixed += 2 * leak * (inner(whitened[m], whitened[-1]) * echo).real + curvatures[m] * spent * leaked
+        mixed += 2 * leak * (inner(images[m], h) * echo).real + curvatures[m] * spent * leaked
     dual.curvature[k, -1] = dual.curvature[-1, k] = mixed
 
 
 @part_of_caller
 def _sensing_beams(
-    problem: Instance,
-    around: Approximation,
-    departing: Subspace,
-    reception: Reception,
-    multipliers: Floats,
-    dual: DualFunction,
+    problem: Instance, around: Approximation, departing: System, multipliers: Floats, dual: DualFunction
 ) -> float:
     """Write the sensing beams and their derivatives into `dual`. Returns their part of its value."""
-    w, gains, slots, mu = dual.w, reception.gains, len(dual.w), multipliers[-1]
-    system = sensing_system(departing, reception, multipliers[:slots], mu, around.phi)
-    for k in range(slots):
-        accumulate(w[k], problem.h[k], around.tangent[k] * (mu / problem.floor))
-    solve_system(departing, system, w)
+    w, gains, slots, mu = dual.w, around.reception.gains, len(dual.w), multipliers[-1]
+    load_sensing(departing, around.reception, multipliers, mu, around.phi)
     floor_gradient = np.zeros(w.shape, np.complex128)  # the floor's gradient in w; a power limit's is w_k
-    along_tangent, clutter = 0.0, 0.0
     for k in range(slots):
-        dual.gradient[k] += energy(w[k])
-        along_tangent += (around.tangent[k].conjugate() * inner(problem.h[k], w[k])).real / problem.floor
         accumulate(floor_gradient[k], problem.h[k], around.tangent[k] * (-1 / problem.floor))
-        for j in range(gains.shape[1]):
-            area = problem.e[k, j - 1] if j else problem.h[k]
-            echo = inner(area, w[k])
-            accumulate(floor_gradient[k], area, echo * gains[k, j])
-            clutter += gains[k, j] * power(echo)
+    copy_scaled(w.ravel(), floor_gradient.ravel(), -mu)
+    along_tangent, clutter = -inner(floor_gradient.ravel(), solve_system(departing, w).ravel()).real, 0.0
+    for k, j in indices(gains.shape):
+        echo = inner(problem.channels[k, j], w[k])
+        accumulate(floor_gradient[k], problem.channels[k, j], echo * gains[k, j])
+        clutter += gains[k, j] * power(echo)
     for i in range(slots + 1):  # the curvature gains 2 Re AᴴS⁻¹A, with the constraints' gradients in A
         column = np.zeros(w.shape, np.complex128) if i < slots else floor_gradient.copy()
         if i < slots:
             accumulate(column[i], w[i], 1 + 0j)
-        solve_system(departing, system, column)
+            dual.gradient[i] += energy(w[i])
+        solve_system(departing, column)
         for k in range(slots):
             dual.curvature[i, k] += 2 * inner(w[k], column[k]).real
             dual.curvature[i, slots] += 2 * inner(floor_gradient[k], column[k]).real
-    constant = reception.noise + around.wanted / problem.floor
+    constant = around.reception.noise + around.wanted / problem.floor
     dual.gradient[slots] += clutter + constant - 2 * along_tangent
     return mu * (constant - along_tangent)
 
 
 @kernel
-def first_multipliers(
-    problem: Instance,
-    codes: CodeModel,
-    weights: Floats,
-    at: ReceivedSignals,
-    w: Complexes,
-    v: Complexes,
-    known: Floats,
-) -> Floats:
+def first_multipliers(problem: Instance, weights: Floats, beams: Beams, known: Floats) -> Floats:
     """The multipliers (λ, μ) to start from: the `known` ones that are positive, and else about those at which
     scaling the beams gains nothing.
     """
-    (slots, ues), around = weights.shape, approximate(problem, codes, at, weights, 0.0)
-    multipliers, sensing_cost = np.zeros(slots + 1), 0.0
-    for k in range(slots):
-        for m in range(ues):
-            if weights[k, m] > 0:  # where codes interfere, more power gains only on the noise
-                error = around.numerator[k, m] / power(at.amplitude[k, m])
-                multipliers[k] += error / (at.total[m] if codes.interfere else 1.0) / energy(v[k].ravel())
-    typical = multipliers.sum() / slots
-    for k in range(slots):
+    multipliers, sensing = np.zeros(len(known)), sensing_beams(problem, beams.w)
+    for k, m in indices(weights.shape):
+        if weights[k, m] > 0:  # where codes interfere, more power gains only on the noise
+            multipliers[k] += (
+                weights[k, m] / beams.sinr[k, m] / (beams.at.total[m] if problem.codes_interfere else 1.0)
+            )
+    for k in range(len(weights)):
+        multipliers[k] /= max(energy(beams.v[k].ravel()), 1e-300)
+    typical = multipliers.sum() / len(weights)
+    for k in range(len(weights)):
         multipliers[k] = known[k] if known[k] > 0 else 0.8 * multipliers[k] + 0.2 * typical
-        sensing_cost += multipliers[k] * energy(w[k])
     if problem.floor:
-        multipliers[slots] = (
-            known[slots] if known[slots] > 0 else problem.floor * sensing_cost / around.wanted
-        )
+        sensing_cost = inner(sensing.power_w, multipliers).real
+        multipliers[-1] = known[-1] if known[-1] > 0 else problem.floor * sensing_cost / sensing.wanted
     return multipliers
 
 
@@ -248,7 +208,7 @@ def newton_step(
             direction[i] = multipliers[i] * slope * is_free[i]
             system[i, i] = system[i, i].real * (1 + 1e-10) + 1e-6 * abs(direction[i].real) + 1e-200
         first_gradient = direction.copy()
-        factorize(system, count)
+        factorize(system, len(system))
         substitute(system, direction)
         length, blocked = 1.0, -1
         for i in range(count):
@@ -263,6 +223,5 @@ def newton_step(
             break
         is_free[blocked] = False
     for i in range(count):
-        rise = np.inf if shares[i] > 0.99 * MOST_RISE else rise
         shares[i] = multipliers[i] * (1 + shares[i])
     return shares, rise

@@ -1,8 +1,8 @@
 """The radar as the solvers see it: the echoes, how they add, and the central satellite's receiver.
 
-The satellites' echoes t_k = h_kᴴw_k add as amplitudes, |Σ ρ_k t_k|², or as powers, Σ |t_k|². Both are |Σ c̄_k
-t_k|² for some combining weights c. Amplitudes have c = ρ. Powers have c = t/‖t‖, and any other unit c gives
-less. So holding c for a step leaves the coherent problem, with h_k scaled by c_k.
+The satellites' echoes t_k = h_kᴴw_k add as amplitudes, |Σ ρ_k t_k|², or as powers, Σ |t_k|². Both are
+|Σ c̄_k t_k|² for some combining weights c. Amplitudes have c = ρ. Powers have c = t/‖t‖, and any other unit c
+gives less. So holding c for a step leaves the coherent problem, with h_k scaled by c_k.
 """
 
 import math
@@ -10,137 +10,127 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.beamforming.shared.instance import Instance
-from simulator.beamforming.shared.linear_systems import (
-    FactorizedSystem,
-    Subspace,
-    factorized_system,
-    scaled_echoes,
-    solve_system,
-    subspace_of,
-)
+from simulator.beamforming.shared.instance import Instance, objective_at
+from simulator.beamforming.shared.linear_systems import System, factorize_system, solve_system, system_of
 from simulator.core.compiled import kernel, part_of_caller
-from simulator.core.types import Complexes, Floats
-from simulator.core.vectors import copy_scaled, energy, inner, power, rescale
+from simulator.core.types import Complexes, Floats, indices
+from simulator.core.vectors import energy, inner, power
 from simulator.sensing.sainr import MVDR, UNIFORM
 
-LEAST_WEIGHT = 0.03  # of a c_k at a start, since 0 would never recover
+LEAST_ECHO = 0.03  # of a satellite at a start, against the whole echo's amplitude; 0 would never recover
+
+
+class SensingBeams(NamedTuple):
+    """Sensing beams w, and what they deliver to the areas and the UEs."""
+
+    w: Complexes
+    power_w: Floats  # [slot]
+    echo: Complexes  # [slot]: t
+    wanted: float  # the wanted echo's power
+    echo_power: Floats  # [slot, area]: |hᴴw|², and then each |eᴴw|²
+    interference: Floats  # [ue]: I
 
 
 class Reception(NamedTuple):
     """What a receiver z with zᴴr = 1 lets through."""
 
-    gains: Floats  # [slot, 1 + area]: `Instance.clutter` for the sensing area, then |zᴴr_e|²
+    gains: Floats  # [slot, area]: `Instance.clutter` for the sensing area, then each |zᴴr_e|²
     noise: float  # ‖z‖²
 
 
 @kernel
-def departures(problem: Instance) -> Subspace:
-    """Each satellite's channels h, e and b in that order, as the vectors of the sensing beams' system."""
-    h, e, b = problem.h, problem.e, problem.b
-    areas = 1 + e.shape[1]
-    vectors = np.empty((len(h), areas + b.shape[1], h.shape[1]), np.complex128)
-    for k in range(len(h)):
-        for j in range(vectors.shape[1]):
-            copy_scaled(vectors[k, j], h[k] if j == 0 else e[k, j - 1] if j < areas else b[k, j - areas], 1.0)
-    return subspace_of(vectors, areas if problem.coherent else vectors.shape[1])
+def sensing_beams(problem: Instance, w: Complexes) -> SensingBeams:
+    """The powers, echoes and interference of the sensing beams w."""
+    channels, areas, slots = problem.channels, problem.areas, len(w)
+    power_w, echo, echo_power = np.zeros(slots), np.empty(slots, np.complex128), np.empty((slots, areas))
+    interference, sum_of_echoes = np.empty(channels.shape[1] - areas), 0j
+    for k in range(slots):
+        power_w[k], echo[k] = energy(w[k]), inner(channels[k, 0], w[k])
+        sum_of_echoes += problem.coherence[k] * echo[k]
+        for j in range(areas):
+            echo_power[k, j] = power(inner(channels[k, j], w[k]))
+    for m in range(len(interference)):
+        field, powers = 0j, 0.0
+        for k in range(slots):
+            arriving = inner(channels[k, areas + m], w[k])
+            field, powers = field + arriving, powers + power(arriving)
+        interference[m] = power(field) if problem.coherent else powers
+    wanted = energy(echo) if problem.power_combining else power(sum_of_echoes)
+    return SensingBeams(w, power_w, echo, wanted, echo_power, interference)
+
+
+@kernel
+def echo_tangent(problem: Instance, echo: Complexes, least: float) -> Complexes:
+    """The combining weights at the echoes t, sized as the g [slot] of the tangent 2 Re Σ ḡ_k t_k − wanted.
+
+    Under power combining a satellite counts with at least the share `least` of the echo's amplitude, since
+    one that is silent would stay so.
+    """
+    tangent, faintest, sum_of_echoes = echo.copy(), least * math.sqrt(energy(echo)), 0j
+    for k in range(len(echo)):
+        sum_of_echoes += problem.coherence[k] * echo[k]
+    for k in range(len(echo)):
+        if not problem.power_combining:
+            tangent[k] = problem.coherence[k] * sum_of_echoes
+        elif abs(echo[k]) < faintest and energy(problem.h[k]) > 0:
+            tangent[k] = echo[k] * (faintest / abs(echo[k])) if power(echo[k]) > 0 else faintest
+    return tangent
 
 
 @part_of_caller
-def sensing_system(
-    departing: Subspace, reception: Reception, multiplier: Floats, leak: float, phi: Floats
-) -> FactorizedSystem:
-    """S = diag λ + μQ + Σ_m φ_m b_m b_mᴴ, for the multipliers λ on power, μ on the leak and φ on the UEs."""
+def radar_systems(problem: Instance) -> tuple[System, System]:
+    """The linear systems of the sensing beams and the receiver. Coherent interference couples the first."""
+    own = problem.areas if problem.coherent else problem.channels.shape[1]
+    return system_of(problem.channels, own), system_of(problem.steering, problem.steering.shape[1])
+
+
+@part_of_caller
+def load_sensing(departing: System, reception: Reception, on_power: Floats, mu: float, phi: Floats) -> None:
+    """Factorize S = diag λ + μQ + Σ_m φ_m b_m b_mᴴ, for the multipliers on power, the leak and the UEs."""
     slots, areas = reception.gains.shape
     load = np.empty((slots, areas + len(phi)))
-    for k in range(slots):
-        for j in range(load.shape[1]):
-            load[k, j] = leak * reception.gains[k, j] if j < areas else phi[j - areas]
-    return factorized_system(departing, multiplier, load)
+    for k, j in indices(load.shape):
+        load[k, j] = mu * reception.gains[k, j] if j < areas else phi[j - areas]
+    factorize_system(departing, on_power, load)
 
 
 @kernel
-def arrivals(r: Complexes, r_e: Complexes) -> Subspace:
-    """The receiver's steering vectors, r and then every r_e, as the vectors of its linear system."""
-    slots, areas, antennas = r_e.shape
-    vectors = np.empty((1, 1 + slots * areas, antennas), np.complex128)
-    for j in range(1 + slots * areas):
-        copy_scaled(vectors[0, j], r_e[(j - 1) // areas, (j - 1) % areas] if j else r, 1.0)
-    return subspace_of(vectors, 1 + slots * areas)
-
-
-@kernel
-def illumination(h: Complexes, e: Complexes, w: Complexes) -> Floats:
-    """The echo powers [slot, 1 + area] of sensing beams w: |hᴴw|² and then each |eᴴw|²."""
-    echo_power = np.empty((e.shape[0], 1 + e.shape[1]))
-    for k in range(e.shape[0]):
-        echo_power[k, 0] = power(inner(h[k], w[k]))
-        for l in range(e.shape[1]):
-            echo_power[k, 1 + l] = power(inner(e[k, l], w[k]))
-    return echo_power
-
-
-@kernel
-def receive(arriving: Subspace, along_r: Floats, echo_power: Floats, receiver: int) -> Reception:
-    """What the receiver lets through under these echo powers. `along_r` is `Instance.clutter`.
+def receive(problem: Instance, arriving: System, echo_power: Floats) -> Reception:
+    """What the receiver lets through under these echo powers.
 
     For MVDR, z ∝ (R + I)⁻¹r. The part of R along r does not change z's direction, so only the ambiguities
     enter.
     """
-    slots, areas = echo_power.shape[0], echo_power.shape[1] - 1
-    directions = arriving.vectors[0]
-    if receiver == MVDR:
-        load, noise, share = np.zeros((1, len(directions))), np.zeros(1), np.zeros(1, np.complex128)
-        noise[0] = share[0] = 1.0
-        for k in range(slots):
-            for l in range(areas):
-                load[0, 1 + k * areas + l] = echo_power[k, 1 + l]
-        system = factorized_system(arriving, noise, load)
-        z = solve_system(arriving, system, scaled_echoes(arriving, share))[0]
-    else:
-        z = np.zeros(directions.shape[1], np.complex128)
-        for n in range(len(z)):
-            z[n] = directions[0, n] if receiver == UNIFORM else 1 + 0j
-    scale = 1 / max(power(inner(z, directions[0])), 1e-200)
-    gains = np.empty(echo_power.shape)
-    for k in range(slots):
-        gains[k, 0] = along_r[k]
-        for l in range(areas):
-            gains[k, 1 + l] = scale * power(inner(z, directions[1 + k * areas + l]))
-    return Reception(gains, scale * energy(z))
+    steering, (slots, areas) = problem.steering[0], echo_power.shape
+    z, load, gains = problem.steering[:, 0].copy(), np.zeros((1, len(steering))), np.empty((slots, areas))
+    if problem.receiver == MVDR:
+        for k, l in indices(slots, areas - 1):
+            load[0, 1 + k * (areas - 1) + l] = echo_power[k, 1 + l]
+        factorize_system(arriving, np.ones(1), load)
+        solve_system(arriving, z)
+    elif problem.receiver != UNIFORM:
+        z.fill(1)
+    scale = 1 / max(power(inner(z[0], steering[0])), 1e-200)
+    for k, l in indices(slots, areas):
+        gains[k, l] = scale * power(inner(z[0], steering[k * (areas - 1) + l])) if l else problem.clutter[k]
+    return Reception(gains, scale * energy(z[0]))
 
 
 @kernel
 def clutter(reception: Reception, echo_power: Floats) -> float:
     """The power wᴴQw of the sensing beams' unwanted echoes at the receiver's output."""
     total = 0.0
-    for k in range(echo_power.shape[0]):
-        for j in range(echo_power.shape[1]):
-            total += reception.gains[k, j] * echo_power[k, j]
+    for k in range(len(echo_power)):
+        total += inner(reception.gains[k], echo_power[k]).real
     return total
 
 
-@kernel
-def combining_weights(problem: Instance, w: Complexes) -> tuple[Complexes, float]:
-    """The combining weights c of sensing beams w, and the power of their wanted echo."""
-    c, total = np.empty(len(w), np.complex128), 0j
-    for k in range(len(w)):
-        c[k] = inner(problem.h[k], w[k])
-        total += problem.coherence[k] * c[k]
-    if not problem.power_combining:
-        for k in range(len(w)):
-            c[k] = problem.coherence[k]
-        return c, power(total)
-    wanted = energy(c)
-    rescale(c, 1 / math.sqrt(max(wanted, 1e-300)))
-    return c, wanted
+def reception_for(problem: Instance, echo_power: Floats) -> Reception:
+    """What `receive` gives, for a caller in Python."""
+    return receive(problem, system_of(problem.steering, problem.steering.shape[1]), echo_power)
 
 
-@kernel
-def starting_weights(problem: Instance, w: Complexes) -> Complexes:
-    """The combining weights to start from, after the sensing beams w of another frame."""
-    c, _ = combining_weights(problem, w)
-    for k in range(len(w)):
-        if problem.power_combining and power(c[k]) < LEAST_WEIGHT**2:
-            c[k] = LEAST_WEIGHT
-    return c
+def objective(problem: Instance, w: Complexes, v: Complexes) -> float:
+    """The paper's objective at some beams."""
+    noise = 1 + sensing_beams(problem, np.ascontiguousarray(w)).interference
+    return objective_at(problem, np.abs(np.vecdot(problem.b, v)) ** 2 / noise)

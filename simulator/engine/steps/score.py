@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simulator.beamforming.problem import Solution
-from simulator.beamforming.shared.feasibility import sensing_ceiling
+from simulator.beamforming.shared.ceiling import sensing_ceiling
 from simulator.core.constants import MICROSECONDS
 from simulator.core.parts import POSITION
 from simulator.core.types import Complexes, Floats

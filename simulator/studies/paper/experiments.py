@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simulator.beamforming.convex.socp import SocpForm
-from simulator.beamforming.shared.feasibility import MARGIN, sensing_ceiling
+from simulator.beamforming.shared.ceiling import MARGIN, sensing_ceiling
 from simulator.core.constants import from_db
 from simulator.core.draws import stream
 from simulator.core.parts import POSITION, VELOCITY
