@@ -109,7 +109,7 @@ def _rows(series: Series, axes: list[str], names: list[str]) -> Table:
 
 def _measurements(series: Series) -> Table:
     """The logged measurements, with a row for each, in gnss_lib_py's column names."""
-    from simulator.navigation.measurements.links import Satellites, at_transmission, line_of_sight  # slow
+    from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
 
     frame, ue, link = np.nonzero(series["signal_path"] > 0)
     column = partial(series.at, time=frame, ue=ue, link=link)

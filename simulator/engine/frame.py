@@ -12,7 +12,7 @@ from simulator.core.draws import subkeys
 from simulator.core.earth import Place
 from simulator.core.types import Floats, Integers
 from simulator.engine.world import World
-from simulator.navigation.measurements.links import Pvt
+from simulator.navigation.state import Pvt
 from simulator.radio.blockage import Terminals
 from simulator.sensing.echoes import Areas
 
@@ -83,10 +83,10 @@ def some_frames(whole: Any, rows: slice | Integers) -> Any:
     """A named tuple of arrays, to any depth, with only these rows of frames."""
     fields = list(whole)
     for n, each in enumerate(fields):
-        if isinstance(each, tuple):
+        if type(each) is np.ndarray:
+            fields[n] = each if whole._fields[n] in _TIMELESS else each[rows]
+        elif isinstance(each, tuple):
             fields[n] = some_frames(each, rows)
-        elif isinstance(each, np.ndarray) and whole._fields[n] not in _TIMELESS:
-            fields[n] = each[rows]
     return whole._make(fields)
 
 

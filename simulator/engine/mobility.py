@@ -12,7 +12,7 @@ from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
 from simulator.engine.frame import block_of
 from simulator.engine.world import World
-from simulator.navigation.measurements.links import Pvt
+from simulator.navigation.state import Pvt
 from simulator.radio.blockage import Terminals
 from simulator.radio.sky_paths import along
 from simulator.users.clocks import OSCILLATORS, run_clocks

@@ -13,7 +13,7 @@ from simulator.engine.frame import link_keys_of
 from simulator.engine.steps.design import Design
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
-from simulator.navigation.estimators.table import Memory
+from simulator.navigation.estimators.single_fix import Memory
 from simulator.users.clocks import initial_clock
 
 

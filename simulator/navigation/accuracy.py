@@ -4,7 +4,7 @@ import numpy as np
 
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.types import Floats
-from simulator.navigation.measurements.links import BIAS, POSITION, VELOCITY, dot, length
+from simulator.navigation.state import BIAS, POSITION, VELOCITY, dot, length
 
 HORIZONTAL_FACTOR, VERTICAL_FACTOR = 6.0, 5.33  # as SBAS has them
 

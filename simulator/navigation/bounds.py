@@ -11,6 +11,7 @@ import numpy as np
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.types import Flags, Floats, Integers
 from simulator.navigation.least_squares import least_squares_gains, of_first_clock, with_system_clocks
+from simulator.navigation.state import dot
 from simulator.radio.sky_paths import along
 from simulator.scenario.schema import Scenario
 
@@ -50,33 +51,38 @@ def build_precision(scenario: Scenario) -> Precision:
     )
 
 
-def fix_geometry(toward: Floats, weights: Floats, systems: Integers) -> Geometry:
+def fix_geometry(toward: Floats, weights: Floats, systems: Integers, pdop: Floats | None = None) -> Geometry:
     """The geometry of ranges in the directions [frame, link, ue, xyz]. Each system has a clock of its own."""
-    return stacked_geometry(with_system_clocks(_design(toward, 1.0), systems), weights)
+    return stacked_geometry(with_system_clocks(_design(toward, 1.0), systems), weights, pdop)
 
 
-def stacked_geometry(design: Floats, weights: Floats) -> Geometry:
+def stacked_geometry(design: Floats, weights: Floats, pdop: Floats | None = None) -> Geometry:
     """The geometry of any measurements, from their Jacobian by position, then clocks, then anything else.
 
-    There is a fix where that has full rank. Links with no measurement have a weight of 0.
+    There is a fix where that has full rank. Links with no measurement have a weight of 0. The PDOP does not
+    depend on the other weights, so one that is known may be given.
     """
-    is_measured = weights > 0
-    pdop = dilution_of(design, least_squares_gains(design, is_measured * 1.0))
-    has_fix, gains = (pdop > 0) & (pdop < SINGULAR_PDOP), of_first_clock(least_squares_gains(design, weights))
-    jacobian = np.where(has_fix[:, None], gains, 0.0).transpose(1, 2, 3, 0).copy()
-    unknowns = np.maximum(((design != 0) & is_measured).any(axis=2).sum(axis=0), 4)
+    is_measured, gains = weights > 0, least_squares_gains(design, weights)
+    if pdop is None:
+        unweighted = (
+            gains if (weights == is_measured).all() else least_squares_gains(design, is_measured * 1.0)
+        )
+        pdop = dilution_of(design, unweighted)
+    has_fix = (pdop > 0) & (pdop < SINGULAR_PDOP)
+    jacobian = np.where(has_fix[:, None], of_first_clock(gains), 0.0).transpose(1, 2, 3, 0).copy()
+    unknowns = 3 + np.maximum(((design[3:] != 0) & is_measured).any(axis=2).sum(axis=0), 1)
     return Geometry(jacobian, np.where(has_fix, pdop, np.nan), is_measured.sum(axis=1) - unknowns)
 
 
 def dilution_of(design: Floats, gains: Floats) -> Floats:
     """The dilution of precision. Each row counts by its sensitivity to position, which is 1 for a range."""
-    return np.sqrt(np.nansum(np.square(design[:3]).sum(axis=0) * np.square(gains[:3]).sum(axis=0), axis=1))
+    return np.sqrt(np.fmax(dot(design[:3], design[:3]) * dot(gains[:3], gains[:3]), 0.0).sum(axis=1))
 
 
 def velocity_gains(toward: Floats, rate_m2ps2: Floats, drift_estimated: bool) -> Floats:
     """The squared change of a UE's velocity for each m/s of a link's rate, [frame, link, ue]."""
     gains = least_squares_gains(_design(toward, drift_estimated), 1 / rate_m2ps2)
-    return np.asarray((gains[:3] ** 2).sum(axis=0))
+    return dot(gains[:3], gains[:3])
 
 
 def velocity_variance(toward: Floats, rate_m2ps2: Floats, drift_estimated: bool) -> Floats:
@@ -132,14 +138,14 @@ class FixModel(NamedTuple):
     drift_estimated: bool
     rate_jacobian: Floats | None = None  # [frame, link, ue, 8]: only where Doppler alone gives the position
 
-    def geometry(self, weights: Floats) -> Geometry:
+    def geometry(self, weights: Floats, pdop: Floats | None = None) -> Geometry:
         """The geometry of fixes from links with these weights [frame, link, ue]."""
         if self.rate_jacobian is not None:
             # A rate counts as the range that has its precision, so that the paper's objective still applies.
             scale_s = math.sqrt(self.precision.range_m2 / self.precision.rate_m2ps2)
             design = scale_s * self.rate_jacobian.transpose(3, 0, 1, 2)[[0, 1, 2, 6, 3, 4, 5, 7]]
-            return stacked_geometry(design, weights)
-        return fix_geometry(self.toward, self.by_elevation_too(weights), self.systems)
+            return stacked_geometry(design, weights, pdop)
+        return fix_geometry(self.toward, self.by_elevation_too(weights), self.systems, pdop)
 
     def moved(self, toward: Floats, position_m: Floats) -> "FixModel":
         """The model with other directions [frame, slot, ue, xyz] to the slots, from other places."""
@@ -188,8 +194,10 @@ def assess(model: FixModel, sinr: Floats, of_usable: Geometry | None = None) -> 
     The paper's objective has a term for each usable link of a fix, so it is infinite if one gets no power.
     """
     weighting = weigh_links(model, sinr)
-    has_all = model.gnss is None and np.array_equal(weighting.ranges, model.usable)
-    geometry = of_usable if has_all and of_usable else model.geometry(weighting.ranges)
+    if (has_all := ((weighting.ranges[:, : sinr.shape[1]] > 0) == model.usable).all()) and of_usable:
+        geometry = model.geometry(weighting.ranges, of_usable.pdop) if model.gnss else of_usable
+    else:
+        geometry = model.geometry(weighting.ranges)
     bounds, pvt_error = pvt_bounds(
         weighting.noise, model.toward, geometry, model.drift_estimated, model.weights
     )

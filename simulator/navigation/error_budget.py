@@ -5,6 +5,8 @@ take their sizes from it.
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,21 +45,25 @@ class ErrorSource(NamedTuple):
         return self.size_m * _smooth_draws(self.key, np.array(owners, ndmin=3), knots)
 
 
-class ErrorBudget(NamedTuple):
+NO_ERROR = ErrorSource()
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
     """The sources of error of one kind of satellite."""
 
     clock: ErrorSource  # of each satellite; for GNSS it includes the orbit, and each system scales it
     multipath: ErrorSource  # of each link
-    orbit: ErrorSource = ErrorSource()  # of each satellite, along each axis
-    troposphere: ErrorSource = ErrorSource()  # of the site
-    ionosphere: ErrorSource = ErrorSource()  # of the site, around its mean
-    own_troposphere: ErrorSource = ErrorSource()  # of each satellite's path
-    own_ionosphere: ErrorSource = ErrorSource()  # of each satellite's path
+    orbit: ErrorSource = NO_ERROR  # of each satellite, along each axis
+    troposphere: ErrorSource = NO_ERROR  # of the site
+    ionosphere: ErrorSource = NO_ERROR  # of the site, around its mean
+    own_troposphere: ErrorSource = NO_ERROR  # of each satellite's path
+    own_ionosphere: ErrorSource = NO_ERROR  # of each satellite's path
     mean_ionosphere_m: float = 0.0  # at the zenith, after any correction
     least_ionosphere_m: float = -math.inf  # what the correction leaves if there are no electrons at all
     in_rates: bool = True  # whether the errors' rates of change enter the range rates
 
-    @property
+    @cached_property
     def satellite_correlation_s(self) -> float:
         """The correlation time of a satellite's own errors, taken together."""
         sources = self.clock, self.orbit, self.own_troposphere, self.own_ionosphere
@@ -65,7 +71,7 @@ class ErrorBudget(NamedTuple):
         return sum(each.size_m**2 for each in sources) / fading if fading else math.inf
 
 
-NO_ERRORS = ErrorBudget(ErrorSource(), ErrorSource())
+NO_ERRORS = ErrorBudget(NO_ERROR, NO_ERROR)
 
 
 class ErrorSizes(NamedTuple):
@@ -124,10 +130,10 @@ def gnss_budget(scenario: Scenario) -> ErrorBudget:
     has_phase = "phase" in scenario.navigation.observables
     multipath_m = gnss.multipath_error_m * (DUAL_FREQUENCY_GAIN if has_phase else 1.0)
     multipath = source("multipath", multipath_m, gnss.multipath_correlation_s)
-    budget = ErrorBudget(source("broadcast", 1.0), multipath, in_rates=False)
+    budget = partial(ErrorBudget, source("broadcast", 1.0), multipath, in_rates=False)
     if has_phase:
-        return budget._replace(troposphere=leo_budget(scenario).troposphere)
-    return budget._replace(
+        return budget(troposphere=leo_budget(scenario).troposphere)
+    return budget(
         ionosphere=source("common ionosphere", gnss.ionosphere_error_m * math.sqrt(COMMON_IONOSPHERE)),
         own_ionosphere=source("ionosphere", gnss.ionosphere_error_m * math.sqrt(1 - COMMON_IONOSPHERE)),
         own_troposphere=source("troposphere", gnss.troposphere_error_m),
@@ -168,38 +174,37 @@ class DrawnErrors(NamedTuple):
 
 def draw_errors(budget: ErrorBudget, paths: SkyPaths, up: Floats, elapsed_s: Floats) -> DrawnErrors:
     """The errors at these times. `up` is each UE's vertical, [frame, ue, xyz]."""
-    if budget == NO_ERRORS:
+    if budget is NO_ERRORS:
         return DrawnErrors._make(np.zeros((3, *paths.distance_m.shape)))
-    range_m, carrier_m = _range_errors_m(budget, paths, paths.toward, up, elapsed_s)
+    ids, share = paths.ids[..., None], ionosphere_share(paths.state)
+
+    def errors_m(toward: Floats, times_s: Floats) -> tuple[Floats, Floats]:
+        """The whole error of each range, by the code and by the carrier."""
+        sine, satellite_m = (
+            along(toward, up[:, None]),
+            paths.broadcast_m[:, None] * budget.clock.draw(ids, times_s),
+        )
+        orbit_m = sum(toward[..., n] * budget.orbit.draw(3 * ids + n, times_s) for n in range(3))
+        troposphere_m = budget.troposphere.draw(0, times_s) + budget.own_troposphere.draw(ids, times_s)
+        of_site_m = np.maximum(
+            budget.mean_ionosphere_m + budget.ionosphere.draw(0, times_s), budget.least_ionosphere_m
+        )
+        ionosphere_m = (budget.own_ionosphere.draw(ids, times_s) + of_site_m) * share * ionosphere_slant(sine)
+        common_m = satellite_m + orbit_m + (troposphere_m * troposphere_slant(sine) + ionosphere_m)
+        multipath_m = budget.multipath.draw(paths.link_keys, times_s) / np.maximum(sine, LOWEST_SINE)
+        return common_m + multipath_m, common_m + CARRIER_MULTIPATH * multipath_m
+
+    range_m, carrier_m = errors_m(paths.toward, elapsed_s)
     if not budget.in_rates:
         return DrawnErrors(range_m, np.zeros_like(range_m), carrier_m)
-    toward = paths.toward + RATE_STEP_S * paths.turning
-    later_m = _range_errors_m(budget, paths, toward, up, elapsed_s + RATE_STEP_S)[1]
+    later_m = errors_m(paths.toward + RATE_STEP_S * paths.turning, elapsed_s + RATE_STEP_S)[1]
     return DrawnErrors(range_m, (later_m - carrier_m) / RATE_STEP_S, carrier_m)
-
-
-def _range_errors_m(
-    budget: ErrorBudget, paths: SkyPaths, toward: Floats, up: Floats, elapsed_s: Floats
-) -> tuple[Floats, Floats]:
-    """The whole error of each range, by the code and by the carrier."""
-    ids, sine = paths.ids[..., None], along(toward, up[:, None])
-    satellite_m = paths.broadcast_m[:, None] * budget.clock.draw(ids, elapsed_s)
-    orbit_m = sum(toward[..., n] * budget.orbit.draw(3 * ids + n, elapsed_s) for n in range(3))
-    troposphere_m = budget.troposphere.draw(0, elapsed_s) + budget.own_troposphere.draw(ids, elapsed_s)
-    ionosphere_m = budget.own_ionosphere.draw(ids, elapsed_s) + np.maximum(
-        budget.mean_ionosphere_m + budget.ionosphere.draw(0, elapsed_s), budget.least_ionosphere_m
-    )
-    atmosphere_m = troposphere_m * troposphere_slant(sine)
-    atmosphere_m += ionosphere_m * ionosphere_share(paths.state) * ionosphere_slant(sine)
-    multipath_m = budget.multipath.draw(paths.link_keys, elapsed_s) / np.maximum(sine, LOWEST_SINE)
-    common_m = satellite_m + orbit_m + atmosphere_m
-    return common_m + multipath_m, common_m + CARRIER_MULTIPATH * multipath_m
 
 
 def error_sizes(budget: ErrorBudget, paths: SkyPaths, up: Floats, step_s: float) -> ErrorSizes:
     """What `draw_errors` comes to on average. The mean of an uncorrected ionosphere counts too."""
     zeros = np.zeros(paths.distance_m.shape)
-    if budget == NO_ERRORS:
+    if budget is NO_ERRORS:
         return ErrorSizes._make([zeros] * len(ErrorSizes._fields))
     sine = along(paths.toward, up[:, None])
     low, high, floored = troposphere_slant(sine), ionosphere_slant(sine), np.maximum(sine, LOWEST_SINE)

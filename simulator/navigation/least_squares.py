@@ -13,7 +13,8 @@ SMALLEST_PIVOT = 1e-14  # against its diagonal entry; under it, the matrix has l
 def least_squares_gains(design: Floats, weights: Floats) -> Floats:
     """(HᵀWH)⁻¹HᵀW for Jacobians H [unknown, frame, row, ue] and weights [frame, row, ue], shaped as H.
 
-    The gains are NaN where H has less than full rank. An unknown that no row involves gets gains of 0.
+    The gains are NaN where H has less than full rank. An unknown after the first three, such as a clock,
+    gets gains of 0 if no row involves it.
     """
     return _gains(np.ascontiguousarray(design), np.ascontiguousarray(weights))
 
@@ -44,7 +45,6 @@ def _gains(design: Floats, weights: Floats) -> Floats:
             spare_rows += weights[f, k, m] > 0
             for i in range(unknowns):
                 own[k, i] = design[i, f, k, m] if weights[f, k, m] > 0 else 0.0
-        has_rows = spare_rows > 0
         for i in range(unknowns):
             for j in range(i + 1):
                 total = 0.0
@@ -52,8 +52,8 @@ def _gains(design: Floats, weights: Floats) -> Floats:
                     total += weights[f, k, m] * own[k, i] * own[k, j]
                 normal[i, j] = normal[j, i] = total
             spare_rows -= normal[i, i] > 0
-            normal[i, i] += normal[i, i] == 0
-        factor = 1.0 if has_rows and spare_rows >= 0 and invert(normal, diagonal) else math.nan
+            normal[i, i] += normal[i, i] == 0 and i >= 3
+        factor = 1.0 if spare_rows >= 0 and invert(normal, diagonal) else math.nan
         for i, k in indices(unknowns, rows):
             total = 0.0
             for j in range(unknowns):

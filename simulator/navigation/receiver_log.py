@@ -14,7 +14,8 @@ from simulator.navigation.atmosphere import atmosphere_m
 from simulator.navigation.estimators.single_fix import MOTION, fix_from_ranges
 from simulator.navigation.least_squares import least_squares_gains
 from simulator.navigation.measurements import doppler
-from simulator.navigation.measurements.links import POSITION, STATES, LineOfSight, Satellites, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites, line_of_sight
+from simulator.navigation.state import POSITION, STATES
 from simulator.orbits.gnss_systems import carrier_mhz, ionosphere_of
 
 MILLISECOND_M = 1e-3 * LIGHT_SPEED_MPS

@@ -11,7 +11,7 @@ from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
 from simulator.navigation.bounds import SINGULAR_PDOP
 from simulator.navigation.estimators import kalman, single_fix
-from simulator.navigation.measurements.links import Satellites, line_of_sight
+from simulator.navigation.measurements.sight import Satellites, line_of_sight
 from simulator.navigation.screening import outlier_variances
 
 FILTER = {"navigation.estimator": "filter"}

@@ -11,13 +11,14 @@ from scipy.optimize import least_squares
 
 from simulator import load_scenario, open_result, run
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, to_ecef
-from simulator.core.status import FixStatus
+from simulator.core.status import FixStatus, Status
 from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
 from simulator.navigation.error_budget import draw_errors, leo_budget
 from simulator.navigation.estimators.single_fix import bancroft, fix_from_ranges
 from simulator.navigation.measurements import KINDS, doppler, pseudorange
-from simulator.navigation.measurements.links import Satellites, Variances, at_transmission, line_of_sight
+from simulator.navigation.measurements.errors import Variances
+from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
 from simulator.orbits.propagation import Propagator
 from simulator.radio.sky_paths import SkyPaths
 
@@ -236,3 +237,12 @@ def test_a_satellites_clock_error_is_the_same_for_every_ue():
     )
     errors_m = solved.truth.signals.drawn.range_m[0]
     assert np.ptp(errors_m, axis=1).max() == 0 < np.ptp(errors_m, axis=0).min()
+
+
+def test_links_in_one_plane_with_the_ue_are_a_singular_geometry():
+    ring = {"constellation.planes": 1, "constellation.phasing": 0, "constellation.satellites": 200}
+    ring |= {"constellation.inclination_deg": 0, "site.latitude_deg": 0, "users.count": 0}
+    ue = {"motion": "fixed", "latitude_deg": 0, "longitude_deg": 120.16}
+    result = simulated(ring | {"users.single": [ue]}, 2)
+    assert (result["fix_status"] == FixStatus.SINGULAR_GEOMETRY).all()
+    assert (result["status"] == Status.OUTAGE).all()

@@ -11,7 +11,8 @@ from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
 from simulator.navigation.estimators.single_fix import single_fixes
 from simulator.navigation.measurements import KINDS, Measurements, Observations
-from simulator.navigation.measurements.links import Satellites, Variances, at_transmission, line_of_sight
+from simulator.navigation.measurements.errors import Variances
+from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
 
 POLE = {"site.latitude_deg": 90, "constellation.inclination_deg": 88}
 PLACES = [{"site.latitude_deg": 0}, {"site.latitude_deg": 56}, POLE]  # 56° is the edge of the coverage

@@ -13,11 +13,12 @@ from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 from simulator.navigation.accuracy import fix_errors, uncertainties
 from simulator.navigation.bounds import Assessment, Noise
-from simulator.navigation.estimators.single_fix import single_fixes
-from simulator.navigation.estimators.table import Memory
+from simulator.navigation.estimators.single_fix import Memory, single_fixes
 from simulator.navigation.measurements import KINDS, Measurements, Observations
-from simulator.navigation.measurements.links import DRIFT, POSITION, LinkErrors, Satellites
+from simulator.navigation.measurements.errors import LinkErrors
+from simulator.navigation.measurements.sight import Satellites
 from simulator.navigation.screening import screened, with_fading
+from simulator.navigation.state import DRIFT, POSITION
 from simulator.radio.reflections import DIFFUSE, DIRECT, LOGGED, WALL
 
 

@@ -10,7 +10,8 @@ from simulator.engine.frame import Frame
 from simulator.engine.steps.ranging import Signals
 from simulator.engine.world import World
 from simulator.navigation.measurements import KINDS
-from simulator.navigation.measurements.links import BIAS, Satellites, advanced, at_transmission, line_of_sight
+from simulator.navigation.measurements.sight import Satellites, advanced, at_transmission, line_of_sight
+from simulator.navigation.state import BIAS
 from simulator.radio.links import link_normals
 from simulator.radio.reflections import LOGGED
 

@@ -20,7 +20,7 @@ from simulator.navigation.error_budget import (
 )
 from simulator.navigation.jamming import noise_rise_db
 from simulator.navigation.measurements import doppler
-from simulator.navigation.measurements.links import Satellites, at_transmission, line_of_sight
+from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
 from simulator.radio.links import Propagation, lines_of_sight
 from simulator.radio.reflections import LOGGED, NONE, Paths
 from simulator.radio.sky_paths import SkyPaths, along

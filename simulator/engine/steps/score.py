@@ -18,7 +18,7 @@ from simulator.engine.steps.radar_score import score_radar
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 from simulator.navigation.bounds import FAINTEST_SINR, assess
-from simulator.navigation.estimators.table import Memory
+from simulator.navigation.estimators.single_fix import Memory
 from simulator.radio.arrays import array_axes
 from simulator.radio.links import lines_of_sight, trace_links
 from simulator.radio.sinr import link_sinr, received_power

@@ -17,14 +17,8 @@ from simulator.navigation.correlator import (
 )
 from simulator.navigation.estimators.single_fix import fix_from_ranges
 from simulator.navigation.measurements import doppler, pseudorange
-from simulator.navigation.measurements.links import (
-    BIAS,
-    POSITION,
-    VELOCITY,
-    Satellites,
-    at_transmission,
-    line_of_sight,
-)
+from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
+from simulator.navigation.state import BIAS, POSITION, VELOCITY
 from simulator.radio.links import build_budget
 from simulator.radio.waveforms import Codes
 from simulator.scenario.schema import Scenario

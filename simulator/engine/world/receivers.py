@@ -14,7 +14,7 @@ from simulator.engine.world.orbits import Orbits
 from simulator.engine.world.ues import Ues
 from simulator.navigation.bounds import Precision, build_precision
 from simulator.navigation.error_budget import DUAL_FREQUENCY_GAIN, gnss_budget, leo_budget, noise_gain
-from simulator.navigation.estimators.table import ESTIMATORS
+from simulator.navigation.estimators import ESTIMATORS
 from simulator.navigation.measurements import KINDS
 from simulator.orbits.gnss_systems import SYSTEMS, prns_of
 from simulator.radio.reflections import build_reflections

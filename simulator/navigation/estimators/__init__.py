@@ -1,1 +1,6 @@
-"""The estimators. A new one is a class that has what `Estimator` lists, and a line in `table.ESTIMATORS`."""
+"""The estimators, by their names in `navigation.estimator`. A new one is a subclass, and an entry here."""
+
+from simulator.navigation.estimators.filter import KalmanFilters
+from simulator.navigation.estimators.single_fix import Estimator
+
+ESTIMATORS = {"snapshot": Estimator, "filter": KalmanFilters}

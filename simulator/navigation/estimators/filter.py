@@ -8,22 +8,14 @@ import numpy as np
 
 from simulator.core.constants import LIGHT_SPEED_MPS, MICROSECONDS
 from simulator.core.draws import normal_pair
-from simulator.core.types import Flags, Floats, Integers
+from simulator.core.types import Floats, Integers
 from simulator.navigation.estimators import kalman
 from simulator.navigation.estimators.kalman import Equations, FilterStates
-from simulator.navigation.estimators.single_fix import Fixes, sigmas_of, single_fixes
+from simulator.navigation.estimators.single_fix import Estimator, Fixes, Memory, sigmas_of, single_fixes
 from simulator.navigation.measurements import Observations
-from simulator.navigation.measurements.links import (
-    AS_NOISE,
-    BIAS,
-    DRIFT,
-    LAST_SHARED,
-    POSITION,
-    STATES,
-    VELOCITY,
-    ErrorTerm,
-    line_of_sight,
-)
+from simulator.navigation.measurements.errors import AS_NOISE, LAST_SHARED, ErrorTerm
+from simulator.navigation.measurements.sight import line_of_sight
+from simulator.navigation.state import BIAS, DRIFT, POSITION, STATES, VELOCITY
 from simulator.scenario.schema import Scenario
 from simulator.users.clocks import OSCILLATORS
 from simulator.users.population import Ue
@@ -40,12 +32,12 @@ STEERED = 2e-12, 2e-20  # as `OSCILLATORS`, for a clock whose bias may move by 3
 KNOWN_DRIFT_M2PS2 = 1e-8
 
 
-class KalmanFilters:
-    """The estimator `filter`. `gnss_systems` numbers the system of each GNSS satellite that the UEs use."""
+class KalmanFilters(Estimator):
+    """The estimator `filter`."""
 
     def __init__(self, scenario: Scenario, ues: list[Ue], gnss_systems: list[int]) -> None:
         navigation, self._step_s = scenario.navigation, scenario.time.frame_s
-        self.coast_frames: int | None = round(navigation.coast_s * MICROSECONDS) // scenario.time.frame_us
+        self.coast_frames = round(navigation.coast_s * MICROSECONDS) // scenario.time.frame_us
         acceleration = [
             navigation.process_noise_m2ps3 or ACCELERATION_M2PS3.get(ue.kind, FAST_ACCELERATION_M2PS3)
             for ue in ues
@@ -63,7 +55,7 @@ class KalmanFilters:
         # The simulated systems' times agree, so the first guess at each offset is made wrong. [system, ue]
         self._guesses = np.array([[normal_pair(n, m)[0] for m in range(len(ues))] for n in range(8)])
 
-    def initial_memory(self) -> dict[str, np.ndarray]:
+    def initial_memory(self) -> Memory:
         ues, states = len(self._densities), self._capacity
         return FilterStates(
             mean=np.zeros((ues, states)),
@@ -75,7 +67,7 @@ class KalmanFilters:
         )._asdict()
 
     @np.errstate(invalid="ignore", divide="ignore")
-    def estimate(self, observed: Observations, memory: dict[str, np.ndarray]) -> Fixes:
+    def estimate(self, observed: Observations, memory: Memory) -> Fixes:
         """A UE whose filter is not running has its single fix, and NaN for bounds."""
         filters = FilterStates._make(memory[name] for name in FilterStates._fields)
         single = cache(lambda: single_fixes(observed))  # which running filters do not need
@@ -87,7 +79,7 @@ class KalmanFilters:
         (state, parts), covariance = np.full((2, STATES, *shape), np.nan), np.empty((3, 3, *shape))
         for f in range(state.shape[1]):
             if has_new_links[f]:
-                _forget_lost_links(filters, keys[f].reshape(-1, shape[1]))
+                _forget_lost_links(filters, keys[f])
             kalman.predict(filters, self._step_s, self._densities)
             spreads = _start_or_go_on(filters, single, f)
             rows, residual, curvature = _linearised(observed, f, filters, offsets_m, spreads)
@@ -139,12 +131,12 @@ class KalmanFilters:
 
 
 def _forget_lost_links(filters: FilterStates, keys: Integers) -> None:
-    """Drop the states of links that are not among the keys [any, ue].
+    """Drop the states of links that are not among one frame's keys.
 
     A link that is only blocked keeps its states, as its errors will still be there when it is back.
     """
     is_of_link = (filters.keys > LAST_SHARED) | (filters.keys < 0)
-    is_lost: Flags = is_of_link & ~(filters.keys == keys[..., None]).any(axis=0)
+    is_lost = is_of_link & ~np.isin(filters.keys, keys)
     is_lost &= np.arange(is_lost.shape[1]) < filters.size[:, None]
     for m, index in np.argwhere(is_lost)[::-1].tolist():
         kalman.drop_state(filters, m, index)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Flags, Floats, Integers, indices
-from simulator.navigation.measurements.links import AS_NOISE, BIAS, DRIFT, LAST_SHARED, STATES
+from simulator.core.types import Flags, Floats, Integers
+from simulator.navigation.measurements.errors import AS_NOISE, LAST_SHARED
 from simulator.navigation.screening import outlier_variances
+from simulator.navigation.state import BIAS, DRIFT, STATES
 
 
 class FilterStates(NamedTuple):
@@ -72,37 +73,40 @@ def update(filters: FilterStates, equations: Equations, is_robust: bool) -> None
 
     A constant error of one link, such as its carrier's ambiguity, ends with the first frame that lacks it.
     """
+    jacobian, residual, variance, lasting, keys, sizes, decays, is_delay = equations
     for m in range(len(filters.size)):
         if not filters.size[m]:
             continue
-        used = np.flatnonzero(np.isfinite(equations.residual[:, m]))
-        rows, values = np.zeros((len(used), filters.mean.shape[1])), np.empty(len(used))
-        variances, is_delay = np.empty(len(used)), np.empty(len(used), np.bool_)
-        is_entered = np.zeros(filters.mean.shape[1], np.bool_)
+        mean, covariance, known = filters.mean[m], filters.covariance[m], filters.keys[m]
+        used, states = np.flatnonzero(np.isfinite(residual[:, m])), filters.size[m]
+        rows, values, variances = np.zeros((len(used), len(mean))), residual[:, m][used], variance[:, m][used]
+        is_plain, is_entered = np.ones(len(used), np.bool_), np.zeros(len(mean), np.bool_)
         for n, k in enumerate(used):
-            values[n], variances[n] = equations.residual[k, m], equations.variance[k, m]
-            is_delay[n] = equations.is_delay[k]
             for i in range(STATES):
-                rows[n, i] = equations.jacobian[i, k, m]
-            for term in range(len(equations.keys)):
-                key, size = equations.keys[term, k, m], equations.sizes[term, k, m]
-                if size != 0 and key != AS_NOISE:
-                    i = _state_of(filters, m, key, equations.decays[term, k])
-                    if i < 0:
-                        variances[n] += size**2
-                    else:
-                        rows[n, i], is_entered[i] = size, True
-                        values[n] -= size * filters.mean[m, i]
+                rows[n, i] = jacobian[i, k, m]
+            for term in range(len(keys)):
+                key, size, i = keys[term, k, m], sizes[term, k, m], STATES
+                if size == 0 or key == AS_NOISE:
+                    continue
+                while i < states and known[i] != key:
+                    i += 1
+                if i == len(mean):  # there is no room for another state
+                    variances[n] += size**2
+                    continue
+                if i == states:
+                    _add_state(filters, m, key, decays[term, k])
+                    states += 1
+                rows[n, i], is_entered[i], is_plain[n] = size, True, False
+                values[n] -= size * mean[i]
         if is_robust:
-            covariance = _innovation_covariance(filters.covariance[m], filters.size[m], rows, variances)
-            for n, added in enumerate(outlier_variances(covariance, values, is_delay, len(used))):
-                variances[n] += added
-        for n, k in enumerate(used):
-            variances[n] += equations.lasting[k, m]
-        _compress(rows, values, variances)
-        _correct(filters.mean[m], filters.covariance[m], filters.size[m], rows, values, variances)
-        for i in range(filters.size[m] - 1, STATES - 1, -1):
-            if filters.decay[m, i] == 1 and filters.keys[m, i] > LAST_SHARED and not is_entered[i]:
+            design = rows[:, :states].copy()
+            predicted = design @ covariance[:states, :states].copy() @ design.T + np.diag(variances)
+            variances += outlier_variances(predicted, values, is_delay[used], len(used))
+        variances += lasting[:, m][used]
+        _compress(rows, values, variances, np.flatnonzero(is_plain))
+        _correct(mean, covariance, states, rows, values, variances)
+        for i in range(states - 1, STATES - 1, -1):
+            if filters.decay[m, i] == 1 and known[i] > LAST_SHARED and not is_entered[i]:
                 drop_state(filters, m, i)
 
 
@@ -119,47 +123,21 @@ def drop_state(filters: FilterStates, m: int, index: int) -> None:
 
 
 @kernel
-def _state_of(filters: FilterStates, m: int, key: int, decay: float) -> int:
-    """The index of an error's state, which is added if it is new. −1 if there is no room."""
-    size, covariance = int(filters.size[m]), filters.covariance[m]
-    for n in range(STATES, size):
-        if filters.keys[m, n] == key:
-            return n
-    if size == len(covariance):
-        return -1
-    for n in range(size):
-        covariance[size, n] = covariance[n, size] = 0.0
-    filters.mean[m, size], covariance[size, size] = 0.0, 1.0
+def _add_state(filters: FilterStates, m: int, key: int, decay: float) -> None:
+    """Give UE m's filter the state of a new error."""
+    size = int(filters.size[m])
+    filters.covariance[m, size, :size] = filters.covariance[m, :size, size] = 0.0
+    filters.mean[m, size], filters.covariance[m, size, size] = 0.0, 1.0
     filters.keys[m, size], filters.decay[m, size], filters.size[m] = key, decay, size + 1
-    return size
 
 
 @kernel
-def _innovation_covariance(covariance: Floats, size: int, rows: Floats, variances: Floats) -> Floats:
-    """H·P·Hᵀ + R, for a sparse H."""
-    count = len(rows)
-    spread, result = np.zeros((size, count)), np.zeros((count, count))
-    for n, i in indices(count, size):
-        if rows[n, i] != 0:
-            for j in range(size):
-                spread[j, n] += rows[n, i] * covariance[i, j]
-    for n in range(count):
-        result[n, n] = variances[n]
-        for i in range(size):
-            if rows[n, i] != 0:
-                for other in range(count):
-                    result[n, other] += rows[n, i] * spread[i, other]
-    return result
-
-
-@kernel
-def _compress(rows: Floats, innovations: Floats, variances: Floats) -> None:
-    """Replace the rows that involve the receiver's eight states alone by at most eight that say as much.
+def _compress(rows: Floats, innovations: Floats, variances: Floats, plain: Integers) -> None:
+    """Replace the `plain` rows, which involve the receiver's eight states alone, by eight that say as much.
 
     Givens rotations fold each into a triangle. The rows that are left over get an infinite variance.
     """
     triangle, line = np.zeros((STATES, STATES + 1)), np.empty(STATES + 1)
-    plain = [k for k in range(len(rows)) if not rows[k, STATES:].any()]
     if len(plain) <= STATES:
         return
     for k in plain:
@@ -183,30 +161,34 @@ def _compress(rows: Floats, innovations: Floats, variances: Floats) -> None:
 def _correct(
     mean: Floats, covariance: Floats, size: int, rows: Floats, innovations: Floats, variances: Floats
 ) -> None:
-    """The measurement update, one row at a time."""
+    """The measurement update, one row at a time.
+
+    The covariance takes the gains of four rows in one pass, which is twice as fast. Until then, each gain
+    allows for those that wait.
+    """
     states = np.uint64(size)  # an unsigned index lets the loops be vectorised
-    change, gain = np.zeros(size), np.empty(size)
-    for k, row in enumerate(rows):
-        innovation, variance = innovations[k], variances[k]
-        if variance == math.inf:
-            continue
-        for n in range(states):
-            gain[n] = 0.0
-        for i in range(states):
-            if row[i] != 0:
-                factor, line = row[i], covariance[i]
-                innovation -= factor * change[i]
-                for n in range(states):
-                    gain[n] += factor * line[n]
-        for n in range(states):
-            variance += row[n] * gain[n]
-        scale = 1 / math.sqrt(variance)
-        for n in range(states):
-            gain[n] *= scale
-            change[n] += gain[n] * scale * innovation
-        for i in range(states):
-            factor, line = gain[i], covariance[i]
+    gains, gain, change = np.empty((4, size)), np.empty(size), np.zeros(size)
+    (g0, g1, g2, g3), used = (gains[0], gains[1], gains[2], gains[3]), np.flatnonzero(variances < math.inf)
+    for first in range(0, len(used), 4):
+        gains[:] = 0.0
+        for waiting, k in enumerate(used[first : first + 4]):
+            innovation, variance = innovations[k], variances[k]
+            gain[:] = 0.0
+            for i in range(states):
+                if rows[k, i] != 0:
+                    factor, a, b, c = rows[k, i], g0[i], g1[i], g2[i]
+                    innovation -= factor * change[i]
+                    for n in range(states):
+                        gain[n] += factor * (covariance[i, n] - (a * g0[n] + b * g1[n] + c * g2[n]))
             for n in range(states):
-                line[n] -= factor * gain[n]
+                variance += rows[k, n] * gain[n]
+            scale = 1 / math.sqrt(variance)
+            for n in range(states):
+                gains[waiting, n] = gain[n] * scale
+                change[n] += gain[n] * scale * scale * innovation
+        for i in range(states):
+            a, b, c, d = g0[i], g1[i], g2[i], g3[i]
+            for n in range(states):
+                covariance[i, n] -= a * g0[n] + b * g1[n] + c * g2[n] + d * g3[n]
     for n in range(states):
         mean[n] += change[n]

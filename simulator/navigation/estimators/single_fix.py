@@ -9,24 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.constants import LIGHT_SPEED_MPS
-from simulator.core.earth import EQUATORIAL_RADIUS_M, FLATTENING
 from simulator.core.types import Floats, Integers
 from simulator.navigation.bounds import SINGULAR_PDOP, dilution_of
 from simulator.navigation.least_squares import least_squares_gains, of_first_clock, with_system_clocks
 from simulator.navigation.measurements import Measurements, Observations, pseudorange
-from simulator.navigation.measurements.links import (
-    BIAS,
-    DRIFT,
-    POSITION,
-    STATES,
-    VELOCITY,
-    Satellites,
-    Variances,
-    after_flight,
-    dot,
-    length,
-    line_of_sight,
-)
+from simulator.navigation.measurements.errors import Variances
+from simulator.navigation.measurements.sight import Satellites, after_flight, line_of_sight
+from simulator.navigation.state import BIAS, DRIFT, POSITION, STATES, VELOCITY, dot, length, off_ground_m
+from simulator.scenario.schema import Scenario
+from simulator.users.population import Ue
 
 SETTLED_M2 = 1.0  # of a Gauss-Newton step's square times the dilution; under it, a micrometre is left
 MAX_STEPS = 20
@@ -54,15 +45,25 @@ class Stage(NamedTuple):
     unknowns: list[int]
 
 
-class SingleFixes:
-    """The estimator `snapshot`. It carries nothing from frame to frame."""
+Memory = dict[str, np.ndarray]
 
-    coast_frames: int | None = None
 
-    def initial_memory(self) -> dict[str, np.ndarray]:
+class Estimator:
+    """From measurements of any kind to every UE's fixes. This base, `snapshot`, gives single fixes.
+
+    `gnss_systems` numbers the system of each GNSS satellite that the UEs use.
+    """
+
+    coast_frames: int | None = None  # for how long it goes on with no link; None if it remembers nothing
+
+    def __init__(self, scenario: Scenario, ues: list[Ue], gnss_systems: list[int]) -> None: ...
+
+    def initial_memory(self) -> Memory:
+        """The arrays that it carries from frame to frame, and that a resume saves. Their shapes are fixed."""
         return {}
 
-    def estimate(self, observed: Observations, memory: dict[str, np.ndarray]) -> Fixes:
+    def estimate(self, observed: Observations, memory: Memory) -> Fixes:
+        """The fixes of the next frames. It changes its memory in place."""
         return single_fixes(observed)
 
 
@@ -85,7 +86,7 @@ def single_fixes(observed: Observations) -> Fixes:
     state, gains, dilution = _solved(observed, first, later, start)
     if other_start is not None:
         has_no_spare = np.isfinite(observed.measurements["range"].value).sum(axis=1) == 4
-        is_near_ground = _off_ground_m(other_start) < _off_ground_m(state) + 10 * CEILING_M
+        is_near_ground = off_ground_m(other_start) < off_ground_m(state) + 10 * CEILING_M
         if (is_doubtful := (has_no_spare | (dilution > AMBIGUOUS_PDOP)) & is_near_ground).any():
             other = _solved(observed, first, later, np.where(is_doubtful, other_start, np.nan))
             state, gains, dilution = _likelier(observed, (state, gains, dilution), other)
@@ -137,9 +138,8 @@ def _starts(observed: Observations) -> tuple[Floats, Floats | None]:
     near[POSITION] = observed.near_m[:, None, None]
     if "range" not in observed.measurements:
         return near, None
-    ranges_m = observed.measurements["range"].value
-    bias_m = _mean_of_links(ranges_m - length(sent_m - near[POSITION, :, None]))
-    first, second = bancroft(after_flight(sent_m, ranges_m - bias_m[:, None]), ranges_m)
+    flight_m = length(sent_m - near[POSITION, :, None])
+    first, second = bancroft(after_flight(sent_m, flight_m), observed.measurements["range"].value)
     return np.where(np.isnan(first[BIAS]), near, first), second
 
 
@@ -175,7 +175,7 @@ def _likelier(
 
     The wrong place needs a great speed to explain them, with the clock's drift taken for 0.
     """
-    is_rival = _off_ground_m(other[0]) < _off_ground_m(one[0]) + CEILING_M
+    is_rival = off_ground_m(other[0]) < off_ground_m(one[0]) + CEILING_M
     is_rival &= length(other[0][POSITION] - one[0][POSITION]) > 1
     speeds_mps = np.zeros((2, *is_rival.shape))
     for stage in stages_of(observed)[1:]:
@@ -217,30 +217,21 @@ def bancroft(satellites_m: Floats, ranges_m: Floats) -> tuple[Floats, Floats]:
     are left out.
     """
     is_measured = np.isfinite(ranges_m)
-    offset_m = _mean_of_links(ranges_m)  # a common shift of the ranges only shifts the bias
+    offset_m = np.fmin.reduce(
+        ranges_m, axis=1, initial=np.inf
+    )  # a common shift of the ranges only shifts the bias
     links = np.concatenate([satellites_m, [offset_m[:, None] - ranges_m]])
     gains = least_squares_gains(links, is_measured * 1.0)
     halves = np.where(is_measured, _lorentz(links, links) / 2, 0.0)
     u, v = (gains * halves).sum(axis=2), gains.sum(axis=2)
     a, b, c = _lorentz(v, v), _lorentz(u, v) - 1, _lorentz(u, u)
-    root, states = np.sqrt(np.maximum(b * b - a * c, 0.0)), np.zeros((2, STATES, *offset_m.shape))
-    for state, sign in zip(states, (-1, 1), strict=True):
-        solution = u + v * (sign * root - b) / a
-        state[POSITION], state[BIAS] = solution[:3], solution[3] + offset_m
-    is_swapped = _off_ground_m(states[1]) < _off_ground_m(states[0])
-    return np.where(is_swapped, states[1], states[0]), np.where(is_swapped, states[0], states[1])
-
-
-def _off_ground_m(state: Floats) -> Floats:
-    """Roughly how far each state is above or below the ellipsoid."""
-    x, y, z = state[POSITION]
-    return np.abs(np.sqrt(x * x + y * y + (z / (1 - FLATTENING)) ** 2) - EQUATORIAL_RADIUS_M)
-
-
-def _mean_of_links(values: Floats) -> Floats:
-    """The mean [frame, ue] of the values [frame, link, ue] that are not NaN, and 0 if there are none."""
-    is_known = np.isfinite(values)
-    return np.asarray(np.where(is_known, values, 0.0).sum(axis=1) / np.maximum(is_known.sum(axis=1), 1))
+    roots = np.multiply.outer([-1, 1], np.sqrt(np.maximum(b * b - a * c, 0.0)))
+    states = np.zeros((STATES, *roots.shape))
+    states[PLACE] = u[:, None] + v[:, None] * (roots - b) / a
+    states[BIAS] += offset_m
+    first_m, second_m = off_ground_m(states)
+    states = np.where(second_m < first_m, states[:, ::-1], states)
+    return states[:, 0], states[:, 1]
 
 
 def _lorentz(a: Floats, b: Floats) -> Floats:

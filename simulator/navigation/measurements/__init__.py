@@ -5,7 +5,8 @@ from typing import NamedTuple, Protocol
 from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import DrawnErrors
 from simulator.navigation.measurements import carrier_phase, doppler, pseudorange
-from simulator.navigation.measurements.links import LineOfSight, LinkErrors, Satellites, Variances
+from simulator.navigation.measurements.errors import LinkErrors, Variances
+from simulator.navigation.measurements.sight import LineOfSight, Satellites
 
 
 class Kind(Protocol):

@@ -11,7 +11,7 @@ import numpy as np
 from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import CARRIER_MULTIPATH, DUAL_FREQUENCY_GAIN, DrawnErrors
 from simulator.navigation.measurements import pseudorange
-from simulator.navigation.measurements.links import ErrorTerm, LinkErrors, Variances
+from simulator.navigation.measurements.errors import ErrorTerm, LinkErrors, Variances
 
 predict, jacobian, curvature = pseudorange.predict, pseudorange.jacobian, pseudorange.curvature
 DETERMINES, IS_DELAY = "nothing", True

@@ -13,18 +13,9 @@ from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.earth import EARTH_RATE_RAD_PER_S
 from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import DrawnErrors
-from simulator.navigation.measurements.links import (
-    BIAS,
-    DRIFT,
-    POSITION,
-    STATES,
-    VELOCITY,
-    LineOfSight,
-    LinkErrors,
-    Variances,
-    acceleration_mps2,
-    dot,
-)
+from simulator.navigation.measurements.errors import LinkErrors, Variances
+from simulator.navigation.measurements.sight import LineOfSight, acceleration_mps2
+from simulator.navigation.state import BIAS, DRIFT, POSITION, STATES, VELOCITY, dot
 
 DETERMINES, IS_DELAY = "velocity", False
 

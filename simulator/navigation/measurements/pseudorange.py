@@ -4,16 +4,9 @@ import numpy as np
 
 from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import DrawnErrors
-from simulator.navigation.measurements.links import (
-    AS_NOISE,
-    BIAS,
-    POSITION,
-    STATES,
-    ErrorTerm,
-    LineOfSight,
-    LinkErrors,
-    Variances,
-)
+from simulator.navigation.measurements.errors import AS_NOISE, ErrorTerm, LinkErrors, Variances
+from simulator.navigation.measurements.sight import LineOfSight
+from simulator.navigation.state import BIAS, POSITION, STATES
 
 DETERMINES, IS_DELAY = "position", True
 FADING_S = 30.0, 10.0  # how long a reflection's error lasts, for LEO and for GNSS
