@@ -22,11 +22,10 @@ from simulator.results.opening import Series, open_series
 from simulator.scenario.schema import Scenario
 from simulator.sensing import cfar, imaging
 from simulator.sensing.budget import radar_budget
-from simulator.sensing.clutter import build_clutter, group_cells
+from simulator.sensing.clutter import ResolutionCells, build_clutter, group_cells
 from simulator.sensing.echoes import Areas, echo_channels, trace_echoes
 from simulator.sensing.imaging import Acquisition, Ground, Images
 from simulator.sensing.levels import CellLevels, Levels, build_processing, cell_levels, echo_levels
-from simulator.sensing.resolution import resolution_cells
 from simulator.sensing.search import Search, area_cosines, build_search, plain_beam_gain, search_windows
 
 MOST_PANELS = 6  # of single transmitters
@@ -39,7 +38,7 @@ class FrameEchoes(NamedTuple):
     scenario: Scenario
     acquisition: Acquisition
     satellite_ids: Integers  # [transmitter]
-    sigma0: Floats  # [transmitter]: of the scenario's surface
+    ground: ResolutionCells  # of all the slots
     senders: Integers  # the slots that may send, whether or not they light the area
     cells: CellLevels
 
@@ -70,9 +69,9 @@ def read_frame(path: Path, frame: int) -> FrameEchoes:
     ground = group_cells(state[None], target_m, model)
     cells, looks = cell_levels(ground, levels, filters, model.rcs_m2), radar_budget(scenario).looks
     snr_per_m2, even = cells.snr[0, slots] / model.rcs_m2, cells.even.item()
-    acquisition = Acquisition(state, Place.at(target_m), model.look, looks, slots, snr_per_m2, even)
-    sigma0 = ground.sigma0[0, slots]
-    return FrameEchoes(scenario, acquisition, ids[slots], sigma0, senders, cells)
+    sizes = np.array(ground[:3])[:, 0, slots]
+    acquisition = Acquisition(state, Place.at(target_m), model.look, looks, slots, snr_per_m2, even, sizes)
+    return FrameEchoes(scenario, acquisition, ids[slots], ground, senders, cells)
 
 
 def _levels_of_snapshot(row: Series, state: Floats) -> Levels:
@@ -156,7 +155,7 @@ def search_frame(echoes: FrameEchoes, search: Search, rng: np.random.Generator) 
         early, late = aperture.gradients(k)  # half a look apart
         gradients[n, 0, :2] = (early + late) / 2 * bandwidth_hz / LIGHT_SPEED_MPS
         gradients[n, 1] = np.concatenate([2 * (late - early), (early + late) / 2 * look_s]) / wavelength_m
-    widths_m = resolution_cells(state, centre.position_m, search.look)[:2, :, senders]
+    widths_m = np.array(echoes.ground[:2])[..., senders]
     windows = search_windows(search, widths_m, np.ones(widths_m.shape[1:], bool))
 
     ship, array = cfar.draw_ship(search, rng), build_array(scenario.array, scenario.site.place)
@@ -184,7 +183,8 @@ def write_image(
         if scene or pixel_m is not None:
             ground = imaging.raster_ground(acquisition, *_read_scene(scene, pixel_m))
         else:
-            ground = imaging.point_targets(acquisition, echoes.sigma0, from_db(scenario.sensing.rcs_dbsm))
+            sigma0 = echoes.ground.sigma0[0, acquisition.slots]
+            ground = imaging.point_targets(acquisition, sigma0, from_db(scenario.sensing.rcs_dbsm))
         rng = np.random.default_rng(stream(scenario.seed, "image", frame))
         images = imaging.form_images(acquisition, ground, rng)
         measured = _measure(echoes, ground, images)

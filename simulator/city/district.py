@@ -8,6 +8,7 @@ import numpy as np
 from simulator.city.walls import Walls, build_walls, on_map
 from simulator.core.earth import to_ecef
 from simulator.core.errors import InputError, log
+from simulator.core.readings import read_once
 from simulator.core.types import Flags, Floats
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import BEYOND_SITE_M, Site, check_near_site
@@ -29,7 +30,8 @@ def load_district(scenario: Scenario, inputs: Mapping[str, bytes]) -> District:
     from simulator.inputs.buildings.building_files import read_buildings  # pandas is slow to import
 
     source, site = str(scenario.city.buildings), scenario.site
-    buildings = _near_site(read_buildings(inputs[source], source, scenario.city.file_settings), source, site)
+    in_file = read_once(read_buildings, inputs[source], source, scenario.city.file_settings)
+    buildings = _near_site(in_file, source, site)
     roof_m = _roofs_m(buildings, source, scenario)
     longitude_rad, latitude_rad = np.radians(buildings.corners_deg.T)
     corners_m = on_map(site.place, latitude_rad, longitude_rad)

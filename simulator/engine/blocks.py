@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from simulator.engine.frame import Frame, SatelliteStates, form_group, some_frames
-from simulator.engine.handovers import Service
+from simulator.engine.handovers import ServicePeriod
 from simulator.engine.mobility import UeStates
 from simulator.engine.state import State
 from simulator.engine.steps.csi_errors import believe, truth_in_beamspace
@@ -47,7 +47,7 @@ def block_frames(world: World) -> int:
     return 1 + min(MOST_FRAMES, MOST_WEIGHTS // (world.scenario.group.size * weights))
 
 
-def frames_from(world: World, state: State, service: Service, ues: UeStates, most: int) -> Frame:
+def frames_from(world: World, state: State, service: ServicePeriod, ues: UeStates, most: int) -> Frame:
     """A run's frames from its state on: as many as the service lasts, up to `most`."""
     numbers = np.arange(state.frame, min(state.frame + most, service.frames.stop))
     sky, in_sky = service.sky, numbers - service.sky.frames.start

@@ -36,7 +36,7 @@ class Handover(NamedTuple):
     reason: str
 
 
-class Service(NamedTuple):
+class ServicePeriod(NamedTuple):
     """A group with its sensing area, and the frames within one block of the sky that it is to serve."""
 
     ids: list[int]  # central first
@@ -57,9 +57,9 @@ def hand_over(
     skies: simpy.Store,
     services: simpy.Store,
 ) -> Generator[simpy.Event, Any, None]:
-    """The process that takes each frame's sky, and puts its `Service` and its handovers in `services`."""
+    """The process that takes each frame's sky, and puts its service and its handovers in `services`."""
     frame_us, end = world.scenario.time.frame_us, world.scenario.time.frames
-    first, groups, upcoming = int(env.now) // frame_us, 1, deque[Service]()  # one for each frame
+    first, groups, upcoming = int(env.now) // frame_us, 1, deque[ServicePeriod]()  # one for each frame
     for frame in range(first, end):
         sky = yield skies.get()
         if not upcoming:
@@ -78,21 +78,21 @@ def hand_over(
         services.put((service, events))
 
 
-def _by_scenario(world: World, sky: SkyBlock, frames: range, serving: list[int]) -> Iterator[Service]:
+def _by_scenario(world: World, sky: SkyBlock, frames: range, serving: list[int]) -> Iterator[ServicePeriod]:
     """The service in each frame under the scenario's policy. That has no state, so it can run ahead."""
     settings, first = world.scenario.group, frames.start
     before = np.array(serving + [-1] * (settings.size - len(serving)))
     groups = follow_policy(sky.view(frames), before, *policy_settings(world)).tolist()
     for (ids, target), alike in groupby(zip(groups, map(world.radar.target_in, frames), strict=True)):
         own = range(first, first := first + len(list(alike)))
-        yield from [Service([each for each in ids if each >= 0], target, own, sky, settings.selection)] * len(
-            own
-        )
+        yield from [
+            ServicePeriod([each for each in ids if each >= 0], target, own, sky, settings.selection)
+        ] * len(own)
 
 
 def _by_users_policy(
     policy: GroupPolicy, world: World, sky: SkyBlock, frames: range, serving: list[int]
-) -> Service:
+) -> ServicePeriod:
     """The service that a user's policy chooses for the first of these frames."""
     size, usable = world.scenario.group.size, sky.usable_rows(frames.start)
     kept = [usable.get(each, -1) for each in serving] + [-1] * (size - len(serving))
@@ -102,10 +102,12 @@ def _by_users_policy(
         raise InputError(
             f"the group policy chose rows {chosen}; it may choose up to {size} usable ones, once each"
         )
-    return Service(sky.views.ids[rows].tolist(), world.radar.target_in(frames.start), frames, sky, "policy")
+    return ServicePeriod(
+        sky.views.ids[rows].tolist(), world.radar.target_in(frames.start), frames, sky, "policy"
+    )
 
 
-def _by_plan(plan: Plan, world: World, sky: SkyBlock, frames: range) -> list[Service]:
+def _by_plan(plan: Plan, world: World, sky: SkyBlock, frames: range) -> list[ServicePeriod]:
     """The service in each frame, for as long as a plan keeps its satellites and its sensing area."""
     size, shares = world.scenario.group.size, []
     (ids, target), alike = next(groupby(map(plan, frames), lambda each: (list(each.satellites), each.target)))
@@ -119,12 +121,12 @@ def _by_plan(plan: Plan, world: World, sky: SkyBlock, frames: range) -> list[Ser
         if share.shape != (len(ids),) or not ((share >= 0) & (share <= 1 + 1e-9)).all():
             raise InputError(f"the plan must give each satellite of frame {frame} 0 W up to its full power")
     rises, ids = np.array([own.noise_rises for own in given], dtype=float), list(map(int, ids))
-    return [Service(ids, target, frames[: len(given)], sky, given[0].reason, np.array(shares), rises)] * len(
-        given
-    )
+    return [
+        ServicePeriod(ids, target, frames[: len(given)], sky, given[0].reason, np.array(shares), rises)
+    ] * len(given)
 
 
-def _handovers(before: list[int], service: Service, frame: int, now_us: int) -> list[Handover]:
+def _handovers(before: list[int], service: ServicePeriod, frame: int, now_us: int) -> list[Handover]:
     """The events by which a group becomes that of the service."""
     after, sky = service.ids, service.sky
     reasons = dict.fromkeys(sky.dead_ids, "decayed") | {-1: "risen"}

@@ -94,8 +94,8 @@ class ChosenFrames:
             for ue, (position_m, velocity_mps) in zip(home.ues.members, self._ue_states, strict=True)
         )
         radio = Radio(scenario, home.ues, home.orbits, home.radio.blockage)
-        ues = replace(home.ues, members=members)
-        radar = home.radar.replace(scene=Scene(scenario, radio.array, radio.budget.wavelength_m))
+        ues = home.ues.replace(members=members)
+        radar = home.radar.replace(scene=Scene(scenario))
         return replace(home, scenario=scenario, ues=ues, radio=radio, radar=radar)
 
     def _frames(self, world: World) -> Iterator[tuple[Frame, Integers]]:

@@ -17,7 +17,7 @@ from simulator.engine.buffer import ScoreBuffer
 from simulator.engine.constellation import move_satellites
 from simulator.engine.frame import Frame
 from simulator.engine.groups import GroupPolicy
-from simulator.engine.handovers import Plan, Service, hand_over
+from simulator.engine.handovers import Plan, ServicePeriod, hand_over
 from simulator.engine.mobility import move_users
 from simulator.engine.record import Record, Sent
 from simulator.engine.state import State
@@ -71,7 +71,7 @@ class Engine:
         self.env = env = Clock(initial_time=state.frame * world.scenario.time.frame_us)
         skies, services, ue_states, self._designers = (simpy.Store(env) for _ in range(4))
         self._opened = env.event()  # fires when a Syn-SFR has its group and its UEs, and after the last frame
-        self._blocks: dict[bool, tuple[Service, PreparedBlock]] = {}  # by whether it is on the antennas
+        self._blocks: dict[bool, tuple[ServicePeriod, PreparedBlock]] = {}  # by whether it is on the antennas
 
         env.start(move_satellites(env, world, state.dead, skies))
         env.start(move_users(env, world, state.clock, state.heading_rad, ue_states))

@@ -9,7 +9,7 @@ from simulator.core.compiled import kernel
 from simulator.core.constants import from_db
 from simulator.core.earth import Place
 from simulator.core.types import Complexes, Floats, indices
-from simulator.core.vectors import Vector, phasor, times
+from simulator.core.vectors import phasor, times
 from simulator.scenario.array import Array
 
 
@@ -22,6 +22,10 @@ class PlanarArray(NamedTuple):
     follows_cosine: bool  # whether the gain falls off the axis, as the aperture's projection does
     roll_rad: float = 0.0  # about the flight direction, to the right of the track
     fixed_axes: Floats = np.empty((0, 3))  # under fixed pointing, the site's north, east and down
+
+    def gain_at(self, cos_off_axis: Floats) -> Floats | float:
+        """The gain of a beam that is steered this far from the axis."""
+        return self.gain * np.maximum(cos_off_axis, 0) if self.follows_cosine else self.gain
 
 
 def build_array(settings: Array, site: Place) -> PlanarArray:
@@ -70,12 +74,6 @@ def array_axes(array: PlanarArray, state: Floats) -> Floats:
 
 
 @kernel
-def scan_loss(array: PlanarArray, direction: Vector) -> float:
-    """The share of the gain that is left along a unit direction in the array's axes."""
-    return max(direction[2], 0.0) if array.follows_cosine else 1.0
-
-
-@kernel
 def steering_vectors(array: PlanarArray, cosines: Floats, factor: Complexes) -> Complexes:
     """factor · a, as [frame, slot, path, antenna], for direction cosines [frame, slot, path, x y].
 
@@ -91,17 +89,3 @@ def steering_vectors(array: PlanarArray, cosines: Floats, factor: Complexes) -> 
         for i in range(array.ny, antennas):
             vectors[f, k, n, i] = vectors[f, k, n, i - array.ny] * step_x
     return vectors
-
-
-def flux_density(array: PlanarArray, state: Floats, beams: Complexes, places_m: Floats) -> Floats:
-    """The flux in W/m² at places [place, xyz] from beams [slot, antenna], summed over the satellites."""
-    lines_m = places_m - state[:, None, :3]
-    range_m = np.linalg.norm(lines_m, axis=2)
-    x, y, z = np.einsum("kai,kpi->akp", array_axes(array, state[None])[0], lines_m) / range_m
-    along_x, along_y = (
-        np.exp(-1j * np.pi * cosine[..., None] * np.arange(count))
-        for cosine, count in ((x, array.nx), (y, array.ny))
-    )
-    field = ((along_x @ beams.reshape(-1, array.nx, array.ny)) * along_y).sum(axis=2)
-    gain = array.gain * (np.maximum(z, 0) if array.follows_cosine else 1) / (array.nx * array.ny)
-    return (gain * np.abs(field) ** 2 / (4 * np.pi * range_m**2)).sum(axis=0)

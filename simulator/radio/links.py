@@ -9,17 +9,21 @@ from simulator.core.compiled import kernel
 from simulator.core.constants import BOLTZMANN_J_PER_K, LIGHT_SPEED_MPS, from_db
 from simulator.core.draws import normal_pair, subkey
 from simulator.core.types import Complexes, Flags, Floats, Integers, indices
-from simulator.radio.arrays import PlanarArray
+from simulator.radio.arrays import PlanarArray, array_axes
 from simulator.scenario.schema import Scenario
 
 
-class Budget(NamedTuple):
+class Budget:
     """What the link budget of every downlink has in common."""
 
-    wavelength_m: float
-    ue_gain: float
-    noise_w: float
-    sin_mask: float
+    def __init__(self, scenario: Scenario) -> None:
+        link = scenario.link
+        self.wavelength_m, self.ue_gain = (
+            LIGHT_SPEED_MPS / (link.carrier_ghz * 1e9),
+            from_db(link.ue_gain_dbi),
+        )
+        self.noise_w = BOLTZMANN_J_PER_K * link.noise_temperature_k * link.bandwidth_mhz * 1e6
+        self.sin_mask = math.sin(math.radians(scenario.site.mask_deg))
 
 
 class Propagation(NamedTuple):
@@ -40,16 +44,6 @@ class Downlinks(NamedTuple):
     cosines: Floats  # [frame, slot, ue, 2]: of the UE's direction, along the array's x and y
 
 
-def build_budget(scenario: Scenario) -> Budget:
-    link = scenario.link
-    return Budget(
-        LIGHT_SPEED_MPS / (link.carrier_ghz * 1e9),
-        from_db(link.ue_gain_dbi),
-        BOLTZMANN_J_PER_K * link.noise_temperature_k * link.bandwidth_mhz * 1e6,
-        math.sin(math.radians(scenario.site.mask_deg)),
-    )
-
-
 def lines_of_sight(state: Floats, position_m: Floats) -> tuple[Floats, Floats]:
     """Unit vectors [frame, satellite, ue, xyz] from UEs to satellites [frame, satellite, 6], and ranges."""
     lines_m = state[:, :, None, :3] - position_m[:, None]
@@ -60,9 +54,7 @@ def lines_of_sight(state: Floats, position_m: Floats) -> tuple[Floats, Floats]:
 def trace_links(medium: Propagation, axes: Floats, budget: Budget, array: PlanarArray) -> Downlinks:
     """α = λ/(4πd) · √(G·b·ξ) · exp(−jψ) for each [frame, slot, ue], from arrays with these axes."""
     direction = medium.toward @ -axes.mT
-    gain = budget.ue_gain * array.gain * medium.in_sight
-    if array.follows_cosine:
-        gain = gain * np.maximum(direction[..., 2], 0)
+    gain = budget.ue_gain * array.gain_at(direction[..., 2]) * medium.in_sight
     free_space = budget.wavelength_m / (4 * math.pi) / medium.distance_m
     path = np.exp(-math.log(10) / 20 * medium.loss_db - 1j * medium.phase_rad)
     return Downlinks(free_space * np.sqrt(gain) * path, direction[..., :2].copy())
@@ -88,5 +80,15 @@ def link_normals(link_keys: Integers, pair: int, numbers: Integers) -> Floats:
 
 
 def direction_cosines(state: Floats, axes: Floats, places_m: Floats) -> Floats:
-    """The direction cosines [frame, slot, place, x y] of places [frame, place, xyz] in the arrays' axes."""
-    return -lines_of_sight(state, places_m)[0] @ axes[:, :, :2].mT
+    """The direction cosines [frame, slot, place, xyz] of places [frame, place, xyz] in the arrays' axes."""
+    return lines_of_sight(state, places_m)[0] @ -axes.mT
+
+
+def flux_density(array: PlanarArray, state: Floats, beams: Complexes, places_m: Floats) -> Floats:
+    """The flux in W/m² at places [place, xyz] from beams [slot, antenna], summed over the satellites."""
+    (cosines,) = direction_cosines(state[None], array_axes(array, state[None]), places_m[None])
+    along_x = np.exp(-1j * np.pi * cosines[..., :1] * np.arange(array.nx))
+    along_y = np.exp(-1j * np.pi * cosines[..., 1:2] * np.arange(array.ny))
+    field = ((along_x @ beams.reshape(-1, array.nx, array.ny)) * along_y).sum(axis=2)
+    sphere_m2 = 4 * np.pi * np.square(places_m - state[:, None, :3]).sum(axis=2)
+    return (array.gain_at(cosines[..., 2]) * np.abs(field) ** 2 / sphere_m2).sum(axis=0) / beams.shape[1]

@@ -64,7 +64,7 @@ class Clutter(NamedTuple):
     sidelobe_share: float
 
 
-class Cells(NamedTuple):
+class ResolutionCells(NamedTuple):
     """Each transmitter's resolution cell at the target, and its `Clutter`, as [frame, slot]."""
 
     range_m: Floats  # the half-power widths
@@ -180,9 +180,11 @@ def clutter_of(sender: Sight, receiver: Sight, up: Vector, model: ClutterModel, 
     return Clutter(sigma0, cell_share, (sigma0 + rain) * sidelobes_m2 / model.rcs_m2)
 
 
-def group_cells(state: Floats, target_m: Floats, model: ClutterModel, rain: Floats | float = 0.0) -> Cells:
+def group_cells(
+    state: Floats, target_m: Floats, model: ClutterModel, rain: Floats | float = 0.0
+) -> ResolutionCells:
     """The cells of transmitters with states [frame, slot, 6]. Slot 0 receives, through `rain` [frame]."""
-    return Cells._make(_group_cells(state, target_m, model, rain + np.zeros(len(state))))
+    return ResolutionCells._make(_group_cells(state, target_m, model, rain + np.zeros(len(state))))
 
 
 @kernel

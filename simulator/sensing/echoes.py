@@ -12,7 +12,7 @@ from simulator.core.draws import stream
 from simulator.core.earth import Place, point_in_disc
 from simulator.core.types import Complexes, Floats, Integers, indices
 from simulator.core.vectors import cell, dot, in_axes, length, minus, scaled
-from simulator.radio.arrays import PlanarArray, scan_loss, steering_vectors
+from simulator.radio.arrays import PlanarArray, build_array, steering_vectors
 from simulator.radio.beamspace import Beamspace, channel_vectors, span_beamspace
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import check_near_site
@@ -28,43 +28,43 @@ class Areas(NamedTuple):
 
 
 class Scene:
-    def __init__(
-        self, scenario: Scenario, array: PlanarArray, wavelength_m: float, target: Place | None = None
-    ) -> None:
-        """`target` is where one that moves starts."""
-        self._seed, self._settings = scenario.seed, scenario.sensing
-        self.target = target or _target(scenario)
-        budget = radar_budget(scenario)
-        self.noise_w = budget.noise_w
+    """The sensing area and what echoes around it. `target` is where one that moves starts."""
+
+    def __init__(self, scenario: Scenario, target: Place | None = None) -> None:
+        self._seed, self._settings, budget = scenario.seed, scenario.sensing, radar_budget(scenario)
+        self.target, self.noise_w = target or _target(scenario), budget.noise_w
         # The bistatic radar equation: |βg′|² = b²λ²σG / ((4π)³ dₖ² d₀²).
         strength = from_db(self._settings.rcs_dbsm) * budget.processing_gain
-        self.reflection_m2 = array.gain * wavelength_m * math.sqrt(strength / (4 * math.pi) ** 3)
+        gain = build_array(scenario.array, scenario.site.place).gain
+        self.reflection_m2 = gain * budget.look.wavelength_m * math.sqrt(strength / (4 * math.pi) ** 3)
         self._coherence = asynchronous_factor(
             self._settings.timing_error_ns * 1e-9 * scenario.link.bandwidth_mhz * 1e6,
             math.radians(self._settings.phase_error_deg),
         )
         if self._settings.combining == "power":  # each echo is detected on its own
             self._coherence = 1.0
-        self._areas_of = lru_cache(maxsize=2048)(self._draw)
 
     def areas(self, ids: Integers, target: Place) -> Areas:
         """The areas of groups [frame, slot]. A satellite's depend on the seed and its id alone."""
-        present, count = np.unique(ids), 1 + self._settings.ambiguity_areas
-        drawn, rows = [self._areas_of(each, target) for each in present.tolist()], present.searchsorted(ids)
-        return Areas(
-            np.array([each[0] for each in drawn]).reshape(-1, count, 3)[rows],
-            np.array([each[1] for each in drawn], dtype=complex).reshape(-1, count)[rows],
-            np.where(np.arange(ids.shape[1]) == 0, 1.0, self._coherence),
-        )
-
-    def _draw(self, satellite_id: int, target: Place) -> tuple[Floats, Complexes]:
-        rng = np.random.default_rng(stream(self._seed, "areas", satellite_id))
-        area, bearing, phase = rng.random((1 + self._settings.ambiguity_areas, 3)).T
-        offset_m = self._settings.ambiguity_radius_km * 1e3 * np.sqrt(area) * np.exp(2j * np.pi * bearing)
+        settings, present = self._settings, np.unique(ids)
+        drawn = [_drawn(self._seed, each, 1 + settings.ambiguity_areas) for each in present.tolist()]
+        area, bearing, phase = np.reshape(drawn, (-1, 1 + settings.ambiguity_areas, 3)).transpose(2, 0, 1)
+        offset_m = settings.ambiguity_radius_km * 1e3 * np.sqrt(area) * np.exp(2j * np.pi * bearing)
         position_m = target.ground(np.stack([offset_m.real, offset_m.imag], axis=-1))
-        size = np.full(len(area), math.sqrt(from_db(self._settings.ambiguity_db)))
-        position_m[0], size[0] = target.position_m, 1.0
-        return position_m, self.reflection_m2 * size * np.exp(2j * np.pi * phase)
+        size = np.full(area.shape, math.sqrt(from_db(settings.ambiguity_db)))
+        position_m[:, 0], size[:, 0] = target.position_m, 1.0
+        reflection_m2, rows = (
+            self.reflection_m2 * size * np.exp(2j * np.pi * phase),
+            present.searchsorted(ids),
+        )
+        coherence = np.where(np.arange(ids.shape[1]) == 0, 1.0, self._coherence)
+        return Areas(position_m[rows], reflection_m2[rows], coherence)
+
+
+@lru_cache(maxsize=16_384)
+def _drawn(seed: int, satellite_id: int, areas: int) -> Floats:
+    """Three uniform draws for each of a satellite's areas."""
+    return np.random.default_rng(stream(seed, "areas", satellite_id)).random((areas, 3))
 
 
 def asynchronous_factor(timing_error_samples: float, phase_error_rad: float) -> float:
@@ -118,7 +118,8 @@ def trace_echoes(
         for n in range(2):
             outward[f, k, l, n], inward[f, k, l, n] = sent[n], seen[n]
         size = transmittance[f, k] * transmittance[f, 0] / (out_m * back_m)
-        size *= math.sqrt(scan_loss(array, sent) * scan_loss(array, seen))
+        if array.follows_cosine:
+            size *= math.sqrt(max(sent[2], 0.0) * max(seen[2], 0.0))
         is_seen = dot(out, place) < 0 and dot(back, place) < 0  # both are above the area's horizon
         gain[f, k, l] = areas.reflection_m2[f, k, l] * size if is_seen else 0j
     return EchoPaths(gain, outward, inward)

@@ -25,7 +25,7 @@ from simulator.core.earth import Place
 from simulator.core.errors import InputError
 from simulator.core.types import Complexes, Floats, Integers
 from simulator.radio.waveforms import centred, random_phases, white_noise
-from simulator.sensing.resolution import Look, resolution_cells
+from simulator.sensing.resolution import Look
 
 APERTURE_S = 0.045  # at the defaults, this makes the two resolutions alike
 PULSES = BINS = 64
@@ -146,11 +146,7 @@ class Acquisition(NamedTuple):
     slots: Integers  # [transmitter]
     snr_per_m2: Floats  # [transmitter]: of a scatterer in one look, for each m² of cross-section
     interference: float  # all that is spread evenly: noise, ambiguities, leak and the clutter's sidelobes
-
-    @property
-    def cells(self) -> Floats:
-        """Widths in range and azimuth, and areas: [part, transmitter]."""
-        return resolution_cells(self.state[None], self.area.position_m, self.look)[:, 0, self.slots]
+    cells: Floats  # [part, transmitter]: the resolution cells' widths in range and azimuth, and their areas
 
     def aperture(self, middle_s: float, pulses: int, bins: int) -> Aperture:
         wavelength_m, bandwidth_hz, duration_s = self.look
@@ -242,7 +238,7 @@ def measured_widths_m(acquisition: Acquisition) -> Floats:
 
     Each is measured on a cut along which the other coordinate is constant, and taken along its own gradient.
     """
-    aperture, widths_m = acquisition.aperture(0.0, 32, 32), acquisition.cells[:2]
+    aperture, widths_m = acquisition.aperture(0.0, 32, 32), acquisition.cells[:2].copy()
     for n, k in enumerate(acquisition.slots.tolist()):
         g = aperture.gradients(k)
         directions = [each / np.linalg.norm(each) for each in (g.mean(axis=0), g[-1] - g[0])]

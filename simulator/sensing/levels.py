@@ -7,7 +7,7 @@ import numpy as np
 from simulator.core.types import Complexes, Floats
 from simulator.scenario.schema import Scenario
 from simulator.sensing.budget import radar_budget
-from simulator.sensing.clutter import Cells
+from simulator.sensing.clutter import ResolutionCells
 from simulator.sensing.echoes import Echoes
 from simulator.sensing.resolution import HALF_POWER_WIDTH
 from simulator.sensing.sainr import RECEIVERS, UNSTEERED, Processing
@@ -53,7 +53,7 @@ class CellLevels(NamedTuple):
     clutter: Floats  # of the surface in that cell
 
 
-def cell_levels(cells: Cells, levels: Levels, filters: Any, rcs_m2: float) -> CellLevels:
+def cell_levels(cells: ResolutionCells, levels: Levels, filters: Any, rcs_m2: float) -> CellLevels:
     """The SAINR's interference, taken apart. It holds the mean clutter of `filters` [frame] filters."""
     snr, interference = np.nan_to_num(10 ** (levels.snr_db / 10)), 10 ** (levels.interference_db / 10)
     cell_m2 = np.minimum(cells.area_m2, 1e30) / HALF_POWER_WIDTH**2

@@ -7,13 +7,11 @@ ground, and g′ is its rate. A point's image is sinc(B g·x / c) · sinc(T g′
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from simulator.core.compiled import kernel
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.earth import ECCENTRICITY2
-from simulator.core.types import Floats, indices
-from simulator.core.vectors import Vector, cross, dot, length, minus, moved, row, scaled, unit
+from simulator.core.types import Floats
+from simulator.core.vectors import Vector, cross, dot, length, minus, moved, scaled, unit
 
 HALF_POWER_WIDTH = 0.886  # of sinc², whose integral is 1
 
@@ -70,15 +68,3 @@ def resolution_cell(sender: Sight, receiver: Sight, up: Vector, look: Look) -> t
 @kernel
 def _over(size: float, gradient: float) -> float:
     return size / gradient if gradient > 0 else math.inf
-
-
-@kernel
-def resolution_cells(state: Floats, target_m: Floats, look: Look) -> Floats:
-    """`resolution_cell` [part, frame, slot] for states [frame, slot, 6], with slot 0 as the receiver."""
-    cells, place = np.empty((3, *state.shape[:2])), row(target_m.reshape(1, 3), 0)
-    for f, k in indices(state.shape[:2]):
-        sender, receiver = sight_of(state[f, k], place), sight_of(state[f, 0], place)
-        cells[0, f, k], cells[1, f, k], cells[2, f, k] = resolution_cell(
-            sender, receiver, vertical(place), look
-        )
-    return cells

@@ -70,7 +70,7 @@ def area_cosines(array: PlanarArray, state: Floats, area: Place, places_m: Float
     """Direction cosines [frame, slot, 1 + place, 2] of the area's centre, and of places [frame, place, 2]
     east and north of it."""
     ground_m = area.ground(np.pad(places_m, ((0, 0), (1, 0), (0, 0))))
-    return direction_cosines(state, array_axes(array, state), ground_m)
+    return direction_cosines(state, array_axes(array, state), ground_m)[..., :2]
 
 
 def plain_beam_gain(array: PlanarArray, cosines: Floats) -> Floats:

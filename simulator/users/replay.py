@@ -1,5 +1,6 @@
 """Replaying tracks: a smooth motion through the points of each vehicle."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from simulator.core.earth import Place, to_ecef
 from simulator.core.errors import InputError, log
+from simulator.core.readings import read_once
 from simulator.core.types import Floats
 from simulator.inputs.settings import TrackSettings
 from simulator.inputs.tracks.track import Track, TrackFile, steps_m
@@ -37,8 +39,8 @@ def replays(data: bytes, settings: SingleUe, scenario: Scenario, roofs: Roofs = 
     from simulator.inputs.tracks.formats import read_tracks  # pandas and PROJ are slow to import
 
     path = str(settings.track)
-    file = read_tracks(data, path, track_settings(scenario.users, settings.columns))
-    file.tracks = on_datum(file.tracks, path, scenario.site, roofs)
+    file = read_once(read_tracks, data, path, track_settings(scenario.users, settings.columns))
+    file = replace(file, tracks=on_datum(file.tracks, path, scenario.site, roofs))
     courses = courses_of(file, path, scenario.users, scenario.site.height_m)
     _check_near_site(file.tracks, courses, path, scenario.site)
     return [

@@ -8,8 +8,9 @@ from helpers import one_frame, simulated, unit
 
 from simulator import InputError, solve
 from simulator.core.earth import Place
-from simulator.radio.arrays import PlanarArray, array_axes, build_array, flux_density
+from simulator.radio.arrays import PlanarArray, array_axes, build_array
 from simulator.radio.beamspace import channel_vectors, on_antennas, phase_errors, span_beamspace
+from simulator.radio.links import flux_density
 from simulator.radio.sinr import link_sinr
 from simulator.scenario.array import Array
 

@@ -90,7 +90,7 @@ def test_leo_shares_the_logs_clock_through_a_step_of_a_millisecond_and_a_resume_
     world = build_world(scenario, read_inputs(scenario))
     first = next(Engine(world).run())
     records = [first, *Engine(world, State.from_bytes(first.states[-1].to_bytes())).run()]
-    resumed_m = np.concatenate([each.navigation.links.position_m for each in records])
+    resumed_m = np.concatenate([each.navigation.position_m for each in records])
     np.testing.assert_array_equal(resumed_m, whole["estimated_position_m"])
 
 

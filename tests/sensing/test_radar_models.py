@@ -7,13 +7,14 @@ from helpers import smoke
 from simulator import InputError, Scenario
 from simulator.core.constants import BOLTZMANN_J_PER_K, LIGHT_SPEED_MPS, from_db
 from simulator.core.earth import Place
-from simulator.radio.arrays import array_axes, build_array, flux_density, steering_vectors
+from simulator.radio.arrays import array_axes, build_array, steering_vectors
+from simulator.radio.links import flux_density
 from simulator.radio.waveforms import white_noise
 from simulator.sensing.clutter import build_clutter, group_cells, rain_sigma0, sea_sigma0
 from simulator.sensing.detection import Detector, floor_db, required_sainr_db
 from simulator.sensing.echoes import Scene, trace_echoes
 from simulator.sensing.levels import nesz_db
-from simulator.sensing.resolution import Look, resolution_cells
+from simulator.sensing.resolution import Look
 
 PLACE = Place.from_degrees(52, 4)
 
@@ -64,7 +65,8 @@ def test_the_floor_counts_the_looks_that_fit_and_the_transmitters_that_add_in_po
 def test_resolution_and_nesz_are_those_of_bsargeom():
     state = ecef_states([3000, 0, 4000, 0, 100, 0], [0, -8000, 6000, 150, 0, 0])
     wavelength_m = LIGHT_SPEED_MPS / 9.65e9
-    cell = resolution_cells(state, PLACE.position_m, Look(wavelength_m, 300e6, 1.0))[:, 0, 1]
+    model = build_clutter(Scenario())._replace(look=Look(wavelength_m, 300e6, 1.0))
+    cell = np.array(group_cells(state, PLACE.position_m, model))[:3, 0, 1]
     assert cell == pytest.approx([0.8853, 1.1009, 1.01518], rel=5e-4)
     echo_j = 5 * from_db(20 + 16 - 3) * wavelength_m**2 / ((4 * np.pi) ** 3 * 10_000**2 * 5000**2)  # of 1 m²
     snr_db = 10 * np.log10(echo_j / (BOLTZMANN_J_PER_K * 290)) - 5
@@ -88,12 +90,12 @@ def test_sentinel_1_has_the_textbooks_nesz(incidence_deg, bandwidth_mhz, textboo
         {"array": antenna, "link": link, "site": {"latitude_deg": 0, "longitude_deg": 0}}
     )
     array, model = build_array(scenario.array, place), build_clutter(scenario)
-    scene = Scene(scenario, array, model.look.wavelength_m, place)
+    scene = Scene(scenario, place)
     paths = trace_echoes(
         state, array_axes(array, state), scene.areas(np.array([[1]]), place), np.ones((1, 1)), array
     )
     snr_db = 10 * np.log10(4368 * 0.085 * abs(paths.gain.item()) ** 2 / scene.noise_w)
-    cell_m2 = resolution_cells(state, place.position_m, model.look)[2].item()
+    cell_m2 = group_cells(state, place.position_m, model).area_m2.item()
     assert nesz_db(snr_db, model.rcs_m2, cell_m2) == pytest.approx(textbook_db, abs=1)
 
 

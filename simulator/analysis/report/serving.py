@@ -12,7 +12,8 @@ from simulator.analysis.report.misses import serving_satellites
 from simulator.analysis.report.time_axis import time_line
 from simulator.analysis.summary import by_start
 from simulator.core.types import Floats, Integers
-from simulator.radio.arrays import build_array, flux_density
+from simulator.radio.arrays import build_array
+from simulator.radio.links import flux_density
 from simulator.results.opening import Series
 
 SKY_POINTS = 3000

@@ -35,7 +35,7 @@ def build_channels(frame: Frame, axes: Floats, medium: Propagation, world: World
     paths = trace_echoes(state, axes, frame.group.areas, medium.transmittance, radio.array)
     if radio.uses_beamspace and state.size:
         to_ues = links.cosines if radio.span_m is None else direction_cosines(state, axes, radio.span_m[None])
-        space = span_beamspace(radio.array, np.concatenate([paths.outward, to_ues], axis=2))
+        space = span_beamspace(radio.array, np.concatenate([paths.outward, to_ues[..., :2]], axis=2))
     return channels_in(space, frame, links, paths, world)
 
 

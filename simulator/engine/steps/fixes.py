@@ -1,13 +1,13 @@
 """The navigation half of the score: the UEs' measurements, fixes, errors and protection levels."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.core import parts
 from simulator.core.status import FixStatus
 from simulator.core.types import Flags, Floats, Integers
+from simulator.engine.steps.link_log import LinkLog
 from simulator.engine.steps.measuring import cn0_errors_db
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
@@ -20,27 +20,6 @@ from simulator.navigation.measurements.sight import Satellites
 from simulator.navigation.screening import screened, with_fading
 from simulator.navigation.state import DRIFT, POSITION
 from simulator.radio.reflections import DIFFUSE, DIRECT, LOGGED, WALL
-
-
-class LinkLog(NamedTuple):
-    """What `output.measurements` logs: each link's measurements, and the truth behind them.
-
-    From `range_m` on, each is [frame, ue, link], and NaN or 0 where a link gives no measurement.
-    """
-
-    position_m: Floats  # [frame, ue, xyz]: of the fix
-    system: Integers  # [link]
-    satellite_id: Integers  # [frame, link]
-    prn: Integers  # [link]
-    state: Floats  # [frame, link, 6]
-    range_m: Floats
-    rate_mps: Floats
-    weight: Floats
-    cn0_dbhz: Floats
-    azimuth_deg: Floats
-    elevation_deg: Floats
-    path: Integers
-    path_error_m: Floats
 
 
 class NavigationScore:
@@ -116,10 +95,14 @@ class NavigationScore:
             FixStatus.WEAK_LINKS,
         )
 
+    @property
+    def position_m(self) -> Floats:
+        """The fixes' positions [frame, ue, xyz]."""
+        return np.where(self.available, self._fixes.state[POSITION], np.nan).transpose(1, 2, 0)
+
     @cached_property
     def links(self) -> LinkLog:
-        position_m = np.where(self.available, self._fixes.state[POSITION], np.nan).transpose(1, 2, 0)
-        return _log_links(self._truth, self._sinr, self._observed, position_m, self._world)
+        return LinkLog(self._truth, self._sinr, self._observed, self._world)
 
 
 def _is_beyond_model(truth: Truth, memory: Memory | None) -> Flags:
@@ -165,47 +148,3 @@ def _observe(truth: Truth, state: Floats, noise: Noise, world: World) -> Observa
     drift_mps = None if receivers.drift_estimated else state[DRIFT]
     observed = Observations(measurements, satellites, sky.systems, world.radio.site.position_m, drift_mps)
     return screened(observed) if receivers.is_robust else observed
-
-
-def _log_links(
-    truth: Truth, sinr: Floats, observed: Observations, position_m: Floats, world: World
-) -> LinkLog:
-    """The log of some frames' links. It lists all the slots, and then every GNSS satellite in use by id."""
-    frame, (sky, paths, *_), slots = truth.frame, truth.signals, world.scenario.group.size
-    ids, systems, prns = (
-        np.r_[np.full(slots, of_slots), each]
-        for of_slots, each in zip((-1, 0, -1), world.receivers.gnss_in_use, strict=True)
-    )
-    columns, missing = np.arange(sinr.shape[1]), np.full(paths.kind.shape, np.nan)
-    values = {name: each.value for name, each in observed.measurements.items()}
-    weight = next(iter(observed.measurements.values())).weight
-    with np.errstate(divide="ignore"):
-        cn0_dbhz = 10 * np.log10(sinr * (world.scenario.link.bandwidth_mhz * 1e6))
-    if world.receivers.uses_gnss and frame.gnss and truth.gnss:
-        columns = np.r_[columns, slots + np.searchsorted(ids[slots:], frame.gnss.satellite_ids)]
-        cn0_dbhz = np.concatenate([cn0_dbhz, truth.gnss.cn0_dbhz], axis=1)
-
-    def placed(values: Any, missing: float = np.nan) -> Any:
-        """From [frame, link, ue] to the result's axes."""
-        rows = np.full((len(values), values.shape[2], len(ids)), missing)
-        rows[..., columns] = np.where(weight > 0, values, missing).swapaxes(1, 2)
-        return rows
-
-    east, north, up = np.moveaxis(frame.terminals.local(sky.toward), -1, 0)
-    state, satellite_id = np.full((len(sinr), len(ids), 6), np.nan), np.tile(ids, (len(sinr), 1))
-    state[:, columns], satellite_id[:, columns] = sky.state, sky.ids
-    return LinkLog(
-        position_m=position_m,
-        system=systems,
-        satellite_id=satellite_id,
-        prn=prns,
-        state=state,
-        range_m=placed(values.get("range", missing)),
-        rate_mps=placed(values.get("doppler", missing)),
-        weight=placed(weight),
-        cn0_dbhz=placed(cn0_dbhz + cn0_errors_db(frame, truth.signals)),
-        azimuth_deg=placed(np.degrees(np.arctan2(east, north)) % 360),
-        elevation_deg=placed(np.degrees(np.arctan2(up, np.hypot(east, north)))),
-        path=placed(paths.kind, 0),
-        path_error_m=placed(paths.offsets[..., 0]),
-    )

@@ -1,10 +1,11 @@
 """Step 2: the problem, as the group believes it to be. It knows nothing of the beams."""
 
+import numpy as np
+
 from simulator.beamforming.problem import Problem
 from simulator.beamforming.weights import objective_weights
 from simulator.core.constants import MICROSECONDS
 from simulator.engine.frame import some_frames
-from simulator.engine.steps.transmitters import design_margins
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 
@@ -22,7 +23,9 @@ def pose_problems(belief: Truth, world: World) -> list[Problem | None]:
     is_served = geometry.pdop > 0 if last_tracked is None else last_tracked > frame.numbers[:, None]
     weights = objective_weights(model.usable & is_served[:, None], geometry, model, rate_m2ps2)
     clutter, senses_alone = belief.clutter, world.scenario.sensing.alone and frame.group.senses
-    margins = design_margins(h, clutter, radio.power_w, radar).tolist()
+    snr = radio.power_w * np.square(np.abs(h)).sum(axis=2)
+    shares, leak = clutter or np.zeros((2, *snr.shape))
+    margins = radar.margin_rule.of_frames(snr, shares, leak * radar.turns_down).tolist()
     serves, frame_us = weights.served.sum(axis=(1, 2)).tolist(), world.scenario.time.frame_us
     return [
         Problem(

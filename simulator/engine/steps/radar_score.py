@@ -12,7 +12,7 @@ from simulator.engine.world import World
 from simulator.radio.arrays import PlanarArray, array_axes
 from simulator.radio.beamspace import channel_vectors
 from simulator.sensing import search
-from simulator.sensing.clutter import Cells
+from simulator.sensing.clutter import ResolutionCells
 from simulator.sensing.echoes import Echoes, trace_echoes
 from simulator.sensing.levels import Levels, cell_levels, echo_levels, nesz_db
 from simulator.sensing.sainr import sainrs_db
@@ -63,7 +63,7 @@ def sainr_edge_db(truth: Truth, at_ends: Echoes, w: Complexes, v: Complexes, wor
 
 
 def _performance(
-    truth: Truth, cells: Cells, w: Complexes, v: Complexes, sainr_db: Floats, world: World
+    truth: Truth, cells: ResolutionCells, w: Complexes, v: Complexes, sainr_db: Floats, world: World
 ) -> RadarPerformance:
     radar, group, transmits = world.radar, truth.frame.group, may_transmit(truth.frame)
     range_m, azimuth_m, cell_m2 = np.where(transmits, cells[:3], np.nan)
@@ -90,7 +90,7 @@ def _performance(
     return performance if group.senses else RadarPerformance._make(each * np.nan for each in performance)
 
 
-def _missed_clutter(truth: Truth, cells: Cells, beams: Complexes, array: PlanarArray) -> Floats:
+def _missed_clutter(truth: Truth, cells: ResolutionCells, beams: Complexes, array: PlanarArray) -> Floats:
     """The sidelobe clutter [frame] that beams [frame, slot, beam] raise beyond the SAINR's, over the noise.
 
     The SAINR takes the whole footprint to be lit as the target is, but a null on the target is narrow.
@@ -105,7 +105,7 @@ def _missed_clutter(truth: Truth, cells: Cells, beams: Complexes, array: PlanarA
 
 
 def _search(
-    area: search.Search, truth: Truth, cells: Cells, w: Complexes, levels: Levels, world: World
+    area: search.Search, truth: Truth, cells: ResolutionCells, w: Complexes, levels: Levels, world: World
 ) -> Floats:
     """The probability [frame] of finding a ship anywhere in the area, as the sensing beams light it."""
     transmits = may_transmit(truth.frame)

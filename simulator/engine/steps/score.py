@@ -80,8 +80,7 @@ class Score:
         toward_area_w = np.divide(echo, path_gain, out=np.zeros_like(echo), where=path_gain > 0)
         off_axis = np.sqrt(np.maximum(1 - np.square(channels.paths.outward[:, :, 0]).sum(axis=2), 0))
         range_m2 = np.square(frame.satellites.design[..., :3] - frame.group.target.position_m).sum(axis=2)
-        gain = array.gain * (off_axis if array.follows_cosine else 1)
-        at_area = toward_area_w * gain / (4 * math.pi * range_m2)
+        at_area = toward_area_w * array.gain_at(off_axis) / (4 * math.pi * range_m2)
 
         if (rises := frame.noise_rises) is not None:  # the channels are divided by the raised noise
             at_ues, at_area = at_ues * rises[:, 0, None, None], at_area * rises[:, 1, None]

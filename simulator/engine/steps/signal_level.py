@@ -19,7 +19,7 @@ from simulator.navigation.estimators.single_fix import fix_from_ranges
 from simulator.navigation.measurements import doppler, pseudorange
 from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
 from simulator.navigation.state import BIAS, POSITION, VELOCITY
-from simulator.radio.links import build_budget
+from simulator.radio.links import Budget
 from simulator.radio.waveforms import Codes
 from simulator.scenario.schema import Scenario
 
@@ -76,7 +76,7 @@ def _code_of(score: Score, m: int) -> int:
 def scales(scenario: Scenario) -> tuple[float, float]:
     """Samples of delay for each metre of range, and cycles of Doppler for each m/s of closing speed."""
     rate_hz = scenario.link.bandwidth_mhz * 1e6
-    return rate_hz / LIGHT_SPEED_MPS, round(scenario.samples) / rate_hz / build_budget(scenario).wavelength_m
+    return rate_hz / LIGHT_SPEED_MPS, round(scenario.samples) / rate_hz / Budget(scenario).wavelength_m
 
 
 def arrivals_at(score: Score, f: int, m: int) -> tuple[list[Arrival], Floats]:

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.core.types import Complexes, Flags, Floats
+from simulator.core.types import Flags, Floats
 from simulator.engine.frame import Frame
 from simulator.engine.world.radar import RadarSystem
-from simulator.sensing.clutter import Cells, group_cells, rain_sigma0
-from simulator.sensing.margin import frame_margins
+from simulator.sensing.clutter import ResolutionCells, group_cells, rain_sigma0
 
 MOST_SIDELOBE_CLUTTER = 0.2  # that one satellite may raise, over the thermal noise
 
@@ -20,14 +19,16 @@ class ClutterFactors(NamedTuple):
     leak: Floats
 
 
-def target_cells(frame: Frame, transmittance: Floats, radar: RadarSystem) -> Cells:
+def target_cells(frame: Frame, transmittance: Floats, radar: RadarSystem) -> ResolutionCells:
     """The resolution cells at the target and their clutter, under the rain on the receiver's path."""
     loss_db = -20 * np.log10(transmittance[:, :1].max(axis=1, initial=1e-100))
     rain = rain_sigma0(loss_db, radar.clutter.look.wavelength_m) * radar.rain_echoes
     return group_cells(frame.satellites.design, frame.group.target.position_m, radar.clutter, rain)
 
 
-def with_power_limits(frame: Frame, cells: Cells | None, power_w: float, radar: RadarSystem) -> Frame:
+def with_power_limits(
+    frame: Frame, cells: ResolutionCells | None, power_w: float, radar: RadarSystem
+) -> Frame:
     """The frame with the share of its power that each satellite may spend.
 
     A central satellite that only listens has none. In the physical model, one that the sea mirrors into the
@@ -53,7 +54,7 @@ def may_transmit(frame: Frame) -> Flags:
     return np.ones(shape, dtype=bool) if frame.power_share is None else frame.power_share > 0
 
 
-def clutter_factors(frame: Frame, cells: Cells, radar: RadarSystem) -> ClutterFactors:
+def clutter_factors(frame: Frame, cells: ResolutionCells, radar: RadarSystem) -> ClutterFactors:
     """The clutter of the surface and the rain, against each transmitter's echo.
 
     Every code's sidelobes reach every matched filter. Under power combining a cell's clutter is in its own
@@ -63,16 +64,3 @@ def clutter_factors(frame: Frame, cells: Cells, radar: RadarSystem) -> ClutterFa
     if radar.processing.power_combining:
         cell = cell / np.maximum(may_transmit(frame).sum(axis=1, keepdims=True), 1)
     return ClutterFactors(sensing=cell + sidelobes, leak=radar.processing.leak_factor * cell + sidelobes)
-
-
-def design_margins(
-    h: Complexes, clutter: ClutterFactors | None, power_w: float, radar: RadarSystem
-) -> Floats:
-    """How far above the floor each frame's design aims, as a ratio, from the believed echo channels."""
-    if radar.margin_rule.is_fixed:
-        return np.full(len(h), radar.margin)
-    snr = power_w * np.square(np.abs(h)).sum(axis=2)
-    shares, leak = clutter or np.zeros((2, *snr.shape))
-    return frame_margins(
-        radar.margin_rule, snr, shares, leak * radar.turns_down, radar.processing.power_combining
-    )

@@ -28,7 +28,7 @@ from simulator.navigation.bounds import FixModel
 from simulator.radio.arrays import array_axes
 from simulator.radio.links import Propagation, lines_of_sight, walk_phases
 from simulator.radio.rain import link_losses_db, storm_loss_db
-from simulator.sensing.clutter import Cells
+from simulator.sensing.clutter import ResolutionCells
 
 
 class Truth(NamedTuple):
@@ -42,7 +42,7 @@ class Truth(NamedTuple):
     measurable: Measurable
     fix_model: FixModel
     expected: ExpectedFixes
-    cells: Cells | None  # with clutter, or with `output.radar`
+    cells: ResolutionCells | None  # with clutter, or with `output.radar`
     clutter: ClutterFactors | None
     whole_channels: Channels | None = None  # where `channels` has only their part in the beams' beamspace
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from logging import LogRecord
 
 from simulator.core.errors import filtered_log, log
+from simulator.core.readings import keeping_readings
 from simulator.engine.world.logs import aligned_to_logs, load_logs
 from simulator.engine.world.orbits import Orbits, load_orbits
 from simulator.engine.world.radar import RadarSystem
 from simulator.engine.world.radio import Radio
 from simulator.engine.world.receivers import Receivers
-from simulator.engine.world.ues import Ues, build_streets, gather_ues
+from simulator.engine.world.ues import Ues, build_streets
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import ElsewhereError
 from simulator.users.motion import Motion
@@ -41,8 +42,8 @@ def build_world(
 ) -> World:
     """`inputs` are the contents of the scenario's files. `motions` replace those of some UEs.
 
-    A site with no given place moves to the buildings, UE or target that lie elsewhere. The files are then
-    read again, but their warnings are not repeated.
+    A site with no given place moves to the buildings, UE or target that lie elsewhere. That shows while
+    they are placed, which then starts again with the files as they were read, and repeats no warning.
     """
     said = Counter[tuple[int | None, str]]()  # by thread, as each may be building a world of its own
 
@@ -50,7 +51,7 @@ def build_world(
         said[key := (record.thread, record.getMessage())] += 1
         return said[key] == 1
 
-    with filtered_log(is_new):
+    with filtered_log(is_new), keeping_readings():
         try:
             return _build(scenario, inputs, motions or {}, orbits)
         except ElsewhereError as error:
@@ -64,11 +65,11 @@ def _build(
 ) -> World:
     members, blockage = build_streets(scenario, inputs)
     scenario, members = aligned_to_logs(scenario, members, inputs)
+    scenario.check_size(len(members))
+    radar = RadarSystem(scenario, inputs)  # the last part that can move the site
     orbits = orbits or load_orbits(scenario, inputs)
     scenario = scenario.model_copy(update={"time": scenario.time.model_copy(update={"start": orbits.start})})
-    scenario.check_size(len(members))
-    ues = gather_ues(scenario, members, motions)
+    ues = Ues(scenario, members, motions)
     radio = Radio(scenario, ues, orbits, blockage)
-    radar = RadarSystem(scenario, radio, inputs)
     receivers = Receivers(scenario, ues, orbits, load_logs(scenario, inputs, ues, orbits))
     return World(scenario, orbits, ues, radio, radar, receivers)

@@ -11,6 +11,7 @@ import numpy as np
 from simulator.core.constants import MICROSECONDS
 from simulator.core.errors import InputError, log
 from simulator.core.gps_time import GPS_EPOCH, gps_seconds, gps_to_utc
+from simulator.core.readings import read_once
 from simulator.core.types import Floats
 from simulator.engine.world.orbits import Orbits
 from simulator.engine.world.ues import Ues
@@ -41,7 +42,7 @@ def aligned_to_logs(
     The frames are shifted so that each one's design time is an epoch of the logs. Receivers differ in C/N₀
     by many decibels, so that of a clear path is taken from the logs' strong signals.
     """
-    read = [(ue, read_observations(inputs[path], path)) for ue in ues if (path := ue.observations)]
+    read = [(ue, read_once(read_observations, inputs[path], path)) for ue in ues if (path := ue.observations)]
     logged = [(ue, each.times_s) for ue, each in read]
     if not logged:
         return scenario, ues
@@ -88,7 +89,7 @@ def load_logs(scenario: Scenario, inputs: Mapping[str, bytes], ues: Ues, orbits:
     for m, ue in enumerate(ues.members):
         if not (path := ue.observations):
             continue
-        logged = read_observations(inputs[path], path)
+        logged = read_once(read_observations, inputs[path], path)
         design_s = (np.arange(time.frames) * time.frame_us + time.design_us) / MICROSECONDS
         gps_s = gps_seconds(orbits.start) + design_s
         epochs = np.minimum(np.searchsorted(logged.times_s, gps_s - SAME_EPOCH_S), len(logged.times_s) - 1)

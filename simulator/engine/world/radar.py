@@ -8,14 +8,13 @@ from simulator.core.constants import MICROSECONDS, from_db
 from simulator.core.earth import Place
 from simulator.core.errors import InputError
 from simulator.engine.world.frozen import Frozen
-from simulator.engine.world.radio import Radio
 from simulator.scenario.schema import Scenario
 from simulator.scenario.users import SingleUe
 from simulator.sensing.clutter import build_clutter
 from simulator.sensing.detection import build_detector, floor_db
 from simulator.sensing.echoes import Scene
 from simulator.sensing.levels import build_processing
-from simulator.sensing.margin import build_margin_rule
+from simulator.sensing.margin import MarginRule
 from simulator.sensing.search import build_search
 from simulator.users.motion import Motion
 from simulator.users.replay import replays
@@ -24,14 +23,14 @@ from simulator.users.replay import replays
 class RadarSystem(Frozen):
     """What the scenario fixes of the radar. Its floor and margins are ratios."""
 
-    def __init__(self, scenario: Scenario, radio: Radio, inputs: Mapping[str, bytes]) -> None:
+    def __init__(self, scenario: Scenario, inputs: Mapping[str, bytes]) -> None:
         sensing, time, is_physical = scenario.sensing, scenario.time, scenario.model == "physical"
         self.track = _read_track(scenario, inputs)  # of the target
         target = _place_on(self.track, 0.0) if self.track else None
-        self.scene = Scene(scenario, radio.array, radio.budget.wavelength_m, target)
+        self.scene = Scene(scenario, target)
         self.processing = build_processing(scenario)
         self.floor = from_db(floor_db(scenario))  # of the SAINR
-        self.margin_rule = build_margin_rule(scenario)  # by how much each frame's design aims above the floor
+        self.margin_rule = MarginRule(scenario)  # by how much each frame's design aims above the floor
         self.margin = self.margin_rule.typical
         self.detector = build_detector(scenario)  # of a target whose cell is known
         self.search = build_search(scenario)

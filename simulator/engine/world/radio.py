@@ -11,7 +11,7 @@ from simulator.engine.world.ues import Ues
 from simulator.radio.arrays import PlanarArray, build_array
 from simulator.radio.beamspace import spanning_points
 from simulator.radio.blockage import Blockage
-from simulator.radio.links import build_budget
+from simulator.radio.links import Budget
 from simulator.radio.rain import build_rain
 from simulator.scenario.schema import Scenario
 
@@ -26,7 +26,7 @@ class Radio(Frozen):
         self.site, self.blockage, self.weather = scenario.site.place, blockage, scenario.weather
         self.array = build_array(scenario.array, self.site)
         self.power_w = watts(scenario.array.power_dbm)  # of each satellite
-        self.budget = build_budget(scenario)
+        self.budget = Budget(scenario)
         self.rain = build_rain(scenario)
         # The step of a link's random walk in one frame.
         self.phase_step_rad = math.radians(self.weather.phase_walk_deg) * math.sqrt(scenario.time.frame_s)
@@ -38,7 +38,8 @@ class Radio(Frozen):
         self.tracking_margin = from_db(margin_db)  # by which a design keeps a link above the threshold
 
         # Places [point, xyz] that span the beamspace, where the UEs are too many to.
-        self.span_m = _span_m(scenario, self.array, ues, orbits) if len(ues) > MANY_UES else None
+        is_crowd = len(ues) > MANY_UES and not ues.may_leave_site
+        self.span_m = _span_m(scenario, self.array, ues, orbits) if is_crowd else None
         places, areas = len(ues if self.span_m is None else self.span_m), sensing.ambiguity_areas
         vectors = 1 + max(areas + places, scenario.group.size * areas)
         self.uses_beamspace = scenario.array.antennas > 2 * vectors and sensing.receiver != "unsteered"
@@ -50,7 +51,5 @@ def _span_m(scenario: Scenario, array: PlanarArray, ues: Ues, orbits: Orbits) ->
     perigee_m = min(1e3 * each.semi_major_axis_km * (1 - each.eccentricity) for each in orbits.satellites)
     height_m = max(perigee_m - EQUATORIAL_RADIUS_M, 100e3)
     radius_m = 1.1e3 * scenario.site.radius_km + 3 * scenario.knowledge.ue_position_m
-    if scenario.users.single or any(ue.kind == "track" for ue in ues.members):  # they may leave the site
-        return None
     points_m = spanning_points(array, radius_m, height_m)
     return scenario.site.place.ground(points_m) if 2 * len(points_m) < len(ues) else None

@@ -1,14 +1,14 @@
 """The UEs of a run, and what stands between them and the sky."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from simulator.core.draws import stream
 from simulator.core.earth import MEAN_RADIUS_M
 from simulator.core.errors import InputError
-from simulator.core.types import Integers
+from simulator.engine.world.frozen import Frozen
 from simulator.radio.blockage import Blockage
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import BEYOND_SITE_M
@@ -17,27 +17,25 @@ from simulator.users.motion import Motion
 from simulator.users.population import Ue, populate
 
 
-@dataclass(frozen=True)
-class Ues:
-    members: tuple[Ue, ...]
-    link_keys: Integers  # [ue]: of the random draws of its links
-    extent_rad: float  # how much higher a UE may see a distant satellite than the site's centre does
+class Ues(Frozen):
+    """The UEs of a run. `motions` replace those of some members, by their index."""
+
+    def __init__(self, scenario: Scenario, members: list[Ue], motions: Mapping[int, Motion]) -> None:
+        for index, motion in motions.items():
+            if not 0 <= index < len(members):
+                raise InputError(f"motions: there is no UE {index}; they run from 0 to {len(members) - 1}")
+            members[index] = replace(members[index], motion=motion, kind="track", flies=True)
+        self.members = tuple(members)
+        self.link_keys = np.array(
+            [stream(scenario.seed, "links") ^ ue.key for ue in members]
+        )  # of random draws
+        self.may_leave_site = any(ue.kind == "track" for ue in members) or bool(scenario.users.single)
+        # How much higher a UE may see a distant satellite than the site's centre does.
+        reach_m = scenario.site.radius_km * 1e3 + BEYOND_SITE_M * self.may_leave_site
+        self.extent_rad = 1.4 * reach_m / MEAN_RADIUS_M + 0.01
 
     def __len__(self) -> int:
         return len(self.members)
-
-
-def gather_ues(scenario: Scenario, members: list[Ue], motions: Mapping[int, Motion]) -> Ues:
-    for index, motion in motions.items():
-        if not 0 <= index < len(members):
-            raise InputError(f"motions: there is no UE {index}; they run from 0 to {len(members) - 1}")
-        members[index] = replace(members[index], motion=motion, kind="track", flies=True)
-    may_roam = any(ue.kind == "track" for ue in members) or bool(scenario.users.single)
-    return Ues(
-        members=tuple(members),
-        link_keys=np.array([stream(scenario.seed, "links") ^ ue.key for ue in members]),
-        extent_rad=1.4 * (scenario.site.radius_km * 1e3 + BEYOND_SITE_M * may_roam) / MEAN_RADIUS_M + 0.01,
-    )
 
 
 def build_streets(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[list[Ue], Blockage]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.types import Flags, Floats, Integers
+from simulator.core.types import Flags, Floats, Integers, indices
 from simulator.navigation.measurements.errors import AS_NOISE, LAST_SHARED
 from simulator.navigation.screening import outlier_variances
 from simulator.navigation.state import BIAS, DRIFT, STATES
@@ -79,9 +79,10 @@ def update(filters: FilterStates, equations: Equations, is_robust: bool) -> None
             continue
         mean, covariance, known = filters.mean[m], filters.covariance[m], filters.keys[m]
         used, states = np.flatnonzero(np.isfinite(residual[:, m])), filters.size[m]
-        rows, values, variances = np.zeros((len(used), len(mean))), residual[:, m][used], variance[:, m][used]
-        is_plain, is_entered = np.ones(len(used), np.bool_), np.zeros(len(mean), np.bool_)
+        rows, values, variances = np.zeros((len(used), len(mean))), np.empty(len(used)), np.empty(len(used))
+        is_entered, is_plain = np.zeros(len(mean), np.bool_), np.ones(len(used), np.bool_)
         for n, k in enumerate(used):
+            values[n], variances[n] = residual[k, m], variance[k, m]
             for i in range(STATES):
                 rows[n, i] = jacobian[i, k, m]
             for term in range(len(keys)):
@@ -99,10 +100,11 @@ def update(filters: FilterStates, equations: Equations, is_robust: bool) -> None
                 rows[n, i], is_entered[i], is_plain[n] = size, True, False
                 values[n] -= size * mean[i]
         if is_robust:
-            design = rows[:, :states].copy()
-            predicted = design @ covariance[:states, :states].copy() @ design.T + np.diag(variances)
-            variances += outlier_variances(predicted, values, is_delay[used], len(used))
-        variances += lasting[:, m][used]
+            predicted = _innovation_covariance(covariance, states, rows, variances)
+            for n, added in enumerate(outlier_variances(predicted, values, is_delay[used], len(used))):
+                variances[n] += added
+        for n, k in enumerate(used):
+            variances[n] += lasting[k, m]
         _compress(rows, values, variances, np.flatnonzero(is_plain))
         _correct(mean, covariance, states, rows, values, variances)
         for i in range(states - 1, STATES - 1, -1):
@@ -129,6 +131,24 @@ def _add_state(filters: FilterStates, m: int, key: int, decay: float) -> None:
     filters.covariance[m, size, :size] = filters.covariance[m, :size, size] = 0.0
     filters.mean[m, size], filters.covariance[m, size, size] = 0.0, 1.0
     filters.keys[m, size], filters.decay[m, size], filters.size[m] = key, decay, size + 1
+
+
+@kernel
+def _innovation_covariance(covariance: Floats, size: int, rows: Floats, variances: Floats) -> Floats:
+    """H·P·Hᵀ + R, for a sparse H."""
+    count = len(rows)
+    spread, result = np.zeros((size, count)), np.zeros((count, count))
+    for n, i in indices(count, size):
+        if rows[n, i] != 0:
+            for j in range(size):
+                spread[j, n] += rows[n, i] * covariance[i, j]
+    for n in range(count):
+        result[n, n] = variances[n]
+        for i in range(size):
+            if rows[n, i] != 0:
+                for other in range(count):
+                    result[n, other] += rows[n, i] * spread[i, other]
+    return result
 
 
 @kernel
@@ -168,7 +188,8 @@ def _correct(
     """
     states = np.uint64(size)  # an unsigned index lets the loops be vectorised
     gains, gain, change = np.empty((4, size)), np.empty(size), np.zeros(size)
-    (g0, g1, g2, g3), used = (gains[0], gains[1], gains[2], gains[3]), np.flatnonzero(variances < math.inf)
+    g0, g1, g2, g3 = gains[0], gains[1], gains[2], gains[3]
+    used = [k for k, each in enumerate(variances) if each < math.inf]
     for first in range(0, len(used), 4):
         gains[:] = 0.0
         for waiting, k in enumerate(used[first : first + 4]):

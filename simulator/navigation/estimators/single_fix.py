@@ -138,8 +138,9 @@ def _starts(observed: Observations) -> tuple[Floats, Floats | None]:
     near[POSITION] = observed.near_m[:, None, None]
     if "range" not in observed.measurements:
         return near, None
-    flight_m = length(sent_m - near[POSITION, :, None])
-    first, second = bancroft(after_flight(sent_m, flight_m), observed.measurements["range"].value)
+    ranges_m = observed.measurements["range"].value
+    bias_m = _mean_of_links(ranges_m - length(sent_m - near[POSITION, :, None]))
+    first, second = bancroft(after_flight(sent_m, ranges_m - bias_m[:, None]), ranges_m)
     return np.where(np.isnan(first[BIAS]), near, first), second
 
 
@@ -217,9 +218,7 @@ def bancroft(satellites_m: Floats, ranges_m: Floats) -> tuple[Floats, Floats]:
     are left out.
     """
     is_measured = np.isfinite(ranges_m)
-    offset_m = np.fmin.reduce(
-        ranges_m, axis=1, initial=np.inf
-    )  # a common shift of the ranges only shifts the bias
+    offset_m = _mean_of_links(ranges_m)  # a common shift of the ranges only shifts the bias
     links = np.concatenate([satellites_m, [offset_m[:, None] - ranges_m]])
     gains = least_squares_gains(links, is_measured * 1.0)
     halves = np.where(is_measured, _lorentz(links, links) / 2, 0.0)
@@ -232,6 +231,12 @@ def bancroft(satellites_m: Floats, ranges_m: Floats) -> tuple[Floats, Floats]:
     first_m, second_m = off_ground_m(states)
     states = np.where(second_m < first_m, states[:, ::-1], states)
     return states[:, 0], states[:, 1]
+
+
+def _mean_of_links(values: Floats) -> Floats:
+    """The mean [frame, ue] of the values [frame, link, ue] that are not NaN, and NaN if there are none."""
+    is_known = np.isfinite(values)
+    return np.asarray(values.sum(axis=1, where=is_known) / is_known.sum(axis=1))
 
 
 def _lorentz(a: Floats, b: Floats) -> Floats:
