@@ -77,3 +77,11 @@ def test_the_public_api_is_small_and_whole():
     assert [getattr(simulator, name).__name__ for name in simulator.__all__] == names
     path = simulator.run(simulator.load_scenario("smoke").replace({"time.duration_s": 2}))
     assert path == Path("outputs/run.h5").resolve() and datasets(path)["frames_written"] == 2
+
+
+@pytest.mark.parametrize("command", [["summary"], ["export", "--out", "a.czml"]], ids=["summary", "czml"])
+def test_a_quick_command_imports_no_slow_library(smoke_file, command):
+    arguments = [sys.executable, "-X", "importtime", "-m", "simulator", *command, smoke_file]
+    lines = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip() for line in lines}
+    assert "h5py" in imported and not imported & {"numba", "pandas", "xarray", "dask", "scipy"}

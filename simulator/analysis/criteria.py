@@ -9,6 +9,7 @@ from simulator.core.status import Status
 from simulator.core.types import Flags, Floats, Integers
 from simulator.scenario.schema import Scenario
 from simulator.scenario.service import Service
+from simulator.sensing.detection import floor_db
 
 FLOOR_TOLERANCE_DB = 0.001
 CONVERGED_S = 300.0
@@ -63,8 +64,6 @@ def has_no_target(status: Integers, sainr_db: Floats) -> Flags:
 
 def is_under_floor(scenario: Scenario, sainr_db: Floats) -> Flags:
     """Whether each SAINR is under the floor. It is False in a frame that does not sense."""
-    from simulator.sensing.detection import floor_db  # which imports numba, and an export needs none
-
     return sainr_db < floor_db(scenario) - FLOOR_TOLERANCE_DB
 
 

@@ -14,8 +14,6 @@ from numpy.typing import ArrayLike
 
 from simulator.core.types import Floats
 from simulator.scenario.schema import Scenario
-from simulator.sensing.budget import radar_budget
-from simulator.sensing.search import build_search, needed_sainr
 
 
 class Detector(NamedTuple):
@@ -47,6 +45,8 @@ def required_sainr_db(detector: Detector, probability: float, transmitters: int 
 
 
 def build_detector(scenario: Scenario) -> Detector:
+    from simulator.sensing.budget import radar_budget  # which imports numba, and a summary may need none
+
     sensing = scenario.sensing
     return Detector(
         looks=radar_budget(scenario).looks,
@@ -61,6 +61,8 @@ def floor_db(scenario: Scenario) -> float:
     sensing = scenario.sensing
     if sensing.min_detection is None:
         return sensing.min_sainr_db
+    from simulator.sensing.search import build_search, needed_sainr  # which imports numba
+
     transmitters = scenario.group.size - sensing.is_silent
     if search := build_search(scenario):
         return 10 * math.log10(needed_sainr(search, sensing.min_detection, transmitters, transmitters))
