@@ -13,11 +13,11 @@ import numpy as np
 
 from simulator.beamforming.problem import Beamformer
 from simulator.core.draws import stream
-from simulator.core.earth import EARTH_RATE_RAD_PER_S, GRAVITY_M3_PER_S2, Place
+from simulator.core.earth import EARTH_RATE_RAD_PER_S, GRAVITY_M3_PER_S2
 from simulator.core.types import Flags, Floats, Integers
 from simulator.engine.blocks import PreparedBlock, block_frames
 from simulator.engine.constellation import failures, gnss_sky, instants_s
-from simulator.engine.frame import Frame, SatelliteStates, ServiceGroup, form_group, some_frames
+from simulator.engine.frame import Frame, SatelliteStates, form_group, some_frames
 from simulator.engine.groups import View, follow_policy, policy_settings
 from simulator.engine.mobility import move_ues
 from simulator.engine.record import Record, scored
@@ -49,8 +49,8 @@ def spread_frames(scenario: Scenario, count: int) -> Integers:
 class ChosenFrames:
     """Some frames of a world, whose site can be set down anywhere on Earth.
 
-    The satellites are propagated once, for all places. The UEs, streets and sensing area move with the site
-    as one rigid body, and the random draws are the same everywhere, so places differ by place alone.
+    The satellites are propagated once, for all places. The UEs and streets move with the site as one rigid
+    body, and the random draws are the same everywhere, so places differ by place alone.
     """
 
     def __init__(self, home: World, numbers: Integers) -> None:
@@ -88,7 +88,8 @@ class ChosenFrames:
         home, place = self._home, {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
         site = home.scenario.site.model_copy(update=place)
         scenario = home.scenario.model_copy(update={"site": site})
-        turn, shift_m = _rigid_move(home.radio.site, site.place)
+        turn = home.radio.site.axes.T @ site.place.axes
+        shift_m = site.place.position_m - home.radio.site.position_m @ turn
         members = tuple(
             replace(ue, motion=lambda _, p=position_m, v=velocity_mps: (p @ turn + shift_m, v @ turn))  # type: ignore[misc]
             for ue, (position_m, velocity_mps) in zip(home.ues.members, self._ue_states, strict=True)
@@ -113,7 +114,7 @@ class ChosenFrames:
                 frame = Frame(
                     numbers=numbers,
                     design_s=design_s,
-                    group=self._group(world, self._ids[rows]),
+                    group=form_group(self._ids[rows], world, world.radar.scene.target),
                     satellites=SatelliteStates._make(states.swapaxes(0, 1).copy()),
                     terminals=terminals,
                     pvt=pvt,
@@ -121,13 +122,6 @@ class ChosenFrames:
                     gnss=self._gnss and some_frames(self._gnss, own),
                 )
                 yield frame, in_view[own]
-
-    def _group(self, world: World, ids: Integers) -> ServiceGroup:
-        """The groups [frame, slot]. Their areas move from the home site, as drawing them anew is slow."""
-        home, target = self._home.radar.scene.target, world.radar.scene.target
-        group, (turn, shift_m) = form_group(ids, self._home, home), _rigid_move(home, target)
-        areas = group.areas._replace(position_m=group.areas.position_m @ turn + shift_m)
-        return group._replace(target=target, areas=areas)
 
     def _groups(self, world: World) -> tuple[Integers, Integers]:
         """The groups [frame, slot] as rows of the constellation or -1, and the numbers of satellites in view.
@@ -153,12 +147,6 @@ class ChosenFrames:
         chosen = follow_policy(View(ranks, *steps), nobody, *policy_settings(world))
         rows = np.pad(row[seen], [(0, 0), (0, 1)], constant_values=-1)  # so that an empty slot stays -1
         return np.take_along_axis(rows, chosen.reshape(*before_s.shape, -1)[:, -1], axis=1), in_view
-
-
-def _rigid_move(origin: Place, goal: Place) -> tuple[Floats, Floats]:
-    """The rotation and the shift that take one place and its axes to another: x @ rotation + shift."""
-    turn = origin.axes.T @ goal.axes
-    return turn, goal.position_m - origin.position_m @ turn
 
 
 def _propagate(sets: Sequence[ElementSet], world: World, times_s: Floats) -> tuple[Integers, Floats, Flags]:
