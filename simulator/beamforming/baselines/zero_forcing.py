@@ -7,7 +7,7 @@ closest UEs get matched beams; of those choices, the one of least error is taken
 """
 
 import math
-from itertools import chain, takewhile
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from simulator.beamforming.evaluation import score_ues
 from simulator.beamforming.problem import Problem, Solution, unit
 from simulator.beamforming.shared.ceiling import MARGIN, highest_sainr
 from simulator.beamforming.shared.instance import Instance, instance_of
+from simulator.core.status import Status
 from simulator.core.types import Complexes
 
 # A link is nulled towards the area only if it keeps this share of its gain. The first is the exact form's.
@@ -37,7 +38,7 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
     instance, options = instance_of(problem), IterationOptions(True, tolerance, ACCELERATED_ITERATIONS, False)
     navigation, nulls_area = _navigation_choices(instance)
     sensing, nulls_ues = _sensing_choices(problem)
-    starts = {}
+    starts, least, best = {}, math.inf, None
     if previous and not problem.power_combining:  # there a warm start could stay in a poor local minimum
         amplitudes = np.vecdot(sensing, previous.w)[..., None]
         nearest = int(np.abs(amplitudes).sum(axis=(1, 2)).argmax())  # no other choice can use its multipliers
@@ -58,14 +59,16 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
         for b in choices if ceiling >= margin * problem.floor else []:
             fixed = narrow._replace(b=b)
             warm = [attempt(fixed, starts[nulls], options)] if nulls in starts else []
-            split = first_converged(fixed, chain(warm, cold_attempts(fixed, strongest, options)))
+            cold = cold_attempts(fixed, strongest, options)
+            split = first_converged(fixed, chain(warm, islice(cold, 1)))
+            if split.status != Status.CONVERGED and error_of(fixed, split) <= FAR_WORSE * least:
+                split = first_converged(fixed, chain([split], cold))  # the slow, damped attempt
             found.append((error_of(fixed, split), split._replace(w=split.w * sensing[nulls])))
         return found
 
     exact = splits(len(sensing) - 1, navigation[:1], LEAST_HEADROOM) if nulls_area and nulls_ues else []
     if exact and exact[0][0] < math.inf:
         return exact[0][1]
-    least, best = math.inf, None
     for nulls in range(len(sensing)):
         found = splits(nulls, navigation, MARGIN)
         for error, solution in found:
