@@ -6,12 +6,12 @@ from typing import Any
 from simulator.beamforming.problem import Problem, Solution, users_copy, valid_solution
 from simulator.core.errors import InputError
 from simulator.engine.frame_warnings import FrameWarnings
+from simulator.engine.record import Record
 from simulator.engine.simulation import Engine
 from simulator.engine.steps.design import Designer
 from simulator.engine.world import build_world
+from simulator.results.batches import Batch, dataset_shapes
 from simulator.results.datasets import DATASETS
-from simulator.results.layout import dataset_shapes
-from simulator.results.writer import Batch
 from simulator.scenario.loading import load_scenario, read_inputs
 from simulator.scenario.schema import Scenario
 
@@ -45,20 +45,27 @@ class Simulation:
 
         Returns the frame's row of each dataset on the time axis, as the result file would hold it.
         """
+        return self.row_of(self.advance(solution))
+
+    def advance(self, solution: Solution | None) -> Record:
+        """What `step` does, but it returns the engine's record, which works out the fixes only when asked.
+
+        A user's beams are checked first, so that a mistake leaves the simulation as it was.
+        """
         if self.done:
             raise InputError("the simulation is done: it has run all of its frames")
-        self._engine.step(self._designer if solution is None else self._sending(solution))
+        if solution is None:
+            self._engine.step(self._designer)
+        elif self.problem:
+            self._engine.step(Designer(self._scenario.solver, valid_solution(self.problem, solution)))
+        else:
+            raise InputError("this frame is an outage, in which no beams are sent; call step() without any")
         self._problem = None
         (record,) = self._engine.buffer.records(is_last=True)
         self._warnings.watch(record)
+        return record
+
+    def row_of(self, record: Record) -> dict[str, Any]:
+        """The row that `step` returns for a record."""
         self._row.add(record)
         return {name: rows[0] for name, rows in self._row.take(self._shapes)}
-
-    def _sending(self, solution: Solution) -> Designer:
-        """A designer that sends these beams. They are checked now, so that a mistake leaves the simulation as
-        it was.
-        """
-        if self.problem is None:
-            raise InputError("this frame is an outage, in which no beams are sent; call step() without any")
-        beams = valid_solution(self.problem, solution)
-        return Designer(self._scenario.solver, lambda problem, previous: beams)

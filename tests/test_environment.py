@@ -46,6 +46,25 @@ def test_neither_serving_one_ue_nor_dropping_the_radar_pays():
     assert rewards[0] > rewards[1] > max(rewards[2:])
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"navigation.estimator": "filter"},
+        {"navigation.observables": ["doppler"], "group.size": 9},
+        {"navigation.observables": ["range"], "navigation.velocity_weight": 0},
+    ],
+    ids=str,
+)
+def test_the_reward_follows_the_logged_bounds_that_have_a_weight(changes):
+    weights = {"navigation.position_weight": 1, "navigation.velocity_weight": 0, "navigation.time_weight": 0}
+    environment = simulator.environment(smoke(weights | changes, 3))
+    environment.reset(seed=1)
+    for _ in range(3):
+        reward = environment.step(None)[1]
+        assert reward == pytest.approx(np.log10(1e6 / environment.row["position_bound_m"] ** 2).mean())
+
+
 def test_a_bad_action_is_named():
     with pytest.raises(simulator.InputError, match=r"of shape \(5, 6\)"):
         reward_of(np.ones(3))

@@ -44,7 +44,7 @@ def is_feasible(problem: Problem, w: Complexes, v: Complexes) -> bool:
 
 
 def _power_w(w: Complexes, v: Complexes) -> Floats:
-    return (np.abs(w) ** 2).sum(axis=1) + (np.abs(v) ** 2).sum(axis=(1, 2))
+    return (np.vecdot(w, w) + np.vecdot(v, v).sum(axis=1)).real
 
 
 class UeScore(NamedTuple):
@@ -65,10 +65,10 @@ class UeScore(NamedTuple):
 
 def radar_terms(problem: Problem, w: Complexes, v: Complexes) -> list[float]:
     """The wanted echo, clutter, leak and noise of one frame's beams, as in `SainrTerms`."""
-    echoes = Echoes(h=problem.h[None], r=problem.r[None], e=problem.e[None], r_e=problem.r_e[None])
+    echoes = Echoes(h=problem.h, r=problem.r, e=problem.e, r_e=problem.r_e)
     processing = Processing(problem.receiver, problem.power_combining, problem.leak_factor)
     clutter = problem.clutter, problem.clutter_leak
-    terms = sainr_terms(echoes, problem.coherence, w[None], v[None], processing, *clutter)
+    terms = sainr_terms(echoes, problem.coherence, w, v, processing, *clutter)
     return [each.item() for each in terms]
 
 

@@ -13,7 +13,9 @@ from simulator.beamforming.shared.ceiling import feasible_sensing
 from simulator.beamforming.shared.instance import instance_of
 from simulator.core.constants import MICROSECONDS
 from simulator.core.errors import InputError
+from simulator.core.parts import POSITION
 from simulator.core.types import Floats
+from simulator.engine.record import Record
 from simulator.engine.world import build_world
 from simulator.scenario.loading import load_scenario, read_inputs
 from simulator.scenario.schema import Scenario
@@ -23,13 +25,12 @@ from simulator.stepping import Simulation
 NO_FIX_ERROR = 1e6  # the weighted PVT error that a UE with no fix counts as
 MOST_DB = 100.0  # SNRs are observed within this of 0 dB
 MOST_SHORTFALL_DB = 20.0  # under the floor, as which a frame with no sensing counts
-BOUNDS = "position_bound_m", "velocity_bound_mps", "time_bound_s"
 
 Observation = dict[str, Floats]
 
 
 class BeamEnvironment(gymnasium.Env[Any, Any]):
-    """An agent designs the beams. `simulation` is the episode's, and `row` is what its last step returned."""
+    """An agent designs the beams. `simulation` is the episode's."""
 
     def __init__(
         self, scenario: Scenario | str | Path = "smoke", action: Literal["power", "beams"] = "power"
@@ -40,6 +41,8 @@ class BeamEnvironment(gymnasium.Env[Any, Any]):
         world = build_world(scenario, read_inputs(scenario))
         self._scenario, self._takes_beams = scenario, action == "beams"
         self._weights, self._floor_db = world.receivers.weights, decibels(world.radar.floor)
+        navigation = scenario.navigation  # a filter, or Doppler alone, has the bounds of its own estimates
+        self._bounds_need_fixes = navigation.estimator == "filter" or "range" not in navigation.observables
         slots, ues, antennas = scenario.group.size, len(world.ues), scenario.array.antennas
         beams = slots, 1 + (1 if world.radio.codes_shared else ues)
         observed = {
@@ -53,8 +56,13 @@ class BeamEnvironment(gymnasium.Env[Any, Any]):
         self.observation_space = spaces.Dict(dict(observed))
         self.action_space = _box(-1, 1, *beams, antennas, 2) if self._takes_beams else _box(0, 1, *beams)
         self.simulation: Simulation | None = None
-        self.row: dict[str, Any] = {}
+        self._record: Record | None = None
         self._frames_left = 0
+
+    @property
+    def row(self) -> dict[str, Any]:
+        """What `Simulation.step` would have returned for the last step."""
+        return self.simulation.row_of(self._record) if self.simulation and self._record else {}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -76,14 +84,17 @@ class BeamEnvironment(gymnasium.Env[Any, Any]):
             raise InputError("call reset() before the first step(), and after an episode's last")
         problem = self.simulation.problem
         beams = None if action is None or problem is None else self._beams(problem, np.asarray(action, float))
-        self.row = row = self.simulation.step(beams)
+        self._record = record = self.simulation.advance(beams)
         self._frames_left -= 1
+        bounds = (record.navigation if self._bounds_need_fixes else record.single).bounds[:, 0]
         info = {
-            "pvt_error": float(np.fmin(row["pvt_error"], np.inf)),  # infinite, where a result has NaN
-            "sainr_db": float(np.fmax(row["sainr_db"], -np.inf)),
-            "available": np.count_nonzero(row["available"]) / len(row["available"]),
+            "pvt_error": float(
+                np.fmin(record.single.pvt_error[0], np.inf)
+            ),  # infinite, where a result has NaN
+            "sainr_db": float(np.fmax(record.radar.sainr_db[0], -np.inf)),
+            "available": np.count_nonzero(bounds[POSITION] > 0) / bounds.shape[1],
         }
-        reward = self._reward(problem, row, is_solvers=beams is None) if problem else 0.0
+        reward = self._reward(problem, bounds, info["sainr_db"], is_solvers=beams is None) if problem else 0.0
         return self._observe(self.simulation.problem), reward, False, not self._frames_left, info
 
     def _beams(self, problem: Problem, action: Floats) -> Solution:
@@ -103,17 +114,17 @@ class BeamEnvironment(gymnasium.Env[Any, Any]):
         beams *= np.sqrt(problem.power_w) / np.maximum(size, 1 if self._takes_beams else 1e-100)
         return Solution(w=beams[:, 0], v=beams[:, 1:])
 
-    def _reward(self, problem: Problem, row: dict[str, Any], is_solvers: bool) -> float:
+    def _reward(self, problem: Problem, bounds: Floats, sainr_db: float, is_solvers: bool) -> float:
         """Decades of error under that of no fix, averaged over the UEs, less the decibels under the floor.
 
         The floor counts only where the scenario's solver senses. Where that pauses, any agent may.
         """
-        errors = sum(weight * row[name] ** 2 for weight, name in zip(self._weights.T, BOUNDS, strict=True))
+        errors = (self._weights.T * np.where(self._weights.T > 0, bounds, 0.0) ** 2).sum(axis=0)
         decades = np.log10(NO_FIX_ERROR / np.maximum(np.fmin(errors, NO_FIX_ERROR), 1e-30))
-        shortfall_db = np.fmin(np.maximum(self._floor_db - row["sainr_db"], 0), MOST_SHORTFALL_DB)
-        if shortfall_db and not (row["sainr_db"] > -np.inf if is_solvers else self._solver_senses(problem)):
+        shortfall_db = min(max(self._floor_db - sainr_db, 0.0), MOST_SHORTFALL_DB)
+        if shortfall_db and not (sainr_db > -np.inf if is_solvers else self._solver_senses(problem)):
             shortfall_db = 0.0
-        return float(decades.mean() - shortfall_db)
+        return float(decades.sum() / len(decades) - shortfall_db)
 
     def _solver_senses(self, problem: Problem) -> bool:
         """Whether the scenario's solver would sense. By default the ceiling alone decides that."""

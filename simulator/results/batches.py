@@ -43,6 +43,7 @@ class Batch:
 
     def __init__(self, datasets: Iterable[Dataset]) -> None:
         self._datasets = list(datasets)
+        self._with_slots = {each.name for each in self._datasets if each.axes[1:2] == ("slot",)}
         self._sources = list(dict.fromkeys(each.source for each in self._datasets))
         self._values_of = attrgetter(*self._sources)
         self._records: list[tuple[int, dict[str, Any]]] = []
@@ -59,7 +60,7 @@ class Batch:
         self._records, self.rows = [], 0
         for dataset in self._datasets if records else ():
             rows, first = np.empty((total, *shapes[dataset.name][1:]), dataset.dtype), 0
-            has_slots, slot_axis = dataset.axes[1:2] == ("slot",), 1 - rows.ndim
+            has_slots, slot_axis = dataset.name in self._with_slots, 1 - rows.ndim
             if has_slots:
                 rows.fill(dataset.missing)
             for count, values in records:

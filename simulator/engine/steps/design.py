@@ -25,24 +25,31 @@ NO_BEAMS = Design(None, Status.OUTAGE, iterations=0, warm_started=False, solve_t
 
 
 class Designer:
-    """Calls the scenario's beamformer, or the user's own, whose beams it checks against the constraints."""
+    """Gives each frame the scenario's beams, or a user's own, which it checks against the constraints.
 
-    def __init__(self, settings: Solver, own: Beamformer | None = None) -> None:
-        self._beamformer, self.is_own = own or build_beamformer(settings), own is not None
-        self._settings = settings
+    `own` is the user's beamformer, or valid beams for one frame.
+    """
+
+    def __init__(self, settings: Solver, own: Beamformer | Solution | None = None) -> None:
+        self._settings, self._source, self.is_own = (
+            settings,
+            own or build_beamformer(settings),
+            own is not None,
+        )
 
     def __call__(self, problem: Problem | None, previous: Solution | None) -> Design:
         if problem is None:
             return NO_BEAMS
-        if (
-            previous and previous.w.shape != problem.h.shape
-        ):  # a user's beams are on antennas, and the solver's may not be
-            previous = None
+        # A user's beams are on the antennas, and the solver's may be in a beamspace.
+        previous = previous if previous and previous.w.shape == problem.h.shape else None
         began = time.perf_counter()
-        solution = self._beamformer(users_copy(problem, self._settings) if self.is_own else problem, previous)
+        if isinstance(self._source, Solution):
+            solution = self._source
+        elif self.is_own:
+            solution = valid_solution(problem, self._source(users_copy(problem, self._settings), previous))
+        else:
+            solution = self._source(problem, previous)
         solve_time_s = time.perf_counter() - began
-        if self.is_own:
-            solution = valid_solution(problem, solution)
         status = Status.INFEASIBLE if self.is_own and _breaks_limits(problem, solution) else solution.status
         warm_start = solution if self._settings.warm_start and solution.status not in PAUSED else None
         return Design(solution, status, solution.iterations, previous is not None, solve_time_s, warm_start)
