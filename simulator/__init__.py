@@ -6,5 +6,5 @@ the command line starts quickly.
 
 import lazy_loader
 
-__version__ = "2.0.0"
+__version__ = "2.0.1"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
