@@ -174,4 +174,5 @@ def valid_solution(problem: Problem, solution: Solution) -> Solution:
 
 def users_copy(problem: Problem, solver: Solver) -> Problem:
     """The problem as a user's code gets it: with the scenario's solver, and with arrays of its own."""
-    return Problem(*[each.copy() if isinstance(each, np.ndarray) else each for each in problem[:-1]], solver)
+    copy = Problem._make([each.copy() if isinstance(each, np.ndarray) else each for each in problem])
+    return copy._replace(solver=solver)
