@@ -12,8 +12,6 @@ from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-import chardet
-
 from simulator.core.errors import InputError, log, some_of
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -149,6 +147,8 @@ def only_file(files: Files, source: str) -> bytes:
 
 def encoding_of(data: bytes, source: str) -> str:
     """The encoding of a text, with a warning if it is not Unicode. A binary file is refused by its format."""
+    import chardet  # which is slow to import
+
     found = chardet.detect(data, max_bytes=max(len(data), 1), prefer_superset=True)
     if found["encoding"] is None:
         known = (cure for mark, cure in _FOREIGN.items() if re.match(mark, data, re.DOTALL))

@@ -15,7 +15,6 @@ from simulator.core.errors import InputError, log
 from simulator.core.gps_time import gps_seconds, gps_to_utc
 from simulator.ephemerides.element_set import DEFAULT_START, ElementSet, median_epoch
 from simulator.ephemerides.ephemeris import Tabulated
-from simulator.inputs.elements.element_file import parse_elements, read_elements
 from simulator.orbits.propagation import Propagator
 from simulator.scenario.constellation import Shell
 from simulator.scenario.schema import Scenario
@@ -30,6 +29,8 @@ def load_satellites(scenario: Scenario, inputs: Mapping[str, bytes]) -> tuple[li
         start = start or _start_for_gnss(scenario.gnss.files, inputs)
         sets = walker(constellation.shells or [constellation], start)
     else:
+        from simulator.inputs.elements.element_file import read_elements  # a Walker shell needs no reader
+
         sets = _named(read_elements(inputs[path], path, start), constellation.name_filter, path)
         start = start or median_epoch(sets)
         sets = nearest_to(start, sets)
@@ -61,6 +62,10 @@ def _check_covered(sets: list[ElementSet], source: str, start: datetime, duratio
 
 def _start_for_gnss(paths: tuple[str, ...], inputs: Mapping[str, bytes]) -> datetime:
     """The start of a run on Walker shells, which suit any date: that of the GNSS files, if they have one."""
+    if not paths:
+        return DEFAULT_START
+    from simulator.inputs.elements.element_file import parse_elements
+
     files = [parse_elements(inputs[path], path).sets for path in paths]
     dated = [elements for sets in files if median_epoch(sets) != DEFAULT_START for elements in sets]
     return median_epoch(dated) if dated else DEFAULT_START

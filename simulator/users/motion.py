@@ -57,6 +57,8 @@ def street_waypoints(
 
     def onward(crossing: complex, heading: complex) -> complex:
         turns = [1, 1j, -1j] if rng.random() < 0.6 else [1j, -1j, 1] if rng.random() < 0.5 else [-1j, 1j, 1]
+        if abs(crossing + heading * turns[0] * block_m - centre) <= radius_m:
+            return heading * turns[0]
         ways = [heading * turn for turn in turns]
         return min(ways, key=lambda way: max(abs(crossing + way * block_m - centre), radius_m))
 

@@ -9,7 +9,6 @@ from simulator.core.draws import stream
 from simulator.core.earth import Place, point_in_disc
 from simulator.core.errors import InputError, log
 from simulator.core.types import Floats
-from simulator.inputs.sky_mask import read_sky_mask
 from simulator.inputs.tracks.track import Track
 from simulator.scenario.schema import Scenario
 from simulator.scenario.site import check_near_site
@@ -58,6 +57,8 @@ def populate(
             else:
                 own = list(_replayed(inputs[settings.track], settings, key, scenario, roofs))
             if settings.sky_mask is not None:
+                from simulator.inputs.sky_mask import read_sky_mask  # few runs need the reader of tables
+
                 mask_rad = read_sky_mask(inputs[settings.sky_mask], settings.sky_mask)
                 own = [replace(ue, sky_mask_rad=mask_rad) for ue in own]
             if settings.observations is not None and len(own) > 1:

@@ -90,7 +90,7 @@ def write_figure(picture: Picture, path: Path) -> None:
 def _draw_values(
     pen: Canvas, picture: Picture, layer: MapLayer, east: Scale, north: Scale, is_labelled: bool
 ) -> None:
-    pen.setLineJoin(1)
+    pen.setLineJoin(2)  # bevelled, so that a coast has no spikes
     if picture.edges_deg:
         columns, rows = east.cell_of_pixels(picture.edges_deg[0]), north.cell_of_pixels(picture.edges_deg[1])
         _image(pen, _colours(layer, layer.shown).take(columns, 1)[rows], east.length, north.length)
