@@ -108,7 +108,8 @@ def find_options(sky: PlanSky, rules: VisitRules, spare_w: Floats, groups: Integ
                 break
             _form_group(access, receiver, spare_w, sky, rules, group)
             share = power_share(sky.last_state, group, access.place, rules, spare_w, offered_w)
-            share = max(share, power_share(sky.state, group, access.place, rules, spare_w, offered_w))
+            if row(sky.state, receiver) != row(sky.last_state, receiver):  # the visit lasts several frames
+                share = max(share, power_share(sky.state, group, access.place, rules, spare_w, offered_w))
             shares[target, found] = share * _noise_rise(access, group, sky, rules)
             for slot, member in enumerate(group):
                 groups[target, found, slot] = member if slot == 0 or offered_w[slot] > 0 else -1

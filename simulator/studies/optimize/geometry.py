@@ -13,7 +13,7 @@ import numpy as np
 from simulator.core.compiled import kernel
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, to_ecef
 from simulator.core.types import Floats, Integers
-from simulator.core.vectors import Symmetric, Vector, dot, inverted, minus, unit
+from simulator.core.vectors import Symmetric, Vector, dot, inverted, minus, phasor, unit
 from simulator.engine.forecast import fix_geometry
 from simulator.orbits.propagation import reach_rad
 from simulator.studies.network.booking import find_options
@@ -67,15 +67,6 @@ def _plane_axes(orbits: WalkerOrbits, planes: int, phasing: int) -> Floats:
                 axes[first + 2, each] = sin * sin_i * orbits.radius_m
                 cos, sin = -sin, cos
     return axes
-
-
-@kernel
-def _advance(axes: Floats, angle_rad: float, position_m: Floats) -> None:
-    """Write the positions [xyz, satellite] after the satellites have gone this far round their orbits."""
-    cos, sin = np.float32(math.cos(angle_rad)), np.float32(math.sin(angle_rad))
-    for n in range(3):
-        for each in range(axes.shape[1]):
-            position_m[n, each] = cos * axes[n, each] + sin * axes[n + 3, each]
 
 
 @kernel
@@ -142,18 +133,18 @@ def missed_shares(
     latitude has had `enough` misses, or all of them thrice that, as its shares are then known well enough.
     Once `wanted` patterns have no share above `good`, the rest are left out, with shares of 1.
     """
-    count, turn = orbits.phases.shape[1], 2 * math.pi / LONGITUDES
     shares, samples = np.ones((len(patterns), len(places))), np.zeros(len(places))
-    position_m = np.empty((3, count), np.float32)
-    flags = np.empty(count, np.int32)
-    toward = np.empty((count, 3))
-    step = complex(math.cos(turn), math.sin(turn))
+    flags, toward = np.empty(orbits.phases.shape[1], np.int32), np.empty((orbits.phases.shape[1], 3))
+    step = phasor(math.tau / LONGITUDES)
     for pattern, misses in enumerate(shares):
         axes, band, worst = _plane_axes(orbits, patterns[pattern, 0], patterns[pattern, 1]), 0, 0.0
         samples[:], misses[:] = 0, 0
         for instant in range(instants):
-            _advance(axes, 2 * math.pi * GOLDEN_TURN * instant, position_m)
-            meridian = complex(math.cos(instant * 1.0), math.sin(instant * 1.0))
+            angle_rad = math.tau * GOLDEN_TURN * instant  # that the satellites have gone round their orbits
+            position_m = (
+                np.float32(math.cos(angle_rad)) * axes[:3] + np.float32(math.sin(angle_rad)) * axes[3:]
+            )
+            meridian = phasor(instant)
             for _ in range(LONGITUDES):
                 meridian, band = meridian * step, (band + 1) % len(places)
                 cos, sin = meridian.real, meridian.imag
@@ -217,20 +208,16 @@ def revisit_load(
     It stops once that is over `enough`. If no visit is ever possible, the decades of power lacking are added.
     """
     axes, steps = _plane_axes(orbits, *pattern.tolist()), np.arange(demand.steps)
-    meridians = steps * MERIDIANS // demand.steps
-    turned_rad = steps * demand.step_s * EARTH_RATE_RAD_PER_S + math.tau * GOLDEN_TURN * meridians
-    longitudes_rad = np.add.outer(turned_rad, range(len(demand.wanted)))
-    places_m = to_ecef(np.tile(demand.latitudes_rad, (len(steps), 1)), longitudes_rad, demand.height_m)
     shares = np.empty((0, len(demand.wanted), RECEIVERS), np.float32)  # [step, latitude, receiver]
-    for meridian in range(MERIDIANS):
-        own = steps[meridians == meridian]
-        sky = _sky_over(places_m[own], own * demand.step_s, orbits, axes, math.asin(rules.sin_mask))
+    for some in np.split(steps, [demand.steps // MERIDIANS, 3 * demand.steps // MERIDIANS]):
+        sky = _sky_at(some, demand, orbits, axes, math.asin(rules.sin_mask))
         found = np.full((len(sky.targets_m), RECEIVERS), np.inf, np.float32)
         groups = np.empty((*found.shape, demand.slots), np.int32)
         find_options(sky, rules, np.full(len(sky.state), demand.spare_w), groups, found)
         shares = np.concatenate([shares, found.reshape(-1, *shares.shape[1:])])
         capacity = np.minimum((shares <= 1).sum(axis=2), 1 / shares.min(axis=2))  # visits at once
-        if (load := max(list(map(_steps_to_visit_all, capacity.T, demand.busy)) / demand.wanted)) > enough:
+        load = max(list(map(_steps_to_visit_all, capacity.T, demand.busy)) / demand.wanted)
+        if load > enough:
             break
     return float(load + math.log10(np.clip(shares.min(), 1, 1e3)))
 
@@ -241,23 +228,21 @@ def _steps_to_visit_all(capacity: Floats, busy: float) -> int:
     return int((np.arange(len(done)) + 1 - done.searchsorted(done - busy, "right")).max())
 
 
-def _sky_over(
-    places_m: Floats, elapsed_s: Floats, orbits: WalkerOrbits, axes: Floats, mask_rad: float
+def _sky_at(
+    steps: Integers, demand: RadarDemand, orbits: WalkerOrbits, axes: Floats, mask_rad: float
 ) -> PlanSky:
-    """One sky whose targets are the places [step, latitude, xyz], each with its own step's satellites."""
-    targets_m, angle_rad = (
-        places_m.reshape(-1, 3),
-        np.repeat(elapsed_s, places_m.shape[1]) * orbits.rate_rad_per_s,
-    )
-    cos, sin = np.cos(angle_rad)[:, None], np.sin(angle_rad)[:, None]
+    """One sky with a target for each step and latitude. Each target has the satellites of its own step."""
+    step, band = (each.ravel() for each in np.meshgrid(steps, range(len(demand.wanted)), indexing="ij"))
+    meridian_rad = math.tau * GOLDEN_TURN * (step * MERIDIANS // demand.steps) + band
+    longitudes_rad = meridian_rad + step * demand.step_s * EARTH_RATE_RAD_PER_S
+    targets_m = to_ecef(demand.latitudes_rad[band], longitudes_rad, demand.height_m)
     radial = targets_m / np.linalg.norm(targets_m, axis=1, keepdims=True)
+    cos, sin = (each(step[:, None] * demand.step_s * orbits.rate_rad_per_s) for each in (np.cos, np.sin))
     reach = reach_rad(np.array([[orbits.radius_m, 0, 0, 0, 0, 0]]), 0, LOWEST_GROUND_M, mask_rad).item()
-    heights_m = np.hstack([cos * radial, sin * radial], dtype=np.float32) @ axes
-    target, satellite = np.divmod(
-        np.flatnonzero(heights_m >= orbits.radius_m * math.cos(reach)), axes.shape[1]
-    )
+    is_near = np.hstack([cos * radial, sin * radial], dtype="f") @ axes >= orbits.radius_m * math.cos(reach)
+    target, satellite = np.divmod(np.flatnonzero(is_near), axes.shape[1])
     cos, sin, (now_m, later_m) = cos[target], sin[target], np.hsplit(axes.T[satellite], 2)
     state = np.hstack([cos * now_m + sin * later_m, orbits.rate_rad_per_s * (cos * later_m - sin * now_m)])
-    firsts, no_site = target.searchsorted(np.arange(len(targets_m) + 1)), np.full((len(targets_m), 1), -1)
-    rows = np.arange(len(state))
+    rows, no_site = np.arange(len(state)), np.full((len(step), 1), -1)
+    firsts = target.searchsorted(np.arange(len(step) + 1))
     return PlanSky(0, state, state, rows >= 0, rows, firsts, targets_m, no_site.ravel(), no_site)
