@@ -49,6 +49,12 @@ class Findings(NamedTuple):
         return f"with its satellites' full power{rest}"
 
     @property
+    def in_time(self) -> pd.Series:
+        """For each target that wants a revisit of more than 0, whether it was visited and never overdue."""
+        targets = self.targets[self.targets["wanted_revisit_s"] > 0]
+        return (targets["max_revisit_s"] <= targets["wanted_revisit_s"]) & (targets["visits"] > 0)
+
+    @property
     def ranked_sites(self) -> pd.DataFrame:
         """The sites, worst first: by their share of fixes, to the per cent, and then by error.
 
@@ -182,9 +188,8 @@ def closing_lines(findings: Findings) -> dict[str, str]:
     lines["targets"] = f"{len(targets):,}, with {visits}; {(targets['visits'] == 0).sum():,} never visited"
     longest_s = targets["max_revisit_s"]
     lines["revisit"] = f"longest gap: median {seconds(longest_s.median())}, worst {seconds(longest_s.max())}"
-    if (wanted := targets["wanted_revisit_s"] > 0).any():
-        in_time = wanted & (longest_s <= targets["wanted_revisit_s"]) & (targets["visits"] > 0)
-        lines["revisit"] = f"{in_time.sum():,} of {wanted.sum():,} in time; {lines['revisit']}"
+    if len(in_time := findings.in_time):
+        lines["revisit"] = f"{in_time.sum():,} of {len(in_time):,} in time; {lines['revisit']}"
     groups = counted(int(usage.steps["most_groups"].max()), "group")
     lines["channels"] = f"{usage.channels:,}, for up to {groups} on a satellite"
     if link.band_mhz is not None:

@@ -141,9 +141,7 @@ def _over_time(findings: Findings, title: str, *lines: tuple[str, Floats, str, s
     elapsed = (frames.cumsum() - frames / 2) * timing.frame_s / period_s
     for name, values, unit, colour in lines:
         note = f"%{{y:.3~g}}{unit} after %{{x:.3~g}} {period}"
-        figure.add_scatter(
-            x=elapsed, y=values, name=name, line={"color": colour, "width": 1.5}, hovertemplate=note
-        )
+        figure.add_scatter(x=elapsed, y=values, name=name, line_color=colour, hovertemplate=note)
     return styled(figure, HEIGHT, xaxis_title=period, yaxis={"title": title, "rangemode": "tozero"})
 
 
@@ -152,7 +150,8 @@ def _load(findings: Findings) -> go.Figure:
     most = "busiest satellite", steps["most_groups"], " groups", BLUE
     mean = "mean of those in use", steps["groups"] / np.maximum(steps["busy"], 1), " groups", GREEN
     channels = "channels", steps["most_channels"], " channels", SKY
-    return _over_time(findings, "groups on a satellite", most, mean, channels)
+    figure = _over_time(findings, "groups on a satellite", channels, most, mean)
+    return figure.update_traces(line_width=5, selector=0)  # to show beneath the line that it often equals
 
 
 def _power(findings: Findings) -> go.Figure:

@@ -170,6 +170,14 @@ def test_the_page_names_the_worst_and_keeps_names_as_text(shortcuts, monkeypatch
     )
 
 
+def test_the_page_and_the_summary_count_the_same_targets_in_time(shortcuts, monkeypatch, page):
+    monkeypatch.setattr("simulator.studies.network.page.write_page", shortcuts)
+    ports = table("ports.csv", PORTS[1:], revisit_s=[0, 50, 50])
+    assert "1 of 2 in time" in network(smoke(SHORT), None, ports, "out", plan_only=True).summary
+    page.goto(Path("out/report.html").resolve().as_uri())
+    assert page.inner_text(".answer") == "The radar revisits 1 of 2 targets with a deadline in time."
+
+
 def test_optional_columns_and_repeated_names():
     Path("places.csv").write_text(
         "Name;Lat;Lon;UEs;Weight;Priority;Wanted revisit (h)\nPort;1,5;2;3;0,5;2;0,5\nPort;3;4;;;;\n"
