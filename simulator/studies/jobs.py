@@ -77,7 +77,7 @@ class Runner(AbstractContextManager["Runner"]):
             raise InputError(
                 "--workers takes 1 or more, and is for this machine; it does not go with --scheduler"
             )
-        self.scheduler, self._count = scheduler, workers
+        self.scheduler, self.count = scheduler, workers
         self._workers: Processes | DaskCluster | None = None
         self._warned: set[str] = set()
 
@@ -88,10 +88,11 @@ class Runner(AbstractContextManager["Runner"]):
     def completed(self, jobs: Iterable[Job], is_brief: bool = False) -> Iterator[tuple[Any, Reply]]:
         """Each job's key and reply, as it ends. Warnings that differ only in their numbers are shown once.
 
-        `is_brief` says that all the jobs take less time than starting a worker, so they may run here.
+        `is_brief` says that starting a worker would gain nothing, so the jobs run here if none has started.
         """
         here = ((job, call(job.function, job.shared, job.arguments, job.path)) for job in jobs)
-        for job, reply in here if is_brief and not self.scheduler else self._on_workers(iter(jobs)):
+        stays_here = is_brief and not (self.scheduler or self._workers)
+        for job, reply in here if stays_here else self._on_workers(iter(jobs)):
             for message in reply.warnings:
                 if (kind := re.sub(r"[\d.,-]", "", message)) not in self._warned:
                     self._warned.add(kind)
@@ -104,7 +105,7 @@ class Runner(AbstractContextManager["Runner"]):
             from simulator.studies import dask_cluster  # Dask is slow to import
 
             self._workers = dask_cluster.DaskCluster(self.scheduler)
-        workers = self._workers = self._workers or Processes(self._count)
+        workers = self._workers = self._workers or Processes(self.count)
         while True:
             for job in islice(waiting, max(workers.capacity - len(workers.running), 0)):
                 workers.start(job)

@@ -189,7 +189,8 @@ class _Sampler:
         size = max(min(FRAMES_A_JOB // job.samples, 64), 1) if is_fast else 1
         batches = (points_deg[first : first + size] for first in range(0, count, size))
         jobs = (Job(batch.tolist(), sample_places, job, (batch,)) for batch in batches)
-        is_brief = is_fast and not job.beamformer and count * job.samples <= BRIEF_FRAMES
+        needs_no_worker = self._runner.count == 1 or count * job.samples <= BRIEF_FRAMES
+        is_brief = is_fast and not job.beamformer and needs_no_worker
         with progress_bar(count, "more places" if self._known else "places", self._progress) as advance:
             for batch, reply in self._runner.completed(jobs, is_brief):
                 self.learn(batch, reply.result())
