@@ -57,7 +57,7 @@ def cities(count):
     ("cause", "count", "ports", "band_mhz"),
     [
         ("sharing", 2, UNSEEN, None),
-        ("sensing", 1, OFFSHORE, None),
+        pytest.param("sensing", 1, OFFSHORE, None, marks=pytest.mark.long),
         ("sensing", 2, NEARBY, None),  # its own visits cost it more than its neighbour does, on little power
         ("interference", 2, UNSEEN, 20),
     ],
@@ -105,11 +105,12 @@ def test_the_cause_is_the_greatest_factor_on_the_power_and_not_the_most_watts():
     ("words", "ports", "changes", "removal"),
     [
         ("share its channel", MILAN, {"model": "physical", "link.band_mhz": 85}, {"link.band_mhz": 8500}),
-        (
+        pytest.param(
             "receivers are busy",
             MILAN * 40,
             {"sensing.min_sainr_db": -50, "site.mask_deg": 35},
             {"network.receivers": 40},
+            marks=pytest.mark.long,
         ),
     ],
 )
