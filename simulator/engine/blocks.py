@@ -4,7 +4,7 @@ Neither depends on the beams, so a run works them out ahead for as long as its g
 result depends on a block's length.
 """
 
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
@@ -14,10 +14,8 @@ from simulator.engine.mobility import UeStates
 from simulator.engine.state import State
 from simulator.engine.steps.csi_errors import believe, truth_in_beamspace
 from simulator.engine.steps.knowledge import pose_problems
-from simulator.engine.steps.radar_score import echoes_at_ends
 from simulator.engine.steps.truth import find_truth
 from simulator.engine.world import World
-from simulator.sensing.echoes import Echoes
 
 MOST_FRAMES = 64
 MOST_WEIGHTS = 50_000  # in a block's channels
@@ -30,11 +28,8 @@ class PreparedBlock:
         truth = find_truth(frame, world)
         belief = believe(truth, world)
         self.world, self.problems = world, pose_problems(belief, world)
-        self.truth = truth_in_beamspace(truth, belief.channels.space, world)
-
-    @cached_property
-    def echoes_at_ends(self) -> Echoes:
-        return echoes_at_ends(self.truth, self.world)
+        self.truth = truth = truth_in_beamspace(truth, belief.channels.space, world)
+        self.derived = cache(lambda function: function(truth, world))  # as `Score._derived`, kept
 
 
 def block_frames(world: World) -> int:

@@ -1,6 +1,6 @@
 """Scored frames. Each dataset of a result names its source among these attributes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ from simulator.engine.frame import joined, some_frames
 from simulator.engine.handovers import Handover
 from simulator.engine.state import State
 from simulator.engine.steps.design import Design
-from simulator.engine.steps.radar_score import sainr_edge_db
 from simulator.engine.steps.score import Score
+from simulator.engine.steps.truth import Truth
+from simulator.engine.world import World
 from simulator.radio.beamspace import on_antennas
 
 
@@ -47,13 +48,10 @@ class Record(Score):
         self.handovers_so_far = [state.handovers for state in self.states]
         self.satellites_decayed = [np.count_nonzero(state.dead) for state in self.states]
 
-    @property
-    def sainr_edge_db(self) -> Floats:
-        """The lower of the SAINRs at the two ends of the radar's dwell."""
-        if not self.w.any():
-            return self.radar.sainr_db
-        echoes = joined([some_frames(block.echoes_at_ends, own) for block, own in self._rows.items()])
-        return sainr_edge_db(self.truth, echoes, self.w, self.v, self.world)
+    def _derived(self, function: Callable[[Truth, World], Any]) -> Any:
+        """Frames that are scored one by one share one call for their whole block."""
+        (block, rows), *others = self._rows.items()
+        return super()._derived(function) if others else some_frames(block.derived(function), rows)
 
 
 def scored(block: PreparedBlock, designs: Sequence[Design]) -> Record:

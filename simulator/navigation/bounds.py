@@ -63,15 +63,20 @@ def stacked_geometry(design: Floats, weights: Floats, pdop: Floats | None = None
     depend on the other weights, so one that is known may be given.
     """
     is_measured, gains = weights > 0, least_squares_gains(design, weights)
-    if pdop is None:
-        unweighted = (
-            gains if (weights == is_measured).all() else least_squares_gains(design, is_measured * 1.0)
-        )
-        pdop = dilution_of(design, unweighted)
-    has_fix = (pdop > 0) & (pdop < SINGULAR_PDOP)
-    jacobian = np.where(has_fix[:, None], of_first_clock(gains), 0.0).transpose(1, 2, 3, 0).copy()
+    pdop = _pdop(design, is_measured) if pdop is None else pdop
+    jacobian = np.where(pdop[:, None] > 0, of_first_clock(gains), 0.0).transpose(1, 2, 3, 0).copy()
     unknowns = 3 + np.maximum(((design[3:] != 0) & is_measured).any(axis=2).sum(axis=0), 1)
-    return Geometry(jacobian, np.where(has_fix, pdop, np.nan), is_measured.sum(axis=1) - unknowns)
+    return Geometry(jacobian, pdop, is_measured.sum(axis=1) - unknowns)
+
+
+def pdop_of_ranges(toward: Floats, is_measured: Flags, systems: Integers) -> Floats:
+    """The PDOP of `fix_geometry` alone."""
+    return _pdop(with_system_clocks(_design(toward, 1.0), systems), is_measured)
+
+
+def _pdop(design: Floats, is_measured: Flags) -> Floats:
+    pdop = dilution_of(design, least_squares_gains(design, is_measured * 1.0))
+    return np.where((pdop > 0) & (pdop < SINGULAR_PDOP), pdop, np.nan)
 
 
 def dilution_of(design: Floats, gains: Floats) -> Floats:

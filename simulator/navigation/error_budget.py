@@ -20,6 +20,7 @@ from simulator.scenario.schema import Scenario
 
 PEAK_M, SCALE_HEIGHT_M = 350e3, 100e3  # of the ionosphere, as a Chapman layer
 SHELL = MEAN_RADIUS_M / (MEAN_RADIUS_M + PEAK_M)  # the ground's radius over the ionosphere's
+ABOVE_IONOSPHERE_M = 12e6  # from Earth's centre; all of it lies lower, to the last digit
 IONOSPHERE_VARIATION = 0.3  # RMS, over its mean
 COMMON_IONOSPHERE = 0.9  # the share of its variance that all GNSS satellites over a site have in common
 LAG_OF_1_OVER_E = 0.9  # in knots of `smooth_noise`
@@ -155,8 +156,10 @@ def ionosphere_slant(sine: Floats) -> Floats:
     return 1 / np.sqrt(1 - SHELL**2 * (1 - sine**2))
 
 
-def ionosphere_share(state: Floats) -> Floats:
+def ionosphere_share(state: Floats) -> Floats | float:
     """The share [frame, link, 1] of the ionosphere that lies under satellites [frame, link, 6]."""
+    if (along(state, state) > ABOVE_IONOSPHERE_M**2).all():
+        return 1.0
     height_m = to_geodetic(state[..., None, :3])[2]
     return _erfc(np.sqrt(np.exp((PEAK_M - height_m) / SCALE_HEIGHT_M) / 2))
 

@@ -23,7 +23,7 @@ def with_system_clocks(design: Floats, systems: Integers) -> Floats:
     """A Jacobian by position and clock bias [4, frame, row, ue], with a clock for each system of the rows."""
     if len(present := sorted(set(systems.tolist()))) <= 1:
         return design
-    return np.concatenate([design[:3], [design[3] * (systems == each)[:, None] for each in present]])
+    return np.concatenate([design[:3], design[3] * np.equal.outer(present, systems)[:, None, :, None]])
 
 
 def of_first_clock(gains: Floats) -> Floats:
@@ -38,7 +38,7 @@ def of_first_clock(gains: Floats) -> Floats:
 def _gains(design: Floats, weights: Floats) -> Floats:
     unknowns, frames, rows, ues = design.shape
     gains, normal, own = np.empty(design.shape), np.empty((unknowns, unknowns)), np.empty((rows, unknowns))
-    diagonal = np.empty(unknowns)
+    scratch = np.empty((2, unknowns))
     for f, m in indices(frames, ues):
         spare_rows = 0
         for k in range(rows):
@@ -53,7 +53,7 @@ def _gains(design: Floats, weights: Floats) -> Floats:
                 normal[i, j] = normal[j, i] = total
             spare_rows -= normal[i, i] > 0
             normal[i, i] += normal[i, i] == 0 and i >= 3
-        factor = 1.0 if spare_rows >= 0 and invert(normal, diagonal) else math.nan
+        factor = 1.0 if spare_rows >= 0 and invert(normal, scratch) else math.nan
         for i, k in indices(unknowns, rows):
             total = 0.0
             for j in range(unknowns):
@@ -64,18 +64,22 @@ def _gains(design: Floats, weights: Floats) -> Floats:
 
 @kernel
 def invert(matrix: Floats, scratch: Floats) -> bool:
-    """Invert a positive definite matrix in place, by Gauss-Jordan. Returns whether it had full rank."""
-    size, has_rank = len(matrix), True
+    """Invert a positive definite matrix in place, by Gauss-Jordan. Returns whether it had full rank.
+
+    `scratch` is [2, size]. A copy of the pivot's row and an unsigned index let the loops be vectorised.
+    """
+    size, has_rank = np.uint64(len(matrix)), True
     for i in range(size):
-        scratch[i] = matrix[i, i]
+        scratch[0, i] = matrix[i, i]
     for i in range(size):
-        has_rank &= matrix[i, i] > SMALLEST_PIVOT * scratch[i]
-        scale, matrix[i, i], pivot_row = 1 / matrix[i, i], 1.0, matrix[i]
+        has_rank &= matrix[i, i] > SMALLEST_PIVOT * scratch[0, i]
+        scale, matrix[i, i] = 1 / matrix[i, i], 1.0
         for j in range(size):
-            pivot_row[j] *= scale
+            scratch[1, j] = matrix[i, j] * scale
         for other in range(size):
-            if other != i:
-                factor, matrix[other, i] = matrix[other, i], 0.0
-                for j in range(size):
-                    matrix[other, j] -= factor * pivot_row[j]
+            factor, matrix[other, i] = matrix[other, i], 0.0
+            for j in range(size):
+                matrix[other, j] -= factor * scratch[1, j]
+        for j in range(size):
+            matrix[i, j] = scratch[1, j]
     return has_rank

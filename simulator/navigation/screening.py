@@ -81,7 +81,7 @@ def outlier_variances(covariance: Floats, innovations: Floats, is_delay: Flags, 
     """
     count, added, inverse = len(innovations), np.zeros(len(innovations)), covariance
     line = np.empty(count)
-    invert(inverse, line)
+    invert(inverse, np.empty((2, count)))
     for _ in range(most):
         worst, worst_sigmas, worst_ratio = -1, 0.0, 1.0
         for i in range(count):

@@ -43,22 +43,28 @@ class Scene:
         )
         if self._settings.combining == "power":  # each echo is detected on its own
             self._coherence = 1.0
+        self._areas_of = lru_cache(maxsize=8)(self._placed)
 
     def areas(self, ids: Integers, target: Place) -> Areas:
         """The areas of groups [frame, slot]. A satellite's depend on the seed and its id alone."""
-        settings, present = self._settings, np.unique(ids)
-        drawn = [_drawn(self._seed, each, 1 + settings.ambiguity_areas) for each in present.tolist()]
-        area, bearing, phase = np.reshape(drawn, (-1, 1 + settings.ambiguity_areas, 3)).transpose(2, 0, 1)
-        offset_m = settings.ambiguity_radius_km * 1e3 * np.sqrt(area) * np.exp(2j * np.pi * bearing)
-        position_m = target.ground(np.stack([offset_m.real, offset_m.imag], axis=-1))
-        size = np.full(area.shape, math.sqrt(from_db(settings.ambiguity_db)))
-        position_m[:, 0], size[:, 0] = target.position_m, 1.0
-        reflection_m2, rows = (
-            self.reflection_m2 * size * np.exp(2j * np.pi * phase),
+        present = np.unique(ids)
+        (position_m, reflection_m2), rows = (
+            self._areas_of(target, *present.tolist()),
             present.searchsorted(ids),
         )
         coherence = np.where(np.arange(ids.shape[1]) == 0, 1.0, self._coherence)
         return Areas(position_m[rows], reflection_m2[rows], coherence)
+
+    def _placed(self, target: Place, *ids: int) -> tuple[Floats, Complexes]:
+        settings, count = self._settings, 1 + self._settings.ambiguity_areas
+        area, bearing, phase = np.reshape(
+            [_drawn(self._seed, each, count) for each in ids], (-1, count, 3)
+        ).T.mT
+        offset_m = settings.ambiguity_radius_km * 1e3 * np.sqrt(area) * np.exp(2j * np.pi * bearing)
+        position_m = target.ground(np.stack([offset_m.real, offset_m.imag], axis=-1))
+        size = np.full(area.shape, math.sqrt(from_db(settings.ambiguity_db)))
+        position_m[:, 0], size[:, 0] = target.position_m, 1.0
+        return position_m, self.reflection_m2 * size * np.exp(2j * np.pi * phase)
 
 
 @lru_cache(maxsize=16_384)

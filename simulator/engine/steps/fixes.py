@@ -8,18 +8,14 @@ from simulator.core import parts
 from simulator.core.status import FixStatus
 from simulator.core.types import Flags, Floats, Integers
 from simulator.engine.steps.link_log import LinkLog
-from simulator.engine.steps.measuring import cn0_errors_db
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 from simulator.navigation.accuracy import fix_errors, uncertainties
-from simulator.navigation.bounds import Assessment, Noise
+from simulator.navigation.bounds import Assessment
 from simulator.navigation.estimators.single_fix import Memory, single_fixes
-from simulator.navigation.measurements import KINDS, Measurements, Observations
-from simulator.navigation.measurements.errors import LinkErrors
-from simulator.navigation.measurements.sight import Satellites
-from simulator.navigation.screening import screened, with_fading
-from simulator.navigation.state import DRIFT, POSITION
-from simulator.radio.reflections import DIFFUSE, DIRECT, LOGGED, WALL
+from simulator.navigation.measurements import Observations
+from simulator.navigation.state import POSITION
+from simulator.radio.reflections import DIFFUSE, LOGGED, WALL
 
 
 class NavigationScore:
@@ -29,11 +25,17 @@ class NavigationScore:
     """
 
     def __init__(
-        self, truth: Truth, sinr: Floats, single: Assessment, world: World, memory: Memory | None
+        self,
+        truth: Truth,
+        sinr: Floats,
+        single: Assessment,
+        observed: Observations,
+        world: World,
+        memory: Memory | None,
     ) -> None:
         self._truth, self._sinr, self._single, self._world = truth, sinr, single, world
         receivers, ues, state = world.receivers, truth.frame.terminals, truth.frame.pvt.state
-        self._observed = observed = _observe(truth, state, single.weighting.noise, world)
+        self._observed = observed
         self._fixes = fixes = (
             receivers.estimator.estimate(observed, memory) if memory else single_fixes(observed)
         )
@@ -117,34 +119,3 @@ def _is_beyond_model(truth: Truth, memory: Memory | None) -> Flags:
         is_beyond = np.logical_or.accumulate(is_beyond) | memory["was_beyond_model"]
         memory["was_beyond_model"][:] = is_beyond[-1]
     return is_beyond
-
-
-def _observe(truth: Truth, state: Floats, noise: Noise, world: World) -> Observations:
-    """Add the noise to the measurements of receivers in their true states, and weight them as those would.
-
-    A robust receiver goes by the C/N₀ that it measures. The carrier's phase is tracked on direct paths alone.
-    """
-    receivers, (sky, paths, sizes, _, shortfall_db) = world.receivers, truth.signals
-    (sent, values, unit_noise), measurements = truth.measurable, {}
-    if receivers.is_robust:
-        error_db = cn0_errors_db(truth.frame, truth.signals)
-        sizes, understated = with_fading(sizes, shortfall_db - error_db, sky.systems), 10 ** (error_db / 10)
-        noise = Noise._make(each / understated for each in noise)
-        unit_noise = unit_noise * np.sqrt(understated)[:, None]
-    window_s = world.scenario.navigation.integration_s
-    links = LinkErrors(
-        sky.systems, sky.link_keys, noise, sizes, receivers.budgets, paths.kind == DIRECT, window_s
-    )
-    for n, name in enumerate(receivers.observables):
-        variances = KINDS[name].variances(links)
-        sigma = np.sqrt(np.where(variances.noise < np.inf, variances.noise, np.nan))
-        weight: Floats = 1 / (variances.whole if receivers.weights_by_variance else variances.noise)
-        if name == "range" and not receivers.weights_by_variance:  # as in the paper
-            weight = truth.fix_model.by_elevation_too(1.0 * (weight > 0))
-        measurements[name] = Measurements(
-            KINDS[name], values[:, n] + sigma * unit_noise[:, n], variances, weight
-        )
-    satellites = Satellites(sent.swapaxes(0, 1), receivers.drift_estimated, "range" not in measurements)
-    drift_mps = None if receivers.drift_estimated else state[DRIFT]
-    observed = Observations(measurements, satellites, sky.systems, world.radio.site.position_m, drift_mps)
-    return screened(observed) if receivers.is_robust else observed

@@ -6,14 +6,16 @@ import numpy as np
 
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.types import Floats
-from simulator.engine.frame import Frame
-from simulator.engine.steps.ranging import Signals
+from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
-from simulator.navigation.measurements import KINDS
+from simulator.navigation.bounds import Noise
+from simulator.navigation.measurements import KINDS, Measurements, Observations
+from simulator.navigation.measurements.errors import LinkErrors
 from simulator.navigation.measurements.sight import Satellites, advanced, at_transmission, line_of_sight
+from simulator.navigation.screening import screened, with_fading
 from simulator.navigation.state import BIAS
 from simulator.radio.links import link_normals
-from simulator.radio.reflections import LOGGED
+from simulator.radio.reflections import DIRECT, LOGGED
 
 CN0_ERROR_DB = 1.0  # RMS
 
@@ -26,11 +28,12 @@ class Measurable(NamedTuple):
     unit_noise: Floats  # [frame, kind, link, ue]: standard normal, and 0 for a real receiver's measurement
 
 
-def measurable(frame: Frame, signals: Signals, world: World) -> Measurable:
+def measurable(truth: Truth, world: World) -> Measurable:
     """What receivers in their true states would measure with no noise, and what real ones have logged.
 
     A kind's noise depends on its place in `KINDS`, and so not on which others are measured.
     """
+    frame, signals = truth.frame, truth.signals
     names, state, keys = world.receivers.observables, frame.pvt.state, signals.sky.link_keys
     sent = at_transmission(signals.sky.state, state[:3])
     sight = line_of_sight(state, Satellites(sent, world.receivers.drift_estimated))
@@ -51,7 +54,38 @@ def measurable(frame: Frame, signals: Signals, world: World) -> Measurable:
     return Measurable(sent.swapaxes(0, 1), values, unit_noise)
 
 
-def cn0_errors_db(frame: Frame, signals: Signals) -> Floats:
+def observe(truth: Truth, exact: Measurable, noise: Noise, world: World) -> Observations:
+    """Add noise of these variances to the measurements, and weight them as the receivers would.
+
+    A robust receiver goes by the C/N₀ that it measures. The carrier's phase is tracked on direct paths alone.
+    """
+    receivers, (sky, paths, sizes, _, shortfall_db) = world.receivers, truth.signals
+    (sent, values, unit_noise), measurements = exact, {}
+    if receivers.is_robust:
+        error_db = cn0_errors_db(truth)
+        sizes, understated = with_fading(sizes, shortfall_db - error_db, sky.systems), 10 ** (error_db / 10)
+        noise = Noise._make(each / understated for each in noise)
+        unit_noise = unit_noise * np.sqrt(understated)[:, None]
+    window_s = world.scenario.navigation.integration_s
+    links = LinkErrors(
+        sky.systems, sky.link_keys, noise, sizes, receivers.budgets, paths.kind == DIRECT, window_s
+    )
+    for n, name in enumerate(receivers.observables):
+        variances = KINDS[name].variances(links)
+        sigma = np.sqrt(np.where(variances.noise < np.inf, variances.noise, np.nan))
+        weight: Floats = 1 / (variances.whole if receivers.weights_by_variance else variances.noise)
+        if name == "range" and not receivers.weights_by_variance:  # as in the paper
+            weight = truth.fix_model.by_elevation_too(1.0 * (weight > 0))
+        measurements[name] = Measurements(
+            KINDS[name], values[:, n] + sigma * unit_noise[:, n], variances, weight
+        )
+    satellites = Satellites(sent.swapaxes(0, 1), receivers.drift_estimated, "range" not in measurements)
+    drift_mps = None if receivers.drift_estimated else LIGHT_SPEED_MPS * truth.frame.pvt.clock[..., 1]
+    observed = Observations(measurements, satellites, sky.systems, world.radio.site.position_m, drift_mps)
+    return screened(observed) if receivers.is_robust else observed
+
+
+def cn0_errors_db(truth: Truth) -> Floats:
     """What each measured C/N₀ is off by, [frame, link, ue]. A logged one is taken as it is."""
-    errors_db = CN0_ERROR_DB * link_normals(signals.sky.link_keys, 0, frame.numbers)[:, 0]
-    return np.where(signals.paths.kind == LOGGED, 0.0, errors_db)
+    errors_db = CN0_ERROR_DB * link_normals(truth.signals.sky.link_keys, 0, truth.frame.numbers)[:, 0]
+    return np.where(truth.signals.paths.kind == LOGGED, 0.0, errors_db)

@@ -9,7 +9,7 @@ from simulator.core.types import Floats, Integers
 from simulator.engine.frame import Frame, GnssSky, link_keys_of
 from simulator.engine.steps.channels import Channels
 from simulator.engine.world import World
-from simulator.navigation.bounds import FixModel, Geometry, GnssModel, Noise, fix_geometry, weigh_links
+from simulator.navigation.bounds import FixModel, Geometry, GnssModel, Noise, pdop_of_ranges, weigh_links
 from simulator.navigation.error_budget import (
     CARRIER_MULTIPATH,
     DrawnErrors,
@@ -120,7 +120,7 @@ def _trace_gnss(
     growth = np.where(tracked, 10 ** ((gnss.cn0_dbhz - cn0_dbhz) / 10), np.inf)
     noise = Noise._make(each * growth for each in receivers.clear_gnss_noise)
     noise.rate_m2ps2[~has_doppler] = np.inf
-    pdop = fix_geometry(sky.toward, tracked * 1.0, sky.systems).pdop
+    pdop = pdop_of_ranges(sky.toward, tracked, sky.systems)
     return sky, paths, GnssLinks(noise, cn0_dbhz, tracked.sum(axis=1), pdop)
 
 

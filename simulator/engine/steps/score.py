@@ -1,8 +1,9 @@
 """Step 4: the bounds, fixes and SAINR of some beams on the truth, however they were found."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from simulator.core.types import Complexes, Floats
 from simulator.engine.steps.channels import links_in
 from simulator.engine.steps.fixes import NavigationScore
 from simulator.engine.steps.knowledge import pose_problems
-from simulator.engine.steps.radar_score import score_radar
+from simulator.engine.steps.measuring import measurable, observe
+from simulator.engine.steps.radar_score import echoes_at_ends, sainr_edge_db, score_radar
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 from simulator.navigation.bounds import FAINTEST_SINR, assess
@@ -49,9 +51,21 @@ class Score:
         if memory and world.receivers.estimator.coast_frames is not None:
             _ = self.navigation  # a filter must take in every frame, in order
 
+    def _derived(self, function: Callable[[Truth, World], Any]) -> Any:
+        """A part of the truth that only a score needs."""
+        return function(self.truth, self.world)
+
     @cached_property
     def navigation(self) -> NavigationScore:
-        return NavigationScore(self.truth, self.sinr, self.single, self.world, self._memory)
+        observed = observe(self.truth, self._derived(measurable), self.single.weighting.noise, self.world)
+        return NavigationScore(self.truth, self.sinr, self.single, observed, self.world, self._memory)
+
+    @property
+    def sainr_edge_db(self) -> Floats:
+        """The lower of the SAINRs at the two ends of the radar's dwell."""
+        if not self.w.any():
+            return self.radar.sainr_db
+        return sainr_edge_db(self.truth, self._derived(echoes_at_ends), self.w, self.v, self.world)
 
     @property
     def sainr_ceiling_db(self) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 from simulator.core.types import Floats
 from simulator.engine.frame import Frame
 from simulator.engine.steps.channels import Channels, build_channels
-from simulator.engine.steps.measuring import Measurable, measurable
 from simulator.engine.steps.ranging import (
     ExpectedFixes,
     GnssLinks,
@@ -39,7 +38,6 @@ class Truth(NamedTuple):
     channels: Channels
     signals: Signals  # the slots, then the GNSS satellites if the UEs use them
     gnss: GnssLinks | None
-    measurable: Measurable
     fix_model: FixModel
     expected: ExpectedFixes
     cells: ResolutionCells | None  # with clutter, or with `output.radar`
@@ -56,9 +54,9 @@ def find_truth(frame: Frame, world: World) -> Truth:
     frame = _with_logged_clocks(with_power_limits(frame, cells, radio.power_w, radar), world)
     channels = build_channels(frame, array_axes(radio.array, frame.satellites.design), medium, world)
     model = fix_model(frame, channels, signals, gnss, world)
-    expected, values = expected_fixes(frame, model, channels, world), measurable(frame, signals, world)
+    expected = expected_fixes(frame, model, channels, world)
     clutter = clutter_factors(frame, cells, radar) if cells and radar.has_clutter else None
-    return Truth(frame, medium, channels, signals, gnss, values, model, expected, cells, clutter)
+    return Truth(frame, medium, channels, signals, gnss, model, expected, cells, clutter)
 
 
 def _with_logged_clocks(frame: Frame, world: World) -> Frame:

@@ -123,10 +123,9 @@ class KalmanFilters(Estimator):
             for n, (key, size, correlation_s, _) in enumerate(terms):
                 keys[:, n, own], sizes[:, n, own] = key, size
                 decays[n, own, None] = np.exp(-self._step_s / np.asarray(correlation_s))
-                # An error that counts as noise has its variance times the frames that it lasts.
-                lasts = np.where(key == AS_NOISE, np.clip(2 * correlation_s / self._step_s, 1, 1e9), 0.0)
-                white[:, own] += size**2 * (lasts > 0)
-                lasting[:, own] += size**2 * np.maximum(lasts - 1, 0)
+                if np.any(is_noise := key == AS_NOISE):  # its variance counts for each frame that it lasts
+                    white[:, own] += (variance := size**2 * is_noise)
+                    lasting[:, own] += variance * (np.clip(2 * correlation_s / self._step_s, 1, 1e9) - 1)
         return white, lasting, keys, sizes, decays, offset.size * self._guesses[observed.systems]
 
 
@@ -136,7 +135,7 @@ def _forget_lost_links(filters: FilterStates, keys: Integers) -> None:
     A link that is only blocked keeps its states, as its errors will still be there when it is back.
     """
     is_of_link = (filters.keys > LAST_SHARED) | (filters.keys < 0)
-    is_lost = is_of_link & ~np.isin(filters.keys, keys)
+    is_lost = is_of_link & ~np.isin(filters.keys, keys[keys != AS_NOISE])
     is_lost &= np.arange(is_lost.shape[1]) < filters.size[:, None]
     for m, index in np.argwhere(is_lost)[::-1].tolist():
         kalman.drop_state(filters, m, index)

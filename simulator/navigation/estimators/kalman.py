@@ -193,15 +193,17 @@ def _correct(
     for first in range(0, len(used), 4):
         gains[:] = 0.0
         for waiting, k in enumerate(used[first : first + 4]):
-            innovation, variance = innovations[k], variances[k]
+            innovation, variance, a, b, c = innovations[k], variances[k], 0.0, 0.0, 0.0
             gain[:] = 0.0
             for i in range(states):
                 if rows[k, i] != 0:
-                    factor, a, b, c = rows[k, i], g0[i], g1[i], g2[i]
+                    factor = rows[k, i]
                     innovation -= factor * change[i]
+                    a, b, c = a + factor * g0[i], b + factor * g1[i], c + factor * g2[i]
                     for n in range(states):
-                        gain[n] += factor * (covariance[i, n] - (a * g0[n] + b * g1[n] + c * g2[n]))
+                        gain[n] += factor * covariance[i, n]
             for n in range(states):
+                gain[n] -= a * g0[n] + b * g1[n] + c * g2[n]
                 variance += rows[k, n] * gain[n]
             scale = 1 / math.sqrt(variance)
             for n in range(states):

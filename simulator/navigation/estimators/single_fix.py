@@ -85,9 +85,10 @@ def single_fixes(observed: Observations) -> Fixes:
     start, other_start = _starts(observed)
     state, gains, dilution = _solved(observed, first, later, start)
     if other_start is not None:
-        has_no_spare = np.isfinite(observed.measurements["range"].value).sum(axis=1) == 4
-        is_near_ground = off_ground_m(other_start) < off_ground_m(state) + 10 * CEILING_M
-        if (is_doubtful := (has_no_spare | (dilution > AMBIGUOUS_PDOP)) & is_near_ground).any():
+        has_no_spare = np.isfinite(observed.measurements["range"].value).sum(axis=1) == len(PLACE)
+        if (is_doubtful := has_no_spare | (dilution > AMBIGUOUS_PDOP)).any():
+            is_doubtful &= off_ground_m(other_start) < off_ground_m(state) + 10 * CEILING_M
+        if is_doubtful.any():
             other = _solved(observed, first, later, np.where(is_doubtful, other_start, np.nan))
             state, gains, dilution = _likelier(observed, (state, gains, dilution), other)
     state[:, ~((dilution > 0) & (dilution < SINGULAR_PDOP))] = np.nan

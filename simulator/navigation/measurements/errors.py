@@ -45,11 +45,13 @@ class LinkErrors(NamedTuple):
         """The site's troposphere and ionosphere, with these sizes in some kind of measurement."""
         (leo, gnss), is_leo = self.budgets, self.systems[:, None] == 0
         troposphere_s = min(leo.troposphere.correlation_s, gnss.troposphere.correlation_s)
-        return [
-            ErrorTerm(TROPOSPHERE, troposphere, troposphere_s, is_shared=True),
-            ErrorTerm(LEO_IONOSPHERE, ionosphere * is_leo, leo.ionosphere.correlation_s, is_shared=True),
-            ErrorTerm(GNSS_IONOSPHERE, ionosphere * ~is_leo, gnss.ionosphere.correlation_s, is_shared=True),
+        processes = [
+            (TROPOSPHERE, troposphere, True, troposphere_s),
+            (LEO_IONOSPHERE, ionosphere, is_leo, leo.ionosphere.correlation_s),
+            (GNSS_IONOSPHERE, ionosphere, ~is_leo, gnss.ionosphere.correlation_s),
         ]
+        # An error that a budget lacks has an infinite correlation time.
+        return [ErrorTerm(key, size * on, tau, True) for key, size, on, tau in processes if tau < np.inf]
 
 
 class Variances(NamedTuple):
