@@ -6,6 +6,8 @@ from pydantic import model_validator
 
 from simulator.scenario.fields import Section, setting
 
+Observable = Literal["range", "doppler", "phase"]  # each is a module of `navigation.measurements`
+
 
 class Navigation(Section):
     integration_s: float = setting(0.02, "Window of one measurement.", "s", 1e-6, 600)
@@ -16,7 +18,7 @@ class Navigation(Section):
     sources: tuple[Literal["leo", "gnss"], ...] | None = setting(
         None, "What the UEs measure. Unset: all that the scenario has."
     )
-    observables: tuple[Literal["range", "doppler", "phase"], ...] = setting(
+    observables: tuple[Observable, ...] = setting(
         ("range", "doppler"), "The kinds of measurement that each link gives."
     )
     estimator: Literal["snapshot", "filter"] = setting(

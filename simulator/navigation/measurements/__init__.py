@@ -1,17 +1,23 @@
-"""The kinds of measurement. A new one is a module that has what `Kind` lists, and a line in `KINDS`."""
+"""The kinds of measurement.
 
-from typing import NamedTuple, Protocol
+A new one is a module here that has what `Kind` lists, and its name at the end of the scenario's `Observable`.
+"""
+
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import NamedTuple, Protocol, cast, get_args
 
 from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import DrawnErrors
-from simulator.navigation.measurements import carrier_phase, doppler, pseudorange
 from simulator.navigation.measurements.errors import LinkErrors, Variances
 from simulator.navigation.measurements.sight import LineOfSight, Satellites
+from simulator.scenario.navigation import Observable
 
 
 class Kind(Protocol):
     """A kind of measurement. States are [8, frame, ue], and each value is [frame, link, ue]."""
 
+    NAME: str  # in `navigation.observables`
     # "position" if it needs no velocity, "velocity" if it does, "nothing" if a single fix cannot use it.
     DETERMINES: str
     IS_DELAY: bool  # whether it is a distance against its system's time, which a detour can only lengthen
@@ -34,7 +40,9 @@ class Kind(Protocol):
         """The measurement's true error beyond noise."""
 
 
-KINDS: dict[str, Kind] = {"range": pseudorange, "doppler": doppler, "phase": carrier_phase}
+_MODULES = [import_module(f"{__name__}.{each.name}") for each in iter_modules(__path__)]
+_BY_NAME = {each.NAME: cast(Kind, each) for each in _MODULES if hasattr(each, "NAME")}
+KINDS: dict[str, Kind] = {name: _BY_NAME[name] for name in get_args(Observable)}
 
 
 class Measurements(NamedTuple):

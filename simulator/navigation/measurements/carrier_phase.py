@@ -14,7 +14,7 @@ from simulator.navigation.measurements import pseudorange
 from simulator.navigation.measurements.errors import ErrorTerm, LinkErrors, Variances
 
 predict, jacobian, curvature = pseudorange.predict, pseudorange.jacobian, pseudorange.curvature
-DETERMINES, IS_DELAY = "nothing", True
+NAME, DETERMINES, IS_DELAY = "phase", "nothing", True
 AMBIGUITY_M = 50.0  # RMS; a receiver sets its phase near its range when it locks
 GNSS_PER_RATE_S = 0.1  # the RMS noise of the phase over that of the range rate: 2 mm beside 2 cm/s
 LEAST_NOISE_M = 0.002 * DUAL_FREQUENCY_GAIN  # of antennas and the like, however strong the signal

@@ -17,7 +17,7 @@ from simulator.navigation.measurements.errors import LinkErrors, Variances
 from simulator.navigation.measurements.sight import LineOfSight, acceleration_mps2
 from simulator.navigation.state import BIAS, DRIFT, POSITION, STATES, VELOCITY, dot
 
-DETERMINES, IS_DELAY = "velocity", False
+NAME, DETERMINES, IS_DELAY = "doppler", "velocity", False
 
 
 def predict(sight: LineOfSight) -> Floats:

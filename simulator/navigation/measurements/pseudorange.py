@@ -8,7 +8,7 @@ from simulator.navigation.measurements.errors import AS_NOISE, ErrorTerm, LinkEr
 from simulator.navigation.measurements.sight import LineOfSight
 from simulator.navigation.state import BIAS, POSITION, STATES
 
-DETERMINES, IS_DELAY = "position", True
+NAME, DETERMINES, IS_DELAY = "range", "position", True
 FADING_S = 30.0, 10.0  # how long a reflection's error lasts, for LEO and for GNSS
 
 
