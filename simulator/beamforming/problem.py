@@ -162,14 +162,10 @@ def valid_solution(problem: Problem, solution: Solution) -> Solution:
     if not (np.isfinite(w).all() and np.isfinite(v).all() and 0 <= solution.status <= Status.INFEASIBLE):
         raise InputError("the beamformer gave beams that are not finite, or a status outside 0 to 4")
     (slots, ues), memory = problem.served.shape, solution.memory
-    shapes = (slots + 1 + ues,), (slots + 1, ues + 1)
-    fits = (
-        isinstance(memory, np.ndarray)
-        and memory.dtype == float
-        and memory.shape[1:] in shapes
-        and len(memory)
-    )
-    return Solution(w, v, solution.status, solution.iterations, np.array(memory) if fits else None)
+    rows = (slots + 1 + ues,), (slots + 1, ues + 1)  # the shapes of a row, for the two solvers
+    if isinstance(memory, np.ndarray) and memory.dtype == float and memory.size and memory.shape[1:] in rows:
+        return Solution(w, v, solution.status, solution.iterations, memory.copy())
+    return Solution(w, v, solution.status, solution.iterations)
 
 
 def users_copy(problem: Problem, solver: Solver) -> Problem:

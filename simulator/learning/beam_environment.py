@@ -87,10 +87,8 @@ class BeamEnvironment(gymnasium.Env[Any, Any]):
         self._record = record = self.simulation.advance(beams)
         self._frames_left -= 1
         bounds = (record.navigation if self._bounds_need_fixes else record.single).bounds[:, 0]
-        info = {
-            "pvt_error": float(
-                np.fmin(record.single.pvt_error[0], np.inf)
-            ),  # infinite, where a result has NaN
+        info = {  # with infinities, where a result has NaN
+            "pvt_error": float(np.fmin(record.single.pvt_error[0], np.inf)),
             "sainr_db": float(np.fmax(record.radar.sainr_db[0], -np.inf)),
             "available": np.count_nonzero(bounds[POSITION] > 0) / bounds.shape[1],
         }

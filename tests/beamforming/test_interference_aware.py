@@ -9,7 +9,8 @@ from general_optimiser import optimised
 from helpers import release_3, unit
 
 from simulator import InputError, Simulation, Solution, Status, evaluate, load_scenario, problems, solve
-from simulator.beamforming.evaluation import score_ues
+from simulator.beamforming.evaluation import geometry_of, score_ues
+from simulator.beamforming.interference.design import _is_scored_by_weights
 from simulator.beamforming.shared.ceiling import sensing_ceiling
 from simulator.beamforming.shared.reduction import reduced
 from simulator.engine.state import State
@@ -128,6 +129,18 @@ def test_where_it_has_nothing_to_gain_the_truncation_does_not_leave_it_behind_al
     for problem in first_frames(4, {"navigation.min_snr_db": 0}):
         ours, theirs = (evaluate(problem, solve(problem, **keys)) for keys in (AWARE, {}))
         assert ours.feasible and 0.99 * theirs.pvt_error < ours.pvt_error <= theirs.pvt_error
+
+
+@pytest.mark.parametrize(("observable", "mask_deg"), [("range", 36), ("doppler", 27)])
+def test_the_weights_stand_for_the_score_only_where_every_served_ue_has_a_single_fix(observable, mask_deg):
+    """Doppler alone needs seven links here, so a count of four would take a coasting filter for a fix."""
+    changes = {"navigation.estimator": "filter", "navigation.observables": [observable], "group.size": 9}
+    seen = set()
+    for problem in islice(problems(load_scenario("smoke", changes | {"site.mask_deg": mask_deg})), 30):
+        has_fix = geometry_of(problem, problem.served).pdop[0] > 0
+        seen.add(all_have := bool(has_fix[problem.served.any(axis=0)].all()))
+        assert _is_scored_by_weights(problem) == all_have
+    assert seen == {True, False}
 
 
 def test_on_the_papers_problem_it_is_algorithm_1():

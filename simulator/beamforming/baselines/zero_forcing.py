@@ -35,7 +35,7 @@ FAR_WORSE = 4.0  # a choice with this many times the least error so far is not p
 
 def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) -> Solution | None:
     """Zero-forcing with a beam for each UE; None if no choice of nulls reaches the floor."""
-    instance, options = instance_of(problem), IterationOptions(True, tolerance, ACCELERATED_ITERATIONS, False)
+    instance, options = instance_of(problem), IterationOptions(True, tolerance, ACCELERATED_ITERATIONS)
     navigation, nulls_area = _navigation_choices(instance)
     sensing, nulls_ues = _sensing_choices(problem)
     starts, least, best = {}, math.inf, None
@@ -49,14 +49,11 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
 
         Along its sensing beam each satellite is an array of one antenna, so the dual form finds the powers.
         """
-        narrow = instance._replace(
-            channels=instance.channels @ sensing[nulls].conj()[..., None], v_along_b=True
-        )
-        ceiling, strongest = highest_sainr(
-            narrow, enough=margin * problem.floor, needed=margin * problem.floor
-        )
+        channels, needed = instance.channels @ sensing[nulls].conj()[..., None], margin * problem.floor
+        narrow = instance._replace(channels=channels, v_along_b=True)
+        ceiling, strongest = highest_sainr(narrow, enough=needed, needed=needed)
         found = []
-        for b in choices if ceiling >= margin * problem.floor else []:
+        for b in choices if ceiling >= needed else []:
             fixed = narrow._replace(b=b)
             warm = [attempt(fixed, starts[nulls], options)] if nulls in starts else []
             cold = cold_attempts(fixed, strongest, options)
@@ -73,9 +70,7 @@ def zero_forcing(problem: Problem, previous: Solution | None, tolerance: float) 
         found = splits(nulls, navigation, MARGIN)
         for error, solution in found:
             least, best = (error, solution) if error < least else (least, best)
-        navigation = [
-            b for b, (error, _) in zip(navigation, found, strict=False) if error < FAR_WORSE * least
-        ]
+        navigation = [navigation[n] for n, (error, _) in enumerate(found) if error < FAR_WORSE * least]
         if not navigation:  # more nulls only cost more
             break
     return best

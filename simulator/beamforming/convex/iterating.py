@@ -104,9 +104,8 @@ def _seeded(problem: Instance, previous_w: Complexes, fresh_w: Complexes) -> Com
     echoes = np.vecdot(problem.h, previous_w)
     if problem.power_combining:
         is_kept = np.abs(echoes) > LEAST_ECHO * np.abs(echoes).max()
-        factor = (
-            3 * LEAST_ECHO * np.linalg.norm(echoes) / math.sqrt(sensing_beams(problem, fresh_w).wanted) or 1.0
-        )
+        fresh_size = math.sqrt(sensing_beams(problem, fresh_w).wanted)
+        factor = 3 * LEAST_ECHO * np.linalg.norm(echoes) / fresh_size or 1.0
     else:
         is_kept, factor = previous_w.any(axis=1), np.exp(1j * np.angle(problem.coherence @ echoes))
     return np.where(is_kept[:, None], previous_w, factor * fresh_w)

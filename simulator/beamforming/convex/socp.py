@@ -110,19 +110,17 @@ class SocpForm:
         if not (x > 0).all():  # a swing of R has starved a link
             return None
         basis = np.linalg.qr(problem.channels.mT)[0]  # w gains nothing outside the channels' span
-        vectors, shape = (
+        step = self._programs(*served.shape, areas, basis.shape[2], problem.coherent)
+        vectors, links, sensing = (
             problem.channels @ basis.conj(),
-            (*served.shape, areas, basis.shape[2], problem.coherent),
+            split_links(problem),
+            sensing_beams(problem, w),
         )
-        step, links, sensing = self._programs(*shape), split_links(problem), sensing_beams(problem, w)
         power_w = np.vecdot(v, v).real
         along_w = np.abs(np.vecdot(unit(problem.h)[:, None], v)) ** 2
         along_w, across_w = np.maximum(along_w, 1e-3 * power_w), np.maximum(power_w - along_w, 0.1 * power_w)
-        noise2, t, size = (
-            1 + sensing.interference,
-            math.sqrt(sensing.wanted),
-            math.sqrt(sensing.power_w.max()),
-        )
+        noise2 = 1 + sensing.interference
+        t, size = math.sqrt(sensing.wanted), math.sqrt(sensing.power_w.max())
         terms = majorizing_weights(problem, x * served) * noise2 / x
         target = echo_tangent(problem, sensing.echo, 0.0)[:, None] * vectors[:, 0] * size / t**2
         values = {

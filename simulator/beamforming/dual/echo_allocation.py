@@ -60,7 +60,7 @@ def allocate_echoes(
 def _water_filled(system: System, penalty: PowerPenalty, wanted: float) -> Complexes:
     """The combining weights where interference is independent, which makes A diagonal.
 
-    The echoes' powers add up to `wanted` at one marginal cost, and bisection finds that level.
+    The echoes' powers add up to `wanted` at one marginal cost, which Newton's method finds within a bracket.
     """
     slots = len(penalty.multiplier)
     c, unit_cost, unit_w = np.ones(slots, np.complex128), np.empty(slots), np.empty(slots)  # of |t|² = 1
@@ -69,17 +69,21 @@ def _water_filled(system: System, penalty: PowerPenalty, wanted: float) -> Compl
         unit_cost[k] = 1 / max(inner(system.vectors[k, 0], w[k]).real, 1e-100)
         unit_w[k] = max(energy(w[k]) * unit_cost[k] ** 2, 1e-100)
     low, high, level = 0.0, math.inf, unit_cost.min()
-    for _ in range(200):
-        total = 0.0
+    for _ in range(100):
+        total, slope = 0.0, 0.0
         for k in range(slots):
-            rise = max(1 + (level - unit_cost[k]) / (penalty.multiplier[k] * unit_w[k]), 0.0)
-            echo_power = max(penalty.reference_w * math.sqrt(rise) - penalty.navigation_w[k], 0.0) / unit_w[k]
+            power_cost = penalty.multiplier[k] * unit_w[k]
+            total_w = penalty.reference_w * math.sqrt(max(1 + (level - unit_cost[k]) / power_cost, 0.0))
+            echo_power = max(total_w - penalty.navigation_w[k], 0.0) / unit_w[k]
             c[k] = math.sqrt(echo_power + _LEAST_SHARE * wanted) * unit_cost[k] * (unit_cost[k] < 1e99)
-            total += echo_power
+            if echo_power > 0:
+                total += echo_power
+                slope += penalty.reference_w**2 / (2 * total_w * power_cost * unit_w[k])
         if abs(total - wanted) < 1e-9 * wanted or (total > 0 and high - low < 1e-14 * low):
             break
         low, high = (level, high) if total < wanted else (low, level)
-        level = min((low + high) / 2, 2 * level)
+        newton = level + (wanted - total) / slope
+        level = newton if low < newton < high else min((low + high) / 2, 2 * level)
     return c
 
 

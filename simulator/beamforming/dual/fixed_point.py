@@ -66,7 +66,7 @@ class IterationOptions(NamedTuple):
     holds_receiver: bool
     tolerance: float
     limit: int
-    damped: bool  # half steps and no acceleration: slow, but it converges in more cases
+    damped: bool = False  # half steps and no acceleration: slow, but it converges in more cases
 
 
 def attempt(problem: Instance, start: Solution, options: IterationOptions) -> Solution:
@@ -94,6 +94,8 @@ def _iterate(
     (departing, arriving), links, slots = radar_systems(problem), split_links(problem), len(w)
     sensing, omega = sensing_beams(problem, w), majorizing_weights(problem, starting_gains(problem, v))
     c, echo_power = echo_tangent(problem, sensing.echo, LEAST_ECHO), sensing.echo_power
+    if not problem.power_combining:  # the wanted echo then has a phase of 0 in every frame
+        c = problem.coherence.astype(np.complex128)
     reception, y, correction = receive(problem, arriving, echo_power), state[0], state[1:]
     _complete(y, correction, _cold_multipliers(problem, links, omega, sensing), slots)
     sensing_w = move = last_step = y[:0]  # there are none before the first iteration

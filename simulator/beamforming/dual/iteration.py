@@ -101,9 +101,8 @@ def plain_step(
         if total_w > limit_w or at.power[k] > 2 * lowest:  # else complementary slackness holds
             gap += at.power[k] * _power_gap(total_w - limit_w, own_w if own_w > 0 else limit_w)
     echo = at.floor * sensing.wanted
-    step[slots] = math.log(
-        cost / max(echo - at.leak * clutter(reception, sensing.echo_power), LEAST_MARGIN * echo)
-    )
+    net_echo = max(echo - at.leak * clutter(reception, sensing.echo_power), LEAST_MARGIN * echo)
+    step[slots] = math.log(cost / net_echo)
     return step, gap
 
 

@@ -83,14 +83,16 @@ def navigation_powers(links: LinkGains, on_power: Floats, mu: float, omega: Floa
     """The navigation beams that are optimal for the multipliers λ and μ, and the weights ω."""
     x, power_w = np.zeros(omega.shape), np.zeros(omega.shape)
     leak, error = np.zeros(omega.shape[1]), np.zeros(omega.shape[1])
-    for k, m in indices(omega.shape):
-        if omega[k, m] > 0:
-            inverse_along, inverse_across = 1 / (on_power[k] + mu * links.leak_gain[k, m]), 1 / on_power[k]
-            along, across = links.along[k, m] * inverse_along, links.across[k, m] * inverse_across
-            kappa, x[k, m] = 1 / (along + across), math.sqrt(omega[k, m] * (along + across))
-            power_w[k, m] = x[k, m] * (along * inverse_along + across * inverse_across) * kappa**2
-            leak[m] += x[k, m] * links.leak_gain[k, m] * along * inverse_along * kappa**2
-            error[m] += x[k, m] * kappa
+    for k in range(len(omega)):
+        inverse_across = 1 / on_power[k]
+        for m in range(omega.shape[1]):  # an inner loop of its own, which the compiler can vectorize
+            if omega[k, m] > 0:
+                inverse_along = 1 / (on_power[k] + mu * links.leak_gain[k, m])
+                along, across = links.along[k, m] * inverse_along, links.across[k, m] * inverse_across
+                kappa, x[k, m] = 1 / (along + across), math.sqrt(omega[k, m] * (along + across))
+                power_w[k, m] = x[k, m] * (along * inverse_along + across * inverse_across) * kappa**2
+                leak[m] += x[k, m] * links.leak_gain[k, m] * along * inverse_along * kappa**2
+                error[m] += x[k, m] * kappa
     return NavigationPowers(x, power_w, leak, error)
 
 

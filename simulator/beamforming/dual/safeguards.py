@@ -61,19 +61,12 @@ class DualForm:
     """
 
     def __init__(self, settings: Solver, last_resort: Callable[[], Form]) -> None:
-        limit, self._is_cut_short = (
-            settings.max_iterations or ACCELERATED_ITERATIONS,
-            bool(settings.max_iterations),
-        )
-        self._options = self._holding_receiver = IterationOptions(
-            True, settings.tolerance, limit, damped=False
-        )
-        if (
-            settings.hold == "covariance"
-        ):  # its limit is no minimum, so the multipliers' error counts in first order
-            self._options = IterationOptions(
-                False, max(settings.tolerance * 1e-4, 1e-13), limit, damped=False
-            )
+        limit = settings.max_iterations or ACCELERATED_ITERATIONS
+        self._options = self._holding_receiver = IterationOptions(True, settings.tolerance, limit)
+        if settings.hold == "covariance":
+            # Its fixed point is no minimum, so the multipliers' error counts in first order.
+            self._options = IterationOptions(False, max(settings.tolerance * 1e-4, 1e-13), limit)
+        self._is_cut_short = settings.max_iterations is not None
         self._last_resort, self._has_warned = last_resort, False
 
     def __call__(self, problem: Problem, previous: Solution | None) -> Solution | None:
@@ -102,9 +95,8 @@ class DualForm:
 
         Power combining has many local minima, and a pass can leave the warm one far from the best.
         """
-        cold = attempt(
-            problem, cold_start(problem, sensing), self._options._replace(tolerance=ROUGH_TOLERANCE)
-        )
+        rough = self._options._replace(tolerance=ROUGH_TOLERANCE)
+        cold = attempt(problem, cold_start(problem, sensing), rough)
         iterations = warm.iterations + cold.iterations
         if error_of(problem, cold) < error_of(problem, warm):
             cold = attempt(problem, cold, self._options)
@@ -119,10 +111,10 @@ class DualForm:
 
         Attempts that hold the receiver follow. Where a limit exists, they only stand in for it.
         """
-        is_promising = (
-            previous is None or previous.status == Status.CONVERGED
-        )  # half steps seldom help otherwise
-        count = 1 + is_promising if has_limit else int(previous is None)
+        if has_limit:  # the damped attempt seldom helps just after it has failed
+            count = 2 if previous is None or previous.status == Status.CONVERGED else 1
+        else:
+            count = 1 if previous is None else 0
         yield from islice(cold_attempts(problem, sensing, self._options), count)
         if not (has_limit or self._has_warned):
             self._has_warned = True
@@ -130,9 +122,8 @@ class DualForm:
                 "in some frames only beams that avoid the ambiguity areas reach the SAINR floor, and "
                 'solver.hold = "covariance" never forms those; such frames are solved with the receiver held'
             )
-        found = first_converged(
-            problem, cold_attempts(problem, sensing, self._holding_receiver), self._is_cut_short
-        )
+        attempts = cold_attempts(problem, sensing, self._holding_receiver)
+        found = first_converged(problem, attempts, self._is_cut_short)
         yield found._replace(status=Status.NOT_CONVERGED) if has_limit and found.status != FAILED else found
 
 
@@ -141,8 +132,8 @@ def _is_beyond_doubt(problem: Instance, w: Complexes) -> bool:
 
     Power combining has such minima where the echoes' phases can cancel interference, or that is strong.
     """
-    if problem.power_combining and (
-        problem.coherent or sensing_beams(problem, w).interference.max() > WEAK_INTERFERENCE
-    ):
+    if np.vecdot(w, w).real.max() >= CLEAR_OF_CEILING * problem.power_w:
         return False
-    return bool(np.vecdot(w, w).real.max() < CLEAR_OF_CEILING * problem.power_w)
+    if problem.power_combining:
+        return not problem.coherent and sensing_beams(problem, w).interference.max() <= WEAK_INTERFERENCE
+    return True

@@ -94,12 +94,8 @@ def approximate(
     problem: Instance, at: ReceivedSignals, weights: Floats, reception: Reception, least_echo: float
 ) -> Approximation:
     """The convex approximation around the signals `at`. `least_echo` is as `echo_tangent` takes it."""
-    numerator, own, phi, error = (
-        np.zeros(weights.shape),
-        np.zeros(weights.shape),
-        np.zeros(len(at.total)),
-        0.0,
-    )
+    numerator, own = np.zeros(weights.shape), np.zeros(weights.shape)
+    phi, error = np.zeros(len(at.total)), 0.0
     for k, m in indices(weights.shape):
         if weights[k, m] > 0:
             x = power(at.amplitude[k, m])

@@ -60,14 +60,14 @@ def attempt(
     systems, beams, steps = radar_systems(problem), received(problem, w, v), np.zeros(problem.served.shape[1])
     start, aim = _recalled(memory, goal, beams.at), HEADROOM * goal.least_sinr
     iterations, overloads, excess, best_error = 0, 0, math.inf, math.inf
-    is_tracked = tracks_all(problem, beams.sinr, goal.least_sinr)
+    is_tracked = _tracks_all(problem, beams.sinr, goal.least_sinr)
     while True:
         ues, held, is_held = start.ues, start.held, start.held.max() > 0
         is_rough = is_held or goal.serves_worst or not is_tracked
         limits = DescentLimits(goal.tolerance, goal.limit - iterations, is_rough, not iterations)
         found = descend(problem, systems, beams, start, limits)
         beams, iterations = found.beams, iterations + found.iterations
-        is_tracked = tracks_all(problem, beams.sinr, goal.least_sinr)
+        is_tracked = _tracks_all(problem, beams.sinr, goal.least_sinr)
         is_settled = found.converged and is_tracked and _are_held_links_tight(found, ues, aim)
         errors, mean = _ue_errors(found, ues)
         error = (errors.max() if goal.serves_worst else mean) if is_tracked else math.inf
@@ -116,7 +116,7 @@ def _resized(value: complex, size: float) -> complex:
 
 
 @kernel
-def tracks_all(problem: Instance, sinr: Floats, least_sinr: float) -> bool:
+def _tracks_all(problem: Instance, sinr: Floats, least_sinr: float) -> bool:
     """Whether every served link has at least this SINR."""
     return not (problem.served & (sinr < least_sinr)).any()
 

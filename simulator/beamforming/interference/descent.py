@@ -85,21 +85,18 @@ def descend(
     problem: Instance, systems: tuple[System, System], beams: Beams, start: WarmStart, limits: DescentLimits
 ) -> DescentResult:
     """Lower Σ W/SINR from beams that give every served link some power."""
+    departing, arriving = systems
     omega, weights = weights_at(problem, start, sinrs(problem, start.at))
     multipliers = first_multipliers(problem, weights, beams, start.multipliers)
     converged, iterations, steps = False, 0, 0
     while iterations < limits.limit and not converged:
         is_guess, left = limits.is_guess and not steps, limits.limit - iterations
         at, least_echo = (start.at, LEAST_ECHO) if is_guess else (beams.at, _FAINTEST_ECHO)
-        reception = receive(problem, systems[1], sensing_beams(problem, beams.w).echo_power)
-        around, before = (
-            approximate(problem, at, weights, reception, least_echo),
-            link_error(weights, beams.sinr),
-        )
-        rest = DescentLimits(
-            limits.tolerance, min(_TRIES_OF_GUESS, left) if is_guess else left, False, is_guess
-        )
-        beams, multipliers, promised, taken = _step(problem, around, systems[0], beams, multipliers, rest)
+        reception = receive(problem, arriving, sensing_beams(problem, beams.w).echo_power)
+        around = approximate(problem, at, weights, reception, least_echo)
+        before, limit = link_error(weights, beams.sinr), min(_TRIES_OF_GUESS, left) if is_guess else left
+        rest = DescentLimits(limits.tolerance, limit, limits.is_rough, is_guess)
+        beams, multipliers, promised, taken = _step(problem, around, departing, beams, multipliers, rest)
         iterations, steps, after = iterations + taken, steps + 1, link_error(weights, beams.sinr)
         is_stuck = not after < before and iterations < limits.limit
         converged = not is_guess and (is_stuck or promised <= limits.tolerance * around.error)

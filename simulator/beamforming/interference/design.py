@@ -95,9 +95,7 @@ def _memory(problem: Problem, previous: Solution | None, objective: str) -> Floa
 
 
 def _shared_start(problem: Problem, _: Solution | None) -> Solution | None:
-    """A start for shared codes: the equal split, or else the beams of the ceiling with what power those can
-    spare.
-    """
+    """A start for shared codes: the equal split, or else the ceiling's beams and what they can spare."""
     if solution := equal_split(problem):
         return solution
     if (w := feasible_sensing(instance_of(problem))) is None:
@@ -112,9 +110,8 @@ def _shared_start(problem: Problem, _: Solution | None) -> Solution | None:
 
 def _improved(problem: Problem, goal: Goal, start: Solution, memory: Floats) -> tuple[Solution, bool]:
     """Better beams than `start`, and whether it is plain without a score that their lead is clear."""
-    sinr = link_sinr(
-        problem.b[None], start.w[None], start.v[None], problem.coherent, problem.codes_interfere
-    )[0]
+    beams = start.w[None], start.v[None]
+    sinr = link_sinr(problem.b[None], *beams, problem.coherent, problem.codes_interfere)[0]
     starts_tracked, iterations = sinr[problem.served].min() >= goal.least_sinr, 0
     if not (links := problem.served if starts_tracked else first_links(problem, goal.least_sinr)).any():
         return start._replace(iterations=0, memory=None), False
@@ -134,13 +131,10 @@ def _improved(problem: Problem, goal: Goal, start: Solution, memory: Floats) -> 
             break
         memory = np.full(memory.shape, np.nan)  # an overload drove the weights up without bound
     status = Status.CONVERGED if is_settled or not links.any() else Status.NOT_CONVERGED
-    is_scored = (
-        starts_tracked and is_tracked and not (tries or goal.serves_worst) and _is_scored_by_weights(problem)
-    )
-    has_lead = is_scored and link_error(best.omega, best.beams.sinr) <= _CLEAR_LEAD * objective_at(
-        instance, sinr
-    )
-    return Solution(best.beams.w, best.beams.v, status, iterations, remembered(warm)), has_lead
+    found = Solution(best.beams.w, best.beams.v, status, iterations, remembered(warm))
+    if tries or goal.serves_worst or not (starts_tracked and is_tracked and _is_scored_by_weights(problem)):
+        return found, False
+    return found, link_error(best.omega, best.beams.sinr) <= _CLEAR_LEAD * objective_at(instance, sinr)
 
 
 def _is_scored_by_weights(problem: Problem) -> bool:
@@ -149,9 +143,8 @@ def _is_scored_by_weights(problem: Problem) -> bool:
     The Jacobian by position is 0 for such a UE, as its links' geometry lacks the rank for one.
     """
     has_fix = problem.jacobian[..., :3].any(axis=(0, 2))
-    return not (problem.fix_model and problem.fix_model.gnss) and np.array_equal(
-        has_fix, problem.served.any(axis=0)
-    )
+    has_gnss = problem.fix_model and problem.fix_model.gnss
+    return not has_gnss and np.array_equal(has_fix, problem.served.any(axis=0))
 
 
 def _is_ahead(objective: str, problem: Problem, found: Solution, start: Solution, share: float = 1.0) -> bool:

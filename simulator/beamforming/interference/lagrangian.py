@@ -52,11 +52,8 @@ def dual_function(
         around.phi.sum() - 2 * around.error,
     )
     for k in range(slots):
-        system, leak = (
-            np.zeros((antennas, antennas), np.complex128),
-            problem.leak_factor[k] * (problem.floor > 0),
-        )
-        loads, curvatures = np.zeros(ues), np.zeros(ues)
+        system = np.zeros((antennas, antennas), np.complex128)
+        loads, curvatures, leak = np.zeros(ues), np.zeros(ues), problem.leak_factor[k] * (problem.floor > 0)
         accumulate(loads, around.phi, 1.0 * problem.codes_interfere)
         if problem.codes_shared:
             value += _parabolas(around, k, problem.b[k], v[k, 0], loads)
@@ -173,9 +170,8 @@ def first_multipliers(problem: Instance, weights: Floats, beams: Beams, known: F
     multipliers, sensing = np.zeros(len(known)), sensing_beams(problem, beams.w)
     for k, m in indices(weights.shape):
         if weights[k, m] > 0:  # where codes interfere, more power gains only on the noise
-            multipliers[k] += (
-                weights[k, m] / beams.sinr[k, m] / (beams.at.total[m] if problem.codes_interfere else 1.0)
-            )
+            noise_share = 1 / beams.at.total[m] if problem.codes_interfere else 1.0
+            multipliers[k] += noise_share * weights[k, m] / beams.sinr[k, m]
     for k in range(len(weights)):
         multipliers[k] /= max(energy(beams.v[k].ravel()), 1e-300)
     typical = multipliers.sum() / len(weights)

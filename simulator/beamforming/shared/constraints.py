@@ -37,7 +37,7 @@ def onto_constraints(problem: Instance, reception: Reception, w: Complexes, v: C
         navigation_w[k] += energy(v[k, m])
         leak[k] += problem.leak_factor[k] * power(inner(problem.h[k], v[k, m]))
     low, high, theta, width, unclipped = 0.0, math.inf, 1.0, 1e-3, problem.power_w / sensing.power_w.max()
-    while width < 1e13 and low < high * (1 - 1e-11):
+    while width < 1e13 and low < high * (1 - 1e-10):
         t, powers, disturbance = 0j, 0.0, reception.noise
         for k in range(len(w)):
             on_w, on_v = _factors(sensing.power_w[k], navigation_w[k], problem.power_w, theta)

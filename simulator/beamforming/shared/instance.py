@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.beamforming.problem import Problem
 from simulator.core.compiled import kernel
-from simulator.core.types import Complexes, Flags, Floats, indices
+from simulator.core.types import Complexes, Flags, Floats
 from simulator.core.vectors import ZERO, add_outer, applied, cell, dot, inverted, minus, moved, scaled
 
 
@@ -96,8 +96,9 @@ def majorizing_weights(problem: Instance, x: Floats) -> Floats:
 def link_error(weights: Floats, sinr: Floats) -> float:
     """The weighted error Σ W/SINR, for weights and SINRs [slot, ue]."""
     error = 0.0
-    for k, m in indices(sinr.shape):
-        error += weights[k, m] / sinr[k, m] if weights[k, m] != 0 else 0.0
+    for k in range(len(sinr)):
+        for m in range(sinr.shape[1]):
+            error += weights[k, m] / sinr[k, m] if weights[k, m] != 0 else 0.0
     return math.inf if math.isnan(error) else error
 
 

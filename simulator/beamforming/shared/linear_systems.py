@@ -38,13 +38,11 @@ def system_of(vectors: Complexes, own: int) -> System:
     block, joint = count, count - own
     if (joint > 0.7 * slots * antennas) if joint else count > antennas:
         count, block, joint = 0, antennas, slots * antennas if joint else 0
-    gram, blocks = (
-        np.zeros((slots, count, count), np.complex128),
-        np.empty((slots, block, block), np.complex128),
-    )
+    gram = np.zeros((slots, count, count), np.complex128)
     for k, i in indices(slots, count):
         for j in range(i, count):
             gram[k, i, j] = inner(vectors[k, j], vectors[k, i])
+    blocks = np.empty((slots, block, block), np.complex128)
     return System(vectors, own, gram, np.empty(slots), blocks, np.empty((joint, joint), np.complex128))
 
 
@@ -124,13 +122,8 @@ def _among_vectors(system: System, load: Floats) -> None:
 @part_of_caller
 def _among_antennas(system: System, load: Floats) -> None:
     """Write S itself into the blocks. Shared vectors make it one joint system."""
-    vectors, own, joint, (slots, count, antennas) = (
-        system.vectors,
-        system.own,
-        system.joint,
-        system.vectors.shape,
-    )
-    stacked = np.empty((count - own, len(joint)), np.complex128)
+    vectors, own, joint = system.vectors, system.own, system.joint
+    slots, count, antennas = vectors.shape
     system.blocks.fill(0)
     for k in range(slots):
         block, first = system.blocks[k], k * antennas
@@ -139,18 +132,25 @@ def _among_antennas(system: System, load: Floats) -> None:
             block[i, i] += system.multiplier[k]
             if len(joint):
                 copy_scaled(joint[first + i, first:], block[i], 1.0)
-        for j in range(own, count):
-            copy_scaled(stacked[j - own, first:], vectors[k, j], 1.0)
         factorize(block, 0 if len(joint) else antennas)
-    add_dyads(joint, stacked, load[0, own:])
+    for j in range(own, count):  # for rows this long, one vector at a time is faster than `add_dyads`
+        stacked = vectors[:, j].flatten()
+        for i in range(len(joint)):
+            accumulate(joint[i, i:], stacked[i:], times(stacked[i].conjugate(), load[0, j]))
 
 
 @kernel
 def add_dyads(matrix: Complexes, rows: Complexes, weights: Floats) -> None:
     """Add Σ_j weights[j] · a_j a_jᴴ to a matrix, for the rows a_j."""
-    for j in range(len(weights)):
-        for i in range(len(matrix)):
-            accumulate(matrix[i, i:], rows[j, i:], times(rows[j, i].conjugate(), weights[j]))
+    factors = np.empty(len(weights), np.complex128)
+    for i in range(len(matrix)):
+        for j in range(len(weights)):
+            factors[j] = times(rows[j, i].conjugate(), weights[j])
+        for n in range(i, len(matrix)):
+            added = 0j
+            for j in range(len(factors)):
+                added += factors[j] * rows[j, n]
+            matrix[i, n] += added
 
 
 @kernel

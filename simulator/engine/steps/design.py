@@ -31,11 +31,8 @@ class Designer:
     """
 
     def __init__(self, settings: Solver, own: Beamformer | Solution | None = None) -> None:
-        self._settings, self._source, self.is_own = (
-            settings,
-            own or build_beamformer(settings),
-            own is not None,
-        )
+        self._source, self.is_own = own or build_beamformer(settings), own is not None
+        self._settings = settings
 
     def __call__(self, problem: Problem | None, previous: Solution | None) -> Design:
         if problem is None:
