@@ -10,12 +10,12 @@ import numpy as np
 
 from simulator.engine.frame import Frame, SatelliteStates, form_group, some_frames
 from simulator.engine.handovers import ServicePeriod
-from simulator.engine.mobility import UeStates
 from simulator.engine.state import State
 from simulator.engine.steps.csi_errors import believe, truth_in_beamspace
 from simulator.engine.steps.knowledge import pose_problems
 from simulator.engine.steps.truth import find_truth
 from simulator.engine.world import World
+from simulator.radio.sky_paths import Terminals
 
 MOST_FRAMES = 64
 MOST_WEIGHTS = 50_000  # in a block's channels
@@ -42,19 +42,17 @@ def block_frames(world: World) -> int:
     return 1 + min(MOST_FRAMES, MOST_WEIGHTS // (world.scenario.group.size * weights))
 
 
-def frames_from(world: World, state: State, service: ServicePeriod, ues: UeStates, most: int) -> Frame:
+def frames_from(world: World, state: State, service: ServicePeriod, ues: Terminals, most: int) -> Frame:
     """A run's frames from its state on: as many as the service lasts, up to `most`."""
     numbers = np.arange(state.frame, min(state.frame + most, service.frames.stop))
     sky, in_sky = service.sky, numbers - service.sky.frames.start
-    ues, in_service = some_frames(ues, numbers - ues.numbers[0]), numbers - service.frames.start
+    in_service = numbers - service.frames.start
     states = sky.states[in_sky[:, None], :, sky.views.ids.searchsorted(service.ids)]
     return Frame(
         numbers=numbers,
-        design_s=ues.design_s,
         group=form_group(np.tile(np.array(service.ids, int), (len(numbers), 1)), world, service.target),
         satellites=SatelliteStates._make(states.transpose(2, 0, 1, 3).copy()),
-        terminals=ues.terminals,
-        pvt=ues.pvt,
+        ues=some_frames(ues, numbers - sky.frames.stop),  # their block ends with the sky's
         last_phase_rad=state.phase_rad[None],
         gnss=sky.gnss and some_frames(sky.gnss, in_sky),
         power_share=None if service.power_share is None else service.power_share[in_service],

@@ -12,8 +12,7 @@ from simulator.core.draws import subkeys
 from simulator.core.earth import Place
 from simulator.core.types import Floats, Integers
 from simulator.engine.world import World
-from simulator.navigation.state import Pvt
-from simulator.radio.blockage import Terminals
+from simulator.radio.sky_paths import Terminals
 from simulator.sensing.echoes import Areas
 
 BLOCK_FRAMES = 256
@@ -54,11 +53,9 @@ class Frame(NamedTuple):
     """What the four steps are given for one or more frames."""
 
     numbers: Integers  # [frame]
-    design_s: Floats  # [frame]: since the run's start
     group: ServiceGroup
     satellites: SatelliteStates
-    terminals: Terminals
-    pvt: Pvt
+    ues: Terminals  # at the design times
     last_phase_rad: Floats  # [1 or frame, slot, ue]: the links' phases before the first frame, or before each
     gnss: GnssSky | None = None
     power_share: Floats | None = None  # [frame, slot]: of its power that a satellite may spend; None for all

@@ -1,6 +1,5 @@
 """The process of the serving group: it chooses the group in each Syn-SFR, and logs the changes."""
 
-from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from itertools import groupby, zip_longest
 from typing import Any, NamedTuple
@@ -59,35 +58,32 @@ def hand_over(
 ) -> Generator[simpy.Event, Any, None]:
     """The process that takes each frame's sky, and puts its service and its handovers in `services`."""
     frame_us, end = world.scenario.time.frame_us, world.scenario.time.frames
-    first, groups, upcoming = int(env.now) // frame_us, 1, deque[ServicePeriod]()  # one for each frame
+    first, groups = int(env.now) // frame_us, 1
+    periods, frames = iter(list[ServicePeriod]()), range(0)  # those that are planned, and the present one's
     for frame in range(first, end):
-        sky = yield skies.get()
-        if not upcoming:
-            ahead = range(frame, min(sky.frames.stop, end))
-            if plan:
-                upcoming += _by_plan(plan, world, sky, ahead)
-            elif policy:  # its group is taken to stay a third as long as groups have lasted
-                stays = 0 if world.radar.track else (frame - first) // (3 * groups)
-                upcoming.append(_by_users_policy(policy, world, sky, ahead[: 1 + stays], serving))
-            else:
-                upcoming += _by_scenario(world, sky, ahead, serving)
-        service, events = upcoming.popleft(), []
+        sky, events = (yield skies.get()), []
+        ahead = range(frame, min(sky.frames.stop, end))
+        if plan and frame not in frames:
+            service = _by_plan(plan, world, sky, ahead)
+        elif policy and not plan:  # its group is taken to stay half as long as groups have lasted
+            stays = 0 if world.radar.track else (frame - first) // (2 * groups)
+            service = _by_users_policy(policy, world, sky, ahead[: 1 + stays], serving)
+        elif frame not in frames:
+            service = next(periods, None) or next(periods := _by_scenario(world, sky, ahead, serving))
         if frame and service.ids != serving:
             groups, events = groups + 1, _handovers(serving, service, frame, int(env.now))
-        serving = service.ids
+        serving, frames = service.ids, service.frames
         services.put((service, events))
 
 
 def _by_scenario(world: World, sky: SkyBlock, frames: range, serving: list[int]) -> Iterator[ServicePeriod]:
-    """The service in each frame under the scenario's policy. That has no state, so it can run ahead."""
+    """The periods of these frames under the scenario's policy. That has no state, so it can run ahead."""
     settings, first = world.scenario.group, frames.start
     before = np.array(serving + [-1] * (settings.size - len(serving)))
     groups = follow_policy(sky.view(frames), before, *policy_settings(world)).tolist()
     for (ids, target), alike in groupby(zip(groups, map(world.radar.target_in, frames), strict=True)):
         own = range(first, first := first + len(list(alike)))
-        yield from [
-            ServicePeriod([each for each in ids if each >= 0], target, own, sky, settings.selection)
-        ] * len(own)
+        yield ServicePeriod([each for each in ids if each >= 0], target, own, sky, settings.selection)
 
 
 def _by_users_policy(
@@ -102,13 +98,12 @@ def _by_users_policy(
         raise InputError(
             f"the group policy chose rows {chosen}; it may choose up to {size} usable ones, once each"
         )
-    return ServicePeriod(
-        sky.views.ids[rows].tolist(), world.radar.target_in(frames.start), frames, sky, "policy"
-    )
+    ids, target = sky.views.ids[rows].tolist(), world.radar.target_in(frames.start)
+    return ServicePeriod(ids, target, frames, sky, "policy")
 
 
-def _by_plan(plan: Plan, world: World, sky: SkyBlock, frames: range) -> list[ServicePeriod]:
-    """The service in each frame, for as long as a plan keeps its satellites and its sensing area."""
+def _by_plan(plan: Plan, world: World, sky: SkyBlock, frames: range) -> ServicePeriod:
+    """The service from the first of these frames on, while a plan keeps its satellites and its area."""
     size, shares = world.scenario.group.size, []
     (ids, target), alike = next(groupby(map(plan, frames), lambda each: (list(each.satellites), each.target)))
     for frame, own in enumerate(given := list(alike), frames.start):
@@ -121,9 +116,7 @@ def _by_plan(plan: Plan, world: World, sky: SkyBlock, frames: range) -> list[Ser
         if share.shape != (len(ids),) or not ((share >= 0) & (share <= 1 + 1e-9)).all():
             raise InputError(f"the plan must give each satellite of frame {frame} 0 W up to its full power")
     rises, ids = np.array([own.noise_rises for own in given], dtype=float), list(map(int, ids))
-    return [
-        ServicePeriod(ids, target, frames[: len(given)], sky, given[0].reason, np.array(shares), rises)
-    ] * len(given)
+    return ServicePeriod(ids, target, frames[: len(given)], sky, given[0].reason, np.array(shares), rises)
 
 
 def _handovers(before: list[int], service: ServicePeriod, frame: int, now_us: int) -> list[Handover]:

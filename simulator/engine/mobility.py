@@ -1,7 +1,7 @@
 """The process of the UEs: where they are, where they head, and what their clocks read."""
 
 from collections.abc import Generator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import simpy
@@ -12,21 +12,10 @@ from simulator.core.errors import InputError
 from simulator.core.types import Floats, Integers
 from simulator.engine.frame import block_of
 from simulator.engine.world import World
-from simulator.navigation.state import Pvt
-from simulator.radio.blockage import Terminals
-from simulator.radio.sky_paths import along
+from simulator.radio.sky_paths import Terminals, along
 from simulator.users.clocks import OSCILLATORS, run_clocks
 
 MOVING_MPS = 0.3  # any slower, and a UE keeps its heading
-
-
-class UeStates(NamedTuple):
-    """The UEs at the design times of some frames."""
-
-    numbers: Integers  # [frame]
-    design_s: Floats  # [frame]
-    terminals: Terminals
-    pvt: Pvt
 
 
 def move_users(
@@ -37,14 +26,14 @@ def move_users(
     while (first := int(env.now) // (frame_us := timing.frame_us)) < timing.frames:
         frames = np.arange(first, block_of(first, frame_us)[-1] + 1)
         block = move_ues(world, frames, clock, heading_rad)
-        clock, heading_rad = block.pvt.clock[-1], block.terminals.heading_rad[-1]
+        clock, heading_rad = block.clock[-1], block.heading_rad[-1]
         for _ in frames[: timing.frames - first]:
             states.put(block)
             yield env.timeout(frame_us)
 
 
-def move_ues(world: World, frames: Integers, clock: Floats, heading_rad: Floats) -> UeStates:
-    """The UEs' states in some frames. Their clocks and headings go on from those given, a frame at a time."""
+def move_ues(world: World, frames: Integers, clock: Floats, heading_rad: Floats) -> Terminals:
+    """The UEs at some frames' design times. Their clocks and headings go on from those given."""
     scenario, ues = world.scenario, world.ues
     design_s = (frames * scenario.time.frame_us + scenario.time.design_us) / MICROSECONDS
     shape, site = (len(design_s), len(ues)), scenario.site.place
@@ -66,8 +55,7 @@ def move_ues(world: World, frames: Integers, clock: Floats, heading_rad: Floats)
     noise = np.array([OSCILLATORS[ue.oscillator] for ue in ues.members])
     keys = np.array([ue.key for ue in ues.members])
     clocks = run_clocks(clock, noise, keys, int(frames[0]), len(design_s), scenario.time.frame_s)
-    pvt = Pvt(position_m, velocity_mps, clocks)
-    return UeStates(frames, design_s, Terminals(position_m, axes, street), pvt)
+    return Terminals(position_m, axes, street, design_s, velocity_mps, clocks)
 
 
 def _local_axes(position_m: Floats) -> Floats:

@@ -40,7 +40,7 @@ class Record(Score):
         self._rows, self.states = rows, [each.state for each in sent]  # all have the last frame's memory
         self.design: Any = Design._make(zip(*designs, strict=True))  # with a value for each frame
         truth = joined([some_frames(block.truth, own) for block, own in rows.items()])
-        memory = self.states[-1].memory if sent else None
+        memory = self.states[-1].memory if sent else {}
         super().__init__(truth, [each.solution for each in designs], next(iter(rows)).world, memory)
         self.frames: list[int] = truth.frame.numbers.tolist()
         self.times_us = np.array([each.times_us for each in sent])

@@ -110,14 +110,11 @@ class ChosenFrames:
             for own in np.array_split(alike, math.ceil(len(alike) / most)):
                 rows = groups[own, :size]
                 states = _extrapolated(self._state[own[:, None], rows], self._offsets_s)
-                numbers, design_s, terminals, pvt = some_frames(ues, own)
                 frame = Frame(
-                    numbers=numbers,
-                    design_s=design_s,
+                    numbers=self._numbers[own],
                     group=form_group(self._ids[rows], world, world.radar.scene.target),
                     satellites=SatelliteStates._make(states.swapaxes(0, 1).copy()),
-                    terminals=terminals,
-                    pvt=pvt,
+                    ues=some_frames(ues, own),
                     last_phase_rad=self._phase_rad[own, :size],
                     gnss=self._gnss and some_frames(self._gnss, own),
                 )

@@ -14,17 +14,16 @@ def fix_errors(miss: Floats, axes: Floats) -> Floats:
 
     `axes` are the UEs' east, north and up, [frame, ue, 3, xyz].
     """
-    east_m, north_m, up_m = (dot(axis, miss[POSITION]) for axis in axes.transpose(2, 3, 0, 1))
+    east_m, north_m, up_m = dot(axes.transpose(3, 2, 0, 1), miss[POSITION, None])
     sizes = length(miss[POSITION]), length(miss[VELOCITY]), abs(miss[BIAS]) / LIGHT_SPEED_MPS
     return np.array([*sizes, np.sqrt(east_m**2 + north_m**2), abs(up_m)])
 
 
 def uncertainties(covariance: Floats, axes: Floats) -> Floats:
     """The σs and the protection levels [part, frame, ue], in the order of `core.parts`."""
-    east, north, up = local = axes.transpose(2, 3, 0, 1)
-    by_east, by_north, by_up = (dot(covariance, axis[:, None]) for axis in local)
-    east_m2, north_m2, mixed_m2 = dot(east, by_east), dot(north, by_north), dot(north, by_east)
+    local = (axes @ covariance.transpose(2, 3, 0, 1).copy() @ axes.mT).transpose(2, 3, 0, 1)
+    east_m2, north_m2, up_m2, mixed_m2 = local[0, 0], local[1, 1], local[2, 2], local[0, 1]
     major_m2 = (east_m2 + north_m2) / 2 + np.sqrt((east_m2 - north_m2) ** 2 / 4 + mixed_m2**2)
     with np.errstate(invalid="ignore"):  # a variance that rounds to under 0 makes it no fix
-        level_m, up_m, major_m = np.sqrt([east_m2 + north_m2, dot(up, by_up), major_m2])
+        level_m, up_m, major_m = np.sqrt([east_m2 + north_m2, up_m2, major_m2])
     return np.array([level_m, up_m, HORIZONTAL_FACTOR * major_m, VERTICAL_FACTOR * up_m])

@@ -41,14 +41,15 @@ class Precision(NamedTuple):
     rate_m2ps2: float
 
 
-def build_precision(scenario: Scenario) -> Precision:
-    """The diagonal Fisher matrix of B·T samples of a flat spectrum, with time from the window's middle."""
-    bandwidth_hz, window_s = scenario.link.bandwidth_mhz * 1e6, scenario.navigation.integration_s
-    wavelength_m = LIGHT_SPEED_MPS / (scenario.link.carrier_ghz * 1e9)
-    information = 8 * math.pi**2 * scenario.samples / 12
-    return Precision(
-        (LIGHT_SPEED_MPS / bandwidth_hz) ** 2 / information, (wavelength_m / window_s) ** 2 / information
-    )
+def build_precision(scenario: Scenario, noise_gain: float) -> Precision:
+    """From the diagonal Fisher matrix of B·T samples of a flat spectrum, with time from the window's middle.
+
+    `noise_gain` is a factor on the RMS errors.
+    """
+    chip_m = LIGHT_SPEED_MPS / (scenario.link.bandwidth_mhz * 1e6)
+    cycle_mps = LIGHT_SPEED_MPS / (scenario.link.carrier_ghz * 1e9) / scenario.navigation.integration_s
+    information = 8 * math.pi**2 * scenario.samples / 12 / noise_gain**2
+    return Precision(chip_m**2 / information, cycle_mps**2 / information)
 
 
 def fix_geometry(toward: Floats, weights: Floats, systems: Integers, pdop: Floats | None = None) -> Geometry:
@@ -94,19 +95,6 @@ def velocity_variance(toward: Floats, rate_m2ps2: Floats, drift_estimated: bool)
     """tr (Σ uuᵀ/σ²)⁻¹ of each [frame, ue], which is infinite where the rates do not give a velocity."""
     variance = _carried(velocity_gains(toward, rate_m2ps2, drift_estimated), rate_m2ps2)
     return np.where(variance > 0, variance, np.inf)
-
-
-def pvt_bounds(
-    noise: Noise, toward: Floats, geometry: Geometry, drift_estimated: bool, weights: Floats
-) -> tuple[Floats, Floats]:
-    """The roots of Eᴾ, Eⱽ and Eᵀ [part, frame, ue], and their squares' mean under weights [ue, part]."""
-    squares, has_fix = geometry.jacobian**2, geometry.pdop > 0
-    position_m2 = _carried(squares[..., 0] + squares[..., 1] + squares[..., 2], noise.range_m2)
-    time_s2 = _carried(squares[..., 3], noise.range_m2) / LIGHT_SPEED_MPS**2
-    variances = np.array([position_m2, velocity_variance(toward, noise.rate_m2ps2, drift_estimated), time_s2])
-    total = (np.where(has_fix & (weights.T[:, None] > 0), variances, 0.0) * weights.T[:, None]).sum(axis=0)
-    fixes = np.where(has_fix.any(axis=1), has_fix.sum(axis=1), np.nan)
-    return np.where(has_fix, np.sqrt(variances), np.nan), total.sum(axis=1) / fixes
 
 
 def _design(toward: Floats, by_clock: float) -> Floats:
@@ -203,10 +191,19 @@ def assess(model: FixModel, sinr: Floats, of_usable: Geometry | None = None) -> 
         geometry = model.geometry(weighting.ranges, of_usable.pdop) if model.gnss else of_usable
     else:
         geometry = model.geometry(weighting.ranges)
-    bounds, pvt_error = pvt_bounds(
-        weighting.noise, model.toward, geometry, model.drift_estimated, model.weights
-    )
+    bounds, pvt_error = _pvt_bounds(model, weighting.noise, geometry)
     if not (has_all or model.gnss or model.min_sinr):
         has_fix = (of_usable or model.geometry(model.usable * 1.0)).pdop > 0
         pvt_error[(model.usable & (sinr == 0) & has_fix[:, None]).any(axis=(1, 2))] = math.inf
     return Assessment(weighting, geometry, bounds, pvt_error)
+
+
+def _pvt_bounds(model: FixModel, noise: Noise, geometry: Geometry) -> tuple[Floats, Floats]:
+    """The roots of Eᴾ, Eⱽ and Eᵀ [part, frame, ue], and their squares' weighted mean over the fixes."""
+    squares, has_fix, weights = geometry.jacobian**2, geometry.pdop > 0, model.weights.T[:, None]
+    position_m2 = _carried(squares[..., 0] + squares[..., 1] + squares[..., 2], noise.range_m2)
+    velocity_m2ps2 = velocity_variance(model.toward, noise.rate_m2ps2, model.drift_estimated)
+    time_s2 = _carried(squares[..., 3], noise.range_m2) / LIGHT_SPEED_MPS**2
+    variances, fixes = np.array([position_m2, velocity_m2ps2, time_s2]), has_fix.sum(axis=1)
+    total = (np.where(has_fix & (weights > 0), variances, 0.0) * weights).sum(axis=0).sum(axis=1)
+    return np.where(has_fix, np.sqrt(variances), np.nan), total / np.where(fixes, fixes, np.nan)

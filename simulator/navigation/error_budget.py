@@ -174,6 +174,12 @@ class DrawnErrors(NamedTuple):
     rate_mps: Floats
     carrier_m: Floats
 
+    def with_detours(self, offsets: Floats) -> "DrawnErrors":
+        """The errors with what reflections add to the ranges and to their rates, [frame, link, ue, 2]."""
+        detour_m, detour_mps = offsets[..., 0], offsets[..., 1]
+        carrier_m = self.carrier_m + CARRIER_MULTIPATH * detour_m
+        return DrawnErrors(self.range_m + detour_m, self.rate_mps + detour_mps, carrier_m)
+
 
 def draw_errors(budget: ErrorBudget, paths: SkyPaths, up: Floats, elapsed_s: Floats) -> DrawnErrors:
     """The errors at these times. `up` is each UE's vertical, [frame, ue, xyz]."""
@@ -189,9 +195,8 @@ def draw_errors(budget: ErrorBudget, paths: SkyPaths, up: Floats, elapsed_s: Flo
         )
         orbit_m = sum(toward[..., n] * budget.orbit.draw(3 * ids + n, times_s) for n in range(3))
         troposphere_m = budget.troposphere.draw(0, times_s) + budget.own_troposphere.draw(ids, times_s)
-        of_site_m = np.maximum(
-            budget.mean_ionosphere_m + budget.ionosphere.draw(0, times_s), budget.least_ionosphere_m
-        )
+        of_site_m = budget.mean_ionosphere_m + budget.ionosphere.draw(0, times_s)
+        of_site_m = np.maximum(of_site_m, budget.least_ionosphere_m)
         ionosphere_m = (budget.own_ionosphere.draw(ids, times_s) + of_site_m) * share * ionosphere_slant(sine)
         common_m = satellite_m + orbit_m + (troposphere_m * troposphere_slant(sine) + ionosphere_m)
         multipath_m = budget.multipath.draw(paths.link_keys, times_s) / np.maximum(sine, LOWEST_SINE)

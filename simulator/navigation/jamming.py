@@ -8,15 +8,17 @@ from simulator.core.constants import BOLTZMANN_J_PER_K, LIGHT_SPEED_MPS, from_db
 from simulator.core.earth import MEAN_RADIUS_M, Place, to_geodetic
 from simulator.core.types import Floats
 from simulator.orbits.gnss_systems import BANDS, L5, Band
-from simulator.radio.blockage import Blockage, Terminals
+from simulator.radio.blockage import Blockage
+from simulator.radio.sky_paths import Terminals
 from simulator.scenario.gnss import Jammer
 from simulator.scenario.schema import Scenario
 
 GNSS_NOISE_K = 290.0
 
 
-def noise_rise_db(scenario: Scenario, ues: Terminals, elapsed_s: Floats, blockage: Blockage) -> Floats:
+def noise_rise_db(scenario: Scenario, ues: Terminals, blockage: Blockage) -> Floats:
     """The rise of the noise, [frame, system, ue]. LEO is system 0."""
+    elapsed_s = ues.elapsed_s
     rise = np.ones((len(elapsed_s), 1 + len(BANDS), ues.position_m.shape[1]))
     for jammer in scenario.gnss.jammers:
         is_on = (jammer.start_s <= elapsed_s) & (elapsed_s < jammer.start_s + (jammer.duration_s or math.inf))

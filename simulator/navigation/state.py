@@ -4,30 +4,13 @@ There a vector's components come first, as in [xyz, frame, link, ue]. So a numbe
 vector for each link as it stands.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.earth import EQUATORIAL_RADIUS_M, FLATTENING
 from simulator.core.types import Floats
 
 # The parts of a receiver's state [8, frame, ue]. The clock's bias and drift are times the speed of light.
 POSITION, VELOCITY, BIAS, DRIFT, STATES = slice(0, 3), slice(3, 6), 6, 7, 8
-
-
-class Pvt(NamedTuple):
-    """The true position, velocity and time of the UEs."""
-
-    position_m: Floats  # [frame, ue, xyz]
-    velocity_mps: Floats  # [frame, ue, xyz]
-    clock: Floats  # [frame, ue, 2]: bias in seconds, and drift
-
-    @property
-    def state(self) -> Floats:
-        """The same as receivers' states, [8, frame, ue]."""
-        parts = self.position_m, self.velocity_mps, LIGHT_SPEED_MPS * self.clock
-        return np.concatenate(parts, axis=2).transpose(2, 0, 1).copy()
 
 
 def dot(a: Floats, b: Floats) -> Floats:

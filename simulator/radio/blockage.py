@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from simulator.core.types import Flags, Floats, indices
 from simulator.core.vectors import cell, row
 from simulator.radio.canyon import build_canyon, canyon_mirrors, closest_canyon, is_blocked, range_across
 from simulator.radio.reflections import Paths, Reflections, Surroundings, choose_paths, direct_paths
-from simulator.radio.sky_paths import SkyPaths, along
+from simulator.radio.sky_paths import SkyPaths, Terminals, along
 from simulator.scenario.schema import Scenario
 from simulator.users.population import Ue
 
@@ -35,26 +35,6 @@ def _rays_around(elevation_rad: Floats) -> Floats:
 
 
 _FAN = _rays_around(_FAN_ELEVATION_RAD)
-
-
-class Terminals(NamedTuple):
-    """The UEs over some frames."""
-
-    position_m: Floats  # [frame, ue, xyz]
-    axes: Floats  # [frame, ue, east north up, xyz]
-    street: Floats  # [frame, ue, 4]: east and north of the site, height over the street, heading from north
-
-    @property
-    def heading_rad(self) -> Floats:
-        return self.street[..., 3]
-
-    @property
-    def up(self) -> Floats:
-        return self.axes[:, :, 2]
-
-    def local(self, toward: Floats) -> Floats:
-        """Directions [frame, link, ue, xyz] as east, north and up of their UEs."""
-        return np.stack([along(toward, self.axes[:, None, :, n]) for n in range(3)], axis=-1)
 
 
 class Blockage:
@@ -96,15 +76,7 @@ class Blockage:
         is_clear[..., list(self._masks_rad)] = True
         return is_clear
 
-    def paths(
-        self,
-        model: Reflections | None,
-        sky: SkyPaths,
-        ues: Terminals,
-        velocity_mps: Floats,
-        elapsed_s: Floats,
-        sin_mask: float,
-    ) -> Paths:
+    def paths(self, model: Reflections | None, sky: SkyPaths, ues: Terminals, sin_mask: float) -> Paths:
         """The path on which each link is heard. In a canyon, a UE with a sky mask has no reflections."""
         in_sight = self.in_sight(ues, sky.toward, sin_mask)
         if model is None or not self._has_buildings:
@@ -124,16 +96,11 @@ class Blockage:
         met = np.isfinite(ranges_m).sum(axis=1)
         middle = np.maximum(met[:, None] - 1, 0) // 2
         median_m = np.take_along_axis(np.sort(ranges_m, axis=1), middle, axis=1)[:, 0]
+        distance_m = np.where(met > 0, median_m * np.cos(_FAN_ELEVATION_RAD), 0.0)
         around = Surroundings(
-            enclosure=met / len(_FAN),
-            wall_distance_m=np.where(met > 0, median_m * np.cos(_FAN_ELEVATION_RAD), 0.0),
-            mirror_m=mirror_m[..., :1] * east + mirror_m[..., 1:] * north,
-            map_m=ues.street[..., :2],
-            up=ues.up,
-            velocity_mps=velocity_mps,
-            elapsed_s=elapsed_s,
+            met / len(_FAN), distance_m, mirror_m[..., :1] * east + mirror_m[..., 1:] * north
         )
-        return choose_paths(model, around, sky, in_sight, risen)
+        return choose_paths(model, around, sky, ues, in_sight, risen)
 
     def indoors(self, ues: Terminals) -> Flags:
         """Whether each UE is inside a building, [frame, ue]."""

@@ -13,7 +13,7 @@ from simulator.core.compiled import kernel
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.draws import blend, normal_pair, stream, subkey
 from simulator.core.types import Flags, Floats, Integers, indices
-from simulator.radio.sky_paths import SkyPaths, along
+from simulator.radio.sky_paths import SkyPaths, Terminals, along
 from simulator.scenario.city import City
 from simulator.scenario.schema import Scenario
 
@@ -45,15 +45,11 @@ class Paths(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """The walls around the UEs, and how the UEs move among them. A fan of rays finds how enclosed each is."""
+    """The walls around the UEs. A fan of rays finds how enclosed each is."""
 
     enclosure: Floats  # [frame, ue]: the share of those rays that meet a wall within reach
     wall_distance_m: Floats  # [frame, ue]: the median of theirs, on the map
     mirror_m: Floats  # [frame, link, ue, xyz]: from the plane of a link's reflecting wall to the UE, or NaN
-    map_m: Floats  # [frame, ue, east north]
-    up: Floats  # [frame, ue, xyz]
-    velocity_mps: Floats  # [frame, ue, xyz]
-    elapsed_s: Floats  # [frame]
 
 
 def build_reflections(scenario: Scenario, is_gnss: bool) -> Reflections | None:
@@ -68,18 +64,18 @@ def direct_paths(in_sight: Flags) -> Paths:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def choose_paths(
-    model: Reflections, around: Surroundings, sky: SkyPaths, in_sight: Flags, risen: Flags
+    model: Reflections, around: Surroundings, sky: SkyPaths, ues: Terminals, in_sight: Flags, risen: Flags
 ) -> Paths:
     """The tracked paths of the links that have `risen` above the mask. With no wall near, they are direct."""
     enclosure, has_mirror = around.enclosure[:, None], ~np.isnan(around.mirror_m[..., 0])
     is_disturbed = risen & ((enclosure > 0) | has_mirror)
     if not is_disturbed.any():
         return direct_paths(in_sight)
-    elapsed_s = np.broadcast_to(around.elapsed_s[:, None], around.enclosure.shape)
-    where = np.dstack([around.map_m / CORRELATION_M, elapsed_s / CORRELATION_S])
+    elapsed_s = np.broadcast_to(ues.elapsed_s[:, None], around.enclosure.shape)
+    where = np.dstack([ues.street[..., :2] / CORRELATION_M, elapsed_s / CORRELATION_S])
     fields = _random_fields(model.key, sky.ids, where, is_disturbed)
     direct_fading, hidden_draw, wall_fading, _, diffuse_fading, length_draw, turn_draw, phase_draw = fields
-    up, velocity_mps = around.up[:, None], around.velocity_mps[:, None]
+    up, velocity_mps = ues.up[:, None], ues.velocity_mps[:, None]
     level = sky.toward - up * along(sky.toward, up)[..., None]
 
     loss_db = np.full((4, *risen.shape), np.inf)  # by kind

@@ -1,8 +1,40 @@
-"""The straight paths from satellites to the UEs, on which range errors and reflections are worked out."""
+"""The UEs and the straight paths to them, on which blockage, range errors and reflections are worked out."""
 
 from typing import NamedTuple
 
+import numpy as np
+
+from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.types import Floats, Integers
+
+
+class Terminals(NamedTuple):
+    """The UEs over some frames. Where only their view of the sky matters, the last three may be left out."""
+
+    position_m: Floats  # [frame, ue, xyz]
+    axes: Floats  # [frame, ue, east north up, xyz]
+    street: Floats  # [frame, ue, 4]: east and north of the site, height over the street, heading from north
+    elapsed_s: Floats = np.empty(0)  # [frame]: since the run's start
+    velocity_mps: Floats = np.empty(0)  # [frame, ue, xyz]
+    clock: Floats = np.empty(0)  # [frame, ue, 2]: bias in seconds, and drift
+
+    @property
+    def heading_rad(self) -> Floats:
+        return self.street[..., 3]
+
+    @property
+    def up(self) -> Floats:
+        return self.axes[:, :, 2]
+
+    @property
+    def state(self) -> Floats:
+        """Their true states [8, frame, ue], as in `navigation.state`."""
+        parts = self.position_m, self.velocity_mps, LIGHT_SPEED_MPS * self.clock
+        return np.concatenate(parts, axis=2).transpose(2, 0, 1).copy()
+
+    def local(self, toward: Floats) -> Floats:
+        """Directions [frame, link, ue, xyz] as east, north and up of their UEs."""
+        return np.stack([along(toward, self.axes[:, None, :, n]) for n in range(3)], axis=-1)
 
 
 class SkyPaths(NamedTuple):

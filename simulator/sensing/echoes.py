@@ -57,9 +57,8 @@ class Scene:
 
     def _placed(self, target: Place, *ids: int) -> tuple[Floats, Complexes]:
         settings, count = self._settings, 1 + self._settings.ambiguity_areas
-        area, bearing, phase = np.reshape(
-            [_drawn(self._seed, each, count) for each in ids], (-1, count, 3)
-        ).T.mT
+        drawn = np.reshape([_drawn(self._seed, each, count) for each in ids], (-1, count, 3))
+        area, bearing, phase = drawn.transpose(2, 0, 1)
         offset_m = settings.ambiguity_radius_km * 1e3 * np.sqrt(area) * np.exp(2j * np.pi * bearing)
         position_m = target.ground(np.stack([offset_m.real, offset_m.imag], axis=-1))
         size = np.full(area.shape, math.sqrt(from_db(settings.ambiguity_db)))

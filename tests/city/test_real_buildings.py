@@ -7,8 +7,8 @@ from helpers import public_data, smoke
 from simulator import InputError
 from simulator.core.earth import Place, to_ecef, to_geodetic
 from simulator.engine.world.ues import build_streets
-from simulator.radio.blockage import Terminals
 from simulator.radio.canyon import line_of_sight_share
+from simulator.radio.sky_paths import Terminals
 
 SITE = Place.from_degrees(30.27, 120.16)
 TOWER = [([10 * BOX], {"height": 40})]

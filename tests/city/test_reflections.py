@@ -15,9 +15,8 @@ from simulator.engine.simulation import Engine
 from simulator.engine.state import State
 from simulator.engine.world import build_world
 from simulator.engine.world.ues import build_streets
-from simulator.radio.blockage import Terminals
 from simulator.radio.reflections import DIRECT, WALL, build_reflections, correlator_error_m
-from simulator.radio.sky_paths import SkyPaths
+from simulator.radio.sky_paths import SkyPaths, Terminals
 
 SITE = Place.from_degrees(30.27, 120.16)
 MIRRORS_ALONE = {"city.reflections": True, "city.clutter_share": 0, "city.diffuse_loss_db": 100}
@@ -42,7 +41,9 @@ def paths_at(changes, city, place_m, satellites_m, velocity_mps=(0, 0, 0), motio
         ids, moving_mps = np.arange(len(state)), np.array([[velocity_mps @ SITE.axes]])
         sky = SkyPaths(ids[None], ids, ids, ids, state[None], unit(line_m), np.linalg.norm(line_m, axis=3))
         model = build_reflections(scenario, is_gnss=True)
-        paths = blockage.paths(model, sky, ues, moving_mps, np.array([float(time_s)]), 0.0)
+        paths = blockage.paths(
+            model, sky, ues._replace(elapsed_s=np.array([float(time_s)]), velocity_mps=moving_mps), 0.0
+        )
         return paths.kind.ravel(), *paths.offsets.reshape(-1, 2).T
 
     return at
@@ -161,7 +162,7 @@ def test_a_resume_among_reflections_and_a_jammer_is_exact():
     world = build_world(whole.scenario, {})
     first = next(Engine(world).run())
     records = list(Engine(world, State.from_bytes(first.states[-1].to_bytes())).run())
-    resumed_m = np.concatenate([each.navigation.links.position_m for each in [first, *records]])
+    resumed_m = np.concatenate([each.navigation.position_m for each in [first, *records]])
     assert records
     np.testing.assert_array_equal(resumed_m, whole["estimated_position_m"])
 

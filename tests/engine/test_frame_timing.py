@@ -49,7 +49,7 @@ def test_each_process_works_once_a_frame_and_the_beams_are_designed_at_its_start
     assert log == [
         (700_000 * frame, event)
         for frame in range(3)
-        for event in ["SkyBlock", "UeStates", "policy", "ServicePeriod", "Designer", f"beams {frame}"]
+        for event in ["SkyBlock", "Terminals", "policy", "ServicePeriod", "Designer", f"beams {frame}"]
     ]
     assert type(engine.env.now) is int and engine.env.now == 2_100_000
 

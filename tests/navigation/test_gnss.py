@@ -68,7 +68,7 @@ def test_the_joint_fix_is_least_squares_by_whole_variance_with_a_clock_for_each_
         own_m2 = (noise_m2 + sizes.satellite_m[0, :, m] ** 2 + sizes.multipath_m[0, :, m] ** 2)[used]
         whole = np.diag(own_m2) + shared_m.T @ shared_m
         j = np.linalg.solve(z.T / np.diag(whole) @ z, z.T / np.diag(whole))
-        axes = Place.at(truth.frame.pvt.position_m[0, m]).axes
+        axes = Place.at(truth.frame.ues.position_m[0, m]).axes
         local = axes @ j[:3] @ whole @ j[:3].T @ axes.T
         major_m, up_m = np.sqrt(np.linalg.eigvalsh(local[:2, :2])[1]), np.sqrt(local[2, 2])
         expected = [np.sqrt(np.trace(local[:2, :2])), up_m, 6 * major_m, 5.33 * up_m]

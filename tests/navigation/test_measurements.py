@@ -169,7 +169,7 @@ def test_at_l_band_each_correction_leaves_its_share_of_the_ionosphere():
         for each in ("none", "broadcast", "dual_frequency")
     ]
     none_m, broadcast_m, dual_m = (each.truth.signals.drawn.range_m[0, :, 0] for each in solved)
-    sine = solved[0].truth.medium.toward[0, :, 0] @ solved[0].truth.frame.terminals.axes[0, 0, 2]
+    sine = solved[0].truth.medium.toward[0, :, 0] @ solved[0].truth.frame.ues.axes[0, 0, 2]
     height_m = to_geodetic(solved[0].truth.frame.satellites.design[0, :, :3])[2]
     z = np.linspace(-8, (height_m - 350e3) / 100e3, 2000)
     under = np.trapezoid(np.exp(-(z + np.exp(-z)) / 2), z, axis=0) / np.sqrt(2 * np.pi)

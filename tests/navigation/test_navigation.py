@@ -60,7 +60,7 @@ def scipy_fix(satellites_m, ranges_m, start_m, weights=1.0):
 
 def exact_ranges(solved):
     """The satellites' positions at transmission, their ranges from the first UE, and its position."""
-    state = solved.truth.frame.pvt.state[..., :1]
+    state = solved.truth.frame.ues.state[..., :1]
     sent = at_transmission(solved.truth.frame.satellites.design, state[:3])
     return sent[:3, 0, :, 0].T, line_of_sight(state, Satellites(sent)).range_m.ravel(), state[:3].ravel()
 
@@ -104,7 +104,7 @@ def test_the_range_rate_is_the_derivative_of_the_range():
 @pytest.mark.parametrize("name", KINDS)
 def test_each_kinds_jacobian_is_the_derivative_of_its_prediction(name):
     frame, kind = one_frame().truth.frame, KINDS[name]
-    state = frame.pvt.state
+    state = frame.ues.state
     sent = Satellites(at_transmission(frame.satellites.design, state[:3]), by_own_clock=name == "doppler")
     rows = kind.jacobian(line_of_sight(state, sent))
     for row, step in zip(rows, np.eye(8)[..., None, None], strict=True):

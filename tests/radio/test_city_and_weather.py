@@ -83,7 +83,7 @@ def test_the_papers_rain_has_its_moments_and_is_correlated():
 def test_a_storm_adds_its_loss_along_the_slant_path(model):
     storm = {"weather.storms": [{"start_s": 0, "duration_s": 1.1, "peak_db": 10}]}
     calm, wet = (one_frame({"weather.model": model} | each).truth for each in ({}, storm))
-    sine = np.einsum("kmi,mi->km", calm.medium.toward[0], calm.frame.terminals.axes[0, :, 2])
+    sine = np.einsum("kmi,mi->km", calm.medium.toward[0], calm.frame.ues.axes[0, :, 2])
     np.testing.assert_allclose(
         20 * np.log10(abs(calm.channels.links.alpha / wet.channels.links.alpha))[0], 10 / sine
     )

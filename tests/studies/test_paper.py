@@ -135,7 +135,7 @@ def test_a_geometry_fills_the_area_above_50_degrees(altitude_km):
     }
     frame = solve(geometry(3, changes)).truth.frame
     local_m = np.array(
-        [Place.at(each).local(frame.satellites.design[0, 0, :3]) for each in frame.pvt.position_m[0]]
+        [Place.at(each).local(frame.satellites.design[0, 0, :3]) for each in frame.ues.position_m[0]]
     )
     assert 49.9 < np.degrees(np.arcsin(local_m[:, 2] / np.linalg.norm(local_m, axis=1))).min() < 52
 

@@ -8,7 +8,7 @@ from simulator.core.draws import smooth_series, stream
 from simulator.core.types import Complexes, Floats, Integers
 from simulator.engine.frame import Frame
 from simulator.engine.steps.channels import Channels, build_channels, channels_in
-from simulator.engine.steps.ranging import expected_fixes
+from simulator.engine.steps.expected import expected_fixes
 from simulator.engine.steps.truth import Truth
 from simulator.engine.world import World
 from simulator.navigation.error_budget import LAG_OF_1_OVER_E
@@ -24,10 +24,8 @@ def believe(truth: Truth, world: World) -> Truth:
     from scipy.spatial.transform import Rotation  # slow to import
 
     sizes, frame, group = world.scenario.knowledge, truth.frame, truth.frame.group
-    misplaced_m = (
-        sizes.ue_position_m / 3**0.5 * _drawn(frame, world, "position", world.ues.link_keys[None], 3)
-    )
-    position_m = frame.pvt.position_m + misplaced_m
+    misplacement = _drawn(frame, world, "position", world.ues.link_keys[None], 3)
+    position_m = frame.ues.position_m + sizes.ue_position_m / 3**0.5 * misplacement
     toward, distance_m = lines_of_sight(frame.satellites.design, position_m)
     phase_rad = math.radians(sizes.link_phase_deg) * _drawn(frame, world, "phase", group.link_keys)
     medium = truth.medium._replace(
@@ -44,9 +42,8 @@ def believe(truth: Truth, world: World) -> Truth:
         _miscalibrate(channels, np.exp(1j * _element_errors_rad(frame, world)))
     model = truth.fix_model.moved(toward, position_m)
     model = model._replace(usable=model.usable & (channels.links.alpha != 0))
-    expected = expected_fixes(frame, model, channels, world)._replace(
-        last_tracked=truth.expected.last_tracked
-    )
+    expected = expected_fixes(frame, model, channels, world)
+    expected = expected._replace(last_tracked=truth.expected.last_tracked)
     return truth._replace(medium=medium, channels=channels, fix_model=model, expected=expected)
 
 
@@ -62,9 +59,8 @@ def truth_in_beamspace(truth: Truth, believed: Beamspace | None, world: World) -
 
 def _has_errors(world: World) -> bool:
     """Whether the group gets anything wrong, and has beams to design with it."""
-    return not world.scenario.knowledge.is_exact and (
-        world.receivers.uses_leo or world.scenario.sensing.alone
-    )
+    has_beams = world.receivers.uses_leo or world.scenario.sensing.alone
+    return has_beams and not world.scenario.knowledge.is_exact
 
 
 def _element_errors_rad(frame: Frame, world: World) -> Floats:
@@ -85,7 +81,7 @@ def _miscalibrate(channels: Channels, errors: Complexes) -> None:
 
 def _drawn(frame: Frame, world: World, kind: str, owners: Integers, *each: int) -> Floats:
     """Standard normal processes [frame, owner..., each], for owners [1 or frame, owner...]."""
-    knots = LAG_OF_1_OVER_E * frame.design_s / world.scenario.knowledge.correlation_s
+    knots = LAG_OF_1_OVER_E * frame.ues.elapsed_s / world.scenario.knowledge.correlation_s
     key = stream(world.scenario.seed, "knowledge", kind)
     series = smooth_series(key, owners.reshape(len(owners), -1), math.prod(each), knots)
     return series.reshape(len(knots), *owners.shape[1:], *each)

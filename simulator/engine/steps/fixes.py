@@ -31,19 +31,17 @@ class NavigationScore:
         single: Assessment,
         observed: Observations,
         world: World,
-        memory: Memory | None,
+        memory: Memory,
     ) -> None:
         self._truth, self._sinr, self._single, self._world = truth, sinr, single, world
-        receivers, ues, state = world.receivers, truth.frame.terminals, truth.frame.pvt.state
-        self._observed = observed
-        self._fixes = fixes = (
-            receivers.estimator.estimate(observed, memory) if memory else single_fixes(observed)
-        )
+        receivers, ues = world.receivers, truth.frame.ues
+        fixes = receivers.estimator.estimate(observed, memory) if memory else single_fixes(observed)
+        self._observed, self._fixes = observed, fixes
 
         self.pvt_error, self.bounds = single.pvt_error, single.bounds.copy()  # the first is [frame]
         if fixes.bounds is not None:
             self.bounds = np.where(np.isnan(fixes.bounds), single.bounds, fixes.bounds)
-        self.errors = fix_errors(fixes.state - state, ues.axes)
+        self.errors = fix_errors(fixes.state - ues.state, ues.axes)
         self.uncertainties = uncertainties(fixes.covariance, ues.axes)
         self._indoors = world.radio.blockage.indoors(ues)  # where a filter may coast, and is no service
         for m in receivers.logs:  # a real receiver is where it hears what it logged
@@ -53,9 +51,7 @@ class NavigationScore:
         self.bounds[parts.VELOCITY, np.isnan(self.errors[parts.VELOCITY])] = np.nan
         for values in self.bounds, self.errors, self.uncertainties:
             np.copyto(values, np.nan, where=~self.available)
-        np.copyto(
-            self.uncertainties[parts.HORIZONTAL_PROTECTION :], np.nan, where=_is_beyond_model(truth, memory)
-        )
+        self.uncertainties[parts.HORIZONTAL_PROTECTION :, _is_beyond_model(truth, memory)] = np.nan
         self.pdop = np.where(self.available, single.geometry.pdop, np.nan)
 
     @property
@@ -80,19 +76,11 @@ class NavigationScore:
             return np.zeros(self.available.shape, np.int64)
         truth, expected = self._truth, self._truth.expected.geometry
         is_used = (truth.signals.sky.systems[:, None] > 0) | self._world.receivers.uses_leo
-        has_too_few = (
-            truth.fix_model.geometry(1.0 * (is_used & (truth.signals.paths.kind > 0))).spare_links < 0
-        )
-        is_unserved = (expected.spare_links >= 0) & np.isnan(
-            expected.pdop
-        )  # as the group saw it was singular
+        arriving = truth.fix_model.geometry(1.0 * (is_used & (truth.signals.paths.kind > 0)))
+        is_singular = (expected.spare_links >= 0) & np.isnan(expected.pdop)  # so that the UE is not served
+        is_singular |= self._single.geometry.spare_links >= 0
         return np.select(
-            [
-                self.available,
-                self._indoors,
-                has_too_few,
-                is_unserved | (self._single.geometry.spare_links >= 0),
-            ],
+            [self.available, self._indoors, arriving.spare_links < 0, is_singular],
             [FixStatus.FIX, FixStatus.INDOORS, FixStatus.TOO_FEW_LINKS, FixStatus.SINGULAR_GEOMETRY],
             FixStatus.WEAK_LINKS,
         )
@@ -107,7 +95,7 @@ class NavigationScore:
         return LinkLog(self._truth, self._sinr, self._observed, self._world)
 
 
-def _is_beyond_model(truth: Truth, memory: Memory | None) -> Flags:
+def _is_beyond_model(truth: Truth, memory: Memory) -> Flags:
     """Where the error model, and so a protection level, does not hold, [frame, ue].
 
     That is wherever walls disturb a signal, and with a real log. An estimator that remembers carries the

@@ -45,7 +45,7 @@ class LinkLog:
             placed(values.get("doppler", np.nan)),
         )
         self.weight, self.cn0_dbhz = placed(weight), placed(cn0_dbhz + cn0_errors_db(truth))
-        east, north, up = np.moveaxis(frame.terminals.local(sky.toward), -1, 0)
+        east, north, up = np.moveaxis(frame.ues.local(sky.toward), -1, 0)
         self.azimuth_deg = placed(np.degrees(np.arctan2(east, north)) % 360)
         self.elevation_deg = placed(np.degrees(np.arctan2(up, np.hypot(east, north))))
         self.path, self.path_error_m = placed(paths.kind, 0), placed(paths.offsets[..., 0])

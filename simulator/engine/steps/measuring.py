@@ -34,12 +34,11 @@ def measurable(truth: Truth, world: World) -> Measurable:
     A kind's noise depends on its place in `KINDS`, and so not on which others are measured.
     """
     frame, signals = truth.frame, truth.signals
-    names, state, keys = world.receivers.observables, frame.pvt.state, signals.sky.link_keys
+    names, state, keys = world.receivers.observables, frame.ues.state, signals.sky.link_keys
     sent = at_transmission(signals.sky.state, state[:3])
     sight = line_of_sight(state, Satellites(sent, world.receivers.drift_estimated))
-    values = np.stack(
-        [KINDS[each].predict(sight) + KINDS[each].error(signals.drawn, keys) for each in names], 1
-    )
+    kinds = [KINDS[name] for name in names]
+    values = np.stack([kind.predict(sight) + kind.error(signals.drawn, keys) for kind in kinds], axis=1)
     places = [list(KINDS).index(each) for each in names]
     pairs = [link_normals(keys, 1 + pair, frame.numbers) for pair in range(max(places) // 2 + 1)]
     unit_noise = np.hstack(pairs)[:, places]
@@ -66,21 +65,18 @@ def observe(truth: Truth, exact: Measurable, noise: Noise, world: World) -> Obse
         sizes, understated = with_fading(sizes, shortfall_db - error_db, sky.systems), 10 ** (error_db / 10)
         noise = Noise._make(each / understated for each in noise)
         unit_noise = unit_noise * np.sqrt(understated)[:, None]
-    window_s = world.scenario.navigation.integration_s
-    links = LinkErrors(
-        sky.systems, sky.link_keys, noise, sizes, receivers.budgets, paths.kind == DIRECT, window_s
-    )
+    is_locked, window_s = paths.kind == DIRECT, world.scenario.navigation.integration_s
+    links = LinkErrors(sky.systems, sky.link_keys, noise, sizes, receivers.budgets, is_locked, window_s)
     for n, name in enumerate(receivers.observables):
         variances = KINDS[name].variances(links)
         sigma = np.sqrt(np.where(variances.noise < np.inf, variances.noise, np.nan))
         weight: Floats = 1 / (variances.whole if receivers.weights_by_variance else variances.noise)
         if name == "range" and not receivers.weights_by_variance:  # as in the paper
             weight = truth.fix_model.by_elevation_too(1.0 * (weight > 0))
-        measurements[name] = Measurements(
-            KINDS[name], values[:, n] + sigma * unit_noise[:, n], variances, weight
-        )
+        value = values[:, n] + sigma * unit_noise[:, n]
+        measurements[name] = Measurements(KINDS[name], value, variances, weight)
     satellites = Satellites(sent.swapaxes(0, 1), receivers.drift_estimated, "range" not in measurements)
-    drift_mps = None if receivers.drift_estimated else LIGHT_SPEED_MPS * truth.frame.pvt.clock[..., 1]
+    drift_mps = None if receivers.drift_estimated else LIGHT_SPEED_MPS * truth.frame.ues.clock[..., 1]
     observed = Observations(measurements, satellites, sky.systems, world.radio.site.position_m, drift_mps)
     return screened(observed) if receivers.is_robust else observed
 

@@ -49,9 +49,8 @@ def echoes_at_ends(truth: Truth, world: World) -> Echoes:
     frame, array, (middle, *ends), echoes = truth.frame, world.radio.array, truth.frame.satellites, []
     for end in ends:
         state = middle + world.radar.dwell_share * (end - middle)
-        paths = trace_echoes(
-            state, array_axes(array, state), frame.group.areas, truth.medium.transmittance, array
-        )
+        axes = array_axes(array, state)
+        paths = trace_echoes(state, axes, frame.group.areas, truth.medium.transmittance, array)
         echoes.append(echoes_in(truth.channels.space, frame, paths, world))
     return Echoes._make(np.stack(pair, axis=1) for pair in zip(*echoes, strict=True))
 

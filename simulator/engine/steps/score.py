@@ -1,7 +1,7 @@
 """Step 4: the bounds, fixes and SAINR of some beams on the truth, however they were found."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -30,9 +30,7 @@ from simulator.sensing.sainr import decibels
 class Score:
     """What some beams achieve in each frame. A property is worked out only for a caller that asks for it."""
 
-    def __init__(
-        self, truth: Truth, solutions: Sequence[Solution | None], world: World, memory: Memory | None = None
-    ) -> None:
+    def __init__(self, truth: Truth, solutions: list[Solution | None], world: World, memory: Memory) -> None:
         self.truth, self.world, b, radio = truth, world, truth.channels.b, world.radio
         slots, ues, length = b.shape[1:]
         silent = np.zeros((slots, 1 if radio.codes_shared else ues, length), complex)
@@ -44,9 +42,7 @@ class Score:
         self.sensing_power_w = share * np.square(self.w.view(float)).sum(axis=2)  # [frame, slot]
         self.navigation_power_w = share * np.square(self.v.view(float)).sum(axis=(2, 3))
         self.radar = score_radar(truth, self.w, self.v, world)
-        self.single = assess(
-            truth.fix_model, self.sinr, truth.expected.geometry
-        )  # the bounds of single fixes
+        self.single = assess(truth.fix_model, self.sinr, truth.expected.geometry)  # of single fixes
         self._memory = memory
         if memory and world.receivers.estimator.coast_frames is not None:
             _ = self.navigation  # a filter must take in every frame, in order
@@ -71,10 +67,8 @@ class Score:
     def sainr_ceiling_db(self) -> Floats:
         """The SAINR that sensing alone could reach on the true channels; NaN in an outage."""
         truth = self.truth._replace(channels=self.truth.whole_channels or self.truth.channels)
-        problems = pose_problems(truth, self.world)
-        return np.array(
-            [decibels(sensing_ceiling(each, math.inf)[0]) if each else np.nan for each in problems]
-        )
+        ceilings = (each and sensing_ceiling(each, math.inf)[0] for each in pose_problems(truth, self.world))
+        return np.array([np.nan if each is None else decibels(each) for each in ceilings])
 
     @property
     def flux_dbw_m2_mhz(self) -> Floats:
@@ -114,7 +108,7 @@ class Score:
 
         A filter's bound grows as the RMS error of the LEO range whose error grows most.
         """
-        truth, model, radio, pvt = self.truth, self.truth.fix_model, self.world.radio, self.truth.frame.pvt
+        truth, model, radio, pvt = self.truth, self.truth.fix_model, self.world.radio, self.truth.frame.ues
         position_m = pvt.position_m + later_s * pvt.velocity_mps
         toward, distance_m = lines_of_sight(state, position_m)
         medium = truth.medium._replace(toward=toward, distance_m=distance_m)
@@ -126,8 +120,6 @@ class Score:
             moved = model.moved(toward, position_m)._replace(min_sinr=0.0)
             return assess(moved, sinr * is_measured).bounds[POSITION]
         other_m2 = truth.signals.sizes.range_m2[:, : state.shape[1]]
-        before_m2, after_m2 = other_m2 + model.precision.range_m2 / np.maximum(
-            [self.sinr, sinr], FAINTEST_SINR
-        )
+        before_m2, after_m2 = other_m2 + model.precision.range_m2 / np.fmax([self.sinr, sinr], FAINTEST_SINR)
         growth = np.max(after_m2 / before_m2, axis=1, where=is_measured, initial=1.0)
         return self.navigation.bounds[POSITION] * np.sqrt(growth)

@@ -51,7 +51,7 @@ def signal_errors(score: Score, f: int, trial: int = 0) -> Floats:
         measured = receiver(samples, codes, _code_of(score, m), priors)
         measured, satellites = [measured[n] for n in heard], Satellites(sent[:, :, heard])
         ranges_m = np.array([each.delay for each in measured])[None, :, None] / samples_per_m
-        sines = model.toward[f, [arrivals[n].slot for n in heard], m] @ frame.terminals.axes[f, m, 2]
+        sines = model.toward[f, [arrivals[n].slot for n in heard], m] @ frame.ues.axes[f, m, 2]
         weights = np.maximum(sines, 0.01)[None, :, None] ** model.by_elevation
         at_rest = np.nan_to_num(fix_from_ranges(satellites, ranges_m, weights, world.radio.site.position_m))
         if not at_rest.any():
@@ -62,9 +62,9 @@ def signal_errors(score: Score, f: int, trial: int = 0) -> Floats:
             measured, at_rest_mps, toward, cycles_per_mps, model.drift_estimated
         )
         position_m, bias_m = at_rest[POSITION, 0, 0], at_rest[BIAS, 0, 0]
-        errors[0, m] = np.linalg.norm(position_m - frame.pvt.position_m[f, m])
-        errors[1, m] = np.linalg.norm(velocity_mps - frame.pvt.velocity_mps[f, m])
-        errors[2, m] = abs(bias_m / LIGHT_SPEED_MPS - frame.pvt.clock[f, m, 0])
+        errors[0, m] = np.linalg.norm(position_m - frame.ues.position_m[f, m])
+        errors[1, m] = np.linalg.norm(velocity_mps - frame.ues.velocity_mps[f, m])
+        errors[2, m] = abs(bias_m / LIGHT_SPEED_MPS - frame.ues.clock[f, m, 0])
     return errors
 
 
@@ -87,7 +87,7 @@ def arrivals_at(score: Score, f: int, m: int) -> tuple[list[Arrival], Floats]:
         scales(score.world.scenario),
     )
     amplitudes = np.einsum("kn,kjn->kj", truth.channels.b[f, :, m].conj(), score.v[f])
-    state, drawn = frame.pvt.state[:, [f]][..., [m]], truth.signals.drawn
+    state, drawn = frame.ues.state[:, [f]][..., [m]], truth.signals.drawn
     sent = at_transmission(frame.satellites.design[[f]], state[POSITION])
     sight = line_of_sight(state, Satellites(sent, truth.fix_model.drift_estimated))
     delays = (pseudorange.predict(sight).ravel() + drawn.range_m[f, : sent.shape[2], m]) * samples_per_m

@@ -7,14 +7,8 @@ import numpy as np
 from simulator.core.types import Floats
 from simulator.engine.frame import Frame
 from simulator.engine.steps.channels import Channels, build_channels
-from simulator.engine.steps.ranging import (
-    ExpectedFixes,
-    GnssLinks,
-    Signals,
-    expected_fixes,
-    fix_model,
-    trace_signals,
-)
+from simulator.engine.steps.expected import ExpectedFixes, expected_fixes, fix_model
+from simulator.engine.steps.ranging import GnssLinks, Signals, trace_signals
 from simulator.engine.steps.transmitters import (
     ClutterFactors,
     clutter_factors,
@@ -61,23 +55,23 @@ def find_truth(frame: Frame, world: World) -> Truth:
 
 def _with_logged_clocks(frame: Frame, world: World) -> Frame:
     """The frame in which a UE with a log has that receiver's clock, for its LEO links too."""
-    clock = frame.pvt.clock.copy()
+    clock = frame.ues.clock.copy()
     for m, log in world.receivers.logs.items():
         clock[:, m] = log.clock[frame.numbers]
-    return frame._replace(pvt=frame.pvt._replace(clock=clock))
+    return frame._replace(ues=frame.ues._replace(clock=clock))
 
 
 def _propagation(frame: Frame, radio: Radio) -> Propagation:
     """What lies between each satellite and each UE, before any building reflects it."""
-    ues, keys = frame.terminals, frame.group.link_keys
+    ues, keys = frame.ues, frame.group.link_keys
     toward, distance_m = lines_of_sight(frame.satellites.design, ues.position_m)
-    storm_db = storm_loss_db(radio.weather.storms, frame.design_s)
+    storm_db = storm_loss_db(radio.weather.storms, frame.ues.elapsed_s)
     return Propagation(
         toward=toward,
         distance_m=distance_m,
         in_sight=np.ones(distance_m.shape, dtype=bool),  # `trace_signals` finds what is hidden
         phase_rad=walk_phases(frame.last_phase_rad, keys, frame.numbers, radio.phase_step_rad),
-        loss_db=link_losses_db(radio.rain, toward, ues.axes, ues.street, frame.design_s, storm_db),
+        loss_db=link_losses_db(radio.rain, toward, ues.axes, ues.street, frame.ues.elapsed_s, storm_db),
         transmittance=_transmittance(frame, radio, storm_db),
     )
 
@@ -92,4 +86,6 @@ def _transmittance(frame: Frame, radio: Radio, storm_db: Floats) -> Floats:
         for each in (target.position_m, target.axes, radio.site.local(target.position_m))
     )
     toward = lines_of_sight(state, place_m)[0]
-    return 10 ** (-link_losses_db(radio.rain, toward, axes, map_m, frame.design_s, storm_db)[..., 0] / 20)
+    return 10 ** (
+        -link_losses_db(radio.rain, toward, axes, map_m, frame.ues.elapsed_s, storm_db)[..., 0] / 20
+    )

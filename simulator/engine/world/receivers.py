@@ -35,9 +35,7 @@ class Receivers(Frozen):
         least_db = navigation.min_snr_db
         self.min_sinr = 0.0 if least_db is None else from_db(least_db) / scenario.samples
 
-        self.precision = Precision._make(
-            each * noise_gain(scenario) ** 2 for each in build_precision(scenario)
-        )
+        self.precision = build_precision(scenario, noise_gain(scenario))
         gain = DUAL_FREQUENCY_GAIN if "phase" in self.observables else 1.0
         self.clear_gnss_noise = Precision((gain * gnss.code_noise_m) ** 2, (gain * gnss.rate_noise_mps) ** 2)
         self.budgets = leo_budget(scenario), gnss_budget(scenario)

@@ -26,9 +26,7 @@ class Ues(Frozen):
                 raise InputError(f"motions: there is no UE {index}; they run from 0 to {len(members) - 1}")
             members[index] = replace(members[index], motion=motion, kind="track", flies=True)
         self.members = tuple(members)
-        self.link_keys = np.array(
-            [stream(scenario.seed, "links") ^ ue.key for ue in members]
-        )  # of random draws
+        self.link_keys = stream(scenario.seed, "links") ^ np.array([ue.key for ue in members])  # of the draws
         self.may_leave_site = any(ue.kind == "track" for ue in members) or bool(scenario.users.single)
         # How much higher a UE may see a distant satellite than the site's centre does.
         reach_m = scenario.site.radius_km * 1e3 + BEYOND_SITE_M * self.may_leave_site
