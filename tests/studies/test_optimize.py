@@ -173,8 +173,10 @@ def test_the_screens_longest_gap_is_that_of_sgp4(latitude_deg):
     )
     world, elapsed_s = build_world(scenario, {}), np.arange(0, 2e5, 20.0)
     position_m = Propagator(world.orbits.satellites, world.orbits.start).states(elapsed_s)[0][..., :3]
-    is_seen = (look(position_m, Place.from_degrees(latitude_deg, 0))[0] >= 0.5).any(axis=0)
-    demand = RadarDemand(np.radians([latitude_deg]), 0.0, np.ones(1), np.full(1, 0.5), 20.0, 5000, 1.0, 5)
+    place = Place.from_degrees(latitude_deg, 0)
+    is_seen = (look(position_m, place)[0] >= 0.5).any(axis=0)
+    places = np.array([(place.position_m, place.axes[2])])
+    demand = RadarDemand(places, np.ones(1), np.full(1, 0.5), 20.0, 5000, 1.0, 5)
     steps = revisit_load(screen._orbits(scenario), np.array([8, 3]), demand, build_visit_rules(world), np.inf)
     assert 20 * steps == pytest.approx(np.diff(elapsed_s[is_seen]).max(), rel=0.15) and steps > 10
 

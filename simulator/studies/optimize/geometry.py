@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.core.compiled import kernel
-from simulator.core.earth import EARTH_RATE_RAD_PER_S, to_ecef
+from simulator.core.earth import EARTH_RATE_RAD_PER_S
 from simulator.core.types import Floats, Integers
 from simulator.core.vectors import Symmetric, Vector, dot, inverted, minus, phasor, unit
 from simulator.engine.forecast import fix_geometry
-from simulator.orbits.propagation import reach_rad
 from simulator.studies.network.booking import find_options
-from simulator.studies.network.skies import LOWEST_GROUND_M, PlanSky
+from simulator.studies.network.skies import PlanSky
 from simulator.studies.network.visit_rules import VisitRules
 
 LONGITUDES = 64  # places that are judged at each instant
@@ -67,6 +66,15 @@ def _plane_axes(orbits: WalkerOrbits, planes: int, phasing: int) -> Floats:
                 axes[first + 2, each] = sin * sin_i * orbits.radius_m
                 cos, sin = -sin, cos
     return axes
+
+
+@kernel
+def _advance(axes: Floats, angle_rad: float, position_m: Floats) -> None:
+    """Write the positions [xyz, satellite] after the satellites have gone this far round their orbits."""
+    cos, sin = np.float32(math.cos(angle_rad)), np.float32(math.sin(angle_rad))
+    for n in range(3):
+        for each in range(axes.shape[1]):
+            position_m[n, each] = cos * axes[n, each] + sin * axes[n + 3, each]
 
 
 @kernel
@@ -134,16 +142,14 @@ def missed_shares(
     Once `wanted` patterns have no share above `good`, the rest are left out, with shares of 1.
     """
     shares, samples = np.ones((len(patterns), len(places))), np.zeros(len(places))
-    flags, toward = np.empty(orbits.phases.shape[1], np.int32), np.empty((orbits.phases.shape[1], 3))
-    step = phasor(math.tau / LONGITUDES)
+    count, step = orbits.phases.shape[1], phasor(math.tau / LONGITUDES)
+    position_m, toward = np.empty((3, count), np.float32), np.empty((count, 3))
+    flags = np.empty(count, np.int32)
     for pattern, misses in enumerate(shares):
         axes, band, worst = _plane_axes(orbits, patterns[pattern, 0], patterns[pattern, 1]), 0, 0.0
         samples[:], misses[:] = 0, 0
         for instant in range(instants):
-            angle_rad = math.tau * GOLDEN_TURN * instant  # that the satellites have gone round their orbits
-            position_m = (
-                np.float32(math.cos(angle_rad)) * axes[:3] + np.float32(math.sin(angle_rad)) * axes[3:]
-            )
+            _advance(axes, math.tau * GOLDEN_TURN * instant, position_m)
             meridian = phasor(instant)
             for _ in range(LONGITUDES):
                 meridian, band = meridian * step, (band + 1) % len(places)
@@ -190,8 +196,7 @@ def _directions(
 class RadarDemand(NamedTuple):
     """What the targets of a few latitudes want, in steps of time."""
 
-    latitudes_rad: Floats
-    height_m: float
+    places: Floats  # [latitude, position or vertical, xyz], on the zero meridian
     wanted: Floats  # [latitude]: the revisit
     busy: Floats  # [latitude]: the time that it takes to visit all the targets that share one's sky
     step_s: float
@@ -207,42 +212,52 @@ def revisit_load(
 
     It stops once that is over `enough`. If no visit is ever possible, the decades of power lacking are added.
     """
-    axes, steps = _plane_axes(orbits, *pattern.tolist()), np.arange(demand.steps)
-    shares = np.empty((0, len(demand.wanted), RECEIVERS), np.float32)  # [step, latitude, receiver]
-    for some in np.split(steps, [demand.steps // MERIDIANS, 3 * demand.steps // MERIDIANS]):
-        sky = _sky_at(some, demand, orbits, axes, math.asin(rules.sin_mask))
-        found = np.full((len(sky.targets_m), RECEIVERS), np.inf, np.float32)
-        groups = np.empty((*found.shape, demand.slots), np.int32)
-        find_options(sky, rules, np.full(len(sky.state), demand.spare_w), groups, found)
-        shares = np.concatenate([shares, found.reshape(-1, *shares.shape[1:])])
-        capacity = np.minimum((shares <= 1).sum(axis=2), 1 / shares.min(axis=2))  # visits at once
-        load = max(list(map(_steps_to_visit_all, capacity.T, demand.busy)) / demand.wanted)
+    count, bands = orbits.phases.shape[1], len(demand.places)
+    state, working, no_site = np.empty((count, 6)), np.ones(count, bool), np.full((bands, 1), -1)
+    nearby, firsts = np.empty(bands * count + 1, np.int64), np.zeros(bands + 1, np.int64)
+    sky = PlanSky(0, state, state, working, nearby, firsts, np.empty((bands, 3)), no_site.ravel(), no_site)
+    return _follow_visits(orbits, _plane_axes(orbits, *pattern.tolist()), demand, rules, sky, enough)
+
+
+@kernel
+def _follow_visits(
+    orbits: WalkerOrbits, axes: Floats, demand: RadarDemand, rules: VisitRules, sky: PlanSky, enough: float
+) -> float:
+    """The load of `revisit_load`. It moves a `sky` with one target for each latitude from step to step."""
+    count, bands = len(sky.state), len(demand.places)
+    motion, flags = np.empty((6, count), np.float32), np.empty(count, np.int32)
+    groups = np.empty((bands, RECEIVERS, demand.slots), np.int32)
+    shares = np.empty((bands, RECEIVERS), np.float32)
+    capacity, oldest, held = np.zeros((bands, demand.steps)), np.zeros(bands, np.int64), np.zeros(bands)
+    spare_w, load, least_share = np.full(count, demand.spare_w), 0.0, 1e3
+    for step in range(demand.steps):
+        angle_rad = step * demand.step_s * orbits.rate_rad_per_s
+        _advance(axes, angle_rad, motion[:3])
+        _advance(axes, angle_rad + math.pi / 2, motion[3:])
+        longitude_rad = step * demand.step_s * EARTH_RATE_RAD_PER_S
+        longitude_rad += math.tau * GOLDEN_TURN * (step * MERIDIANS // demand.steps)
+        for band, place in enumerate(demand.places):
+            cos, sin, end = math.cos(longitude_rad + band), math.sin(longitude_rad + band), sky.firsts[band]
+            place_m = _at_longitude(place[0], cos, sin)
+            sky.targets_m[band, 0], sky.targets_m[band, 1], sky.targets_m[band, 2] = place_m
+            _in_view(motion, place_m, _at_longitude(place[1], cos, sin), rules.sin_mask, flags)
+            for each in range(count):
+                for n in range(6 * flags[each]):
+                    sky.state[each, n] = motion[n, each] * (1.0 if n < 3 else orbits.rate_rad_per_s)
+                sky.nearby[end], end = each, end + flags[each]
+            sky.firsts[band + 1] = end
+        shares[:] = np.inf
+        find_options(sky, rules, spare_w, groups, shares)
+        for band in range(bands):
+            share, receivers = np.inf, 0
+            for each_share in shares[band]:
+                share, receivers = min(share, each_share), receivers + (each_share <= 1)
+            capacity[band, step], least_share = min(receivers, 1 / share), min(least_share, share)
+            held[band] += capacity[band, step]
+            while held[band] >= demand.busy[band]:
+                held[band] -= capacity[band, oldest[band]]
+                oldest[band] += 1
+            load = max(load, (step + 2 - oldest[band]) / demand.wanted[band])
         if load > enough:
             break
-    return float(load + math.log10(np.clip(shares.min(), 1, 1e3)))
-
-
-def _steps_to_visit_all(capacity: Floats, busy: float) -> int:
-    """The most steps in which a `capacity` [step] for visits adds up to `busy`, with one to spare."""
-    done = np.append(0, capacity.cumsum())
-    return int((np.arange(len(done)) + 1 - done.searchsorted(done - busy, "right")).max())
-
-
-def _sky_at(
-    steps: Integers, demand: RadarDemand, orbits: WalkerOrbits, axes: Floats, mask_rad: float
-) -> PlanSky:
-    """One sky with a target for each step and latitude. Each target has the satellites of its own step."""
-    step, band = (each.ravel() for each in np.meshgrid(steps, range(len(demand.wanted)), indexing="ij"))
-    meridian_rad = math.tau * GOLDEN_TURN * (step * MERIDIANS // demand.steps) + band
-    longitudes_rad = meridian_rad + step * demand.step_s * EARTH_RATE_RAD_PER_S
-    targets_m = to_ecef(demand.latitudes_rad[band], longitudes_rad, demand.height_m)
-    radial = targets_m / np.linalg.norm(targets_m, axis=1, keepdims=True)
-    cos, sin = (each(step[:, None] * demand.step_s * orbits.rate_rad_per_s) for each in (np.cos, np.sin))
-    reach = reach_rad(np.array([[orbits.radius_m, 0, 0, 0, 0, 0]]), 0, LOWEST_GROUND_M, mask_rad).item()
-    is_near = np.hstack([cos * radial, sin * radial], dtype="f") @ axes >= orbits.radius_m * math.cos(reach)
-    target, satellite = np.divmod(np.flatnonzero(is_near), axes.shape[1])
-    cos, sin, (now_m, later_m) = cos[target], sin[target], np.hsplit(axes.T[satellite], 2)
-    state = np.hstack([cos * now_m + sin * later_m, orbits.rate_rad_per_s * (cos * later_m - sin * now_m)])
-    rows, no_site = np.arange(len(state)), np.full((len(step), 1), -1)
-    firsts = target.searchsorted(np.arange(len(step) + 1))
-    return PlanSky(0, state, state, rows >= 0, rows, firsts, targets_m, no_site.ravel(), no_site)
+    return load + math.log10(max(least_share, 1.0))

@@ -193,9 +193,12 @@ def _payload_of(settings: Settings) -> Payload:
 
 @lru_cache(maxsize=1)
 def _site_latitudes(question: Question) -> Floats:
-    """Places on the zero meridian that stand for the sites, as [latitude, position or vertical, xyz]."""
-    latitudes_deg = _spread(np.abs(question.latitudes_deg), apart_deg=2.5).tolist()
-    places = [Place.from_degrees(each, 0, question.scenario.site.height_m) for each in latitudes_deg]
+    return _on_meridian(_spread(np.abs(question.latitudes_deg), apart_deg=2.5), question)
+
+
+def _on_meridian(latitudes_deg: Floats, question: Question) -> Floats:
+    """Places on the zero meridian, as [latitude, position or vertical, xyz]."""
+    places = [Place.from_degrees(each, 0, question.scenario.site.height_m) for each in latitudes_deg.tolist()]
     return np.array([(each.position_m, each.axes[2]) for each in places])
 
 
@@ -286,8 +289,7 @@ def _radar_demand(question: Question, payload: Payload) -> tuple[RadarDemand, Vi
         income_w = max(SUNLIT_SHARE * energy.panel_w - energy.bus_w, 0)
         spare_w = min(spare_w, energy.amplifier_efficiency * (stored_w + income_w))
     demand = RadarDemand(
-        latitudes_rad=np.radians(bands_deg),
-        height_m=scenario.site.height_m,
+        places=_on_meridian(bands_deg, question),
         wanted=np.array([revisit_s[each].min() / step_s for each in members]),
         busy=np.array([crowds[each].max() * visit_s / step_s for each in members]),
         step_s=step_s,
