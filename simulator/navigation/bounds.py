@@ -191,14 +191,14 @@ def assess(model: FixModel, sinr: Floats, of_usable: Geometry | None = None) -> 
         geometry = model.geometry(weighting.ranges, of_usable.pdop) if model.gnss else of_usable
     else:
         geometry = model.geometry(weighting.ranges)
-    bounds, pvt_error = _pvt_bounds(model, weighting.noise, geometry)
+    bounds, pvt_error = pvt_bounds(model, weighting.noise, geometry)
     if not (has_all or model.gnss or model.min_sinr):
         has_fix = (of_usable or model.geometry(model.usable * 1.0)).pdop > 0
         pvt_error[(model.usable & (sinr == 0) & has_fix[:, None]).any(axis=(1, 2))] = math.inf
     return Assessment(weighting, geometry, bounds, pvt_error)
 
 
-def _pvt_bounds(model: FixModel, noise: Noise, geometry: Geometry) -> tuple[Floats, Floats]:
+def pvt_bounds(model: FixModel, noise: Noise, geometry: Geometry) -> tuple[Floats, Floats]:
     """The roots of Eᴾ, Eⱽ and Eᵀ [part, frame, ue], and their squares' weighted mean over the fixes."""
     squares, has_fix, weights = geometry.jacobian**2, geometry.pdop > 0, model.weights.T[:, None]
     position_m2 = _carried(squares[..., 0] + squares[..., 1] + squares[..., 2], noise.range_m2)
