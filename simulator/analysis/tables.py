@@ -109,7 +109,7 @@ def _rows(series: Series, axes: list[str], names: list[str]) -> Table:
 
 def _measurements(series: Series) -> Table:
     """The logged measurements, with a row for each, in gnss_lib_py's column names."""
-    from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
+    from simulator.navigation.measurements.sight import LineOfSight, Satellites, at_transmission
 
     frame, ue, link = np.nonzero(series["signal_path"] > 0)
     column = partial(series.at, time=frame, ue=ue, link=link)
@@ -121,7 +121,7 @@ def _measurements(series: Series) -> Table:
     weight = column("range_weight").astype(float)
     bias_m: Floats = np.zeros(len(range_m))
     if series.scenario.navigation.estimator == "snapshot":
-        clock_m = range_m - line_of_sight(fix_m.T[..., None], Satellites(sent)).range_m.ravel()
+        clock_m = range_m - LineOfSight(fix_m.T[..., None], Satellites(sent)).range_m.ravel()
         bias_m = _intersystem_bias_m(clock_m, weight, frame * series.size("ue") + ue, system)
     moments = series.dates(series["design_time"]).tolist()
     gps_millis = np.round([1e3 * gps_seconds(each.replace(tzinfo=UTC)) for each in moments], 3)

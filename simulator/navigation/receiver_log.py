@@ -14,7 +14,7 @@ from simulator.navigation.atmosphere import atmosphere_m
 from simulator.navigation.estimators.single_fix import MOTION, fix_from_ranges
 from simulator.navigation.least_squares import least_squares_gains
 from simulator.navigation.measurements import doppler
-from simulator.navigation.measurements.sight import LineOfSight, Satellites, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites
 from simulator.navigation.state import POSITION, STATES
 from simulator.orbits.gnss_systems import carrier_mhz, ionosphere_of
 
@@ -100,7 +100,7 @@ def true_clock(
     from scipy.ndimage import median_filter, uniform_filter1d  # slow to import
 
     state = np.vstack([position_m.T, velocity_mps.T, np.zeros((2, len(position_m)))])[..., None]
-    sight = line_of_sight(state, Satellites(log.sent.transpose(2, 0, 1)[..., None]))
+    sight = LineOfSight(state, Satellites(log.sent.transpose(2, 0, 1)[..., None]))
     strength = np.nan_to_num(log.cn0_dbhz)
     is_strong = strength >= strength.max(axis=1, keepdims=True) - 8
     system = log.ids // 100
@@ -125,12 +125,12 @@ def _from_rough_fixes(sent: Floats, range_m: Floats, near_m: Floats) -> LineOfSi
     satellites = Satellites(sent.transpose(2, 0, 1)[..., None])
     ranges_m = np.where(np.isfinite(satellites.sent[0]), range_m[..., None], np.nan)
     found = fix_from_ranges(satellites, ranges_m, np.isfinite(ranges_m) * 1.0, near_m)
-    misses_m = ranges_m - line_of_sight(found, satellites).range_m
+    misses_m = ranges_m - LineOfSight(found, satellites).range_m
     is_sound = _median(abs(misses_m[..., 0] - _median(misses_m[..., 0])[:, None])) < ROUGH_FIX_M
     state = np.zeros((STATES, len(range_m), 1))
     for axis in range(3):
         state[axis, :, 0] = _filled(np.where(is_sound, found[axis, :, 0], np.nan), near_m[axis])
-    return line_of_sight(state, satellites)
+    return LineOfSight(state, satellites)
 
 
 def _median(values: Floats) -> Floats:

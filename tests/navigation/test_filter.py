@@ -11,7 +11,7 @@ from simulator.engine.simulation import Engine
 from simulator.engine.world import build_world
 from simulator.navigation.bounds import SINGULAR_PDOP
 from simulator.navigation.estimators import kalman, single_fix
-from simulator.navigation.measurements.sight import Satellites, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites
 from simulator.navigation.screening import outlier_variances
 
 FILTER = {"navigation.estimator": "filter"}
@@ -164,7 +164,7 @@ def test_a_nearly_singular_fix_takes_the_root_on_the_ground(monkeypatch):
             continue
         sent = np.pad(truth_m + rng.uniform(6e5, 9e5, (4, 1)) * local @ axes, ((0, 0), (0, 3)))
         satellites = Satellites(sent.T[:, None, :, None])
-        ranges_m = line_of_sight(truth_m[:, None, None], satellites).range_m
+        ranges_m = LineOfSight(truth_m[:, None, None], satellites).range_m
         state = single_fix.fix_from_ranges(satellites, ranges_m + 3e4, np.ones((1, 4, 1)), truth_m + 1e4)
         assert np.linalg.norm(state[:3].ravel() - truth_m) < 1
         found += 1

@@ -18,7 +18,7 @@ from simulator.navigation.error_budget import draw_errors, leo_budget
 from simulator.navigation.estimators.single_fix import bancroft, fix_from_ranges
 from simulator.navigation.measurements import KINDS, doppler, pseudorange
 from simulator.navigation.measurements.errors import Variances
-from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites, at_transmission
 from simulator.orbits.propagation import Propagator
 from simulator.radio.sky_paths import SkyPaths
 
@@ -62,7 +62,7 @@ def exact_ranges(solved):
     """The satellites' positions at transmission, their ranges from the first UE, and its position."""
     state = solved.truth.frame.ues.state[..., :1]
     sent = at_transmission(solved.truth.frame.satellites.design, state[:3])
-    return sent[:3, 0, :, 0].T, line_of_sight(state, Satellites(sent)).range_m.ravel(), state[:3].ravel()
+    return sent[:3, 0, :, 0].T, LineOfSight(state, Satellites(sent)).range_m.ravel(), state[:3].ravel()
 
 
 def test_bancroft_meets_borres_example():
@@ -96,7 +96,7 @@ def test_the_range_rate_is_the_derivative_of_the_range():
     state[3:6] = 30 * place.axes[0, :, None, None]
     state[:3] = place.position_m[:, None, None] + state[3:6] * elapsed_s
     satellites = Satellites(at_transmission(sky.state[:, 0], state[:3]))
-    sight = line_of_sight(state, satellites)
+    sight = LineOfSight(state, satellites)
     range_m, rate_mps = (each.predict(sight) for each in (pseudorange, doppler))
     np.testing.assert_allclose(np.gradient(range_m, 0.02, axis=0)[1:-1], rate_mps[1:-1], atol=2e-4, rtol=0)
 
@@ -106,9 +106,9 @@ def test_each_kinds_jacobian_is_the_derivative_of_its_prediction(name):
     frame, kind = one_frame().truth.frame, KINDS[name]
     state = frame.ues.state
     sent = Satellites(at_transmission(frame.satellites.design, state[:3]), by_own_clock=name == "doppler")
-    rows = kind.jacobian(line_of_sight(state, sent))
+    rows = kind.jacobian(LineOfSight(state, sent))
     for row, step in zip(rows, np.eye(8)[..., None, None], strict=True):
-        after, before = (kind.predict(line_of_sight(each, sent)) for each in (state + step, state - step))
+        after, before = (kind.predict(LineOfSight(each, sent)) for each in (state + step, state - step))
         np.testing.assert_allclose((after - before) / 2, row, atol=1e-3 * abs(row).max() + 1e-12)
 
 

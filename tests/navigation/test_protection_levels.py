@@ -12,7 +12,7 @@ from simulator.engine.world import build_world
 from simulator.navigation.estimators.single_fix import single_fixes
 from simulator.navigation.measurements import KINDS, Measurements, Observations
 from simulator.navigation.measurements.errors import Variances
-from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites, at_transmission
 
 POLE = {"site.latitude_deg": 90, "constellation.inclination_deg": 88}
 PLACES = [{"site.latitude_deg": 0}, {"site.latitude_deg": 56}, POLE]  # 56° is the edge of the coverage
@@ -75,7 +75,7 @@ def test_of_two_solutions_near_the_ground_a_fix_takes_the_true_one_or_none(heigh
         states[f] = np.hstack([place.position_m + local_m @ place.axes, motion_mps @ place.axes])
     truth = np.tile(np.r_[place.position_m, 10, 0, 0, 0, 0][:, None, None], (1, count, 1))
     satellites, ones = Satellites(at_transmission(states, truth[:3])), np.ones((count, 4, 1))
-    sight, variances = line_of_sight(truth, satellites), Variances(ones, ones, ones, [])
+    sight, variances = LineOfSight(truth, satellites), Variances(ones, ones, ones, [])
     measured = {
         name: Measurements(KINDS[name], KINDS[name].predict(sight), variances, ones)
         for name in ("range", "doppler")

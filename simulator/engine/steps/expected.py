@@ -11,7 +11,7 @@ from simulator.engine.steps.ranging import GnssLinks, Signals
 from simulator.engine.world import World
 from simulator.navigation.bounds import FixModel, Geometry, GnssModel, Noise, weigh_links
 from simulator.navigation.measurements import doppler
-from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites, at_transmission
 
 NOMINAL_SHARE = 0.5  # of a satellite's power, that navigation is expected to get
 
@@ -38,7 +38,7 @@ def fix_model(
         return model
     state = frame.ues.state
     sent = at_transmission(signals.sky.state, state[:3])
-    rows = doppler.jacobian(line_of_sight(state, Satellites(sent, model.drift_estimated, by_own_clock=True)))
+    rows = doppler.jacobian(LineOfSight(state, Satellites(sent, model.drift_estimated, by_own_clock=True)))
     return model._replace(rate_jacobian=rows.transpose(1, 2, 3, 0))
 
 

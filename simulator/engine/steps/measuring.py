@@ -11,7 +11,7 @@ from simulator.engine.world import World
 from simulator.navigation.bounds import Noise
 from simulator.navigation.measurements import KINDS, Measurements, Observations
 from simulator.navigation.measurements.errors import LinkErrors
-from simulator.navigation.measurements.sight import Satellites, advanced, at_transmission, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites, advanced, at_transmission
 from simulator.navigation.screening import screened, with_fading
 from simulator.navigation.state import BIAS
 from simulator.radio.links import link_normals
@@ -36,7 +36,7 @@ def measurable(truth: Truth, world: World) -> Measurable:
     frame, signals = truth.frame, truth.signals
     names, state, keys = world.receivers.observables, frame.ues.state, signals.sky.link_keys
     sent = at_transmission(signals.sky.state, state[:3])
-    sight = line_of_sight(state, Satellites(sent, world.receivers.drift_estimated))
+    sight = LineOfSight(state, Satellites(sent, world.receivers.drift_estimated))
     kinds = [KINDS[name] for name in names]
     values = np.stack([kind.predict(sight) + kind.error(signals.drawn, keys) for kind in kinds], axis=1)
     places = [list(KINDS).index(each) for each in names]

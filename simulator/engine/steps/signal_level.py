@@ -17,7 +17,7 @@ from simulator.navigation.correlator import (
 )
 from simulator.navigation.estimators.single_fix import fix_from_ranges
 from simulator.navigation.measurements import doppler, pseudorange
-from simulator.navigation.measurements.sight import Satellites, at_transmission, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites, at_transmission
 from simulator.navigation.state import BIAS, POSITION, VELOCITY
 from simulator.radio.links import Budget
 from simulator.radio.waveforms import Codes
@@ -56,7 +56,7 @@ def signal_errors(score: Score, f: int, trial: int = 0) -> Floats:
         at_rest = np.nan_to_num(fix_from_ranges(satellites, ranges_m, weights, world.radio.site.position_m))
         if not at_rest.any():
             continue
-        sight = line_of_sight(at_rest, satellites)
+        sight = LineOfSight(at_rest, satellites)
         at_rest_mps, toward = doppler.predict(sight).ravel(), -doppler.jacobian(sight)[VELOCITY, 0, :, 0].T
         velocity_mps = likeliest_velocity(
             measured, at_rest_mps, toward, cycles_per_mps, model.drift_estimated
@@ -89,7 +89,7 @@ def arrivals_at(score: Score, f: int, m: int) -> tuple[list[Arrival], Floats]:
     amplitudes = np.einsum("kn,kjn->kj", truth.channels.b[f, :, m].conj(), score.v[f])
     state, drawn = frame.ues.state[:, [f]][..., [m]], truth.signals.drawn
     sent = at_transmission(frame.satellites.design[[f]], state[POSITION])
-    sight = line_of_sight(state, Satellites(sent, truth.fix_model.drift_estimated))
+    sight = LineOfSight(state, Satellites(sent, truth.fix_model.drift_estimated))
     delays = (pseudorange.predict(sight).ravel() + drawn.range_m[f, : sent.shape[2], m]) * samples_per_m
     shifts = -(doppler.predict(sight).ravel() + drawn.rate_mps[f, : sent.shape[2], m]) * cycles_per_mps
     slots = np.flatnonzero(amplitudes[:, _code_of(score, m)]).tolist()

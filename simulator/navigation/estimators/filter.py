@@ -14,7 +14,7 @@ from simulator.navigation.estimators.kalman import Equations, FilterStates
 from simulator.navigation.estimators.single_fix import Estimator, Fixes, Memory, sigmas_of, single_fixes
 from simulator.navigation.measurements import Observations
 from simulator.navigation.measurements.errors import AS_NOISE, LAST_SHARED, ErrorTerm
-from simulator.navigation.measurements.sight import line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight
 from simulator.navigation.state import BIAS, DRIFT, POSITION, STATES, VELOCITY
 from simulator.scenario.schema import Scenario
 from simulator.users.clocks import OSCILLATORS
@@ -172,7 +172,7 @@ def _linearised(
     """
     state, (links, ues) = filters.mean[:, :STATES].T[:, None].copy(), offsets_m.shape
     satellites = observed.satellites._replace(sent=observed.satellites.sent[:, f : f + 1])
-    sight, count = line_of_sight(state, satellites), len(observed.measurements) * links + 1
+    sight, count = LineOfSight(state, satellites), len(observed.measurements) * links + 1
     rows, (residual, curvature) = np.zeros((STATES, count, ues)), np.zeros((2, count, ues))
     for number, (kind, value, _, _) in enumerate(observed.measurements.values()):
         own, jacobian = slice(number * links, (number + 1) * links), kind.jacobian(sight)

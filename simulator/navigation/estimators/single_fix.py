@@ -14,7 +14,7 @@ from simulator.navigation.bounds import SINGULAR_PDOP, dilution_of
 from simulator.navigation.least_squares import least_squares_gains, of_first_clock, with_system_clocks
 from simulator.navigation.measurements import Measurements, Observations, pseudorange
 from simulator.navigation.measurements.errors import Variances
-from simulator.navigation.measurements.sight import Satellites, after_flight, line_of_sight
+from simulator.navigation.measurements.sight import LineOfSight, Satellites, after_flight
 from simulator.navigation.state import BIAS, DRIFT, POSITION, STATES, VELOCITY, dot, length, off_ground_m
 from simulator.scenario.schema import Scenario
 from simulator.users.population import Ue
@@ -124,11 +124,11 @@ def linearised(observed: Observations, stage: Stage, state: Floats) -> tuple[Flo
     Each system keeps its own time. So for delays, the clock bias gives way to one unknown for each system.
     """
     stack = [observed.measurements[name] for name in stage.names]
-    sight = line_of_sight(state, observed.satellites)
+    sight = LineOfSight(state, observed.satellites)
     residuals = _stacked(stack, [each.value - each.kind.predict(sight) for each in stack])
     rows = np.concatenate([each.kind.jacobian(sight)[stage.unknowns] for each in stack], 2)
     if stage.unknowns == PLACE:
-        rows = with_system_clocks(rows, np.tile(observed.systems, len(stack)))
+        rows = with_system_clocks(rows, np.concatenate([observed.systems] * len(stack)))
     return rows, residuals, np.concatenate([each.weight for each in stack], axis=1)
 
 
@@ -194,8 +194,9 @@ def _likelier(
 
 def _covariance(stack: list[Measurements], gains: Floats) -> Floats:
     """The second moment of the position's error. An error that links share adds up over them first."""
-    covariance, by_key = 0.0, dict[int, Floats]()
-    for each, own in zip(stack, np.split(gains, len(stack), axis=2), strict=True):
+    covariance, by_key, links = 0.0, dict[int, Floats](), gains.shape[2] // len(stack)
+    for n, each in enumerate(stack):
+        own = gains[:, :, n * links : (n + 1) * links]
         variance = np.where(each.weight > 0, each.variances.whole, 0.0)
         for term in each.variances.terms:
             if term.is_shared and term.size.any():

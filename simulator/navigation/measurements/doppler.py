@@ -10,7 +10,6 @@ The denominator is the light-time term: while the range grows, the signal leaves
 import numpy as np
 
 from simulator.core.constants import LIGHT_SPEED_MPS
-from simulator.core.earth import EARTH_RATE_RAD_PER_S
 from simulator.core.types import Floats, Integers
 from simulator.navigation.error_budget import DrawnErrors
 from simulator.navigation.measurements.errors import LinkErrors, Variances
@@ -21,16 +20,14 @@ NAME, DETERMINES, IS_DELAY = "doppler", "velocity", False
 
 
 def predict(sight: LineOfSight) -> Floats:
-    relative_mps = sight.satellite[3:] - sight.receiver[VELOCITY]
     drift_mps = sight.receiver[DRIFT] * sight.ephemerides.drift_estimated
-    return dot(sight.toward, relative_mps) / _light_time_factor(sight) + drift_mps
+    return sight.receding_mps / sight.light_time_factor + drift_mps
 
 
 def jacobian(sight: LineOfSight) -> Floats:
-    relative_mps = sight.satellite[3:] - sight.receiver[VELOCITY]
-    turning = (relative_mps - sight.toward * dot(sight.toward, relative_mps)) / sight.range_m
+    turning = (sight.relative_mps - sight.toward * sight.receding_mps) / sight.range_m
     rows = np.zeros((STATES, *sight.range_m.shape))
-    rows[POSITION], rows[VELOCITY] = -turning, sight.toward / -_light_time_factor(sight)
+    rows[POSITION], rows[VELOCITY] = -turning, sight.toward / -sight.light_time_factor
     rows[DRIFT] = sight.ephemerides.drift_estimated
     if sight.ephemerides.by_own_clock:
         pull_mps2 = dot(sight.toward, acceleration_mps2(sight.satellite))
@@ -51,9 +48,3 @@ def variances(links: LinkErrors) -> Variances:
 
 def error(drawn: DrawnErrors, link_keys: Integers) -> Floats:
     return drawn.rate_mps
-
-
-def _light_time_factor(sight: LineOfSight) -> Floats:
-    (x, y), toward = sight.satellite[:2], sight.toward
-    receding_mps = dot(toward, sight.satellite[3:]) + EARTH_RATE_RAD_PER_S * (x * toward[1] - y * toward[0])
-    return 1 + receding_mps / LIGHT_SPEED_MPS

@@ -1,5 +1,6 @@
 """The lines of sight from receivers to satellites, with the light time and Earth's rotation."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from simulator.core.constants import LIGHT_SPEED_MPS
 from simulator.core.earth import EARTH_RATE_RAD_PER_S, GRAVITY_M3_PER_S2
 from simulator.core.types import Floats
-from simulator.navigation.state import BIAS, POSITION, dot, length
+from simulator.navigation.state import BIAS, POSITION, VELOCITY, dot, length
 
 
 class Satellites(NamedTuple):
@@ -19,25 +20,37 @@ class Satellites(NamedTuple):
     by_own_clock: bool = False
 
 
-class LineOfSight(NamedTuple):
-    """From a receiver to each satellite, in the ECEF axes of the moment of reception."""
+class LineOfSight:
+    """From receivers in some states to each satellite, in the ECEF axes of the moment of reception.
 
-    range_m: Floats  # [frame, link, ue]
-    toward: Floats  # [xyz, frame, link, ue]
-    satellite: Floats  # [6, frame, link, ue]
-    receiver: Floats  # [8, frame, 1, ue]: its state
-    ephemerides: Satellites  # from which `satellite` follows
+    Numbers are [frame, link, ue], after any axis of components. The receivers' states have one link.
+    """
 
+    def __init__(self, state: Floats, ephemerides: Satellites) -> None:
+        self.receiver, self.ephemerides, sent = state[:, :, None], ephemerides, ephemerides.sent
+        if ephemerides.by_own_clock:
+            sent = advanced(sent, -self.receiver[BIAS] / LIGHT_SPEED_MPS)
+        self.satellite = after_flight(sent, length(sent[:3] - self.receiver[POSITION]))  # its state
+        line_m = self.satellite[:3] - self.receiver[POSITION]
+        self.range_m = length(line_m)
+        self.toward = line_m / self.range_m
 
-def line_of_sight(state: Floats, satellites: Satellites) -> LineOfSight:
-    """The lines from receivers in these states, with Earth's rotation during each signal's flight."""
-    sent, position_m = satellites.sent, state[POSITION, :, None]
-    if satellites.by_own_clock:
-        sent = advanced(sent, -state[BIAS, :, None] / LIGHT_SPEED_MPS)
-    satellite = after_flight(sent, length(sent[:3] - position_m))
-    line_m = satellite[:3] - position_m
-    range_m = length(line_m)
-    return LineOfSight(range_m, line_m / range_m, satellite, state[:, :, None], satellites)
+    @cached_property
+    def relative_mps(self) -> Floats:
+        """The satellite's velocity against the receiver's."""
+        return self.satellite[3:] - self.receiver[VELOCITY]
+
+    @cached_property
+    def receding_mps(self) -> Floats:
+        """The part of that velocity along the line."""
+        return dot(self.toward, self.relative_mps)
+
+    @cached_property
+    def light_time_factor(self) -> Floats:
+        """1 + uᵀηᵢ/c, for the direction u and the satellite's velocity ηᵢ in inertial axes."""
+        (x, y), toward = self.satellite[:2], self.toward
+        turning_mps = EARTH_RATE_RAD_PER_S * (x * toward[1] - y * toward[0])
+        return 1 + (dot(toward, self.satellite[3:]) + turning_mps) / LIGHT_SPEED_MPS
 
 
 def at_transmission(satellite_states: Floats, position_m: Floats) -> Floats:
