@@ -62,8 +62,29 @@ def factorize_system(system: System, multiplier: Floats, load: Floats) -> None:
 @kernel
 def solve_system(system: System, x: Complexes) -> Complexes:
     """Replace x [slot, antenna] by S⁻¹x, and return it."""
-    if system.gram.size:
-        _by_woodbury(system, x)
+    products = np.empty(system.gram.shape[:2], np.complex128)
+    for k, j in indices(products.shape):
+        products[k, j] = inner(system.vectors[k, j], x[k])
+    return _solved(system, x, products)
+
+
+@kernel
+def solve_for_echoes(system: System, weights: Complexes) -> Complexes:
+    """S⁻¹h [slot, antenna], for h_k = weights_k · a_k0. The Gram matrix holds its products."""
+    h = np.zeros((len(weights), system.vectors.shape[2]), np.complex128)
+    products = np.zeros(system.gram.shape[:2], np.complex128)
+    for k in range(len(h)):
+        accumulate(h[k], system.vectors[k, 0], weights[k])
+        if products.size:
+            accumulate(products[k], system.gram[k, 0], weights[k])
+    return _solved(system, h, products)
+
+
+@part_of_caller
+def _solved(system: System, x: Complexes, products: Complexes) -> Complexes:
+    """Replace x by S⁻¹x. Woodbury's identity also needs the products Aᴴx [slot, vector]."""
+    if products.size:
+        _by_woodbury(system, x, products)
     elif len(system.joint):
         substitute(system.joint, x.reshape(x.size))
     else:
@@ -72,23 +93,16 @@ def solve_system(system: System, x: Complexes) -> Complexes:
     return x
 
 
-@kernel
-def solve_for_echoes(system: System, weights: Complexes) -> Complexes:
-    """S⁻¹h [slot, antenna], for h_k = weights_k · a_k0."""
-    h = np.zeros((len(weights), system.vectors.shape[2]), np.complex128)
-    for k in range(len(h)):
-        accumulate(h[k], system.vectors[k, 0], weights[k])
-    return solve_system(system, h)
-
-
 @part_of_caller
-def _by_woodbury(system: System, x: Complexes) -> None:
-    """Replace x by Λ⁻¹(x − A c), where A holds the vectors and (diag 1/p + AᴴΛ⁻¹A) c = AᴴΛ⁻¹x."""
+def _by_woodbury(system: System, x: Complexes, c: Complexes) -> None:
+    """Replace x by Λ⁻¹(x − A c), where A holds the vectors and (diag 1/p + AᴴΛ⁻¹A) c = AᴴΛ⁻¹x.
+
+    c comes in as Aᴴx.
+    """
     vectors, own, (slots, count, antennas) = system.vectors, system.own, system.vectors.shape
-    c, shared = np.empty((slots, count), np.complex128), np.zeros(count - own, np.complex128)
+    shared = np.zeros(count - own, np.complex128)
     for k in range(slots):
-        for j in range(count):
-            c[k, j] = times(inner(vectors[k, j], x[k]), 1 / system.multiplier[k])
+        copy_scaled(c[k], c[k], 1 / system.multiplier[k])
         _forward(system.blocks[k], own, c[k])
         accumulate(shared, c[k, own:], 1 + 0j)
     substitute(system.joint, shared)
