@@ -31,8 +31,9 @@ def to_geodetic(position_m: Floats) -> tuple[Floats, Floats, Floats]:
     axial_m = np.hypot(x, y)
     latitude = np.arctan2(z, axial_m * (1 - ECCENTRICITY2))
     for _ in range(4):  # each pass gains a factor of about 150
-        normal_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - ECCENTRICITY2 * np.sin(latitude) ** 2)
-        latitude = np.arctan2(z + ECCENTRICITY2 * normal_m * np.sin(latitude), axial_m)
+        sine = np.sin(latitude)
+        normal_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - ECCENTRICITY2 * sine**2)
+        latitude = np.arctan2(z + ECCENTRICITY2 * normal_m * sine, axial_m)
     surface_m = EQUATORIAL_RADIUS_M * np.sqrt(1 - ECCENTRICITY2 * np.sin(latitude) ** 2)
     return latitude, np.arctan2(y, x), axial_m * np.cos(latitude) + z * np.sin(latitude) - surface_m
 

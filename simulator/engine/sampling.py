@@ -164,6 +164,8 @@ def _extrapolated(state: Floats, after_s: Floats) -> Floats:
     """
     position_m, velocity_mps = state[..., :3], state[..., 3:]
     gravity_mps2 = -GRAVITY_M3_PER_S2 * position_m / np.linalg.norm(position_m, axis=2, keepdims=True) ** 3
-    rate = np.dstack([velocity_mps, gravity_mps2 - 2 * np.cross([0, 0, EARTH_RATE_RAD_PER_S], velocity_mps)])
-    curve, after_s = np.dstack([rate[..., 3:] / 2, 0 * velocity_mps]), after_s[..., None, None]
-    return state[:, None] + after_s * (rate[:, None] + after_s * curve[:, None])
+    change_mps2 = gravity_mps2 - 2 * np.cross([0, 0, EARTH_RATE_RAD_PER_S], velocity_mps)
+    terms = [state, np.dstack([velocity_mps, change_mps2]), np.dstack([change_mps2 / 2, 0 * velocity_mps])]
+    powers = np.stack([np.ones_like(after_s), after_s, after_s * after_s], axis=-1)
+    moved = powers @ np.stack(terms, axis=1).reshape(len(state), 3, -1)
+    return moved.reshape(*moved.shape[:2], *state.shape[1:])
