@@ -16,6 +16,7 @@ from simulator.studies.coverage.quantities import QUANTITIES
 
 SHARE_APART, RATIO_APART = 0.2, 2.0  # by which two cells differ, at least, if they disagree
 HALVINGS, CLOSEST_DEG = 3, 0.5
+MOST_REACH = 4  # in cells along a new row or column, to which one place's values may be carried
 
 # From points [..., latitude longitude] to each quantity's values there, by name.
 Sampler = Callable[[Floats], dict[str, Floats]]
@@ -36,7 +37,7 @@ class Gap(NamedTuple):
     disagreement: float  # the mean over its cells
     axis: int
     middle_deg: float
-    is_even: bool  # the service hardly varies along either neighbour, so every third cell will do
+    reach: int  # in cells: so far, the service hardly varies along either neighbour
 
 
 def refined(grid: Grid, sample: Sampler, halvings: int = HALVINGS) -> Cells:
@@ -48,8 +49,8 @@ def refined(grid: Grid, sample: Sampler, halvings: int = HALVINGS) -> Cells:
     lines, spare = list(map(centres, edges)), max(len(grid.points_deg) // 3, 6)
     points_deg = grid.points_deg.reshape(*map(len, lines), 2)
     for _ in range(halvings):
-        for _, axis, middle_deg, is_even in sorted(_gaps(lines, sample(points_deg)), reverse=True):
-            along_deg = _every_third(lines[1 - axis]) if is_even else lines[1 - axis]
+        for _, axis, middle_deg, reach in sorted(_gaps(lines, sample(points_deg)), reverse=True):
+            along_deg = _thinned(lines[1 - axis], reach)
             if (spare := spare - len(set(along_deg))) >= 0:
                 at = lines[axis].searchsorted(middle_deg)
                 added = np.insert(along_deg[:, None], axis, middle_deg, axis=1)
@@ -59,27 +60,29 @@ def refined(grid: Grid, sample: Sampler, halvings: int = HALVINGS) -> Cells:
     return Cells(Grid(*finer), lines[0], lines[1], points_deg)
 
 
-def _every_third(line_deg: Floats) -> Floats:
-    """Angles in which each three are replaced by their middle one."""
-    return line_deg[np.minimum(np.arange(len(line_deg)) // 3 * 3 + 1, len(line_deg) - 1)]
+def _thinned(line_deg: Floats, reach: int) -> Floats:
+    """Angles in which each stands in for its neighbours, up to `reach` on either side."""
+    stretch = np.arange(len(line_deg)) // (2 * reach + 1)
+    return line_deg[(stretch.searchsorted(stretch) + stretch.searchsorted(stretch, "right")) // 2]
 
 
 def _gaps(lines: list[Floats], values: dict[str, Floats]) -> Iterator[Gap]:
     """The gaps that are wide enough to halve, and across which a quarter of the cells disagree."""
-    apart = [_disagreement(values, axis) for axis in (0, 1)]
     for axis, line_deg in enumerate(lines):
-        across = np.quantile(apart[axis], 0.75, axis=1 - axis)
-        along = np.quantile(apart[1 - axis], 0.75, axis=1 - axis)
+        apart = _disagreement(values, axis, 1)
+        across = np.quantile(apart, 0.75, axis=1 - axis)
+        along = [_disagreement(values, 1 - axis, cells) for cells in range(1, MOST_REACH + 1)]
+        reaches = (np.quantile(along, 0.75, axis=2 - axis) < 1).cumprod(axis=0).sum(axis=0)
         for gap in np.flatnonzero((across[:-1] >= 1) & (np.diff(line_deg) >= 2 * CLOSEST_DEG)):
-            is_even = along[gap : gap + 2].max() < 1
-            yield Gap(apart[axis].take(gap, axis).mean(), axis, centres(line_deg)[gap], is_even)
+            reach = reaches[gap : gap + 2].min()
+            yield Gap(apart.take(gap, axis).mean(), axis, centres(line_deg)[gap], reach)
 
 
-def _disagreement(values: dict[str, Floats], axis: int) -> Floats:
-    """How far each cell [row, column] is from the next along an axis: 1 or more where they disagree."""
+def _disagreement(values: dict[str, Floats], axis: int, cells: int) -> Floats:
+    """How far each cell [row, column] is from the one so many cells on: 1 or more where they disagree."""
     apart = []
     for name, own in values.items():
-        scale, following = QUANTITIES[name].scale, np.roll(own, -1, axis)
+        scale, following = QUANTITIES[name].scale, np.roll(own, -cells, axis)
         apart.append(2.0 * (np.isnan(own) != np.isnan(following)))
         if scale == "share":
             apart.append(np.abs(own - following) / SHARE_APART)

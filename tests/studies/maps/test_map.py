@@ -208,9 +208,20 @@ def test_cells_are_added_where_neighbours_disagree_until_the_edge_is_found(axis,
     cells = refined(build_grid(10, Region()), sample)
     line, other = (cells.latitudes_deg, cells.longitudes_deg)[:: -1 if axis else 1]
     assert sorted(set(line) - set(range(-175, 176, 10))) == [60, 62.5, 63.75] and len(other) == length
-    assert len(np.unique(cells.points_deg.reshape(-1, 2), axis=0)) == 648 + 3 * length // 3
+    assert len(np.unique(cells.points_deg.reshape(-1, 2), axis=0)) == 648 + 3 * length // 9
     edges = cells.grid.longitude_edges_deg if axis else cells.grid.latitude_edges_deg
     assert edges[np.count_nonzero(line < 63)] == pytest.approx(63, abs=0.7)
+
+
+def test_a_new_row_carries_no_value_to_where_it_is_twice_as_great_or_small():
+    def sample(points_deg):
+        latitude_deg, longitude_deg = np.moveaxis(points_deg, -1, 0)
+        return {"pdop_median": np.where(latitude_deg < 63, 1, 9) * 1.5 ** (abs(longitude_deg) / 10)}
+
+    cells = refined(build_grid(10, Region()), sample)
+    centres_deg = np.stack(np.meshgrid(cells.latitudes_deg, cells.longitudes_deg, indexing="ij"), axis=-1)
+    ratios = sample(cells.points_deg)["pdop_median"] / sample(centres_deg)["pdop_median"]
+    assert len(cells.latitudes_deg) > 18 and 0.5 < ratios.min() < ratios.max() < 2
 
 
 def test_a_patch_of_service_is_outlined_with_a_third_more_places_at_most():
