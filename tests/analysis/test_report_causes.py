@@ -127,3 +127,17 @@ def test_reflections_are_not_blamed_for_misses_that_stay_without_them(changes):
     changes = STREETS | REFLECTING | {"service.horizontal_m": 0.22} | changes
     stay = ~is_met(changes) & ~is_met(changes | NO_REFLECTIONS)
     assert stay.sum() > 100 and blamed(changes, "reflections")[stay].mean() < 0.02
+
+
+@pytest.mark.parametrize("estimator", ["snapshot", "filter"])
+def test_reflections_alone_are_not_blamed_where_too_few_direct_signals_would_be_left(estimator):
+    changes = STREETS | REFLECTING | {"city.preset": "dense", "service.horizontal_m": 3}
+    changes |= {"navigation.estimator": estimator}
+    stay = ~is_met(changes) & ~is_met(changes | NO_REFLECTIONS)
+    assert stay.sum() > 50 and blamed(changes, "reflections")[stay].mean() < 0.02
+
+
+def test_most_misses_of_a_robust_filter_with_gnss_in_streets_are_blamed_on_reflections():
+    changes = GNSS | REFLECTING | FILTER | {"city.preset": "dense", "service.horizontal_m": 2}
+    cured = ~is_met(changes) & is_met(changes | NO_REFLECTIONS)
+    assert cured.sum() > 50 and blamed(changes, "reflections")[cured].mean() > 0.8

@@ -21,8 +21,9 @@ from simulator.results.opening import Series
 
 POOR_PDOP, GOOD_PDOP = 4.0, 2.0
 SIGMA_ALLOWANCE = 1.5  # among buildings, the σ of a fix is about this much over its median error without them
+FILTER_ALLOWANCE = 3.0  # the same for a filter with GNSS, which loses little with the reflected signals
+ENOUGH_DIRECT = 7  # signals for any other fix that is good without the reflected ones
 SOME_REFLECTED, MANY_REFLECTED = 0.05, 0.2  # shares of a UE's signals; fewer seldom decide a miss
-ENOUGH_DIRECT = 7  # signals for a single fix that is good without the reflected ones
 FILTER_MEMORY_S = 60.0
 JAMMED_LINKS = 0.7  # times the usual number of GNSS links, which shows that a jammer has reached a UE
 STORM_NOISE = 1.4  # times the usual σ of a range, which shows that a storm has reached a link
@@ -154,12 +155,18 @@ def _of_reflections(run: Series, ratio: Floats, expected: Floats, allowed: Float
         can_do_without = links - run["reflected_links"] >= ENOUGH_DIRECT
     else:  # a result of format 3 does not count them
         share, can_do_without = np.full(links.shape, float(run.scenario.city.reflections)), True
-    if run.scenario.navigation.estimator == "filter":  # it remembers them, and needs few links at a time
-        half, can_do_without = int(FILTER_MEMORY_S / run.scenario.time.frame_s / 2), True
+    allowance = SIGMA_ALLOWANCE
+    if run.scenario.navigation.estimator == "filter":  # it remembers them
+        half = int(FILTER_MEMORY_S / run.scenario.time.frame_s / 2)
         share = uniform_filter1d(share, 2 * half + 1, axis=0, mode="nearest", origin=half).round(6)
-    are_many = (share > MANY_REFLECTED) & can_do_without & (expected <= SIGMA_ALLOWANCE * allowed)
+        if "gnss" in sources_of(run.scenario):
+            allowance, can_do_without = FILTER_ALLOWANCE, True
+    are_many = (share > MANY_REFLECTED) & (expected <= allowance * allowed)
     is_unexplained = (share > 0) & (ratio > 3 * expected) & (expected <= allowed)  # by the error model
-    return {"reflections": are_many | is_unexplained, "reflections and other errors": share > SOME_REFLECTED}
+    return {
+        "reflections": (are_many | is_unexplained) & can_do_without,
+        "reflections and other errors": share > SOME_REFLECTED,
+    }
 
 
 class Stretch(NamedTuple):
