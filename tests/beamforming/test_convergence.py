@@ -6,7 +6,7 @@ from helpers import one_frame, simulated, smoke
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simulator import Status, evaluate
+from simulator import Status, evaluate, load_scenario, problems, solve
 from simulator.beamforming.convex.sdp import Hold, expected_time, sdp_form
 from simulator.beamforming.convex.socp import SocpForm
 from simulator.beamforming.designs import build_beamformer
@@ -194,3 +194,11 @@ def test_beams_meet_the_constraints_or_the_status_says_why_not(changes):
     else:
         assert_feasible(solved)
     assert np.isfinite(solved.score.navigation.bounds).all()
+
+
+def test_a_cold_start_with_the_covariance_held_ends_in_the_better_fixed_point():
+    """This frame of a wide site has another fixed point, of nine times the error."""
+    changes = {"seed": 34, "time.duration_s": 2700, "time.frame_s": 300, "site.radius_km": 400}
+    *_, problem = problems(load_scenario("urban_24h", changes | {"solver.hold": "covariance"}))
+    ours, best = (evaluate(problem, solve(problem, hold=each)) for each in ("covariance", "receiver"))
+    assert best.pvt_error <= ours.pvt_error < 3 * best.pvt_error

@@ -97,7 +97,8 @@ def _iterate(
     if not problem.power_combining:  # the wanted echo then has a phase of 0 in every frame
         c = problem.coherence.astype(np.complex128)
     reception, y, correction = receive(problem, arriving, echo_power), state[0], state[1:]
-    _complete(y, correction, _cold_multipliers(problem, links, omega, sensing), slots)
+    from_below = problem.power_combining or not options.holds_receiver
+    _complete(y, correction, _cold_multipliers(problem, links, omega, sensing, from_below), slots)
     sensing_w = move = last_step = y[:0]  # there are none before the first iteration
     damping, too_high = 0.5 if options.damped else 1.0, y[slots] + DIVERGED
     gap, least_gap, stalled, iterations = math.inf, math.inf, 0, 0
@@ -160,20 +161,23 @@ def _largest(step: Floats) -> float:
 
 
 @part_of_caller
-def _cold_multipliers(problem: Instance, links: LinkGains, omega: Floats, sensing: SensingBeams) -> Floats:
+def _cold_multipliers(
+    problem: Instance, links: LinkGains, omega: Floats, sensing: SensingBeams, from_below: bool
+) -> Floats:
     """Multipliers (λ, ν, φ) for a start with no memory. φ is 0 for an idle UE.
 
     They are those of navigation alone, raised by the interference that the beams `sensing` cause at the
-    floor. Under power combining they are not raised, as a start from below ends in better local minima.
+    floor. Power combining and a held covariance have several fixed points, and a start `from_below`, which
+    is not raised, ends in better ones.
     """
     (slots, ues), alone = omega.shape, multipliers_without_sensing(links, omega, problem.power_w)
     interference = sensing.interference.sum() / ues * problem.floor / (sensing.wanted + problem.floor)
-    rise, inverse = 1.0 if problem.power_combining else min(1 + interference, _MOST_RISE), 0.0
+    rise, inverse = 1.0 if from_below else min(1 + interference, _MOST_RISE), 0.0
     cold = np.zeros(slots + 1 + ues)
     for k in range(slots):
         cold[k] = rise * (alone[k] + alone.sum() / slots) / 2
         inverse += problem.coherence[k] ** 2 * energy(problem.channels[k, 0]) / cold[k]
-    cold[slots] = (slots if problem.power_combining else _COST_OF_NULLS) / inverse
+    cold[slots] = (slots if problem.power_combining else 1.0 if from_below else _COST_OF_NULLS) / inverse
     accumulate(cold[slots + 1 :], navigation_powers(links, alone, 0.0, omega).error, 1.0)
     return cold
 
