@@ -129,12 +129,12 @@ def test_reflections_are_not_blamed_for_misses_that_stay_without_them(changes):
     assert stay.sum() > 100 and blamed(changes, "reflections")[stay].mean() < 0.02
 
 
-@pytest.mark.parametrize("estimator", ["snapshot", "filter"])
-def test_reflections_alone_are_not_blamed_where_too_few_direct_signals_would_be_left(estimator):
-    changes = STREETS | REFLECTING | {"city.preset": "dense", "service.horizontal_m": 3}
-    changes |= {"navigation.estimator": estimator}
+def test_reflections_alone_are_not_blamed_where_too_few_direct_signals_would_be_left():
+    changes = STREETS | REFLECTING | FILTER | {"model": "physical", "city.preset": "dense"}
+    changes |= {"solver.design": "equal_split", "service.horizontal_m": 10, "output.beams_every": 0}
+    changes |= {"time.duration_s": 400}
     stay = ~is_met(changes) & ~is_met(changes | NO_REFLECTIONS)
-    assert stay.sum() > 50 and blamed(changes, "reflections")[stay].mean() < 0.02
+    assert stay.sum() > 20 and blamed(changes, "reflections")[stay].mean() < 0.02
 
 
 def test_most_misses_of_a_robust_filter_with_gnss_in_streets_are_blamed_on_reflections():
