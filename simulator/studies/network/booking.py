@@ -264,7 +264,7 @@ def _is_apart(group: Integers, other: Integers, sharers: Integers, channels: int
     is_met, groups = False, 1
     for member in group:
         if member >= 0:
-            is_met, groups = is_met or member in other, groups + max(sharers[member], member in other)
+            is_met, groups = is_met or member in other, groups + max(sharers[member], int(member in other))
     return is_met and groups <= channels
 
 
