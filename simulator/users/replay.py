@@ -20,6 +20,7 @@ from simulator.users.motion import ANTENNA_HEIGHT_M, Motion, hermite_path, stand
 
 AIS_GAP_FACTOR = 10  # a ship under way may report only every few minutes
 GAP_STEPS = 3  # a gap is also longer than this many of a track's usual steps
+ROUNDING_S = 1e-6  # of a Unix time, by which a frame at a track's first point may seem to come before it
 CORNER_M = 1.0  # how near to its corners a drawn line bends
 
 
@@ -131,6 +132,7 @@ def replay(course: Course) -> Motion:
 
     def motion(elapsed_s: Floats) -> tuple[Floats, Floats]:
         place_m, moving_mps = path(np.clip(elapsed_s, times_s[0], times_s[-1]))
-        return place_m, moving_mps * ((times_s[0] <= elapsed_s) & (elapsed_s < times_s[-1]))[:, None]
+        is_under_way = (times_s[0] - ROUNDING_S <= elapsed_s) & (elapsed_s < times_s[-1])
+        return place_m, moving_mps * is_under_way[:, None]
 
     return motion

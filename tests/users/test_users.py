@@ -7,6 +7,7 @@ from simulator.core.earth import Place, to_ecef
 from simulator.users.clocks import OSCILLATORS, run_clocks
 from simulator.users.motion import hermite_path
 from simulator.users.population import populate
+from simulator.users.replay import Course, replay
 
 SITE = Place.from_degrees(30.27, 120.16)
 
@@ -84,3 +85,10 @@ def test_a_motion_from_python_moves_its_ue():
     np.testing.assert_allclose(
         SITE.local(result["ue_position_m"].values[:, 2])[:, 0], [11, 31, 51], atol=1e-6
     )
+
+
+def test_a_track_is_under_way_at_its_first_point_however_that_time_is_rounded():
+    times_s = np.arange(3.0)
+    motion = replay(Course(times_s, np.outer(times_s, [0, 10, 0]) + np.array([6_378_137, 0, 0]), 60.0))
+    speeds_mps = np.linalg.norm(motion(np.array([-0.01, -2e-7, 0]))[1], axis=1)
+    np.testing.assert_allclose(speeds_mps, [0, 10, 10], atol=1e-6)
