@@ -38,6 +38,14 @@ def _band_mhz(scenario: "Scenario") -> float:
     return high - low if low < 1e3 * link.carrier_ghz < high else link.bandwidth_mhz
 
 
+def _window_s(scenario: "Scenario") -> float:
+    """Doppler alone needs a long window, as a range rate's noise falls with its length to the power 3/2."""
+    timing, navigation = scenario.time, scenario.navigation
+    if "range" in navigation.observables:
+        return navigation.integration_s
+    return min((timing.frame_us - timing.syn_us) / 1e6, 1.0)
+
+
 PHYSICAL: dict[str, Any] = {
     "group.size": 8,
     "group.selection": "geometry",
@@ -58,6 +66,7 @@ PHYSICAL: dict[str, Any] = {
         "`10`; `0` beside tracks or single UEs",
         lambda each: 0 if each.users.tracks or each.users.single else 10,
     ),
+    "navigation.integration_s": Derived("`0.02`; with Doppler alone, the data subframe up to 1 s", _window_s),
     "navigation.errors": "full",
     "navigation.clock_drift": "estimated",
     "navigation.min_snr_db": 15.0,

@@ -124,6 +124,12 @@ def test_doppler_alone_gives_a_fix_from_eight_satellites_and_none_from_seven(est
         assert 0.6 < rms((more[part.format("error")] / more[part.format("bound")]).values) < 1.15
 
 
+@pytest.mark.parametrize(("frame_s", "window_s"), [(0.2, 0.1), (1, 0.9), (20, 1)])
+def test_doppler_alone_integrates_for_as_long_as_it_can(frame_s, window_s):
+    scenario = load_scenario("pulsar", {"navigation.observables": "doppler", "time.frame_s": frame_s})
+    assert scenario.navigation.integration_s == pytest.approx(window_s)
+
+
 def test_the_codes_multipath_stays_out_of_the_doppler_shift():
     """Psiaki (NAVIGATION, 2021) fixes to 5 m or better from eight range rates that are good to 1 cm/s."""
     changes = {"navigation.observables": "doppler", "navigation.sources": "leo", "users.count": 3}
